@@ -1,0 +1,1 @@
+"""Seekers and preventers. `cpenv.make_policy` finds them by name."""

@@ -1,0 +1,1 @@
+"""Data files: PDDL, word lists, the worked example, sprites and trained weights."""

@@ -1,0 +1,24 @@
+(define (domain human-resources-preventer)
+  (:requirements :strips :typing :negative-preconditions)
+  (:types university graduate slot)
+  (:predicates
+    (rival-at ?u - university)
+    (neighbour ?from ?to - university)
+    (thwarted ?u - university)
+    (studies ?g - graduate ?u - university)
+    (free-slot ?g - graduate ?s - slot))
+
+  (:action visit
+    :parameters (?from ?to - university)
+    :precondition (and (rival-at ?from) (neighbour ?from ?to))
+    :effect (and (not (rival-at ?from)) (rival-at ?to)))
+
+  (:action thwart
+    :parameters (?u - university)
+    :precondition (and (rival-at ?u) (not (thwarted ?u)))
+    :effect (thwarted ?u))
+
+  (:action book
+    :parameters (?g - graduate ?s - slot ?u - university)
+    :precondition (and (rival-at ?u) (studies ?g ?u) (free-slot ?g ?s))
+    :effect (not (free-slot ?g ?s))))

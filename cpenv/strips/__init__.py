@@ -1,0 +1,1 @@
+"""STRIPS tasks for two agents: the lifted model, grounding and the joint step."""

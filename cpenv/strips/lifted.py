@@ -1,0 +1,98 @@
+"""The supported part of PDDL as plain data. All names are in lower case."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+Atom = tuple[str, ...]
+"""A name and its arguments, such as `("on", "a", "?b")`. Ground actions are written alike."""
+
+Either = tuple[str, ...]
+"""The types that a parameter admits: one, or the members of an `either`."""
+
+EQUALS = "="
+ROOT_TYPE = "object"
+
+
+def pddl(atom: Atom) -> str:
+    """`("on", "a", "b")` as `(on a b)`."""
+    return f"({' '.join(atom)})"
+
+
+class Condition(NamedTuple):
+    """An atom that must be true, or false."""
+
+    atom: Atom
+    positive: bool = True
+
+    def __str__(self) -> str:
+        return pddl(self.atom) if self.positive else f"(not {pddl(self.atom)})"
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A lifted action. Several may share a name."""
+
+    name: str
+    parameters: tuple[tuple[str, Either], ...]
+    """Each variable, with its leading `?`, and its type."""
+    precondition: tuple[Condition, ...]
+    """In the file's order. `EQUALS` is the predicate of equality."""
+    add: tuple[Atom, ...]
+    delete: tuple[Atom, ...]
+    cost: int | Atom = 1
+    """A number, or a term to look up in the problem's `values`."""
+
+
+@dataclass(frozen=True)
+class Domain:
+    """One agent's actions and the vocabulary that they use."""
+
+    name: str
+    types: Mapping[str, tuple[str, ...]]
+    """Each type's parents. Everything is of `ROOT_TYPE`, which is not a key."""
+    constants: Mapping[str, str]
+    predicates: Mapping[str, tuple[Either, ...]]
+    schemas: tuple[Schema, ...]
+    functions: Mapping[str, tuple[Either, ...]] = field(default_factory=dict)
+    """The static functions that give action costs."""
+
+
+@dataclass(frozen=True)
+class Situation:
+    """Objects and what is true of them at the start."""
+
+    objects: Mapping[str, str]
+    """Each object's type, in the order of declaration, without the domains' constants."""
+    facts: frozenset[Atom]
+    values: Mapping[Atom, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A single-agent planning task (the paper's Definition 1)."""
+
+    domain: Domain
+    situation: Situation
+    goal: tuple[Condition, ...]
+
+
+@dataclass(frozen=True)
+class RecognitionProblem:
+    """A goal recognition problem (Definition 6) with a uniform prior."""
+
+    domain: Domain
+    situation: Situation
+    goals: tuple[tuple[Condition, ...], ...]
+    observations: tuple[Atom, ...]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A counterplanning task (Definition 8) before any observation: a task folder's content."""
+
+    seeker: Domain
+    preventer: Domain
+    situation: Situation
+    goals: tuple[tuple[Condition, ...], ...]
+    true_goal: int | None = None
