@@ -1,0 +1,110 @@
+"""Domain files."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from types import MappingProxyType
+
+from cpenv.errors import LimitError
+from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.strips.lifted import ROOT_TYPE, Domain, Either, Schema
+from cpenv.strips.pddl.cache import cached_schemas
+from cpenv.strips.pddl.cleanup import clean_action
+from cpenv.strips.pddl.declarations import (
+    object_types,
+    read_functions,
+    read_signatures,
+    read_types,
+    section_items,
+    typed_list,
+)
+from cpenv.strips.pddl.formulas import TOTAL_COST, Scope
+from cpenv.strips.pddl.syntax import definition
+from cpenv.strips.pddl.text import Source, read_source
+
+__all__ = ["DomainFile", "load_domain", "read_domain"]
+
+# Requirements are passed over: what a file uses decides whether it is supported.
+_SECTIONS = (":requirements", ":types", ":constants", ":predicates", ":functions", ":action")
+
+
+@dataclass(frozen=True)
+class DomainFile:
+    """A domain whose costs await the problem's metric."""
+
+    domain: Domain
+    has_costs: bool
+
+    def priced(self, metric: bool) -> Domain:
+        """With a metric an action costs what it states, or 0. Without one it costs 1."""
+        if metric:
+            return self.domain
+        schemas = tuple(replace(schema, cost=1) for schema in self.domain.schemas)
+        return replace(self.domain, schemas=schemas, functions={})
+
+
+def load_domain(path: Path) -> Domain:
+    """A domain file alone. Its actions cost 1 unless one of them states a cost."""
+    file = read_domain(read_source(Path(path), DEFAULT_LIMITS), DEFAULT_LIMITS)
+    return file.priced(file.has_costs)
+
+
+def read_domain(
+    source: Source, limits: Limits, objects: Mapping[str, Either] = MappingProxyType({})
+) -> DomainFile:
+    """Any of the problem's `objects` that an action names becomes a constant."""
+    name, sections = definition(source, "domain", _SECTIONS, limits)
+    types = read_types(sections[":types"])
+    predicates = read_signatures(section_items(sections[":predicates"]), "predicate")
+    functions = read_functions(section_items(sections[":functions"]))
+    functions.pop(TOTAL_COST, None)
+    declared: list[tuple[str, Either]] = [
+        typed for section in sections[":constants"] for typed in typed_list(section[1:])
+    ]
+    signatures = (*predicates.values(), *functions.values(), [kinds for _, kinds in declared])
+    _declare(types, [kinds for signature in signatures for kinds in signature])
+
+    constants = {constant for constant, _ in declared}
+    scope = Scope(predicates, constants | objects.keys())
+    actions = [clean_action(section, scope, types, functions) for section in sections[":action"]]
+    texts = [action.text for action in actions]
+    read = cached_schemas(texts, lambda: _read_actions(texts, source.name, limits))
+    schemas = tuple(action.restore(schema) for action, schema in zip(actions, read, strict=True))
+
+    named = _arguments(schemas) - constants
+    borrowed = {constant: kinds for constant, kinds in objects.items() if constant in named}
+    _declare(types, list(borrowed.values()))
+    typed_constants, made_up = object_types([*declared, *borrowed.items()], types)
+    costs = {schema.cost[0] for schema in schemas if not isinstance(schema.cost, int)}
+    functions = {function: kinds for function, kinds in functions.items() if function in costs}
+    domain = Domain(name, types | made_up, typed_constants, predicates, schemas, functions)
+    return DomainFile(domain, any(action.has_cost for action in actions))
+
+
+def _declare(types: dict[str, tuple[str, ...]], used: Sequence[Either]) -> None:
+    for kinds in used:
+        types.update({k: (ROOT_TYPE,) for k in kinds if k != ROOT_TYPE and k not in types})
+
+
+def _arguments(schemas: Sequence[Schema]) -> set[str]:
+    found: set[str] = set()
+    for schema in schemas:
+        cost = () if isinstance(schema.cost, int) else schema.cost
+        for atom in (*(c.atom for c in schema.precondition), *schema.add, *schema.delete, cost):
+            found.update(atom[1:])
+    return found
+
+
+def _read_actions(texts: Sequence[str], name: str, limits: Limits) -> list[Schema]:
+    from cpenv.strips.pddl.from_unified import action_reader
+
+    read = action_reader()
+    deadline = time.monotonic() + limits.seconds
+    schemas: dict[str, Schema] = {}
+    # In a ground domain, thousands of actions clean up to a few texts.
+    for text in dict.fromkeys(texts):
+        if time.monotonic() > deadline:
+            raise LimitError(f"{name}: not read within {limits.seconds:g} s (the limit seconds)")
+        schemas[text] = read(text)
+    return [schemas[text] for text in texts]
