@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from cpenv.strips.lifted import EQUALS, Atom, Condition, Either, Schema, pddl
 from cpenv.strips.pddl.declarations import check_types, typed_list
 from cpenv.strips.pddl.formulas import TOTAL_COST, Scope, literals, read_cost
-from cpenv.strips.pddl.hierarchy import Types
 from cpenv.strips.pddl.syntax import Group, Node, as_group, as_name, mistake, unsupported
+from cpenv.strips.pddl.vocabulary import Types
 
 __all__ = ["CleanAction", "clean_action", "is_total_cost"]
 
@@ -84,7 +84,8 @@ def clean_action(
     scope = replace(scope, variables=parameters)
     aliases = _Aliases()
     precondition = [aliases.literal(c) for c in scope.conditions(fields[":precondition"])]
-    effects, costs = [], []
+    effects: list[str] = []
+    costs: list[str] = []
     for group, positive in literals(fields[":effect"]):
         if positive and group.head == "increase" and len(group) == 3 and is_total_cost(group[1]):
             if costs:

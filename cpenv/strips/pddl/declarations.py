@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from cpenv.strips.lifted import ROOT_TYPE, Either
-from cpenv.strips.pddl.hierarchy import Types, most_specific
 from cpenv.strips.pddl.syntax import (
     Group,
     Node,
@@ -14,6 +13,7 @@ from cpenv.strips.pddl.syntax import (
     undeclared,
     unsupported,
 )
+from cpenv.strips.pddl.vocabulary import Types, most_specific
 
 __all__ = [
     "Typed",

@@ -1,10 +1,9 @@
 """Domain files."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from types import MappingProxyType
 
 from cpenv.errors import LimitError
 from cpenv.limits import DEFAULT_LIMITS, Limits
@@ -12,6 +11,7 @@ from cpenv.strips.lifted import ROOT_TYPE, Domain, Either, Schema
 from cpenv.strips.pddl.cache import cached_schemas
 from cpenv.strips.pddl.cleanup import clean_action
 from cpenv.strips.pddl.declarations import (
+    Typed,
     object_types,
     read_functions,
     read_signatures,
@@ -22,6 +22,7 @@ from cpenv.strips.pddl.declarations import (
 from cpenv.strips.pddl.formulas import TOTAL_COST, Scope
 from cpenv.strips.pddl.syntax import definition
 from cpenv.strips.pddl.text import Source, read_source
+from cpenv.strips.pddl.vocabulary import atoms_of
 
 __all__ = ["DomainFile", "load_domain", "read_domain"]
 
@@ -41,7 +42,7 @@ class DomainFile:
         if metric:
             return self.domain
         schemas = tuple(replace(schema, cost=1) for schema in self.domain.schemas)
-        return replace(self.domain, schemas=schemas, functions={})
+        return replace(self.domain, schemas=schemas)
 
 
 def load_domain(path: Path) -> Domain:
@@ -50,34 +51,30 @@ def load_domain(path: Path) -> Domain:
     return file.priced(file.has_costs)
 
 
-def read_domain(
-    source: Source, limits: Limits, objects: Mapping[str, Either] = MappingProxyType({})
-) -> DomainFile:
+def read_domain(source: Source, limits: Limits, objects: Sequence[Typed] = ()) -> DomainFile:
     """Any of the problem's `objects` that an action names becomes a constant."""
     name, sections = definition(source, "domain", _SECTIONS, limits)
     types = read_types(sections[":types"])
     predicates = read_signatures(section_items(sections[":predicates"]), "predicate")
     functions = read_functions(section_items(sections[":functions"]))
     functions.pop(TOTAL_COST, None)
-    declared: list[tuple[str, Either]] = [
-        typed for section in sections[":constants"] for typed in typed_list(section[1:])
-    ]
+    declared = [typed for section in sections[":constants"] for typed in typed_list(section[1:])]
     signatures = (*predicates.values(), *functions.values(), [kinds for _, kinds in declared])
     _declare(types, [kinds for signature in signatures for kinds in signature])
 
     constants = {constant for constant, _ in declared}
-    scope = Scope(predicates, constants | objects.keys())
+    scope = Scope(predicates, constants | {name for name, _ in objects})
     actions = [clean_action(section, scope, types, functions) for section in sections[":action"]]
     texts = [action.text for action in actions]
     read = cached_schemas(texts, lambda: _read_actions(texts, source.name, limits))
     schemas = tuple(action.restore(schema) for action, schema in zip(actions, read, strict=True))
 
-    named = _arguments(schemas) - constants
-    borrowed = {constant: kinds for constant, kinds in objects.items() if constant in named}
-    _declare(types, list(borrowed.values()))
-    typed_constants, made_up = object_types([*declared, *borrowed.items()], types)
-    costs = {schema.cost[0] for schema in schemas if not isinstance(schema.cost, int)}
-    functions = {function: kinds for function, kinds in functions.items() if function in costs}
+    named = {
+        name for schema in schemas for atom in atoms_of(schema) for name in atom[1:]
+    } - constants
+    borrowed = [(constant, kinds) for constant, kinds in objects if constant in named]
+    _declare(types, [kinds for _, kinds in borrowed])
+    typed_constants, made_up = object_types([*declared, *borrowed], types)
     domain = Domain(name, types | made_up, typed_constants, predicates, schemas, functions)
     return DomainFile(domain, any(action.has_cost for action in actions))
 
@@ -85,15 +82,6 @@ def read_domain(
 def _declare(types: dict[str, tuple[str, ...]], used: Sequence[Either]) -> None:
     for kinds in used:
         types.update({k: (ROOT_TYPE,) for k in kinds if k != ROOT_TYPE and k not in types})
-
-
-def _arguments(schemas: Sequence[Schema]) -> set[str]:
-    found: set[str] = set()
-    for schema in schemas:
-        cost = () if isinstance(schema.cost, int) else schema.cost
-        for atom in (*(c.atom for c in schema.precondition), *schema.add, *schema.delete, cost):
-            found.update(atom[1:])
-    return found
 
 
 def _read_actions(texts: Sequence[str], name: str, limits: Limits) -> list[Schema]:

@@ -15,6 +15,7 @@ __all__ = [
     "as_group",
     "as_name",
     "definition",
+    "is_name",
     "mistake",
     "parse",
     "undeclared",
@@ -23,6 +24,7 @@ __all__ = [
 
 # A question mark always starts a word, as in `(aircraft?a)`.
 _TOKEN = re.compile(r"[()]|\?[^\s()?]*|[^\s()?]+")
+_NAME = re.compile(r'[^-:=\s()?;,"][^\s()?;,"]*')
 _SHOWN_CHARACTERS = 60
 _SEARCHED_NAMES = 2000
 _UNSUPPORTED_SECTIONS = {
@@ -81,14 +83,13 @@ def as_group(node: Node, what: str) -> Group:
     return node
 
 
+def is_name(text: str) -> bool:
+    """Far more than the PDDL grammar allows: whatever cannot be taken for something else."""
+    return text.isprintable() and bool(_NAME.fullmatch(text))
+
+
 def as_name(node: Node, what: str, *, variable: bool = False) -> Word:
-    if (
-        isinstance(node, Group)
-        or node.startswith("?") != variable
-        or node.startswith(":")
-        or node in ("-", "?", "=")
-        or not node.isprintable()
-    ):
+    if isinstance(node, Group) or node.startswith("?") != variable or not is_name(node[variable:]):
         raise mistake(node, f"expected {what}, found {_shown(node)}")
     return node
 

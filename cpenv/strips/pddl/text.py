@@ -9,9 +9,9 @@ from typing import Protocol
 from cpenv.errors import InputError, LimitError
 from cpenv.limits import Limits
 
-__all__ = ["MEGABYTE", "Source", "decode", "read_bounded", "read_source"]
+__all__ = ["Source", "decode", "read_bounded", "read_bytes", "read_source"]
 
-MEGABYTE = 2**20
+_MEGABYTE = 2**20
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -39,21 +39,25 @@ class Readable(Protocol):
 def read_bounded(stream: Readable, name: str, limits: Limits) -> bytes:
     """All of a stream, whose stated size is not trusted."""
     data = bytearray()
-    while chunk := stream.read(MEGABYTE):
+    while chunk := stream.read(_MEGABYTE):
         data += chunk
-        if len(data) > limits.file_megabytes * MEGABYTE:
+        if len(data) > limits.file_megabytes * _MEGABYTE:
             raise LimitError(
                 f"{name}: larger than {limits.file_megabytes:g} MB (the limit file_megabytes)"
             )
     return bytes(data)
 
 
-def read_source(path: Path, limits: Limits) -> Source:
+def read_bytes(path: Path, limits: Limits) -> bytes:
     try:
         with path.open("rb") as stream:
-            return decode(read_bounded(stream, str(path), limits), str(path))
+            return read_bounded(stream, str(path), limits)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+
+
+def read_source(path: Path, limits: Limits) -> Source:
+    return decode(read_bytes(path, limits), str(path))
 
 
 def decode(data: bytes, name: str) -> Source:

@@ -1,0 +1,104 @@
+"""Reads the goal-recognition field's tasks, and task folders, which add the preventer's half."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from cpenv.errors import InputError
+from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.strips.lifted import RecognitionProblem, Scenario, Situation
+from cpenv.strips.pddl.bundles import read_bundle
+from cpenv.strips.pddl.domains import read_domain
+from cpenv.strips.pddl.lists import read_goals, read_observations, read_true_goal
+from cpenv.strips.pddl.problems import assemble, parse_problem, template_goal
+from cpenv.strips.pddl.syntax import mistake
+from cpenv.strips.pddl.text import Source
+
+__all__ = [
+    "DOMAIN",
+    "FORMAT",
+    "FORMAT_COMMENT",
+    "GOALS",
+    "ORDER_COMMENT",
+    "PREVENTER_DOMAIN",
+    "PREVENTER_PROBLEM",
+    "TEMPLATE",
+    "TRUE_GOAL",
+    "read_folder",
+    "read_recognition",
+]
+
+DOMAIN = "domain.pddl"
+TEMPLATE = "template.pddl"
+GOALS = "hyps.dat"
+TRUE_GOAL = "real_hyp.dat"
+OBSERVATIONS = "obs.dat"
+PREVENTER_DOMAIN = "preventer-domain.pddl"
+PREVENTER_PROBLEM = "preventer-problem.pddl"
+
+FORMAT = 1
+FORMAT_COMMENT = "; cpenv task folder, format"
+ORDER_COMMENT = "; cpenv object order:"
+
+
+def read_recognition(path: Path, limits: Limits = DEFAULT_LIMITS) -> RecognitionProblem:
+    """A goal recognition problem from a folder, or from a tar or zip archive."""
+    files = read_bundle(Path(path), (DOMAIN, TEMPLATE, GOALS, OBSERVATIONS), (), limits)
+    template = parse_problem(files[TEMPLATE], limits)
+    domain = read_domain(files[DOMAIN], limits, template.objects).priced(template.metric)
+    setting = assemble([domain], [template])
+    scope = setting.scope
+    return RecognitionProblem(
+        setting.domains[0],
+        setting.situation,
+        read_goals(files[GOALS], scope, template_goal(template, scope), limits),
+        read_observations(files[OBSERVATIONS], scope, domain, limits),
+    )
+
+
+def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
+    """A counterplanning task from a task folder, or from an archive of one."""
+    required = (DOMAIN, TEMPLATE, GOALS, PREVENTER_DOMAIN)
+    files = read_bundle(Path(path), required, (TRUE_GOAL, PREVENTER_PROBLEM), limits)
+    for source in files.values():
+        _check_format(source)
+    template = parse_problem(files[TEMPLATE], limits)
+    problems = [template]
+    if PREVENTER_PROBLEM in files:
+        problems.append(more := parse_problem(files[PREVENTER_PROBLEM], limits))
+        if more.goal:
+            raise mistake(more.goal[0], "the preventer has no goal of its own; leave it empty")
+    objects = [typed for problem in problems for typed in problem.objects]
+    seeker = read_domain(files[DOMAIN], limits, objects).priced(template.metric)
+    preventer = read_domain(files[PREVENTER_DOMAIN], limits, objects)
+    metric = preventer.has_costs and any(problem.metric for problem in problems)
+    setting = assemble([seeker, preventer.priced(metric)], problems)
+
+    common = template_goal(template, setting.scope)
+    goals = read_goals(files[GOALS], setting.scope, common, limits)
+    true_goal = None
+    if TRUE_GOAL in files:
+        true_goal = read_true_goal(files[TRUE_GOAL], setting.scope, common, goals, limits)
+    situation = _in_stated_order(setting.situation, files[TEMPLATE])
+    return Scenario(setting.domains[0], setting.domains[1], situation, goals, true_goal)
+
+
+def _comment(source: Source, start: str) -> str | None:
+    match = re.search(f"^{start}(.*)", source.text, re.MULTILINE | re.IGNORECASE)
+    return match[1].strip().lower() if match else None
+
+
+def _check_format(source: Source) -> None:
+    stated = _comment(source, FORMAT_COMMENT)
+    if stated is not None and stated not in map(str, range(1, FORMAT + 1)):
+        raise InputError(
+            f"{source.name}: written in task folder format {stated[:20]!r}, but this release "
+            f"reads format {FORMAT}; upgrade counterplanning-env"
+        )
+
+
+def _in_stated_order(situation: Situation, template: Source) -> Situation:
+    """The order of objects numbers the actions, and two files alone cannot interleave them."""
+    stated = (_comment(template, ORDER_COMMENT) or "").split()
+    first = {name: situation.objects[name] for name in stated if name in situation.objects}
+    return replace(situation, objects={**first, **situation.objects})

@@ -1,0 +1,154 @@
+"""Problem files: objects, initial facts, goal and metric.
+
+They hold only names and ground atoms, like `hyps.dat`, and are read by the same code.
+unified-planning's reader takes time quadratic in their size and could not be held to a limit.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from cpenv.errors import InputError
+from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.strips.lifted import EQUALS, Atom, Condition, Domain, Problem, Situation, pddl
+from cpenv.strips.pddl.cleanup import is_total_cost
+from cpenv.strips.pddl.declarations import (
+    Typed,
+    check_types,
+    object_types,
+    section_items,
+    typed_list,
+)
+from cpenv.strips.pddl.domains import read_domain
+from cpenv.strips.pddl.formulas import Scope, literals, read_cost
+from cpenv.strips.pddl.syntax import Group, Node, Word, as_group, definition, mistake, unsupported
+from cpenv.strips.pddl.text import Source, read_source
+from cpenv.strips.pddl.vocabulary import joint_signatures, joint_types, with_types
+
+__all__ = [
+    "HYPOTHESIS",
+    "ProblemFile",
+    "Setting",
+    "assemble",
+    "parse_problem",
+    "read_problem",
+    "template_goal",
+]
+
+HYPOTHESIS = "<HYPOTHESIS>"
+
+_SECTIONS = (":domain", ":requirements", ":objects", ":init", ":goal", ":metric", ":length")
+
+
+@dataclass(frozen=True)
+class ProblemFile:
+    """A problem whose names are not yet checked against a domain."""
+
+    name: str
+    objects: Sequence[Typed]
+    init: Sequence[Node]
+    goal: Sequence[Node] | None
+    placeholder: Word | None
+    metric: bool
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Domains and problem files put together: all of a task but its goals."""
+
+    domains: tuple[Domain, ...]
+    situation: Situation
+    scope: Scope
+
+
+def read_problem(domain_path: Path, problem_path: Path, limits: Limits = DEFAULT_LIMITS) -> Problem:
+    """An ordinary planning task."""
+    source = read_source(Path(domain_path), limits)
+    file = parse_problem(read_source(Path(problem_path), limits), limits)
+    if file.placeholder is not None:
+        raise mistake(file.placeholder, f"{HYPOTHESIS} makes this a template; put a goal there")
+    if file.goal is None:
+        raise InputError(f"{file.name}: the problem has no :goal")
+    setting = assemble([read_domain(source, limits, file.objects).priced(file.metric)], [file])
+    return Problem(setting.domains[0], setting.situation, setting.scope.conditions(file.goal))
+
+
+def parse_problem(source: Source, limits: Limits) -> ProblemFile:
+    _, sections = definition(source, "problem", _SECTIONS, limits)
+    for metric in sections[":metric"]:
+        if len(metric) != 3 or metric[1] != "minimize" or not is_total_cost(metric[2]):
+            raise unsupported(metric, "metrics other than minimize (total-cost)")
+    goal, placeholder = _without_placeholder(section_items(sections[":goal"]))
+    return ProblemFile(
+        source.name,
+        [typed for section in sections[":objects"] for typed in typed_list(section[1:])],
+        section_items(sections[":init"]),
+        goal if sections[":goal"] else None,
+        placeholder,
+        bool(sections[":metric"]),
+    )
+
+
+def template_goal(file: ProblemFile, scope: Scope) -> tuple[Condition, ...]:
+    """What a template asks for besides the hypothesis."""
+    if file.goal is None or file.placeholder is None:
+        raise InputError(f"{file.name}: the goal must hold {HYPOTHESIS}")
+    return scope.conditions(file.goal)
+
+
+def assemble(domains: Sequence[Domain], files: Sequence[ProblemFile]) -> Setting:
+    types = joint_types(domains)
+    declared = [typed for file in files for typed in file.objects]
+    check_types(declared, types)
+    constants = [(name, (kind,)) for d in domains for name, kind in d.constants.items()]
+    everything, made_up = object_types([*constants, *declared], types)
+    objects = dict(everything)
+    for name, _ in constants:
+        objects.pop(name, None)
+    completed = []
+    for domain in domains:
+        own = {name: everything[name] for name in domain.constants}
+        wanted = [*own.values(), *made_up]
+        completed.append(with_types(replace(domain, constants=own), types | made_up, wanted))
+    scope = Scope(joint_signatures([d.predicates for d in domains], "predicate"), everything)
+    facts, values = _initial_state((node for f in files for node in f.init), scope, domains)
+    return Setting(tuple(completed), Situation(objects, facts, values), scope)
+
+
+def _without_placeholder(goal: Sequence[Node]) -> tuple[list[Node], Word | None]:
+    rest: list[Node] = []
+    placeholder = None
+    pending = list(reversed(goal))
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Group) and node.head == "and":
+            pending += reversed(node[1:])
+        elif isinstance(node, Word) and node == HYPOTHESIS.lower():
+            placeholder = node
+        else:
+            rest.append(node)
+    return rest, placeholder
+
+
+def _initial_state(
+    nodes: Iterable[Node], scope: Scope, domains: Sequence[Domain]
+) -> tuple[frozenset[Atom], dict[Atom, int]]:
+    """The true facts, and those values that some action's cost reads."""
+    functions = joint_signatures([domain.functions for domain in domains], "function")
+    used = {s.cost[0] for d in domains for s in d.schemas if not isinstance(s.cost, int)}
+    truths: dict[Atom, bool] = {}
+    values: dict[Atom, int] = {}
+    for group, positive in literals(nodes):
+        if group.head != EQUALS:
+            atom = scope.atom(group)
+            if truths.setdefault(atom, positive) != positive:
+                raise mistake(group, f"{pddl(atom)} is stated to be both true and false")
+        elif not positive or len(group) != 3:
+            raise mistake(group, "expected (= (FUNCTION ...) NUMBER)")
+        elif not is_total_cost(group[1]):
+            term = scope.term(as_group(group[1], "a function"), functions, "function")
+            if term[0] in used:
+                value = read_cost(group[2])
+                if values.setdefault(term, value) != value:
+                    raise mistake(group, f"{pddl(term)} is given two values")
+    return frozenset(atom for atom, true in truths.items() if true), values

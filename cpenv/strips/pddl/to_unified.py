@@ -1,0 +1,172 @@
+"""Our model as unified-planning's. Importing this module imports unified-planning.
+
+unified-planning wants a tree of types, well-typed atoms and one namespace. Where a task keeps to
+less, a type is widened and a static predicate stands in for it, and a name gets a suffix.
+"""
+
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+from unified_planning import model  # type: ignore[import-untyped]
+
+from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Either, Problem, Schema
+from cpenv.strips.pddl.vocabulary import Signatures, Types, ancestors, has_costs
+
+__all__ = ["problem"]
+
+
+def problem(task: Problem) -> Any:
+    task = _tidy(task)
+    domain, situation = task.domain, task.situation
+    result = model.Problem(domain.name)
+    expressions = result.environment.expression_manager
+    kinds = result.environment.type_manager
+    taken: set[str] = set()
+
+    def fresh(name: str) -> str:
+        taken.add(chosen := _unused(name, taken))
+        return chosen
+
+    # Objects and actions are named first, so that they are the last to need a suffix.
+    objects = {**domain.constants, **situation.objects}
+    object_names = [fresh(name) for name in objects]
+    action_names = [fresh(schema.name) for schema in domain.schemas]
+    types = {ROOT_TYPE: kinds.UserType(fresh(ROOT_TYPE))}
+    for kind in sorted(domain.types, key=lambda kind: len(ancestors(domain.types, kind))):
+        types[kind] = kinds.UserType(fresh(kind), types[domain.types[kind][0]])
+    things = {}
+    for (name, kind), unique in zip(objects.items(), object_names, strict=True):
+        things[name] = result.add_object(unique, types[kind])
+
+    def declare(signatures: Signatures, kind: Any, default: int) -> dict[str, Any]:
+        fluents = {}
+        for name, signature in signatures.items():
+            parameters = OrderedDict((f"x{i}", types[k]) for i, (k,) in enumerate(signature))
+            fluent = model.Fluent(fresh(name), kind, parameters)
+            fluents[name] = result.add_fluent(fluent, default_initial_value=default)
+        return fluents
+
+    predicates = declare(domain.predicates, kinds.BoolType(), False) | {EQUALS: expressions.Equals}
+    functions = declare(domain.functions, kinds.IntType(), 0)
+
+    def term(atom: Atom, heads: Mapping[str, Any], names: Mapping[str, Any]) -> Any:
+        return heads[atom[0]](*(names[name] for name in atom[1:]))
+
+    def literal(condition: Condition, names: Mapping[str, Any]) -> Any:
+        node = term(condition.atom, predicates, names)
+        return node if condition.positive else expressions.Not(node)
+
+    costs = {}
+    for schema, name in zip(domain.schemas, action_names, strict=True):
+        signature = OrderedDict((variable[1:], types[k]) for variable, (k,) in schema.parameters)
+        action = model.InstantaneousAction(name, signature)
+        names = things | {f"?{parameter.name}": parameter for parameter in action.parameters}
+        for condition in schema.precondition:
+            action.add_precondition(literal(condition, names))
+        for atom in schema.delete:
+            action.add_effect(term(atom, predicates, names), False)
+        for atom in schema.add:
+            action.add_effect(term(atom, predicates, names), True)
+        result.add_action(action)
+        cost = schema.cost
+        costs[action] = cost if isinstance(cost, int) else term(cost, functions, names)
+
+    for atom in sorted(situation.facts):
+        result.set_initial_value(term(atom, predicates, things), True)
+    for atom, value in situation.values.items():
+        result.set_initial_value(term(atom, functions, things), value)
+    for condition in task.goal:
+        result.add_goal(literal(condition, things))
+    result.add_quality_metric(
+        model.MinimizeActionCosts(costs)
+        if has_costs(domain)
+        else model.MinimizeSequentialPlanLength()
+    )
+    return result
+
+
+def _unused(name: str, taken: Mapping[str, object] | set[str]) -> str:
+    candidates = (f"{name}-{number}" if number > 1 else name for number in count(1))
+    return next(candidate for candidate in candidates if candidate not in taken)
+
+
+def _tidy(task: Problem) -> Problem:
+    """The same task with a tree of types, one type a parameter, and every atom well typed."""
+    domain, situation = task.domain, task.situation
+    tree = _tree(domain.types)
+    objects = {**domain.constants, **situation.objects}
+    above = {k: (ancestors(domain.types, k), ancestors(tree, k)) for k in set(objects.values())}
+    predicates = dict(domain.predicates)
+    facts = set(situation.facts)
+    guards: dict[tuple[str, ...], str] = {}
+
+    def guard(key: tuple[str, ...], signature: tuple[Either, ...], true_of: list[Atom]) -> str:
+        if key not in guards:
+            guards[key] = name = _unused("-".join(key), predicates)
+            predicates[name] = signature
+            facts.update((name, *arguments) for arguments in true_of)
+        return guards[key]
+
+    schemas = []
+    for schema in domain.schemas:
+        parameters, extra = [], []
+        for variable, kinds in schema.parameters:
+            admitted = {kind for kind, (real, _) in above.items() if real.intersection(kinds)}
+            if admitted == {kind for kind, (_, kept) in above.items() if kinds[0] in kept}:
+                parameters.append((variable, kinds[:1]))
+                continue
+            members: list[Atom] = [(name,) for name, kind in objects.items() if kind in admitted]
+            parameters.append((variable, (ROOT_TYPE,)))
+            extra.append(Condition((guard(("is", *kinds), ((ROOT_TYPE,),), members), variable)))
+        if not isinstance(schema.cost, int):
+            # An action whose cost has no value cannot be taken.
+            function, *arguments = schema.cost
+            valued = [term[1:] for term in situation.values if term[0] == function]
+            defined = guard(("has", function), domain.functions[function], valued)
+            extra.append(Condition((defined, *arguments)))
+        precondition = (*schema.precondition, *extra)
+        schemas.append(replace(schema, parameters=tuple(parameters), precondition=precondition))
+
+    ground = [*facts, *(condition.atom for condition in task.goal)]
+    uses = [(atom, objects) for atom in ground]
+    value_uses = [(term, objects) for term in situation.values]
+    for schema in schemas:
+        names = objects | {variable: kind for variable, (kind,) in schema.parameters}
+        uses += [(atom, names) for atom in _facts_in(schema)]
+        value_uses += [] if isinstance(schema.cost, int) else [(schema.cost, names)]
+    tidy = Domain(
+        domain.name,
+        tree,
+        domain.constants,
+        _widened(predicates, uses, tree),
+        tuple(schemas),
+        _widened(domain.functions, value_uses, tree),
+    )
+    return Problem(tidy, replace(situation, facts=frozenset(facts)), task.goal)
+
+
+def _facts_in(schema: Schema) -> Iterator[Atom]:
+    yield from (c.atom for c in schema.precondition if c.atom[0] != EQUALS)
+    yield from (*schema.add, *schema.delete)
+
+
+def _tree(types: Types) -> dict[str, tuple[str, ...]]:
+    """Each type under its first parent that closes no cycle."""
+    tree: dict[str, tuple[str, ...]] = {}
+    for kind, parents in types.items():
+        tree[kind] = (next((p for p in parents if kind not in ancestors(tree, p)), ROOT_TYPE),)
+    return tree
+
+
+def _widened(
+    signatures: Signatures, uses: list[tuple[Atom, dict[str, str]]], tree: Types
+) -> dict[str, tuple[Either, ...]]:
+    widened = {name: [kinds[0] for kinds in signature] for name, signature in signatures.items()}
+    seen = {(a[0], i, kinds[name]) for a, kinds in uses for i, name in enumerate(a[1:])}
+    for name, position, kind in sorted(seen):
+        while widened[name][position] not in ancestors(tree, kind):
+            (widened[name][position],) = tree[widened[name][position]]
+    return {name: tuple((kind,) for kind in signature) for name, signature in widened.items()}

@@ -1,0 +1,82 @@
+"""Questions about the names of one or two domains. A type may have several parents."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from cpenv.errors import InputError
+from cpenv.strips.lifted import ROOT_TYPE, Atom, Domain, Either, Schema
+
+__all__ = [
+    "Signatures",
+    "Types",
+    "ancestors",
+    "atoms_of",
+    "has_costs",
+    "joint_signatures",
+    "joint_types",
+    "most_specific",
+    "with_types",
+]
+
+Types = Mapping[str, tuple[str, ...]]
+Signatures = Mapping[str, tuple[Either, ...]]
+
+
+def ancestors(types: Types, kind: str) -> set[str]:
+    """The type itself and all above it."""
+    found = {kind, ROOT_TYPE}
+    pending = [kind]
+    while pending:
+        fresh = set(types.get(pending.pop(), ())) - found
+        found |= fresh
+        pending += fresh
+    return found
+
+
+def most_specific(types: Types, kinds: Iterable[str]) -> tuple[str, ...]:
+    """Those of `kinds` that no other one implies. Of types in a cycle, one stays."""
+    kept = sorted(set(kinds))
+    for kind in tuple(kept):
+        if len(kept) > 1 and kind in kept:
+            implied = ancestors(types, kind) - {kind}
+            kept = [other for other in kept if other not in implied]
+    return tuple(kept)
+
+
+def joint_types(domains: Iterable[Domain]) -> dict[str, tuple[str, ...]]:
+    """Every domain's types, each with the parents that any of them gives it."""
+    types: dict[str, tuple[str, ...]] = {}
+    for domain in domains:
+        for kind, parents in domain.types.items():
+            types[kind] = tuple(dict.fromkeys((*types.get(kind, ()), *parents)))
+    return types
+
+
+def with_types(domain: Domain, types: Types, wanted: Iterable[str]) -> Domain:
+    """The domain, also declaring the `wanted` types as `types` has them."""
+    needed = {above for kind in set(wanted) - set(domain.types) for above in ancestors(types, kind)}
+    missing = {k: parents for k, parents in types.items() if k in needed and k not in domain.types}
+    return replace(domain, types={**domain.types, **missing})
+
+
+def joint_signatures(both: Iterable[Signatures], what: str) -> dict[str, tuple[Either, ...]]:
+    """The predicates or functions of both agents, who share those of one name."""
+    joint: dict[str, tuple[Either, ...]] = {}
+    for signatures in both:
+        for name, signature in signatures.items():
+            if len(joint.setdefault(name, signature)) != len(signature):
+                raise InputError(
+                    f"the {what} {name!r} has arity {len(joint[name])} in the seeker's domain "
+                    f"but {len(signature)} in the preventer's"
+                )
+    return joint
+
+
+def atoms_of(schema: Schema) -> list[Atom]:
+    """All that an action mentions, its cost's term included."""
+    cost = [] if isinstance(schema.cost, int) else [schema.cost]
+    return [*(c.atom for c in schema.precondition), *schema.add, *schema.delete, *cost]
+
+
+def has_costs(domain: Domain) -> bool:
+    return any(schema.cost != 1 for schema in domain.schemas)
