@@ -19,7 +19,7 @@ from cpenv.strips.pddl.syntax import (
 __all__ = ["MAX_COST", "TOTAL_COST", "Scope", "literals", "read_cost"]
 
 TOTAL_COST = "total-cost"
-MAX_COST = 10**9
+MAX_COST = 2**24
 
 _CONSTRUCTS = {
     **dict.fromkeys(("or", "imply"), "disjunctions"),
