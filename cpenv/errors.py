@@ -1,6 +1,8 @@
 """The errors that a user's input can cause."""
 
 from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
 
 
 class InputError(ValueError):
@@ -14,3 +16,10 @@ class LimitError(InputError):
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among the valid ones, which it lists."""
     return InputError(f"unknown {kind} {name!r}; choose from: {', '.join(valid) or '(none)'}")
+
+
+def whole_number(name: str, value: Any, least: int = 0) -> int:
+    """A Python or NumPy integer as an `int`, if it is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
+    return int(value)

@@ -1,0 +1,1 @@
+"""The environments: PettingZoo parallel, the Gymnasium view, and the batched one."""

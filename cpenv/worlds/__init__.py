@@ -1,0 +1,1 @@
+"""The worlds: each one's generator, commands, observation and text view."""

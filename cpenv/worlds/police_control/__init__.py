@@ -1,0 +1,1 @@
+"""Police control, and the paper's worked example."""

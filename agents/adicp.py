@@ -1,0 +1,171 @@
+"""Algorithms 1 and 2 of the paper, one iteration of the main loop per call of `act`."""
+
+from cpenv.errors import InputError, unknown
+from cpenv.planning import centroids
+from cpenv.planning.backend import BUILTIN
+from cpenv.planning.centroids import Weights
+from cpenv.planning.planner import Planner
+from cpenv.planning.recognition import ProbabilisticSeekerModel, SeekerModel
+from cpenv.policy import Briefing, Explanation, Info, Observation
+from cpenv.strips.history import History, Turn
+from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, Literal, State, negation
+
+from .landmarks import SELECT_GOAL, LandmarkLists, extract_cpl, extract_list_of_cpl, rank
+
+__all__ = ["Adicp", "ConsistentAdicp", "Dicp", "RandomAdicp", "RandomGoalAdicp"]
+
+_CHOICES = {
+    "recognizer": ("probabilistic", "consistent"),
+    "select": tuple(SELECT_GOAL),
+    "centroid": ("greedy", "exact"),
+}
+
+
+class Dicp:
+    """Algorithm 1 without its anticipatory lines: waits until a counterplan exists."""
+
+    recognizer = "probabilistic"
+
+    def __init__(
+        self,
+        *,
+        recognizer: str | None = None,
+        select: str = "cheapest",
+        centroid: str = "greedy",
+        beta: float = 1.0,
+        backend: object = BUILTIN,
+    ) -> None:
+        """`beta` shapes the reported belief only: the most probable goals do not depend on it."""
+        self.recognizer = recognizer or self.recognizer
+        self.select, self.centroid, self.beta, self.backend = select, centroid, beta, backend
+        for option, valid in _CHOICES.items():
+            if getattr(self, option) not in valid:
+                raise unknown(option, getattr(self, option), valid)
+        if not beta > 0:
+            raise InputError(f"beta must be above 0, not {beta!r}")
+        self.target: Literal | None = None
+        self._decided = False
+
+    @property
+    def has_counterplan(self) -> bool:
+        return self.target is not None
+
+    def reset(self, briefing: Briefing) -> None:
+        task, self.rng = briefing.task, briefing.rng
+        seeker = Planner(task, SEEKER, self.backend, briefing.limits)
+        self.planner = Planner(task, PREVENTER, self.backend, briefing.limits)
+        self.model = (
+            ProbabilisticSeekerModel(seeker, self.beta)
+            if self.recognizer == "probabilistic"
+            else SeekerModel(seeker)
+        )
+        self.history = History(task)
+        self.counterplan: tuple[int, ...] = ()
+        self.ranked: dict[Literal, int] = {}
+        self.target, self._decided = None, False
+
+    def act(self, observation: Observation, info: Info) -> int:
+        if turn := self.history.observe(info):
+            self.observe(turn)
+        self._decided = True
+        return self.planner.game.command(self.decide(self.history.state))
+
+    def observe(self, turn: Turn) -> None:
+        if not self.has_counterplan:
+            self.model.observe(turn.observed)  # Line 5: RECOGNIZE.
+        elif turn.preventer_applied and self.counterplan[:1] == (turn.preventer,):
+            self.counterplan = self.counterplan[1:]
+
+    def decide(self, state: State) -> int:
+        """Lines 6 to 14. Returns a ground action."""
+        if not self.has_counterplan:
+            lists = extract_list_of_cpl(self.model, self.planner, state)
+            self.ranked = rank(lists.values())
+            self.choose_counterplan(lists, state)
+        if not self.has_counterplan:
+            return self.anticipate(state)
+        # A counterplan is executed to its end, so an action that is held up is taken later.
+        if self.counterplan and self.planner.game.action(self.counterplan[0]).applicable(state):
+            return self.counterplan[0]
+        return NO_ACTION
+
+    def choose_counterplan(self, lists: LandmarkLists, state: State) -> None:
+        """Lines 8 to 12. Each landmark comes with its plan, so the first choice has one."""
+        if common := extract_cpl(lists):
+            chosen = min(common, key=SELECT_GOAL[self.select])
+            self.target, self.counterplan = chosen.literal, chosen.counterplan.actions
+
+    def anticipate(self, state: State) -> int:
+        return NO_ACTION
+
+    def heading(self, state: State) -> State | None:
+        """The state toward which `anticipate` leads."""
+        return None
+
+    def explain(self) -> Explanation | None:
+        """Once there is a counterplan, belief and landmarks are those on which it was chosen."""
+        if not self._decided:
+            return None
+        state, entries = self.history.state, sum(self.ranked.values())
+        return Explanation(
+            state,
+            tuple(self.model.belief()),
+            tuple(self.model.candidates),
+            {literal: count / entries for literal, count in self.ranked.items()},
+            self.heading(state) if self.ranked and not self.has_counterplan else None,
+            self.target,
+            self.counterplan,
+        )
+
+
+class Adicp(Dicp):
+    """Moves toward the centroid of the counterplanning landmarks until a counterplan exists."""
+
+    def anticipate(self, state: State) -> int:
+        """Algorithm 2."""
+        step = centroids.exact_action if self.centroid == "exact" else centroids.greedy_action
+        return step(self.planner, state, self._goals())
+
+    def heading(self, state: State) -> State | None:
+        find = centroids.exact_centroid if self.centroid == "exact" else centroids.greedy_centroid
+        return find(self.planner, state, self._goals())
+
+    def _goals(self) -> Weights:
+        return {negation(literal): count for literal, count in self.ranked.items()}
+
+
+class ConsistentAdicp(Adicp):
+    """ADICP that keeps every goal with an optimal plan that starts with the observations."""
+
+    recognizer = "consistent"
+
+
+class RandomAdicp(Dicp):
+    """Anticipates with a uniformly random applicable action."""
+
+    def anticipate(self, state: State) -> int:
+        _, *actions = self.planner.game.legal(PREVENTER, state).values()
+        return actions[self.rng.integers(len(actions))] if actions else NO_ACTION
+
+
+class RandomGoalAdicp(Dicp):
+    """Heads for one random ranked landmark, and keeps it while it stays in the list."""
+
+    def reset(self, briefing: Briefing) -> None:
+        super().reset(briefing)
+        self._aim = -1
+
+    def anticipate(self, state: State) -> int:
+        if not self.ranked:
+            self._aim = -1
+            return NO_ACTION
+        if self._aim not in self.ranked:
+            self._aim = list(self.ranked)[self.rng.integers(len(self.ranked))]
+        return next(iter(self._way(state)), NO_ACTION)
+
+    def heading(self, state: State) -> State | None:
+        return self.planner.game.after(state, self._way(state))
+
+    def _way(self, state: State) -> tuple[int, ...]:
+        (plan,) = self.planner.plans(state, [negation(self._aim)])
+        return plan.actions if plan else ()

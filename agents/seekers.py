@@ -1,0 +1,31 @@
+"""The paper's seeker."""
+
+from cpenv.errors import InputError
+from cpenv.policy import Briefing, Info, Observation
+from cpenv.strips.state import NO_OP
+
+__all__ = ["OptimalSeeker"]
+
+
+def secret(briefing: Briefing) -> tuple[int, tuple[int, ...]]:
+    """The true goal and the optimal plan drawn for it."""
+    if briefing.goal is None or briefing.plan is None:
+        raise InputError("this policy needs the goal and plan: reset it with env.brief(agent, it)")
+    return briefing.goal, briefing.plan
+
+
+class OptimalSeeker:
+    """Follows one plan drawn uniformly from all optimal plans.
+
+    Under `allow_replanning` it tries a failed action again.
+    """
+
+    def reset(self, briefing: Briefing) -> None:
+        self._commands = [briefing.task.game.command(action) for action in secret(briefing)[1]]
+        self._failed: set[int] = set()
+
+    def act(self, observation: Observation, info: Info) -> int:
+        if info.get("illegal") or info.get("interfered"):
+            self._failed.add(info["step"])
+        done: int = info.get("step", 0) - len(self._failed)
+        return self._commands[done] if done < len(self._commands) else NO_OP

@@ -1,0 +1,74 @@
+"""The compiled joint step, shared by the parallel and the batched environment."""
+
+import numpy as np
+
+from cpenv.compiled import Array, clear_bit, inner, kernel, set_bit, true_in
+from cpenv.strips.state import NO_ACTION
+from cpenv.strips.table import ActionTable, Matcher, clash, match
+from cpenv.worlds.encoding import CELL, NO_CELL, RUN, TRAIL
+
+SEEKER_ILLEGAL, PREVENTER_ILLEGAL, INTERFERED, GOAL_HOLDS = 1, 2, 4, 8
+SEEKER_FAILED = SEEKER_ILLEGAL | INTERFERED
+ILLEGAL = -2
+"""In place of a ground action, for a masked command."""
+
+
+@inner
+def resolve(command: int, mask: Array, chosen: Array) -> int:
+    return np.int64(chosen[command]) if mask[command] else ILLEGAL  # type: ignore[return-value]
+
+
+@inner
+def joint_step(
+    table: ActionTable,
+    seeker: int,
+    preventer: int,
+    state: Array,
+    observation: Array,
+    cells: Array,
+    goal: Array,
+) -> int:
+    """Equation 1 on a packed state and its observation, in place. Returns the flags."""
+    flags = SEEKER_ILLEGAL * (seeker == ILLEGAL) + PREVENTER_ILLEGAL * (preventer == ILLEGAL)
+    seeker, preventer = max(seeker, NO_ACTION), max(preventer, NO_ACTION)
+    if clash(table, seeker, preventer):
+        return flags | INTERFERED
+    for action in (seeker, preventer):
+        if action == NO_ACTION:
+            continue
+        for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
+            fact, true = np.int64(table.literals[at] >> 1), 1 - (table.literals[at] & 1)
+            for cell in range(cells[fact, CELL], cells[fact, CELL] + cells[fact, RUN]):
+                observation[np.uint64(cell)] = true
+            if not true:
+                clear_bit(state, fact)
+                continue
+            set_bit(state, fact)
+            if cells[fact, TRAIL] != NO_CELL:
+                observation[cells[fact, TRAIL]] = 1
+    for literal in goal:
+        if not true_in(state, np.int64(literal)):
+            return flags
+    return flags | GOAL_HOLDS
+
+
+@kernel
+def step_both(
+    seeker_command: int,
+    preventer_command: int,
+    table: tuple[Array, Array, Array],
+    seeker_matcher: tuple[Array, Array, Array],
+    preventer_matcher: tuple[Array, Array, Array],
+    episode: tuple[Array, Array, Array, Array, Array, Array],
+) -> int:
+    """One step of one episode, and both new masks.
+
+    The arguments are plain tuples, which numba tells apart faster than named ones.
+    """
+    state, observation, cells, goal, masks, chosen = episode
+    seeker = resolve(seeker_command, masks[0], chosen[0])
+    preventer = resolve(preventer_command, masks[1], chosen[1])
+    flags = joint_step(ActionTable(*table), seeker, preventer, state, observation, cells, goal)
+    match(Matcher(*seeker_matcher), state, masks[0], chosen[0])
+    match(Matcher(*preventer_matcher), state, masks[1], chosen[1])
+    return flags

@@ -1,0 +1,24 @@
+"""Puts every world into the registries of PettingZoo and Gymnasium."""
+
+import gymnasium
+import pettingzoo
+
+from cpenv.worlds.registry import EXAMPLES, WORLDS
+
+CUSTOM_ID = "cpenv/Custom-v0"
+"""Takes `world=`: a task folder or a scenario."""
+
+
+def register_worlds() -> None:
+    ids = {entry.id: {"world": name} for name, entry in (WORLDS | EXAMPLES).items()}
+    for env_id, arguments in (ids | {CUSTOM_ID: {}}).items():
+        pettingzoo.register(
+            "parallel", env_id, "cpenv.envs.parallel:parallel_env", kwargs=arguments
+        )
+        pettingzoo.register("aec", env_id, "cpenv.envs.parallel:aec_env", kwargs=arguments)
+        gymnasium.register(
+            env_id,
+            "cpenv.envs.single:SingleAgentEnv",
+            vector_entry_point="cpenv.envs.vector:make_vector_env",
+            kwargs=arguments,
+        )

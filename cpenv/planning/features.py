@@ -1,0 +1,4 @@
+ACTION_FEATURES = ()
+
+
+class FeatureTracker: ...

@@ -1,0 +1,175 @@
+"""The planning queries of one agent in one task."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from cpenv.compiled import Array
+from cpenv.errors import InputError
+from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.planning.astar import ALL_PLANS, BEST, EACH_ATOM, ONE_PLAN, G, Space
+from cpenv.planning.backend import BUILTIN, Backend, Plan
+from cpenv.planning.graph import PlanGraph, plan_graph
+from cpenv.planning.observations import compile_observations
+from cpenv.planning.relaxation import extract_landmarks, reachable
+from cpenv.planning.search import Search, path
+from cpenv.planning.subtask import relevance, subtask
+from cpenv.strips.game import Bound, Task
+from cpenv.strips.state import SEEKER, Goal, Literal, State
+from cpenv.strips.table import pack
+
+BOTH = "both"
+"""In place of an agent: the two of them working together."""
+
+_MEMO_ENTRIES = 50_000
+
+
+class _Scope(NamedTuple):
+    """What matters to reaching one literal."""
+
+    actions: bytes
+    facts: State
+
+
+class Planner:
+    """Optimal plans, plan graphs and landmarks, in any state that the task can reach.
+
+    `backend` is `builtin`, `fast-downward`, or an optimal unified-planning engine or its name. It
+    answers `plan`, `plans` and `observed_cost`. Answers are remembered while the planner lives.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        agent: str = SEEKER,
+        backend: object = BUILTIN,
+        limits: Limits = DEFAULT_LIMITS,
+    ) -> None:
+        game = task.game
+        self.task, self.game, self.agent, self.limits = task, game, agent, limits
+        possible, literals = reachable(game, game.table, task.initial)
+        own = range(len(possible)) if agent == BOTH else game.actions_of[agent]
+        self.actions: Array = np.flatnonzero(possible[own.start : own.stop]) + own.start
+        """The ground actions that can ever apply in this task. They are the rows of `table`."""
+        self.table = game.table.select(self.actions, np.repeat(literals[::2] & literals[1::2], 2))
+        self.engine: Backend | None = None
+        if backend != BUILTIN:
+            from cpenv.planning.engines import EngineBackend
+
+            self.engine = EngineBackend(task, agent, limits, backend)
+        self._searches: dict[Goal, Search] = {}
+        self._scopes: dict[Literal, _Scope] = {}
+        self._plans: dict[tuple[Literal, State], Plan | None] = {}
+
+    @cached_property
+    def achieves(self) -> Array:
+        """For each literal, whether one of the agent's actions makes it true."""
+        return np.bincount(self.table.effects(), minlength=2 * len(self.game.facts)) > 0
+
+    def plan(self, state: State, goal: Goal) -> Plan | None:
+        """A cheapest plan (the paper's PLANNER), or None if there is none."""
+        if self.engine:
+            return self.engine.plan(state, goal)
+        if not self.might_reach(state, goal):
+            return None
+        search = self._search(goal)
+        return self._found(search, search.run(self.game.pack(state), ONE_PLAN))[0]
+
+    def plans(self, state: State, literals: Sequence[Literal]) -> list[Plan | None]:
+        """A cheapest plan for each literal by itself."""
+        if len(self._plans) > _MEMO_ENTRIES:
+            self._plans.clear()
+        keys = {literal: (literal, state & self._scope(literal).facts) for literal in literals}
+        groups: dict[bytes, list[Literal]] = {}
+        for literal, key in keys.items():
+            if key not in self._plans:
+                groups.setdefault(self._scopes[literal].actions, []).append(literal)
+        for group in groups.values():
+            for literal, plan in zip(group, self._plan_each(state, tuple(group)), strict=True):
+                self._plans[keys[literal]] = plan
+        return [self._plans[keys[literal]] for literal in literals]
+
+    def observed_cost(
+        self, state: State, goal: Goal, observations: Sequence[int], holds: bool
+    ) -> int | None:
+        """The cost of a cheapest plan that holds the observations as a subsequence, or does not."""
+        if self.engine:
+            return self.engine.observed_cost(state, goal, observations, holds)
+        namesake, counter = self.game.namesake, len(self.game.facts)
+        names = namesake[list(observations)].tolist()
+        table = compile_observations(self.table, namesake[self.actions], counter, names, holds)
+        facts = counter + len(names) + 1
+        if holds:  # The world's heuristic knows nothing of the detours that observations force.
+            search = Search(subtask(table, (*goal, 2 * (facts - 1)), facts), self.limits)
+        else:
+            search = Search(subtask(table, goal, facts), self.limits, self._bound(goal))
+        space = search.run(pack(state | 1 << counter, facts), ONE_PLAN)
+        return None if space.found[0] < 0 else int(space.counts[BEST])
+
+    def graph(self, state: State, goal: Goal) -> PlanGraph | None:
+        """All optimal plans, or None if there is none."""
+        search = self._search(goal)
+        actions = self.actions[search.task.action]
+        if not search.task.cost[:-1].all():
+            free = self.game.name(int(actions[search.task.cost.argmin()]))
+            raise InputError(
+                f"{free} costs 0, so there may be endlessly many optimal plans; "
+                "in a game each of the seeker's actions must cost at least 1"
+            )
+        if not self.might_reach(state, goal):
+            return None
+        return plan_graph(search.run(self.game.pack(state), ALL_PLANS), actions, search.task.cost)
+
+    def landmarks(self, state: State, goal: Goal, given: Array) -> list[Literal] | None:
+        """The paper's EXTRACTLANDMARKS, with the literals marked in `given` taken as reachable."""
+        return extract_landmarks(self._search(goal).task, self.game.pack(state), given)
+
+    def might_reach(self, state: State, goal: Goal) -> bool:
+        """Whether the delete relaxation reaches the goal. False is a proof that no plan does."""
+        literals = reachable(self.game, self.table, state)[1]
+        return all(literals[literal] for literal in goal)
+
+    def relevant(self, literals: Iterable[Literal]) -> tuple[Array, State]:
+        """The ground actions and the facts that matter to reaching any of some literals."""
+        actions, wanted = relevance(self.table, list(literals), len(self.game.facts))
+        facts = np.packbits(wanted[::2] | wanted[1::2], bitorder="little")
+        return self.actions[actions], int.from_bytes(facts.tobytes(), "little")
+
+    def _scope(self, literal: Literal) -> _Scope:
+        if literal not in self._scopes:
+            actions, facts = self.relevant([literal])
+            self._scopes[literal] = _Scope(actions.tobytes(), facts)
+        return self._scopes[literal]
+
+    def _plan_each(self, state: State, literals: Goal) -> list[Plan | None]:
+        """Literals with the same relevant actions share one sweep of a small state space."""
+        if not self.engine:
+            search = self._search(literals)
+            space = search.run_blind(self.game.pack(state), EACH_ATOM)
+            if space is not None:
+                return self._found(search, space)
+        return [self.plan(state, (literal,)) for literal in literals]
+
+    def _found(self, search: Search, space: Space) -> list[Plan | None]:
+        actions = self.actions[search.task.action]
+        return [
+            Plan(tuple(map(actions.item, path(space, node))), space.nodes.item(node, G))
+            if node >= 0
+            else None
+            for node in space.found.tolist()
+        ]
+
+    def _search(self, goal: Goal) -> Search:
+        if goal not in self._searches:
+            if len(self._searches) > _MEMO_ENTRIES // 100:
+                self._searches.clear()
+            task = subtask(self.table, goal, len(self.game.facts))
+            self._searches[goal] = Search(task, self.limits, self._bound(goal))
+        return self._searches[goal]
+
+    def _bound(self, goal: Goal) -> Bound | None:
+        if self.task.bound and self.agent == SEEKER and goal in self.task.goals:
+            return self.task.bound(self.game, goal)
+        return None

@@ -1,0 +1,196 @@
+"""Grounding by relaxed reachability: only actions whose preconditions could all come true."""
+
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from cpenv.errors import LimitError
+from cpenv.limits import Limits
+from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Schema
+
+Binding = dict[str, str]
+_Index = dict[tuple[str, ...], list[Atom]]
+_STEPS_BETWEEN_CLOCK_READS = 4096
+
+
+def substitute(atom: Atom, binding: Binding) -> Atom:
+    return (atom[0], *[binding.get(term, term) for term in atom[1:]])
+
+
+def objects_by_type(domains: Sequence[Domain], objects: Mapping[str, str]) -> dict[str, set[str]]:
+    """The objects of each type, those of its subtypes included."""
+    members: dict[str, set[str]] = defaultdict(set)
+    declared = [pair for domain in domains for pair in domain.constants.items()]
+    for name, kind in [*declared, *objects.items()]:
+        pending = [kind, ROOT_TYPE]
+        while pending:
+            kind = pending.pop()
+            if name not in members[kind]:
+                members[kind].add(name)
+                pending += [parent for domain in domains for parent in domain.types.get(kind, ())]
+    return members
+
+
+@dataclass(frozen=True)
+class _Join:
+    """One stage of matching a precondition: look up atoms by the terms that are known."""
+
+    index: _Index
+    known: tuple[str, ...]
+    unknown: tuple[tuple[int, str], ...]
+
+
+class Grounder:
+    """Finds each schema's reachable argument lists.
+
+    An atom joins the indexes when its turn comes, and is then matched against every precondition
+    of its predicate. So an action is found when the last of its preconditions arrives.
+    """
+
+    def __init__(
+        self,
+        schemas: Sequence[Schema],
+        members: Mapping[str, set[str]],
+        always: Collection[Atom],
+        limits: Limits,
+    ) -> None:
+        """`always` are the atoms that are true in every state."""
+        self._schemas, self._always, self._limits = schemas, always, limits
+        self._admitted = [
+            {
+                variable: set().union(*(members.get(kind, ()) for kind in either))
+                for variable, either in schema.parameters
+            }
+            for schema in schemas
+        ]
+        self._indexes: dict[str, dict[tuple[int, ...], _Index]] = defaultdict(dict)
+        self._triggers: dict[str, list[tuple[int, _Join, list[_Join]]]] = defaultdict(list)
+        self._found: list[set[tuple[str, ...]]] = [set() for _ in schemas]
+        self._total = 0
+        self._steps = count()
+        self._deadline = time.monotonic() + limits.seconds
+
+    def run(self, initial: Collection[Atom]) -> list[set[tuple[str, ...]]]:
+        """The argument lists of each schema, given the atoms that may be true at the start."""
+        added = {atom[0] for schema in self._schemas for atom in schema.add}
+        starters = self._plan_joins(added)
+        for atom in initial:
+            if atom[0] not in added:
+                self._file(atom)
+        pending = [atom for atom in initial if atom[0] in added]
+        reached = set(pending)
+
+        def fire(number: int, joins: list[_Join]) -> None:
+            for atom in self._new_effects(number, joins):
+                if atom not in reached:
+                    reached.add(atom)
+                    pending.append(atom)
+
+        for number, joins in starters:
+            fire(number, joins)
+        while pending:
+            atom = pending.pop()
+            self._file(atom)
+            for number, first, joins in self._triggers[atom[0]]:
+                first.index.clear()
+                unknown = {position for position, _ in first.unknown}
+                first.index[tuple(t for p, t in enumerate(atom) if p and p not in unknown)] = [atom]
+                fire(number, [first, *joins])
+        return self._found
+
+    def _plan_joins(self, added: set[str]) -> list[tuple[int, list[_Join]]]:
+        """Set up the triggers, and return the joins of the schemas that need none."""
+        starters = []
+        for number, schema in enumerate(self._schemas):
+            atoms = [c.atom for c in schema.precondition if c.positive and c.atom[0] != EQUALS]
+            triggers = [atom for atom in atoms if atom[0] in added]
+            if not triggers:
+                starters.append((number, self._order(number, atoms, set())))
+            for atom in triggers:
+                first = self._join(atom, set())
+                rest = self._order(number, [a for a in atoms if a != atom], set(atom[1:]))
+                private = _Join({}, first.known, first.unknown)
+                self._triggers[atom[0]].append((number, private, rest))
+        return starters
+
+    def _order(self, number: int, atoms: list[Atom], bound: set[str]) -> list[_Join]:
+        """Tests first, then atoms that share a bound variable, then variables in no atom."""
+
+        def rank(atom: Atom) -> tuple[bool, bool, int]:
+            free = {term for term in atom[1:] if term[0] == "?"} - bound
+            return bool(free), bound.isdisjoint(atom[1:]), len(free)
+
+        joins, atoms = [], list(atoms)
+        while atoms:
+            self._tick()
+            atom = min(atoms, key=rank)
+            atoms.remove(atom)
+            joins.append(self._join(atom, bound))
+            bound.update(atom[1:])
+        for variable, names in self._admitted[number].items():
+            if variable not in bound:
+                joins.append(_Join({(): [("", name) for name in names]}, (), ((1, variable),)))
+        return joins
+
+    def _join(self, atom: Atom, bound: set[str]) -> _Join:
+        known = tuple(p for p in range(1, len(atom)) if atom[p] in bound or atom[p][0] != "?")
+        index = self._indexes[atom[0]].setdefault(known, {})
+        unknown = tuple((p, atom[p]) for p in range(1, len(atom)) if p not in known)
+        return _Join(index, tuple(atom[p] for p in known), unknown)
+
+    def _file(self, atom: Atom) -> None:
+        for positions, index in self._indexes[atom[0]].items():
+            index.setdefault(tuple([atom[p] for p in positions]), []).append(atom)
+
+    def _bindings(self, number: int, joins: list[_Join]) -> Iterator[Binding]:
+        admitted = self._admitted[number]
+        stack: list[tuple[int, Binding]] = [(0, {})]
+        while stack:
+            self._tick()
+            depth, binding = stack.pop()
+            if depth == len(joins):
+                yield binding
+                continue
+            join = joins[depth]
+            for atom in join.index.get(tuple([binding.get(t, t) for t in join.known]), ()):
+                extended = binding.copy()
+                for position, variable in join.unknown:
+                    name = atom[position]
+                    if (
+                        name not in admitted[variable]
+                        or extended.setdefault(variable, name) != name
+                    ):
+                        break
+                else:
+                    stack.append((depth + 1, extended))
+
+    def _new_effects(self, number: int, joins: list[_Join]) -> Iterator[Atom]:
+        schema, found = self._schemas[number], self._found[number]
+        tests = [c for c in schema.precondition if not c.positive or c.atom[0] == EQUALS]
+        for binding in self._bindings(number, joins):
+            arguments = tuple([binding[variable] for variable, _ in schema.parameters])
+            if arguments in found or any(self._never(test, binding) for test in tests):
+                continue
+            found.add(arguments)
+            self._total += 1
+            if self._total > self._limits.ground_actions:
+                raise LimitError(
+                    f"more than {self._limits.ground_actions:,} ground actions (the limit "
+                    f"ground_actions), {len(found):,} of them from {schema.name!r}"
+                )
+            yield from (substitute(atom, binding) for atom in schema.add)
+
+    def _never(self, condition: Condition, binding: Binding) -> bool:
+        atom = substitute(condition.atom, binding)
+        if atom[0] == EQUALS:
+            return (atom[1] == atom[2]) != condition.positive
+        return atom in self._always
+
+    def _tick(self) -> None:
+        if (
+            next(self._steps) % _STEPS_BETWEEN_CLOCK_READS == 0
+            and time.monotonic() > self._deadline
+        ):
+            raise LimitError(f"grounding took over {self._limits.seconds:g} s (the limit seconds)")

@@ -1,0 +1,81 @@
+"""The observation of police control: a stack of maps, with north at the top."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpenv.compiled import Array
+from cpenv.strips.game import Game, Task
+from cpenv.worlds.encoding import CELL, NO_CELL, RUN, TRAIL, truth_values
+from cpenv.worlds.police_control.city import Grid
+
+PLANES = (
+    "river",
+    "booths",
+    "booth numbers",
+    "tapped booths",
+    "stations",
+    "police station",
+    "seeker",
+    "seeker start",
+    "seeker trail",
+    "called",
+    "patrol",
+    "patrol start",
+)
+_PLANE = {name: number for number, name in enumerate(PLANES)}
+
+
+class PlaneEncoding:
+    """Every plane holds 0 or 1, but `booth numbers`: there booth k is k + 1, up to 255."""
+
+    def __init__(self, game: Game, grid: Grid, booths: Sequence[str]) -> None:
+        self.names: Sequence[str] = PLANES
+        self.high = np.ones((len(PLANES), grid.height, grid.width), np.uint8)
+        self.high[_PLANE["booth numbers"]] = np.clip(len(booths), 1, 255)
+        self.mark_shape: tuple[int, ...] = (1, grid.height, grid.width)
+        self._area = area = len(grid.names)
+
+        def by_tile(*atom: str) -> Array:
+            return np.array([game.fact_number[(*atom, tile)] for tile in grid.names])
+
+        self._free, self._seeker, self._patrol = map(by_tile, ("free", "seeker-at", "patrol-at"))
+        self._booth_at = np.array([by_tile("booth-at", b) for b in booths], int).reshape(-1, area)
+        self._tapped = [game.fact_number["tapped", booth] for booth in booths]
+        self._police_station = by_tile("police-station") if booths else None
+        self._tile_of = {2 * int(fact): tile for tile, fact in enumerate(self._seeker)}
+
+        self._cells = cells = np.tile(np.array([0, 0, NO_CELL], np.int32), (game.dynamic_facts, 1))
+        for facts, plane in ((self._seeker, "seeker"), (self._patrol, "patrol")):
+            cells[facts, CELL], cells[facts, RUN] = _PLANE[plane] * area + np.arange(area), 1
+        cells[self._seeker, TRAIL] = _PLANE["seeker trail"] * area + np.arange(area)
+        cells[self._tapped, RUN] = 1
+        if booths:
+            cells[game.fact_number["called",]] = _PLANE["called"] * area, area, NO_CELL
+
+    def start(self, task: Task) -> Array:
+        true = truth_values(task.game, task.initial)
+        seeker, patrol = true[self._seeker], true[self._patrol]
+        planes = np.zeros((len(PLANES), self._area), np.uint8)
+        planes[_PLANE["river"]] = 1 - true[self._free] - seeker - patrol
+        numbers, tiles = true[self._booth_at].nonzero()
+        planes[_PLANE["booths"], tiles] = 1
+        planes[_PLANE["booth numbers"], tiles] = np.minimum(numbers + 1, 255)
+        planes[_PLANE["stations"], [self._tile_of[goal[0]] for goal in task.goals]] = 1
+        if self._police_station is not None:
+            planes[_PLANE["police station"]] = true[self._police_station]
+        for name in ("seeker", "seeker start", "seeker trail"):
+            planes[_PLANE[name]] = seeker
+        planes[_PLANE["patrol"]] = planes[_PLANE["patrol start"]] = patrol
+        return planes.reshape(self.high.shape)
+
+    def cells(self, task: Task) -> Array:
+        cells = self._cells.copy()
+        tiles = truth_values(task.game, task.initial)[self._booth_at].nonzero()[1]
+        cells[self._tapped, CELL] = _PLANE["tapped booths"] * self._area + tiles
+        return cells
+
+    def mark(self, task: Task, goal: int) -> Array:
+        mark = np.zeros(self.mark_shape, np.uint8)
+        mark.flat[self._tile_of[task.goals[goal][0]]] = 1
+        return mark

@@ -1,0 +1,92 @@
+"""The built-in worlds by name. Nothing is grounded, or imported, until a world is asked for."""
+
+import os
+import pkgutil
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, Union
+
+from cpenv.errors import InputError, unknown
+from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.strips.lifted import Scenario
+
+if TYPE_CHECKING:
+    from cpenv.worlds.base import World
+
+WorldLike = Union[str, os.PathLike[str], Scenario, "World"]
+"""A world's name or id, `paper-example`, the path of a task folder, a scenario, or a world."""
+
+FIRST_TRAINING_TASK = 100_000
+"""Tasks below this are for evaluation."""
+
+
+class Entry(NamedTuple):
+    id: str
+    implementation: str
+    summary: str
+
+
+WORLDS = {
+    "police-control": Entry(
+        "cpenv/PoliceControl-v0",
+        "cpenv.worlds.police_control.world:PoliceControl",
+        "A fugitive makes a call and heads for a station; a patrol blocks tiles and taps booths.",
+    ),
+    "painted-blocks": Entry(
+        "cpenv/PaintedBlocks-v0",
+        "cpenv.worlds.painted_blocks.world:PaintedBlocks",
+        "An arm stacks blocks into a word; a painter fetches paint and spoils a block.",
+    ),
+    "rovers-and-martians": Entry(
+        "cpenv/RoversAndMartians-v0",
+        "cpenv.worlds.rovers_and_martians.world:RoversAndMartians",
+        "A rover runs an experiment; a martian steals samples and jams a link.",
+    ),
+    "human-resources": Entry(
+        "cpenv/HumanResources-v0",
+        "cpenv.worlds.human_resources.world:HumanResources",
+        "A company hires a graduate; a rival thwarts universities and books slots.",
+    ),
+}
+"""The worlds with a generator: those of the paper's experiment."""
+
+EXAMPLES = {
+    "paper-example": Entry(
+        "cpenv/PaperExample-v0",
+        "cpenv.worlds.police_control.world:PaperExample",
+        "The 5 by 5 city of the paper's Figure 3.",
+    ),
+}
+"""Worlds of one task."""
+
+
+def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any) -> "World":
+    """The world with the given options. Built-in worlds are grounded once per configuration."""
+    from cpenv.strips.pddl import read_folder
+    from cpenv.worlds.base import World
+
+    entries = WORLDS | EXAMPLES
+    for name, entry in entries.items():
+        if isinstance(world, str) and world in (name, entry.id):
+            for option, value in options.items():
+                if getattr(value, "__hash__", None) is None:
+                    raise InputError(f"the {name} option {option!r} cannot be {value!r}")
+            return _built_in(entry.implementation, limits, **dict(sorted(options.items())))
+    is_folder = isinstance(world, str | os.PathLike) and world != "" and Path(world).is_dir()
+    if not (is_folder or isinstance(world, World | Scenario)):
+        raise unknown("world", str(world), [*entries, "or the path of a task folder"])
+    if options:
+        raise unknown("option for this world", next(iter(options)), [])
+    if isinstance(world, World):
+        return world
+    from cpenv.worlds.custom import custom_world
+
+    if isinstance(world, Scenario):
+        return custom_world(world.seeker.name, world, limits)
+    return custom_world(os.fspath(world), read_folder(Path(world), limits), limits)
+
+
+@lru_cache(maxsize=8, typed=True)
+def _built_in(implementation: str, limits: Limits, /, **options: Any) -> "World":
+    world: World = pkgutil.resolve_name(implementation)(limits, **options)
+    return world
