@@ -1,0 +1,39 @@
+"""Playing episodes in tests."""
+
+import cpenv
+from cpenv.worlds.registry import EXAMPLES, WORLDS
+
+ALL_WORLDS = [*WORLDS, *EXAMPLES]
+AGENTS = ("seeker", "preventer")
+
+
+def steps(env, seeker, preventer, seed, **options):
+    """Play an episode, and yield what each step returned. A policy may be given by name."""
+    policies = {
+        a: cpenv.make_policy(a, p) for a, p in zip(AGENTS, (seeker, preventer), strict=True)
+    }
+    observations, infos = env.reset(seed=seed, options={"task": seed} | options)
+    for agent, policy in policies.items():
+        env.brief(agent, policy)
+    while env.agents:
+        result = env.step({a: p.act(observations[a], infos[a]) for a, p in policies.items()})
+        observations, infos = result[0], result[4]
+        yield result
+
+
+def outcome(env, seeker, preventer, seed, **options):
+    *_, last = steps(env, seeker, preventer, seed, **options)
+    return last[4]["preventer"]["outcome"]
+
+
+def named(env, seeker="no-op", preventer="no-op"):
+    """A joint action from the names of two commands."""
+    names = zip(AGENTS, (seeker, preventer), strict=True)
+    return {agent: env.action_names(agent).index(name) for agent, name in names}
+
+
+def random_actions(observations, rng):
+    return {
+        agent: int(rng.choice(observation["action_mask"].nonzero()[0]))
+        for agent, observation in observations.items()
+    }
