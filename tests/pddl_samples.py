@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from cpenv.limits import DEFAULT_LIMITS, Limits
-from cpenv.strips.lifted import Problem
+from cpenv.strips.game import IDLE, Task
+from cpenv.strips.lifted import Problem, Scenario
 from cpenv.strips.pddl import read_problem
 
 DOMAIN = """\
@@ -87,3 +88,7 @@ def read_texts(
 ) -> Problem:
     make_folder(folder, {"domain.pddl": domain, "problem.pddl": problem})
     return read_problem(folder / "domain.pddl", folder / "problem.pddl", limits)
+
+
+def ground(problem: Problem) -> Task:
+    return Task.of(Scenario(problem.domain, IDLE, problem.situation, (problem.goal,)))

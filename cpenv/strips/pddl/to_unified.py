@@ -5,14 +5,14 @@ less, a type is widened and a static predicate stands in for it, and a name gets
 """
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from itertools import count
 from typing import Any
 
 from unified_planning import model  # type: ignore[import-untyped]
 
-from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Either, Problem, Schema
+from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Either, Problem
 from cpenv.strips.pddl.vocabulary import Signatures, Types, ancestors, has_costs
 
 __all__ = ["problem"]
@@ -88,7 +88,7 @@ def problem(task: Problem) -> Any:
     return result
 
 
-def _unused(name: str, taken: Mapping[str, object] | set[str]) -> str:
+def _unused(name: str, taken: Container[str]) -> str:
     candidates = (f"{name}-{number}" if number > 1 else name for number in count(1))
     return next(candidate for candidate in candidates if candidate not in taken)
 
@@ -130,12 +130,12 @@ def _tidy(task: Problem) -> Problem:
         precondition = (*schema.precondition, *extra)
         schemas.append(replace(schema, parameters=tuple(parameters), precondition=precondition))
 
-    ground = [*facts, *(condition.atom for condition in task.goal)]
-    uses = [(atom, objects) for atom in ground]
+    uses = [(atom, objects) for atom in (*facts, *(c.atom for c in task.goal))]
     value_uses = [(term, objects) for term in situation.values]
     for schema in schemas:
         names = objects | {variable: kind for variable, (kind,) in schema.parameters}
-        uses += [(atom, names) for atom in _facts_in(schema)]
+        atoms = (*(c.atom for c in schema.precondition), *schema.add, *schema.delete)
+        uses += [(atom, names) for atom in atoms]
         value_uses += [] if isinstance(schema.cost, int) else [(schema.cost, names)]
     tidy = Domain(
         domain.name,
@@ -146,11 +146,6 @@ def _tidy(task: Problem) -> Problem:
         _widened(domain.functions, value_uses, tree),
     )
     return Problem(tidy, replace(situation, facts=frozenset(facts)), task.goal)
-
-
-def _facts_in(schema: Schema) -> Iterator[Atom]:
-    yield from (c.atom for c in schema.precondition if c.atom[0] != EQUALS)
-    yield from (*schema.add, *schema.delete)
 
 
 def _tree(types: Types) -> dict[str, tuple[str, ...]]:
@@ -165,7 +160,12 @@ def _widened(
     signatures: Signatures, uses: list[tuple[Atom, dict[str, str]]], tree: Types
 ) -> dict[str, tuple[Either, ...]]:
     widened = {name: [kinds[0] for kinds in signature] for name, signature in signatures.items()}
-    seen = {(a[0], i, kinds[name]) for a, kinds in uses for i, name in enumerate(a[1:])}
+    seen = {
+        (atom[0], position, kinds[name])
+        for atom, kinds in uses
+        if atom[0] != EQUALS
+        for position, name in enumerate(atom[1:])
+    }
     for name, position, kind in sorted(seen):
         while widened[name][position] not in ancestors(tree, kind):
             (widened[name][position],) = tree[widened[name][position]]
