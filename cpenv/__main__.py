@@ -1,0 +1,6 @@
+"""`python -m cpenv`."""
+
+from cpenv.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""An episode in words: the board, and the grounds for each of the preventer's decisions."""
+
+import textwrap
+from collections.abc import Iterable
+
+from cpenv.policy import Explanation
+from cpenv.scene import Scene
+from cpenv.strips.state import true_facts
+
+_WIDTH = 80
+_LABEL = 15
+_GLUE = "\N{NO-BREAK SPACE}"
+
+
+def narrate(scene: Scene) -> str:
+    """The board at the start and at the end; in between, each step and what led to it."""
+    world, task = scene.world, scene.task
+    if not scene.turns:
+        goals = [f"{n}: {world.goal_name(task, n)}" for n in range(len(task.goals))]
+        lines = [world.text(task, scene.state), "", _line("goals", goals)]
+        if scene.goal is not None:
+            lines.append(_line("true goal", [goals[scene.goal]]))
+            lines.append(_line("optimal plan", _actions(scene, scene.plan or ()), " "))
+        return "\n".join([*lines, ""])
+    turn, lines = scene.turns[-1], [f"step {len(scene.turns)}"]
+    if scene.explanation:
+        lines += _grounds(scene, scene.explanation)
+    for agent, action, applied in (
+        ("seeker", turn.seeker, turn.seeker_applied),
+        ("preventer", turn.preventer, turn.preventer_applied),
+    ):
+        name = task.game.name(action)
+        failure = "interfered with" if turn.interfered else "not applicable"
+        lines.append(_line(agent, [name or "waits", *[failure] * bool(name and not applied)]))
+    if scene.outcome:
+        lines += ["", world.text(task, scene.state)]
+    return "\n".join([*lines, ""])
+
+
+def _grounds(scene: Scene, why: Explanation) -> list[str]:
+    condition = scene.task.game.condition
+    belief = [f"{n}: {p:.2f}{'*' * (n in why.candidates)}" for n, p in enumerate(why.belief)]
+    ranked = sorted(why.landmarks.items(), key=lambda entry: -entry[1])
+    lines = [_line("belief", belief)]
+    if ranked:
+        lines.append(_line("landmarks", [f"{condition(it)} {weight:.2f}" for it, weight in ranked]))
+    if why.centroid is not None:
+        facts = true_facts(why.centroid & ~why.state)
+        lines.append(_line("centroid", [str(condition(2 * f)) for f in facts] or ["here"], " "))
+    if why.target is not None:
+        lines.append(_line("target", [str(condition(why.target))]))
+    if why.target is not None or why.counterplan:
+        lines.append(_line("counterplan", _actions(scene, why.counterplan) or ["done"], " "))
+    if why.chance is not None:
+        lines.append(_line("chance", [f"{why.chance:.2f}"]))
+    return lines
+
+
+def _actions(scene: Scene, actions: Iterable[int]) -> list[str]:
+    return [scene.task.game.name(action) or "wait" for action in actions]
+
+
+def _line(label: str, items: Iterable[str], separator: str = ", ") -> str:
+    """A labelled list that wraps between its items."""
+    return textwrap.fill(
+        separator.join(item.replace(" ", _GLUE) for item in items),
+        _WIDTH,
+        initial_indent=f"  {label}".ljust(_LABEL),
+        subsequent_indent=" " * _LABEL,
+        break_long_words=False,
+        break_on_hyphens=False,
+    ).replace(_GLUE, " ")

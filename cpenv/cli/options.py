@@ -1,0 +1,73 @@
+"""The options that several commands share."""
+
+import dataclasses
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Annotated, Any
+
+import typer
+
+from cpenv.errors import InputError, unknown
+from cpenv.limits import Limits
+
+_LIMITS = dataclasses.asdict(Limits())
+_WORDS = {"true": True, "yes": True, "false": False, "no": False}
+
+WorldArgument = Annotated[
+    str, typer.Argument(metavar="WORLD", help="A name from `cpenv list`, or a task folder.")
+]
+SeedOption = Annotated[
+    int, typer.Option("--seed", metavar="N", help="Episode N: task N with seed N.")
+]
+GoalOption = Annotated[
+    int | None, typer.Option("--goal", metavar="K", help="The true goal, in place of the seed's.")
+]
+WorldOptions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--option",
+        metavar="KEY=VALUE",
+        help="A world's option, or allow_replanning, max_cycles or features. May be repeated.",
+    ),
+]
+BackendOption = Annotated[
+    str, typer.Option("--backend", metavar="B", help="The planner: builtin or fast-downward.")
+]
+LimitOptions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--limit",
+        metavar="KEY=VALUE",
+        help="A bound on work. May be repeated. Defaults: "
+        + ", ".join(f"{name}={value}" for name, value in _LIMITS.items()),
+    ),
+]
+JsonOption = Annotated[
+    bool, typer.Option("--json", help="Print one JSON value and nothing else on standard output.")
+]
+
+
+def parse_options(pairs: Iterable[str] | None) -> dict[str, Any]:
+    """The values of a repeated KEY=VALUE option, as numbers or truth values where they are."""
+    options = {}
+    for pair in pairs or ():
+        key, equals, text = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise InputError(f"expected KEY=VALUE, not {pair!r}")
+        options[key.replace("-", "_")] = _value(text)
+    return options
+
+
+def _value(text: str) -> object:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def parse_limits(pairs: Iterable[str] | None) -> Limits:
+    given = parse_options(pairs)
+    for name in given:
+        if name not in _LIMITS:
+            raise unknown("limit", name, _LIMITS)
+    return Limits(**given)

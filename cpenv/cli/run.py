@@ -1,0 +1,110 @@
+"""`cpenv run`."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cpenv.cli.options import (
+    BackendOption,
+    GoalOption,
+    JsonOption,
+    LimitOptions,
+    SeedOption,
+    WorldArgument,
+    WorldOptions,
+    parse_limits,
+    parse_options,
+)
+from cpenv.cli.output import print_json, stdout_to_stderr
+from cpenv.errors import InputError
+from cpenv.strips.state import PREVENTER, SEEKER
+
+if TYPE_CHECKING:
+    from cpenv.envs.parallel import CounterplanningEnv
+    from cpenv.scene import Scene
+
+
+def run(
+    world: WorldArgument,
+    seed: SeedOption = 0,
+    goal: GoalOption = None,
+    seeker: Annotated[str, typer.Option(metavar="S", help="The seeker's policy.")] = "optimal",
+    preventer: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="P",
+            help="A name, package.module:factory or a model file. Repeat it to compare several "
+            "on one episode.  [default: adicp]",
+        ),
+    ] = None,
+    option: WorldOptions = None,
+    backend: BackendOption = "builtin",
+    limit: LimitOptions = None,
+    render: Annotated[bool, typer.Option("--render", help="Watch in a window.")] = False,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a GIF, MP4 or PNG.")
+    ] = None,
+    reveal: Annotated[
+        bool, typer.Option("--reveal", help="Show the true goal and plan from the start.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Play one episode and explain each decision."""
+    from cpenv.evaluation.episode_file import episode_json
+    from cpenv.evaluation.episodes import check_backend, make_env, scenes
+    from cpenv.policy import make_policy
+
+    names = preventer or ["adicp"]
+    if as_json and len(names) > 1:
+        raise InputError("--json describes one episode: give one --preventer")
+    with stdout_to_stderr() if as_json else nullcontext():
+        if render or record:
+            from cpenv import rendering
+        if record:
+            rendering.check_record_path(record)
+        check_backend(backend)
+        opponent = make_policy(SEEKER, seeker, backend)
+        policies = [make_policy(PREVENTER, name, backend) for name in names]
+        options, limits = parse_options(option), parse_limits(limit)
+        env = make_env(world, options, limits, seeker=opponent, reveal=reveal)
+        columns: list[list[Scene]] = []
+        for name, policy in zip(names, policies, strict=True):
+            columns.append([])
+            shown = _kept(scenes(env, opponent, policy, seed, goal, name), columns[-1])
+            if not as_json:
+                shown = _narrated(shown, env, seeker)
+            if render:
+                rendering.watch(scene for scene in shown)
+            for _ in shown:  # Closing the window early leaves the rest to be played.
+                pass
+        if record:
+            rendering.record(columns, record)
+    if as_json:
+        print_json(episode_json(env, seeker, names[0]))
+
+
+def _kept(scenes: Iterable["Scene"], store: list["Scene"]) -> Iterator["Scene"]:
+    for scene in scenes:
+        store.append(scene)
+        yield scene
+
+
+def _narrated(
+    scenes: Iterable["Scene"], env: "CounterplanningEnv", seeker: str
+) -> Iterator["Scene"]:
+    from cpenv.cli.narration import narrate
+    from cpenv.evaluation.episodes import is_stopped, is_valid, true_goal
+
+    for scene in scenes:
+        if not scene.turns:
+            print(f"{env.world.name}, episode {env.stage.number}: {scene.title} against {seeker}\n")
+        print(narrate(scene), flush=True)
+        if scene.outcome:
+            goal = true_goal(env)
+            print(f"true goal {goal}: {env.world.goal_name(scene.task, goal)}")
+            stopped, valid = ("yes" if it else "no" for it in (is_stopped(env), is_valid(env)))
+            print(f"outcome: {scene.outcome}; stopped: {stopped}; valid: {valid}\n")
+        yield scene

@@ -1,0 +1,133 @@
+"""The episode loop. Episode N is task N with seed N."""
+
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from cpenv.envs.endings import GOAL_REACHED
+from cpenv.envs.parallel import CounterplanningEnv, Infos, Observations
+from cpenv.errors import InputError, unknown
+from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.planning.backend import BUILTIN
+from cpenv.planning.planner import Planner
+from cpenv.policy import Policy
+from cpenv.scene import Scene
+from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.worlds.registry import WorldLike, load_world
+
+RULES = ("allow_replanning", "max_cycles", "features")
+"""The options that belong to the environment. All others are the world's."""
+
+
+class PolicyError(InputError):
+    """A policy raised an error of its own."""
+
+
+def make_env(
+    world: WorldLike,
+    options: Mapping[str, Any],
+    limits: Limits = DEFAULT_LIMITS,
+    *,
+    seeker: Policy | None = None,
+    reveal: bool = False,
+) -> CounterplanningEnv:
+    """An environment with a user's options, and the rules that the seeker needs."""
+    rules = {name: value for name, value in options.items() if name in RULES}
+    own = {name: value for name, value in options.items() if name not in RULES}
+    for name in own.keys() & {"world", "limits", "self"}:  # These would collide with arguments.
+        raise unknown("option", name, [*load_world(world, limits).settings, *RULES])
+    if getattr(seeker, "needs_replanning", False):
+        rules["allow_replanning"] = True
+    loaded = load_world(world, limits, **own)
+    return CounterplanningEnv(loaded, reveal=reveal, limits=limits, **rules)
+
+
+def check_backend(backend: object) -> None:
+    """Refuse a wrong back end now, even if no policy would use it."""
+    if backend != BUILTIN:
+        from cpenv.planning.engine_calls import optimal_engine
+
+        optimal_engine(backend)
+
+
+def start(
+    env: CounterplanningEnv, number: int, goal: int | None = None
+) -> tuple[Observations, Infos]:
+    return env.reset(seed=number, options={"task": number, "goal": goal})
+
+
+def play(
+    env: CounterplanningEnv, seeker: Policy, preventer: Policy, number: int, goal: int | None = None
+) -> Iterator[None]:
+    """Play an episode, with a pause before the first step and after each."""
+    policies = {SEEKER: seeker, PREVENTER: preventer}
+    observations, infos = start(env, number, goal)
+    for agent, policy in policies.items():
+        with _blaming(agent, "reset"):
+            env.brief(agent, policy)
+    yield
+    while env.agents:
+        actions = {}
+        for agent, policy in policies.items():
+            with _blaming(agent, "act"):
+                actions[agent] = policy.act(observations[agent], infos[agent])
+        observations, _, _, _, infos = env.step(actions)
+        yield
+
+
+def scenes(
+    env: CounterplanningEnv,
+    seeker: Policy,
+    preventer: Policy,
+    number: int,
+    goal: int | None = None,
+    title: str = "",
+) -> Iterator[Scene]:
+    """The start of an episode and the end of each step. A step is played when it is asked for."""
+    env.explainer = preventer
+    for _ in play(env, seeker, preventer, number, goal):
+        with _blaming(PREVENTER, "explain"):
+            scene = env.scene()
+        yield replace(scene, title=title)
+
+
+def true_goal(env: CounterplanningEnv) -> int:
+    goal = env.briefing(SEEKER).goal
+    assert goal is not None
+    return goal
+
+
+def is_stopped(env: CounterplanningEnv) -> bool:
+    """The paper's %E, for a finished episode."""
+    return env.outcome != GOAL_REACHED
+
+
+def is_valid(env: CounterplanningEnv) -> bool:
+    """Whether the seeker alone can no longer reach its true goal by any plan."""
+    if not is_stopped(env):
+        return False
+    task = env.stage.task
+    goal = task.goals[true_goal(env)]
+    return Planner(task, limits=env.limits).plan(env.history.state, goal) is None
+
+
+def describe(error: BaseException) -> str:
+    """An error on one line, with the place that raised it."""
+    if isinstance(error, InputError):
+        return str(error)
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    text = ": ".join(filter(None, [type(error).__name__, " ".join(str(error).split())]))
+    return f"{text} ({Path(place.filename).name}, line {place.lineno})"
+
+
+@contextmanager
+def _blaming(agent: str, method: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, BrokenPipeError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise PolicyError(f"the {agent}'s {method}() raised {describe(error)}") from error
