@@ -35,6 +35,8 @@ class Briefing:
     world: str
     """The id of the world's rules, tasks and encoding."""
     options: Mapping[str, Any]
+    shape: tuple[int, ...]
+    """That of the agent's plain observation, without features or padding."""
     allow_replanning: bool
     max_cycles: int
     limits: Limits = DEFAULT_LIMITS

@@ -268,7 +268,8 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             plan = stage.graph(goal, self.limits).sample(draw(key, chance.PLAN))
         purpose = chance.SEEKER_POLICY if agent == SEEKER else chance.PREVENTER_POLICY
         rng = np.random.default_rng(draw(key, purpose))
-        world = (self.world.id, dict(self.world.settings))
+        shape = self._shape if agent == SEEKER else self.world.encoding.high.shape
+        world = (self.world.id, dict(self.world.settings), shape)
         rules = (self.allow_replanning, self.max_cycles, self.limits)
         return Briefing(agent, stage.task, rng, *world, *rules, goal, plan)
 

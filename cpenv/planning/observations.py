@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpenv.compiled import Array
+from cpenv.planning.relaxation import grow
+from cpenv.strips.state import Goal
 from cpenv.strips.table import ActionTable, Row
 
 
@@ -37,3 +39,22 @@ def compile_observations(
     if not holds:
         table = table.select(np.flatnonzero(~seen), np.ones(2 * facts, np.bool_))
     return table.followed_by(ActionTable.of(rows))
+
+
+def might_avoid(
+    table: ActionTable, names: Array, literals: Array, observations: Sequence[int], goal: Goal
+) -> bool:
+    """False proves that every plan from the marked `literals` holds the observations.
+
+    A plan that does not hold them does without the first, or after the first without the second,
+    and so on. The compiled task's own relaxation misses this, and a search would have to exhaust
+    the state space to find it out.
+    """
+    for name in observations:
+        matching = names == name
+        grow(table, np.flatnonzero(~matching), literals)
+        if literals[list(goal)].all():
+            return True
+        for action in np.flatnonzero(matching).tolist():
+            literals[table.row(action)[1]] = True
+    return False

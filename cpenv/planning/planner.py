@@ -12,8 +12,8 @@ from cpenv.limits import DEFAULT_LIMITS, Limits
 from cpenv.planning.astar import ALL_PLANS, BEST, EACH_ATOM, ONE_PLAN, G, Space
 from cpenv.planning.backend import BUILTIN, Backend, Plan
 from cpenv.planning.graph import PlanGraph, plan_graph
-from cpenv.planning.observations import compile_observations
-from cpenv.planning.relaxation import extract_landmarks, reachable
+from cpenv.planning.observations import compile_observations, might_avoid
+from cpenv.planning.relaxation import extract_landmarks, reachable, true_literals
 from cpenv.planning.search import Search, path
 from cpenv.planning.subtask import relevance, subtask
 from cpenv.strips.game import Bound, Task
@@ -59,6 +59,7 @@ class Planner:
             from cpenv.planning.engines import EngineBackend
 
             self.engine = EngineBackend(task, agent, limits, backend)
+        self._small = True
         self._searches: dict[Goal, Search] = {}
         self._scopes: dict[Literal, _Scope] = {}
         self._plans: dict[tuple[Literal, State], Plan | None] = {}
@@ -75,7 +76,7 @@ class Planner:
         if not self.might_reach(state, goal):
             return None
         search = self._search(goal)
-        return self._found(search, search.run(self.game.pack(state), ONE_PLAN))[0]
+        return self._found(search, self._run(search, self.game.pack(state), ONE_PLAN))[0]
 
     def plans(self, state: State, literals: Sequence[Literal]) -> list[Plan | None]:
         """A cheapest plan for each literal by itself."""
@@ -99,13 +100,16 @@ class Planner:
             return self.engine.observed_cost(state, goal, observations, holds)
         namesake, counter = self.game.namesake, len(self.game.facts)
         names = namesake[list(observations)].tolist()
-        table = compile_observations(self.table, namesake[self.actions], counter, names, holds)
+        own, start = namesake[self.actions], true_literals(self.game, state)
+        if not holds and not might_avoid(self.table, own, start, names, goal):
+            return None
+        table = compile_observations(self.table, own, counter, names, holds)
         facts = counter + len(names) + 1
         if holds:  # The world's heuristic knows nothing of the detours that observations force.
             search = Search(subtask(table, (*goal, 2 * (facts - 1)), facts), self.limits)
         else:
             search = Search(subtask(table, goal, facts), self.limits, self._bound(goal))
-        space = search.run(pack(state | 1 << counter, facts), ONE_PLAN)
+        space = self._run(search, pack(state | 1 << counter, facts), ONE_PLAN)
         return None if space.found[0] < 0 else int(space.counts[BEST])
 
     def graph(self, state: State, goal: Goal) -> PlanGraph | None:
@@ -120,7 +124,9 @@ class Planner:
             )
         if not self.might_reach(state, goal):
             return None
-        return plan_graph(search.run(self.game.pack(state), ALL_PLANS), actions, search.task.cost)
+        return plan_graph(
+            self._run(search, self.game.pack(state), ALL_PLANS), actions, search.task.cost
+        )
 
     def landmarks(self, state: State, goal: Goal, given: Array) -> list[Literal] | None:
         """The paper's EXTRACTLANDMARKS, with the literals marked in `given` taken as reachable."""
@@ -151,6 +157,13 @@ class Planner:
             if space is not None:
                 return self._found(search, space)
         return [self.plan(state, (literal,)) for literal in literals]
+
+    def _run(self, search: Search, state: Array, wanted: int) -> Space:
+        """One state space too large for a blind search suggests that the others are too."""
+        search.small &= self._small
+        space = search.run(state, wanted)
+        self._small &= search.small
+        return space
 
     def _found(self, search: Search, space: Space) -> list[Plan | None]:
         actions = self.actions[search.task.action]

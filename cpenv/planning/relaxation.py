@@ -9,41 +9,53 @@ from cpenv.strips.state import Literal, State
 from cpenv.strips.table import ActionTable
 
 
-def reachable(game: Game, table: ActionTable, state: State) -> tuple[Array, Array]:
-    """Which of a table's actions, and which literals, can be reached if nothing is ever lost."""
-    actions = np.zeros(len(table.cost), np.bool_)
+def true_literals(game: Game, state: State) -> Array:
+    """For each literal, whether it holds."""
     literals = np.empty(2 * len(game.facts), np.bool_)
-    pending = np.empty(len(actions), np.uint32)
-    _reach(table, game.pack(state), 2 * game.dynamic_facts, pending, actions, literals)
-    return actions, literals
+    _mark(game.pack(state), literals)
+    return literals
 
 
 @kernel
-def _reach(
-    table: ActionTable, state: Array, static: int, pending: Array, actions: Array, literals: Array
-) -> None:
+def _mark(state: Array, literals: Array) -> None:
     for literal in range(len(literals)):
         literals[literal] = true_in(state, literal)
-    size = 0
-    for action in range(len(actions)):
-        possible = True
-        for at in range(table.start[2 * action], table.start[2 * action + 1]):
-            if table.literals[at] >= static and not literals[table.literals[at]]:
-                possible = False
-                break
-        pending[size] = action
-        size += possible
-    before = size + 1
-    while size < before:
-        before, size = size, 0
+
+
+def reachable(game: Game, table: ActionTable, state: State) -> tuple[Array, Array]:
+    """Which of a table's actions, and which literals, can be reached if nothing is ever lost."""
+    literals = true_literals(game, state)
+    return grow(table, np.arange(len(table.cost)), literals, 2 * game.dynamic_facts), literals
+
+
+def grow(table: ActionTable, usable: Array, literals: Array, static: int = 2**32) -> Array:
+    """Mark all literals that the `usable` actions reach, and return which actions took part.
+
+    This uses up `usable`. Literals from `static` on are known not to change.
+    """
+    actions = np.zeros(len(table.cost), np.bool_)
+    _grow(table, static, usable, actions, literals)
+    return actions
+
+
+@kernel
+def _grow(table: ActionTable, static: int, pending: Array, actions: Array, literals: Array) -> None:
+    size, grew = len(pending), True
+    while grew:
+        before, size, grew = size, 0, False
         for action in pending[:before]:
+            waiting = False
             for at in range(table.start[2 * action], table.start[2 * action + 1]):
                 if not literals[table.literals[at]]:
+                    waiting = True
+                    if table.literals[at] >= static:
+                        break
+            else:
+                if waiting:
                     pending[size] = action
                     size += 1
-                    break
-            else:
-                actions[action] = True
+                    continue
+                actions[action] = grew = True
                 for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
                     literals[table.literals[at]] = True
 
