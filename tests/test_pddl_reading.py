@@ -50,6 +50,7 @@ SAVED = {
     "latin-1": lambda text: ("; Mart\xedn \x85 (\n" + text).encode("latin-1"),
     "capitals": lambda text: text.upper().encode(),
     "blank lines": lambda text: text.replace("\n", "\n \t\n\n").encode(),
+    "typeset dashes": lambda text: text.replace(" - ", " \u2013 ").encode(),
     "no-break spaces": lambda text: text.replace(" ", "\xa0").encode(),
 }
 

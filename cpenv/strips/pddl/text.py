@@ -20,8 +20,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Byte-order marks of joined files, zero-width spaces and the end-of-file mark of DOS.
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_PLAIN = {
+    # Byte-order marks of joined files, zero-width spaces and the end-of-file mark of DOS.
+    **dict.fromkeys(map(ord, "\ufeff\u200b\x1a")),
+    # The dashes of text copied from a paper, which would otherwise be read as objects.
+    **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-"),
+}
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,7 @@ def decode(data: bytes, name: str) -> Source:
     text = text.rstrip("\0")
     if "\0" in text:
         raise InputError(f"{name}: not a text file")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_INVISIBLE)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)
     return Source(name, unicodedata.normalize("NFC", text))
 
 
