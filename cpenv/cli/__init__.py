@@ -3,13 +3,14 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import typer
 
 from cpenv import __version__
-from cpenv.cli import run
+from cpenv.cli import catalogue, evaluate, run, solve
 from cpenv.cli.output import announcing_compilation
 from cpenv.errors import InputError
 
@@ -18,6 +19,11 @@ __all__ = ["main"]
 _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
+    "evaluate": evaluate.evaluate,
+    "export": catalogue.export,
+    "plan": solve.plan,
+    "recognize": solve.recognize,
+    "list": catalogue.list_names,
 }
 
 
@@ -56,7 +62,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         try:
-            _app()(arguments, prog_name="cpenv")
+            with warnings.catch_warnings():
+                warnings.showwarning = _show_warning
+                _app()(arguments, prog_name="cpenv")
         finally:
             sys.stdout.flush()
     except BrokenPipeError:
@@ -68,6 +76,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(_BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
+
+
+def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
+    print(f"cpenv: warning: {message}", file=sys.stderr)
 
 
 def _message(error: Exception) -> str:

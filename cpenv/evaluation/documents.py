@@ -1,19 +1,19 @@
 """Reads the versioned JSON that this package writes."""
 
 import json
+from collections.abc import Hashable
 from functools import cache
-from typing import Any, TypeVar
-
-from pydantic import TypeAdapter, ValidationError
+from typing import Any, TypeVar, cast
 
 from cpenv.errors import InputError
 
 _Document = TypeVar("_Document")
-_adapter = cache(TypeAdapter[Any])
 
 
 def parse(kind: type[_Document], text: str, newest: int) -> _Document:
     """A dataclass from JSON whose `version` is at most `newest`. Unknown fields are ignored."""
+    from pydantic import ValidationError
+
     try:
         value = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -25,11 +25,18 @@ def parse(kind: type[_Document], text: str, newest: int) -> _Document:
             "upgrade counterplanning-env"
         )
     try:
-        document: _Document = _adapter(kind).validate_json(text, strict=True)
+        document: _Document = _adapter(cast(Hashable, kind)).validate_json(text, strict=True)
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"{_place(first['loc'])}{first['msg'].lower()}") from None
     return document
+
+
+@cache
+def _adapter(kind: Any) -> Any:
+    from pydantic import TypeAdapter
+
+    return TypeAdapter(kind)
 
 
 def _place(location: tuple[int | str, ...]) -> str:

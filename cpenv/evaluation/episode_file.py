@@ -11,7 +11,8 @@ from cpenv import __version__
 from cpenv.envs.endings import PLAN_BROKEN
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.errors import InputError
-from cpenv.evaluation.episodes import RULES, is_stopped, is_valid, make_env, start, true_goal
+from cpenv.evaluation.documents import parse
+from cpenv.evaluation.episodes import is_stopped, is_valid, make_env, options_of, start, true_goal
 from cpenv.limits import DEFAULT_LIMITS, Limits
 from cpenv.scene import Scene
 from cpenv.strips.pddl.text import read_source
@@ -56,7 +57,7 @@ def episode_json(env: CounterplanningEnv, seeker: str, preventer: str) -> dict[s
         cpenv_version=__version__,
         world=env.world.name,
         world_id=env.world.id,
-        options={**env.world.settings, **{rule: getattr(env, rule) for rule in RULES}},
+        options=options_of(env),
         seed=env.stage.number,
         goal=true_goal(env),
         seeker=seeker,
@@ -74,8 +75,6 @@ def read_episode(
     path: str | os.PathLike[str], reveal: bool = False, limits: Limits = DEFAULT_LIMITS
 ) -> list[Scene]:
     """Replay a file: the start and the end of each step. `reveal` shows the goal and plan."""
-    from cpenv.evaluation.documents import parse
-
     text = read_source(Path(path), limits).text
     try:
         episode = parse(_Episode, text, VERSION)

@@ -45,6 +45,11 @@ def make_env(
     return CounterplanningEnv(loaded, reveal=reveal, limits=limits, **rules)
 
 
+def options_of(env: CounterplanningEnv) -> dict[str, Any]:
+    """The value of every option, from which `make_env` makes the same environment again."""
+    return {**env.world.settings, **{rule: getattr(env, rule) for rule in RULES}}
+
+
 def check_backend(backend: object) -> None:
     """Refuse a wrong back end now, even if no policy would use it."""
     if backend != BUILTIN:
@@ -66,13 +71,13 @@ def play(
     policies = {SEEKER: seeker, PREVENTER: preventer}
     observations, infos = start(env, number, goal)
     for agent, policy in policies.items():
-        with _blaming(agent, "reset"):
+        with blaming(agent, "reset"):
             env.brief(agent, policy)
     yield
     while env.agents:
         actions = {}
         for agent, policy in policies.items():
-            with _blaming(agent, "act"):
+            with blaming(agent, "act"):
                 actions[agent] = policy.act(observations[agent], infos[agent])
         observations, _, _, _, infos = env.step(actions)
         yield
@@ -89,7 +94,7 @@ def scenes(
     """The start of an episode and the end of each step. A step is played when it is asked for."""
     env.explainer = preventer
     for _ in play(env, seeker, preventer, number, goal):
-        with _blaming(PREVENTER, "explain"):
+        with blaming(PREVENTER, "explain"):
             scene = env.scene()
         yield replace(scene, title=title)
 
@@ -124,10 +129,11 @@ def describe(error: BaseException) -> str:
 
 
 @contextmanager
-def _blaming(agent: str, method: str) -> Iterator[None]:
+def blaming(agent: str, method: str) -> Iterator[None]:
+    """Turn what a policy raises into a short message."""
     try:
         yield
-    except (InputError, BrokenPipeError):
+    except (InputError, KeyboardInterrupt):
         raise
-    except (Exception, SystemExit) as error:
+    except BaseException as error:
         raise PolicyError(f"the {agent}'s {method}() raised {describe(error)}") from error

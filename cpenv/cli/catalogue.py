@@ -1,0 +1,80 @@
+"""`cpenv list` and `cpenv export`."""
+
+import dataclasses
+import pkgutil
+import textwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from cpenv.cli.options import (
+    GoalOption,
+    JsonOption,
+    LimitOptions,
+    SeedOption,
+    WorldArgument,
+    WorldOptions,
+    parse_limits,
+    parse_options,
+)
+from cpenv.cli.output import print_json
+from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.worlds.registry import EXAMPLES, WORLDS
+
+
+def list_names(as_json: JsonOption = False) -> None:
+    """List the worlds, their options, and the agents."""
+    from cpenv.evaluation.episodes import RULES
+    from cpenv.planning.backend import BACKENDS
+    from cpenv.policy import policy_names
+
+    entries = WORLDS | EXAMPLES
+    worlds = [
+        {"name": name, "id": entry.id, "summary": entry.summary, "options": _defaults(name)}
+        for name, entry in entries.items()
+    ]
+    names = {
+        "seekers": policy_names(SEEKER),
+        "preventers": policy_names(PREVENTER),
+        "backends": list(BACKENDS),
+    }
+    if as_json:
+        print_json({"worlds": worlds, **names})
+        return
+    print("worlds")
+    for name, entry in entries.items():
+        print(f"  {name} ({entry.id})\n{_indented(entry.summary, 4)}")
+        if options := " ".join(f"{key}={value}" for key, value in _defaults(name).items()):
+            print(_indented(f"options: {options}", 4))
+    for heading, items in {"options of every world": RULES, **names}.items():
+        print(f"\n{heading}\n{_indented(', '.join(items), 2)}")
+
+
+def _defaults(world: str) -> dict[str, Any]:
+    if world not in WORLDS:
+        return {}
+    kind = pkgutil.resolve_name(WORLDS[world].implementation).option_type
+    return {field.name: field.default for field in dataclasses.fields(kind)}
+
+
+def _indented(text: str, depth: int) -> str:
+    return textwrap.indent(textwrap.fill(text, 80 - depth, break_on_hyphens=False), " " * depth)
+
+
+def export(
+    world: WorldArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
+    seed: SeedOption = 0,
+    goal: GoalOption = None,
+    option: WorldOptions = None,
+    limit: LimitOptions = None,
+) -> None:
+    """Write an episode's task and true goal as PDDL."""
+    from cpenv.evaluation.episodes import make_env, start, true_goal
+    from cpenv.strips.pddl import write_folder
+
+    env = make_env(world, parse_options(option), parse_limits(limit))
+    start(env, seed, goal)
+    write_folder(env.stage.task.scenario(true_goal(env)), out)
+    print(f"wrote task {seed} of {world} to {out}")

@@ -1,0 +1,94 @@
+"""`cpenv evaluate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cpenv.cli.options import (
+    BackendOption,
+    JsonOption,
+    LimitOptions,
+    WorldOptions,
+    parse_limits,
+    parse_options,
+)
+from cpenv.cli.output import print_json, stdout_to_stderr
+from cpenv.worlds.registry import WORLDS
+
+
+def evaluate(
+    world: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="W", help="A name or a task folder. May be repeated.  [default: all four]"
+        ),
+    ] = None,
+    preventer: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="P",
+            help="A name, package.module:factory or a model file. May be repeated.  "
+            "[default: the paper's four]",
+        ),
+    ] = None,
+    seeker: Annotated[
+        list[str] | None, typer.Option(metavar="S", help="May be repeated.  [default: optimal]")
+    ] = None,
+    episodes: Annotated[int, typer.Option(metavar="N", help="For each row.")] = 100,
+    first_task: Annotated[int, typer.Option(metavar="K", help="The first episode's number.")] = 0,
+    option: WorldOptions = None,
+    backend: BackendOption = "builtin",
+    limit: LimitOptions = None,
+    timeout: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="For one decision. Overrunning it costs the episode.  "
+            "[default: 60; 600 with fast-downward]",
+        ),
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Processes.  [default: all cores for a long sweep]"),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Play on this Dask cluster.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write episodes, tables and a plot; resume from them."),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compare preventers; by default, the paper's experiment."""
+    from cpenv.evaluation import sweep
+
+    with stdout_to_stderr():
+        report = sweep.evaluate(
+            world or WORLDS.keys(),
+            preventer or sweep.PAPER_PREVENTERS,
+            seekers=seeker or ["optimal"],
+            episodes=episodes,
+            first_task=first_task,
+            options=parse_options(option),
+            backend=backend,
+            limits=parse_limits(limit),
+            timeout=timeout,
+            jobs=jobs,
+            scheduler=scheduler,
+            out=out,
+        )
+    if as_json:
+        print_json(report.to_dict())
+    else:
+        print(report, end="")
+    if failed := [episode for episode in report.episodes if episode.error is not None]:
+        print(
+            f"cpenv: {len(failed):,} of {len(report.episodes):,} episodes failed; the first, "
+            f"episode {failed[0].task} of {failed[0].preventer}: {failed[0].error}",
+            file=sys.stderr,
+        )
+    if out:
+        print(f"cpenv: the results are in {out}", file=sys.stderr)

@@ -1,0 +1,107 @@
+"""`cpenv.evaluate`."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from cpenv.errors import InputError, whole_number
+from cpenv.evaluation import workers
+from cpenv.evaluation.experiment import Experiment, by_name
+from cpenv.evaluation.folder import journal, write_reports
+from cpenv.evaluation.referee import Job, Referee
+from cpenv.evaluation.report import Report, ordered_report
+from cpenv.evaluation.results import EpisodeResult
+from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.planning.backend import BUILTIN
+from cpenv.policy import PolicyLike
+from cpenv.progress import with_progress
+from cpenv.worlds.registry import WORLDS, WorldLike
+
+Policies = Iterable[PolicyLike] | Mapping[str, PolicyLike]
+
+PAPER_PREVENTERS = ("dicp", "random-adicp", "random-goal-adicp", "adicp")
+_MAX_EPISODES = 1_000_000
+_BUILTIN_TIMEOUT, _ENGINE_TIMEOUT = 60.0, 600.0
+
+
+def evaluate(
+    worlds: Iterable[WorldLike] | Mapping[str, WorldLike] = tuple(WORLDS),
+    preventers: Policies = PAPER_PREVENTERS,
+    *,
+    seekers: Policies = ("optimal",),
+    episodes: int = 100,
+    first_task: int = 0,
+    options: Mapping[str, Any] | None = None,
+    backend: object = BUILTIN,
+    limits: Limits = DEFAULT_LIMITS,
+    timeout: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Report:
+    """Play every preventer against every seeker on the same episodes of every world.
+
+    The defaults are the paper's experiment. A mapping gives its keys as names in the report.
+    `options` are the worlds' own, and `allow_replanning`, `max_cycles` and `features`. `timeout`
+    is the seconds that one `reset` or `act` may take: 60, or 600 with another back end. `jobs`
+    is a number of processes; by default a long sweep uses all cores. `scheduler` is the address
+    of a Dask cluster to use instead. `out` is a folder for the results, from which a run resumes.
+    """
+    first_task = whole_number("first_task", first_task)
+    if whole_number("episodes", episodes, 1) > _MAX_EPISODES:
+        raise InputError(f"episodes must be at most {_MAX_EPISODES:,}, not {episodes:,}")
+    if jobs is not None:
+        jobs = whole_number("jobs", jobs, 1)
+    if timeout is None:
+        timeout = _BUILTIN_TIMEOUT if backend == BUILTIN else _ENGINE_TIMEOUT
+    if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
+        raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
+    experiment = Experiment(
+        by_name("world", worlds),
+        by_name("seeker", seekers),
+        by_name("preventer", preventers),
+        range(first_task, first_task + episodes),
+        dict(options or {}),
+        backend,
+        limits,
+        float(timeout),
+    )
+    referee = Referee(experiment)
+
+    def complete(done: list[EpisodeResult], keep: Callable[[EpisodeResult], None]) -> Report:
+        pending = _pending(experiment, done)
+        results = (
+            workers.on_this_machine(referee, pending, jobs)
+            if scheduler is None or not pending
+            else workers.on_cluster(experiment, pending, scheduler)
+        )
+        total = sum(len(job.matches) for job in pending)
+        label = f"Resuming after {len(done):,} episodes" if done else "Playing"
+        with closing(results):
+            for result in with_progress(results, total, label) if progress else results:
+                keep(result)
+                done.append(result)
+        return ordered_report(done, experiment.worlds, experiment.seekers, experiment.preventers)
+
+    if out is None:
+        return complete([], lambda result: None)
+    with journal(Path(out), experiment.description()) as (done, append):
+        report = complete(done, append)
+        write_reports(report, Path(out))
+    return report
+
+
+def _pending(experiment: Experiment, done: Iterable[EpisodeResult]) -> list[Job]:
+    """Task by task across the worlds, so that any stretch of jobs takes about as long."""
+    played = {(episode.match, episode.task) for episode in done}
+    worlds = [experiment.matches(world) for world in experiment.worlds]
+    jobs = (
+        Job(task, tuple(match for match in matches if (match, task) not in played))
+        for task in experiment.tasks
+        for matches in worlds
+    )
+    return [job for job in jobs if job.matches]
