@@ -1,0 +1,148 @@
+"""Tasks as `naive` sees them, brute force over histories, and episodes against a given plan."""
+
+from collections import defaultdict
+from dataclasses import replace
+from fractions import Fraction
+from functools import cache
+from typing import NamedTuple
+
+import naive
+from helpers import steps
+
+from cpenv.strips.lifted import Condition, Domain, Scenario, Schema, Situation
+
+SMALL_WORLDS = {
+    "police-control": {"width": 4, "height": 4, "booths": 2},
+    "painted-blocks": {"blocks": 4, "max_towers": 3, "words": 3, "max_letters": 4, "rooms": 3},
+    "rovers-and-martians": {"waypoints": 4, "extra_edges": 1, "samples": 2, "objectives": 1}
+    | {"cameras": 1, "links": 2, "experiments": 2},
+    "human-resources": {"universities": 3, "extra_edges": 0, "graduates": 3, "teams": 1}
+    | {"slots": 2, "bins": 4, "candidates": 2},
+}
+
+
+class Ground(NamedTuple):
+    """An action's name is its command."""
+
+    start: frozenset
+    goals: list
+    seeker: list
+    preventer: list
+
+
+def ground(task):
+    game = task.game
+
+    def schema(action):
+        pre, effects, cost = game.table.row(action)
+        add, delete = (tuple(game.facts[e >> 1] for e in effects if e & 1 == s) for s in (0, 1))
+        return Schema(game.command(action), (), tuple(map(game.condition, pre)), add, delete, cost)
+
+    return Ground(
+        frozenset(game.atoms(task.initial)),
+        [tuple(map(game.condition, goal)) for goal in task.goals],
+        *([schema(action) for action in game.actions_of[a]] for a in ("seeker", "preventer")),
+    )
+
+
+def secrets(task):
+    """Each goal's index with each of its optimal plans, and the chance of that pair."""
+    plans = [naive.optimal_plans(task.seeker, task.start, goal) for goal in task.goals]
+    return [
+        (goal, plan, Fraction(1, len(plans) * len(own)))
+        for goal, own in enumerate(plans)
+        for plan in own
+    ]
+
+
+def best_play(task, possible, max_cycles, state=None, step=0):
+    """For each command: the mass of `possible` that it stops, and minus the mass times the step.
+
+    A seeker that waits is played out to the timeout, and counts as stopped at its first wait.
+    """
+
+    @cache
+    def commands(state, step, numbers):
+        moves = defaultdict(list)
+        for number in numbers:
+            plan = possible[number][1]
+            moves[plan[step] if step < len(plan) else None].append(number)
+        result = {}
+        for action in [None, *(a for a, _ in naive.successors(task.preventer, state))]:
+            stopped = time = 0
+            for move, movers in moves.items():
+                after, illegal, _, interfered = naive.joint_step(state, move, action)
+                short = [
+                    n for n in movers if not naive.satisfied(after, task.goals[possible[n][0]])
+                ]
+                if illegal or interfered or step + 1 == max_cycles or not short:
+                    mass = sum(possible[number][2] for number in short)
+                    later = -mass * (step + 1)
+                else:
+                    mass, later = max(commands(after, step + 1, tuple(short)).values())
+                stopped += mass
+                time += later if move else -mass * (step + 1)
+            result[action.name if action else 0] = (stopped, time)
+        return result
+
+    return commands(task.start if state is None else state, step, tuple(range(len(possible))))
+
+
+class Scripted:
+    """Sends the given commands, and then waits."""
+
+    def __init__(self, commands):
+        self.commands = [*commands]
+
+    def reset(self, briefing):
+        self.rest = iter(self.commands)
+
+    def act(self, observation, info):
+        return next(self.rest, 0)
+
+
+def against(env, preventer, goal, plan, seed=0):
+    """The steps of an episode in which the seeker follows a naive plan."""
+    return steps(env, Scripted(action.name for action in plan), preventer, seed, goal=goal)
+
+
+@cache
+def contest(seed, costs=(1,)):
+    """A random game in which the preventer needs preparation, and some goals overlap."""
+    sizes = {"facts": 7, "seeker_actions": 10, "preventer_actions": 5, "costs": costs}
+    scenario = naive.playable_scenario(seed, 2 + seed % 2, **sizes)
+    ready, goals = [("ready0",), ("ready1",)], list(scenario.goals)
+    schemas = [
+        replace(schema, precondition=(*schema.precondition[:1], Condition(ready[number % 2])))
+        for number, schema in enumerate(scenario.preventer.schemas)
+    ]
+    schemas += [
+        Schema(f"prepare{n}", (), (Condition(ready[0]),) * (n * seed % 2), (atom,), (ready[1 - n],))
+        for n, atom in enumerate(ready)
+    ]
+    predicates = {**scenario.preventer.predicates, "ready0": (), "ready1": ()}
+    for extra in (goals[0], goals[1][:1])[: seed % 3]:
+        if not naive.satisfied(scenario.situation.facts, extra):
+            goals.append(extra)
+    preventer = replace(scenario.preventer, schemas=tuple(schemas), predicates=predicates)
+    return replace(scenario, preventer=preventer, goals=tuple(goals))
+
+
+def written(seeker, preventer, start, goals):
+    """A scenario from words. An action is `name: precondition > effects`; `-p` is "not p"."""
+    atoms = set(start.split())
+
+    def literals(text):
+        atoms.update(word.lstrip("-") for word in text.split())
+        return tuple(Condition((word.lstrip("-"),), word[0] != "-") for word in text.split())
+
+    def schema(line):
+        name, _, rest = line.partition(":")
+        pre, effects = map(literals, rest.split(">"))
+        add, delete = (tuple(a for a, true in effects if true == s) for s in (True, False))
+        return Schema(name, (), pre, add, delete)
+
+    schemas = [tuple(map(schema, lines)) for lines in (seeker, preventer)]
+    wanted = tuple(map(literals, goals))
+    domains = [Domain("words", {}, {}, dict.fromkeys(sorted(atoms), ()), own) for own in schemas]
+    return Scenario(*domains, Situation({}, frozenset((a,) for a in start.split())), wanted)
