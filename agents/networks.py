@@ -10,7 +10,9 @@ from cpenv.planning.features import ACTION_FEATURES
 Parameters = Mapping[str, Array]
 
 DILATIONS = (1, 2, 4, 1, 2, 1)
-"""Those of the grid network's residual convolutions. Together they see 11 tiles each way."""
+"""Those of the grid network's residual convolutions. Together they see 12 tiles each way."""
+SHORTFALL = 4
+"""Magnifies how far an action's features fall short of the best, which is usually little."""
 
 
 def _linear(parameters: Parameters, layer: str, x: Array) -> Array:
@@ -39,12 +41,10 @@ def _convolve(parameters: Parameters, layer: str, planes: Array, dilation: int) 
 
 
 def per_action(parameters: Parameters, observation: Array, commands: int) -> Array:
-    """Scores each action by its own features, beside the best value of each among all actions."""
+    """Scores each action by its own features, and by how far each falls short of the best."""
     features = observation[-commands * len(ACTION_FEATURES) :].reshape(commands, -1)
-    best = np.broadcast_to(features.max(axis=0), features.shape)
-    return _mlp(parameters, "actor", np.hstack([features, parameters["gain"] * (best - features)]))[
-        :, 0
-    ]
+    inputs = np.hstack([features, SHORTFALL * (features.max(axis=0) - features)])
+    return _mlp(parameters, "actor", inputs)[:, 0]
 
 
 def grid(parameters: Parameters, observation: Array, commands: int) -> Array:
