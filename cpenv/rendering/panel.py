@@ -1,0 +1,199 @@
+"""The sections of the panel. Each has a height that depends on the world alone."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from pygame import Rect
+
+from cpenv.envs import endings
+from cpenv.rendering import marks, style
+from cpenv.rendering.board import Sheet
+from cpenv.rendering.canvas import Canvas, Point
+from cpenv.rendering.text import line_height, text_width
+from cpenv.rendering.view import View
+from cpenv.scene import Scene
+from cpenv.strips.lifted import Atom
+from cpenv.strips.state import NO_ACTION, negation
+
+MOST_GOALS = 12
+LEGEND_ROW = 24
+_SIGNS = {
+    "landmark": "landmark, by weight",
+    "centroid": "centroid",
+    "target": "target",
+    "counterplan": "counterplan",
+}
+_SECRETS = {"star": "true goal", "plan": "plan"}
+_OUTCOMES = {
+    endings.GOAL_REACHED: ("Seeker reached its goal", style.SEEKER_COLOUR),
+    endings.PLAN_BROKEN: ("Stopped: plan broken", style.PREVENTER_COLOUR),
+    endings.GOAL_UNREACHABLE: ("Stopped: goal unreachable", style.PREVENTER_COLOUR),
+    endings.TIMEOUT: ("Stopped: out of time", style.MUTED),
+}
+
+
+class Section(NamedTuple):
+    height: int
+    draw: Callable[[Canvas, Rect, View], None]
+
+
+class Panel:
+    def __init__(self, sheet: Sheet, goals: int) -> None:
+        self._sheet, self._goals = sheet, min(goals, MOST_GOALS)
+        extra = (sheet.name_lines - 1) * line_height(13)
+        self._goal_pitch = 29 + extra
+        self.status = Section(42, _status)
+        self.actions = Section(2 * (46 + extra), self._actions)
+        self.belief = Section(32 + self._goals * self._goal_pitch, self._belief)
+        self.reasons = Section(68 + 2 * extra, _reasons)
+        self.plan = Section(44 + extra, _plan)
+
+    def legend(self, width: int) -> Section:
+        entries = {**self._sheet.legend, **_SIGNS, **_SECRETS}
+        return Section(max(y for _, y in _flow(entries, width)) + LEGEND_ROW, self._legend)
+
+    def _legend(self, canvas: Canvas, area: Rect, view: View) -> None:
+        entries = dict(self._sheet.legend)
+        why = view.scene.explanation
+        entries |= _SIGNS if why and (why.landmarks or why.target is not None) else {}
+        entries |= {"star": _SECRETS["star"]} if view.scene.goal is not None else {}
+        entries |= {"plan": _SECRETS["plan"]} if view.plan else {}
+        for (name, meaning), (x, y) in zip(
+            entries.items(), _flow(entries, area.width), strict=True
+        ):
+            x, y = area.x + x, area.y + y + LEGEND_ROW // 2
+            canvas.icon(name, (x + 9, y), 18)
+            canvas.text(meaning, (x + 23, y), 12, style.MUTED, anchor="midleft")
+
+    def _actions(self, canvas: Canvas, area: Rect, view: View) -> None:
+        said = ["ready", "ready"]
+        flags = ["", ""]
+        if view.scene.turns:
+            turn = view.scene.turns[-1]
+            tried = ((turn.seeker, turn.seeker_applied), (turn.preventer, turn.preventer_applied))
+            for agent, (action, applied) in enumerate(tried):
+                waits = action == NO_ACTION
+                said[agent] = "waits" if waits else " ".join(view.game.actions[action])
+                if not (waits or applied):
+                    flags[agent] = "interfered" if turn.interfered else "not possible"
+        agents = (
+            ("Seeker", self._sheet.seeker, style.SEEKER_COLOUR),
+            ("Preventer", self._sheet.preventer, style.PREVENTER_COLOUR),
+        )
+        for agent, (name, sprite, colour) in enumerate(agents):
+            x, y = area.x + 46, area.y + agent * area.height // 2
+            canvas.icon(sprite, (area.x + 19, y + 21), 38)
+            label = canvas.text(name, (x, y + 10), 12, colour, True, "midleft")
+            if flags[agent]:
+                canvas.icon("clash", (label.right + 16, y + 10), 18)
+                canvas.text(flags[agent], (label.right + 28, y + 10), 11, anchor="midleft")
+            space = Rect(x, y + 20, area.right - x, area.height // 2 - 20)
+            canvas.paragraph(said[agent], space, 15, anchor="topleft")
+
+    def _belief(self, canvas: Canvas, area: Rect, view: View) -> None:
+        scene, why = view.scene, view.scene.explanation
+        heading = f"BELIEF BEFORE STEP {len(scene.turns)}" if why else "CANDIDATE GOALS"
+        canvas.text(heading, (area.x, area.y + 14), 11, style.MUTED, True, "midleft")
+        if len(scene.task.goals) > self._goals:
+            note = f"{self._goals} of {len(scene.task.goals)}"
+            canvas.text(note, (area.right, area.y + 14), 11, style.MUTED, anchor="midright")
+        indent = 20 + 8 * len(str(len(scene.task.goals) - 1))
+        for place, goal in enumerate(view.leading_goals(self._goals)):
+            top = area.y + 28 + place * self._goal_pitch
+            row = Rect(area.x + indent, top, area.width - indent, self._goal_pitch - 5)
+            marks.goal_badge(canvas, view, goal, (area.x + indent // 2 - 4, row.centery))
+            canvas.box(row, style.PAPER, 6)
+            name, colour = Rect(row.x + 8, top, row.width - 14, row.height), style.INK
+            if why:
+                kept = goal in why.candidates
+                colour = style.INK if kept else style.MUTED
+                if length := round(why.belief[goal] * row.width):
+                    bar = Rect(row.topleft, (max(length, 3), row.height))
+                    canvas.box(bar, style.PREVENTER_TRAIL if kept else style.RULE, 6)
+                share = f"{why.belief[goal]:.0%}"
+                canvas.text(share, name.midright, 12, colour, kept, "midright")
+                name.width -= 42
+            if goal == scene.goal:
+                canvas.icon("star", (name.right - 8, row.centery), 20)
+                name.width -= 20
+            canvas.paragraph(scene.world.goal_name(scene.task, goal), name, 13, colour)
+
+
+def _status(canvas: Canvas, area: Rect, view: View) -> None:
+    scene, banner = view.scene, Rect(area.topleft, (area.width, area.height - 8))
+    text, fill = _OUTCOMES[scene.outcome] if scene.outcome else ("", style.PAPER)
+    colour = style.WHITE if text else style.INK
+    canvas.box(banner, fill, 8)
+    at = (banner.x + 10, banner.centery)
+    step = canvas.text(f"Step {len(scene.turns)}", at, 13, colour, True, "midleft")
+    rest = Rect(step.right + 10, banner.y, banner.right - step.right - 16, banner.height)
+    canvas.paragraph(text, rest, 13, colour)
+
+
+def _reasons(canvas: Canvas, area: Rect, view: View) -> None:
+    why = view.scene.explanation
+    if why is None:
+        return
+    count = f"{len(why.landmarks) or 'no'} landmark{'s' * (len(why.landmarks) != 1)}"
+    if why.target is not None:
+        heading, turn = "Counterplan", view.scene.turns[-1:]
+        taken = any(t.preventer_applied and why.counterplan[:1] == (t.preventer,) for t in turn)
+        aim = view.game.condition(negation(why.target))
+        lines = [f"target: {aim}", _next_of(view.counterplan[taken:])]
+    elif why.centroid is not None:
+        heading, lines = "Anticipating", ["heads for the centroid", f"of {count}"]
+    elif why.landmarks or why.chance is None:
+        heading, lines = "No counterplan", [f"{count} within reach"]
+    else:
+        heading, lines = "Chance of a stop", []
+    card = Rect(area.topleft, (area.width, area.height - 6))
+    canvas.box(card, style.PREVENTER_TINT, 8)
+    canvas.text(heading, (card.x + 10, card.y + 14), 13, style.PREVENTER_COLOUR, True, "midleft")
+    if why.chance is not None:
+        at = (card.right - 10, card.y + 14)
+        canvas.text(f"{why.chance:.0%}", at, 13, style.PREVENTER_COLOUR, True, "midright")
+        if not lines:
+            track = Rect(card.x + 10, card.y + 34, card.width - 20, 14)
+            canvas.box(track, style.WHITE, 7)
+            track.width = max(3, round(track.width * why.chance))
+            canvas.box(track, style.PREVENTER_COLOUR, 7)
+    pitch = (card.height - 28) // 2
+    for number, line in enumerate(lines):
+        space = Rect(card.x + 10, card.y + 24 + number * pitch, card.width - 20, pitch)
+        canvas.paragraph(line, space, 12)
+
+
+def _plan(canvas: Canvas, area: Rect, view: View) -> None:
+    if view.scene.plan is None:
+        return
+    card = Rect(area.topleft, (area.width, area.height - 2))
+    canvas.box(card, style.SEEKER_TINT, 8)
+    heading = "Seeker's plan"
+    canvas.text(heading, (card.x + 10, card.y + 13), 13, style.SEEKER_COLOUR, True, "midleft")
+    followed = _followed(view.scene, view.scene.plan)
+    text = "left for another way" if followed is None else _next_of(view.plan[followed:])
+    canvas.paragraph(text, Rect(card.x + 10, card.y + 22, card.width - 20, card.height - 25), 12)
+
+
+def _followed(scene: Scene, plan: tuple[int, ...]) -> int | None:
+    """How many of the plan's actions the seeker has taken. None if it has taken another."""
+    taken = tuple(turn.observed for turn in scene.turns if turn.observed != NO_ACTION)
+    return len(taken) if plan[: len(taken)] == taken else None
+
+
+def _next_of(actions: Sequence[Atom]) -> str:
+    if not actions:
+        return "carried out"
+    return f"next: {' '.join(actions[0])}" + f" (+{len(actions) - 1})" * (len(actions) > 1)
+
+
+def _flow(entries: Mapping[str, str], width: int) -> list[Point]:
+    """Where each entry of a legend starts."""
+    places, x, y = [], 0, 0
+    for meaning in entries.values():
+        length = 23 + text_width(meaning, 12)
+        if x and x + length > width:
+            x, y = 0, y + LEGEND_ROW
+        places.append((x, y))
+        x += length + 14
+    return places

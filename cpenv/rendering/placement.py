@@ -1,0 +1,77 @@
+"""Simulated annealing that seats a graph's nodes so that its edges are short and do not cross."""
+
+import math
+
+from cpenv.chance import draw
+from cpenv.compiled import Array, inner, kernel
+
+_CROSSING, _NEAR_MISS, _THROUGH_NODE = 6.0, 2.0, 40.0
+_HOT, _COLD = 5.0, 0.3
+_MOST_WORK = 40_000_000
+
+
+def place(seats: Array, nodes: int, edges: Array) -> Array:
+    """The position of each node, out of `seats`, which lie about one unit apart."""
+    work = (1 + 2 * len(edges) // nodes) * (nodes + len(edges))
+    rounds = min(3 * nodes**3 + 100, _MOST_WORK // work)
+    positions = seats.copy()
+    _anneal(positions, nodes, edges, rounds)
+    return positions[:nodes]
+
+
+@inner
+def _side(at: Array, a: int, b: int, point: int) -> float:
+    across, down = at[b, 0] - at[a, 0], at[b, 1] - at[a, 1]
+    return float(across * (at[point, 1] - at[a, 1]) - down * (at[point, 0] - at[a, 0]))
+
+
+@inner
+def _obstruction(at: Array, a: int, b: int, node: int) -> float:
+    """The cost of a node that lies beside the edge from `a` to `b`."""
+    across, down = at[b, 0] - at[a, 0], at[b, 1] - at[a, 1]
+    length = across * across + down * down
+    along = across * (at[node, 0] - at[a, 0]) + down * (at[node, 1] - at[a, 1])
+    if along <= 0 or along >= length:
+        return 0.0
+    gap = _side(at, a, b, node) ** 2 / length
+    return _THROUGH_NODE if gap < 0.2 else _NEAR_MISS if gap < 0.4 else 0.0
+
+
+@kernel
+def _cost(at: Array, nodes: int, edges: Array, first: int, second: int) -> float:
+    """All the cost that depends on where two nodes are."""
+    cost = 0.0
+    for edge in range(len(edges)):
+        a, b = edges[edge, 0], edges[edge, 1]
+        if a != first and a != second and b != first and b != second:
+            cost += _obstruction(at, a, b, first)
+            cost += _obstruction(at, a, b, second) if second < nodes else 0.0
+            continue
+        cost += (at[a, 0] - at[b, 0]) ** 2 + (at[a, 1] - at[b, 1]) ** 2
+        for node in range(nodes):
+            cost += _obstruction(at, a, b, node)
+        for other in range(len(edges)):
+            c, d = edges[other, 0], edges[other, 1]
+            astride = _side(at, a, b, c) * _side(at, a, b, d) < 0
+            if astride and _side(at, c, d, a) * _side(at, c, d, b) < 0:
+                cost += _CROSSING
+    return cost
+
+
+@inner
+def _swap(at: Array, first: int, second: int) -> None:
+    for axis in range(2):
+        at[first, axis], at[second, axis] = at[second, axis], at[first, axis]
+
+
+@kernel
+def _anneal(at: Array, nodes: int, edges: Array, rounds: int) -> None:
+    """The first `nodes` rows of `at` are taken, and the others are empty seats."""
+    for turn in range(rounds):
+        first, second = draw(turn, 0) % nodes, draw(turn, 1) % len(at)
+        heat = _HOT * (_COLD / _HOT) ** (turn / rounds)
+        allowed = -heat * math.log((1 + draw(turn, 2) % 1000) / 1000)
+        before = _cost(at, nodes, edges, first, second)
+        _swap(at, first, second)
+        if _cost(at, nodes, edges, first, second) > before + allowed:
+            _swap(at, first, second)

@@ -1,0 +1,117 @@
+"""Episodes as GIF, MP4 or PNG. Frames go to the encoder one at a time."""
+
+import os
+import shutil
+import subprocess
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+
+import pygame
+from pygame import Rect, Surface
+
+from cpenv.errors import InputError
+from cpenv.rendering.canvas import Canvas
+from cpenv.rendering.frame import Painter, pixels
+from cpenv.rendering.spectator import END_SECONDS, STEP_SECONDS
+from cpenv.rendering.style import MARGIN, RULE
+from cpenv.scene import Scene
+
+_SUFFIXES = (".gif", ".mp4", ".png")
+_GUTTER = 12
+
+
+def check_record_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that `record` could not write."""
+    name, folder = os.fspath(path), Path(path).parent
+    try:
+        if Path(path).suffix.lower() not in _SUFFIXES:
+            problem = f"the name must end in one of {', '.join(_SUFFIXES)}"
+        elif not folder.is_dir():
+            problem = f"there is no folder {folder}"
+        elif Path(path).is_dir():
+            problem = "it is a folder"
+        elif not os.access(path if Path(path).exists() else folder, os.W_OK):
+            problem = "there is no permission to write it"
+        else:
+            return
+    except OSError as error:
+        problem = error.strerror or str(error)
+    raise InputError(f"cannot record to {name}: {problem}")
+
+
+def record(columns: Sequence[Sequence[Scene]], path: str | os.PathLike[str]) -> None:
+    """Write episodes side by side. One that ends early stays on its last scene.
+
+    A PNG holds the last frame.
+    """
+    check_record_path(path)
+    if not columns or not all(columns):
+        raise InputError("there is nothing to record: each column needs at least one scene")
+    film, suffix = _Film(columns), Path(path).suffix.lower()
+    # ffmpeg reads meanings into names, and a failure should leave no half-written file.
+    with TemporaryDirectory() as folder:
+        made = Path(folder, f"film{suffix}")
+        if suffix == ".png":
+            pygame.image.save(film.frame(film.length - 1), made)
+        elif suffix == ".mp4":
+            _write_mp4(film, made)
+        else:
+            _write_gif(film, made)
+        shutil.copyfile(made, path)
+
+
+class _Film:
+    def __init__(self, columns: Sequence[Sequence[Scene]]) -> None:
+        self.length = max(map(len, columns))
+        self._columns = [(Painter(scenes[0].world, len(columns) > 1), scenes) for scenes in columns]
+        sizes = [painter.size for painter, _ in self._columns]
+        width = sum(size[0] + _GUTTER for size in sizes) - _GUTTER
+        self.size = (width, max(size[1] for size in sizes))
+        self._canvas = Canvas.blank(self.size)
+
+    def frame(self, step: int) -> Surface:
+        left = 0
+        for painter, scenes in self._columns:
+            self._canvas.surface.blit(painter.paint(scenes[min(step, len(scenes) - 1)]), (left, 0))
+            if left:
+                rule = Rect(left - _GUTTER // 2, MARGIN, 1, self.size[1] - 2 * MARGIN)
+                self._canvas.fill(rule, RULE)
+            left += painter.size[0] + _GUTTER
+        return self._canvas.surface
+
+
+def _write_mp4(film: _Film, path: Path) -> None:
+    # Some players stall at one frame a second, so each frame is repeated.
+    hold = f"tpad=stop_mode=clone:stop_duration={END_SECONDS - STEP_SECONDS:.1f},fps=10"
+    codec = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "18", "-pix_fmt", "yuv420p"]
+    _encode(film, ["-vf", hold, *codec, "-movflags", "+faststart", path.name], path.parent)
+
+
+def _write_gif(film: _Film, path: Path) -> None:
+    # Choosing the colours in the same pass would make ffmpeg keep every frame.
+    _encode(film, ["-vf", "palettegen", "-update", "1", "palette.png"], path.parent)
+    colours = ["-i", "palette.png", "-lavfi", "paletteuse=dither=none"]
+    _encode(film, [*colours, "-final_delay", f"{100 * END_SECONDS:.0f}", path.name], path.parent)
+
+
+def _encode(film: _Film, arguments: list[str], folder: Path) -> None:
+    from imageio_ffmpeg import get_ffmpeg_exe
+
+    source = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", "{}x{}".format(*film.size)]
+    source += ["-r", str(1 / STEP_SECONDS), "-i", "-"]
+    try:
+        command = [get_ffmpeg_exe(), "-v", "error", *source, *arguments]
+    except RuntimeError as error:
+        raise InputError(f"a GIF or MP4 needs ffmpeg: {error}") from None
+    with TemporaryFile() as log:
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log, cwd=folder)
+        assert process.stdin is not None
+        # A broken pipe means that ffmpeg has failed, and its own message says more.
+        with suppress(BrokenPipeError), process:
+            for step in range(film.length):
+                process.stdin.write(pixels(film.frame(step)).data)
+        if process.wait():
+            log.seek(0)
+            raise InputError(f"ffmpeg failed: {log.read().decode(errors='replace').strip()}")

@@ -1,0 +1,40 @@
+"""An environment's `human` and `rgb_array` modes."""
+
+import time
+import warnings
+
+from cpenv.compiled import Array
+from cpenv.rendering.frame import Painter, pixels
+from cpenv.rendering.window import NoDisplayError, Window, is_quit
+from cpenv.scene import Scene
+from cpenv.worlds.base import World
+
+
+class Renderer:
+    def __init__(self, world: World, mode: str, fps: float) -> None:
+        self._painter, self._mode, self._fps = Painter(world), mode, fps
+        self._window: Window | None = None
+        self._due = 0.0
+        if mode == "human":
+            try:
+                self._window = Window()
+            except NoDisplayError as error:
+                # Gymnasium's and PettingZoo's checkers try every mode, also on a server.
+                warnings.warn(f'{error}, and render_mode="rgb_array" gives arrays', stacklevel=3)
+
+    def render(self, scene: Scene) -> Array | None:
+        """The frame; or None, once it is in the window. Closing that lets the episode run on."""
+        if self._mode != "human":
+            return pixels(self._painter.paint(scene))
+        if self._window is not None:
+            if any(map(is_quit, self._window.events(self._due - time.monotonic()))):
+                self.close()
+                return None
+            self._window.show(self._painter.paint(scene))
+            self._due = time.monotonic() + 1 / self._fps
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+            self._window = None

@@ -1,0 +1,62 @@
+"""A scene in the terms that drawings need: atoms in place of numbers."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+from cpenv.scene import Scene
+from cpenv.strips.lifted import Atom
+from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
+
+
+class View:
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.game = scene, scene.task.game
+        self.facts = self._changing(scene.state)
+        """The arguments of the true facts that an action can change, by predicate."""
+        self.landmarks: dict[Atom, float] = {}
+        """The weight of each fact that the seeker needs true, or needs false."""
+        self.target: Atom | None = None
+        self.centroid = self._changing(0)
+        self.counterplan: list[Atom] = []
+        """From the state in which the preventer last decided, one step ago."""
+        self.plan = self._named(scene.plan or ())
+        if why := scene.explanation:
+            facts = self.game.facts
+            self.landmarks = {facts[literal >> 1]: w for literal, w in why.landmarks.items()}
+            self.target = None if why.target is None else facts[why.target >> 1]
+            self.centroid = self._changing(why.centroid or 0)
+            self.counterplan = self._named(why.counterplan)
+
+    def _changing(self, state: State) -> dict[str, list[Atom]]:
+        return self.scene.world.facts(state & ((1 << self.game.dynamic_facts) - 1))
+
+    def _named(self, actions: Iterable[int]) -> list[Atom]:
+        return [self.game.actions[action] for action in actions if action != NO_ACTION]
+
+    @cached_property
+    def done(self) -> dict[str, list[Atom]]:
+        """Each agent's actions that took effect, in order."""
+        turns = self.scene.turns
+        return {
+            SEEKER: self._named(turn.seeker for turn in turns if turn.seeker_applied),
+            PREVENTER: self._named(turn.preventer for turn in turns if turn.preventer_applied),
+        }
+
+    @property
+    def failed(self) -> Atom | None:
+        """What the seeker has just tried in vain."""
+        last = self._named(t.seeker for t in self.scene.turns[-1:] if not t.seeker_applied)
+        return last[0] if last else None
+
+    def leading_goals(self, most: int) -> Sequence[int]:
+        """All goals, or if they are too many the true one, where shown, and the likeliest."""
+        scene, goals = self.scene, range(len(self.scene.task.goals))
+        if len(goals) <= most:
+            return goals
+        belief = scene.explanation.belief if scene.explanation else [0.0] * len(goals)
+        return sorted(sorted(goals, key=lambda goal: (goal != scene.goal, -belief[goal]))[:most])
+
+
+def moves(actions: Iterable[Atom], verb: str) -> list[tuple[str, str]]:
+    """Where the actions `(verb from to)` lead, each pair once."""
+    return list(dict.fromkeys((action[1], action[2]) for action in actions if action[0] == verb))

@@ -1,0 +1,202 @@
+"""The universities, and below them the candidates' files and the teams' budgets."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from itertools import accumulate
+
+from pygame import Rect
+
+from cpenv.rendering import marks, style
+from cpenv.rendering.board import Board, Sheet
+from cpenv.rendering.canvas import Canvas, Pen, pill_size, square
+from cpenv.rendering.network import Lattice, Network
+from cpenv.rendering.panel import MOST_GOALS
+from cpenv.rendering.view import View, moves
+from cpenv.strips.game import Task
+from cpenv.strips.lifted import Atom
+from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.worlds.human_resources.world import HumanResources
+
+_CAMPUS, _ROAD, _FREE, _FREE_RIM = "#e7efe6", "#c2d1c1", "#d5efec", "#3f9c95"
+_BUDGETS, _ROW, _HEAD, _SLOT = 184, 28, 44, 32
+_STAGES = ("hired", "interviewed", "scheduled")
+
+
+def _columns(world: HumanResources) -> dict[str, Rect]:
+    """The columns of the candidates' table, each as high as a row."""
+    widths = {
+        "CANDIDATE": 80,
+        "AT": 38,
+        "SLOTS": max(48, _SLOT * len(world.slots) + 8),
+        "TEAMS": 54,
+        "SALARY": 56,
+        "STAGE": 80,
+    }
+    lefts = accumulate(widths.values(), initial=10)
+    return {name: Rect(x, 0, widths[name], _ROW) for name, x in zip(widths, lefts, strict=False)}
+
+
+def _table_width(world: HumanResources) -> int:
+    return _columns(world)["STAGE"].right + 8
+
+
+def _lattice(world: HumanResources) -> Lattice:
+    return Lattice.seating(len(world.universities), (168, 100), 680)
+
+
+def _grouped(rows: Iterable[Atom]) -> dict[str, list[str]]:
+    groups = defaultdict(list)
+    for key, value in rows:
+        groups[key].append(value)
+    return groups
+
+
+class Drawing(Board[HumanResources]):
+    @classmethod
+    def measure(cls, world: HumanResources) -> Sheet:
+        width, height = _lattice(world).size
+        rows = max(min(world.options.candidates, MOST_GOALS), len(world.teams))
+        size = (
+            max(width + 12, _table_width(world) + 10 + _BUDGETS),
+            height + 42 + _HEAD + rows * _ROW,
+        )
+        legend = {"graduate": "graduate", "company": "contact", "slot": "free slot"}
+        legend |= {"done": "scheduled", "blocked": "thwarted or booked"}
+        return Sheet(size, "company", "rival", legend)
+
+    def __init__(self, world: HumanResources, task: Task, sheet: Sheet) -> None:
+        super().__init__(world, task, sheet)
+        lattice, (width, height), start = _lattice(world), sheet.size, self.start
+        self.map = Rect(0, 0, width, lattice.size[1] + 24)
+        top = self.map.bottom + 10
+        self.table = Rect(0, top, _table_width(world), height - top)
+        self.budgets = Rect(self.table.right + 10, top, width - self.table.right - 10, height - top)
+        self.columns = _columns(world)
+        centres = lattice.arrange(world.universities, start["neighbour"], self.map.move(0, 4))
+        self.network = Network({u: square(at, 50).inflate(62, 0) for u, at in centres.items()})
+        self.candidates = [world.goal_atoms(task, goal)[0][1] for goal in range(len(task.goals))]
+        self.studies, self.salary = _grouped(start["studies"]), _grouped(start["salary"])
+        self.accepts, self.free = _grouped(start["accepts"]), _grouped(start["free-slot"])
+        self.students = Counter(university for _, university in start["studies"])
+
+    def draw_ground(self, canvas: Canvas) -> None:
+        canvas.field(self.map, _CAMPUS)
+        self.network.draw_ways(canvas, self.start["neighbour"], Pen(_ROAD, 7))
+        for area in (self.table, self.budgets):
+            canvas.field(area, style.PAPER)
+        y = self.table.y + 16
+        for heading, column in self.columns.items():
+            canvas.text(heading, (column.centerx, y), 10, style.MUTED, True)
+        for slot in range(len(self.world.slots)):
+            canvas.text(str(slot), (self._slot(slot, 0).centerx, y + 18), 10, style.MUTED)
+        canvas.text("BUDGETS", (self.budgets.centerx, y), 10, style.MUTED, True)
+
+    def draw(self, canvas: Canvas, view: View) -> None:
+        goals = view.leading_goals(MOST_GOALS)
+        self._draw_map(canvas, view, goals)
+        for place, goal in enumerate(goals):
+            self._draw_candidate(canvas, view, goal, self.table.y + _HEAD + place * _ROW + 12)
+        covered = Counter(team for team, _ in view.facts["covers"])
+        at_first = Counter(team for team, _ in self.start["covers"])
+        for place, team in enumerate(self.world.teams):
+            row = Rect(self.budgets.x + 12, self.table.y + _HEAD + place * _ROW, 0, 24)
+            row.width = self.budgets.width - 24
+            self._draw_budget(canvas, row, team, at_first[team], covered[team])
+
+    def _draw_map(self, canvas: Canvas, view: View, goals: Iterable[int]) -> None:
+        network, made = self.network, moves(view.done[SEEKER], "contact")
+        network.draw_ways(
+            canvas, moves(view.done[PREVENTER], "visit"), Pen(style.PREVENTER_TRAIL, 7)
+        )
+        network.draw_ways(canvas, made, Pen(style.SEEKER_COLOUR, 3.5))
+        ahead = [way for way in moves(view.plan, "contact") if way not in made]
+        network.draw_arrows(canvas, ahead, marks.PLAN)
+        network.draw_arrows(canvas, moves(view.counterplan, "visit"), marks.COUNTERPLAN)
+        for university, card in network.cards.items():
+            self._draw_university(canvas, view, university, card)
+        badges = defaultdict(list)
+        for goal in goals:
+            badges[self.studies[self.candidates[goal]][0]].append(goal)
+        pitch = pill_size(str(len(self.candidates) - 1), 11)[0] + 6
+        for university, here in badges.items():
+            x, y = network.cards[university].midbottom
+            across = 150 // pitch
+            for place, goal in enumerate(here):
+                offset = (2 * (place % across) - min(len(here), across) + 1) * pitch // 2
+                marks.goal_badge(canvas, view, goal, (x + offset, y + 4 + place // across * 20))
+        for (university,) in view.facts["contacted"]:
+            canvas.icon(self.sheet.seeker, network.seeker_seat(university), 32)
+        rival = view.facts["rival-at"]
+        network.draw_preventer(canvas, self.sheet.preventer, rival, view.centroid["rival-at"])
+        failed = [name for name in view.failed or () if name in network.cards]
+        for university in failed[-1:]:
+            canvas.icon("clash", network.cards[university].bottomleft, 26)
+
+    def _draw_university(self, canvas: Canvas, view: View, university: str, card: Rect) -> None:
+        weight = view.landmarks.get(("thwarted", university))
+        contact = (university,) in view.facts["contacted"]
+        edge, heft = (style.SEEKER_COLOUR, 2.5) if contact else (style.FAINT, 1.5)
+        canvas.box(card, marks.shade(weight) if weight else style.WHITE, 10, edge, heft)
+        thwarted, at = (university,) in view.facts["thwarted"], (card.x + 24, card.centery)
+        canvas.icon("university", at, 30, thwarted)
+        if thwarted:
+            canvas.icon("blocked", at, 28)
+        canvas.text(university, (card.x + 46, card.y + 17), 13, bold=True, anchor="midleft")
+        canvas.icon("graduate", (card.x + 53, card.y + 35), 15)
+        count = f"\N{MULTIPLICATION SIGN} {self.students[university]}"
+        canvas.text(count, (card.x + 64, card.y + 36), 11, anchor="midleft")
+        if view.target == ("thwarted", university):
+            marks.target(canvas, card.inflate(4, 4))
+        if weight:
+            marks.weight_tag(canvas, weight, (card.centerx, card.y - 2))
+
+    def _slot(self, slot: int, y: int) -> Rect:
+        return Rect(self.columns["SLOTS"].x + 5 + slot * _SLOT, y - 11, _SLOT - 3, 22)
+
+    def _draw_candidate(self, canvas: Canvas, view: View, goal: int, y: int) -> None:
+        graduate, columns = self.candidates[goal], self.columns
+        marks.goal_badge(canvas, view, goal, (columns["CANDIDATE"].x + 17, y))
+        canvas.text(graduate, (columns["CANDIDATE"].x + 36, y), 13, bold=True, anchor="midleft")
+        entries = {
+            "AT": self.studies[graduate][0],
+            "TEAMS": ", ".join(team.removeprefix("team") for team in self.accepts[graduate]),
+            "SALARY": self.salary[graduate][0].removeprefix("bin"),
+        }
+        for heading, entry in entries.items():
+            canvas.text(entry, (columns[heading].centerx, y), 12)
+        own = [action for action in view.done[SEEKER] if action[1] == graduate]
+        for number, slot in enumerate(self.world.slots):
+            cell, atom = self._slot(number, y), ("free-slot", graduate, slot)
+            weight = view.landmarks.get(atom)
+            if atom[1:] not in view.facts["free-slot"]:
+                canvas.box(cell, style.WHITE, 5)
+                if slot in self.free[graduate]:
+                    scheduled = any(action[2:3] == (slot,) for action in own)
+                    canvas.icon("done" if scheduled else "blocked", cell.center, 20)
+            else:
+                canvas.box(cell, marks.shade(weight) if weight else _FREE, 5, _FREE_RIM, 1.5)
+                if weight:
+                    canvas.text(marks.weight_text(weight), cell.center, 10, bold=True)
+            if atom == view.target:
+                marks.target(canvas, cell)
+        stage = next((name for name in _STAGES if (graduate,) in view.facts[name]), None)
+        if stage:
+            canvas.pill(stage, (columns["STAGE"].centerx, y), 10, style.SEEKER_COLOUR)
+        else:
+            canvas.text("\N{EN DASH}", (columns["STAGE"].centerx, y), 12, style.FAINT)
+
+    def _draw_budget(self, canvas: Canvas, row: Rect, team: str, at_first: int, now: int) -> None:
+        canvas.text(team, row.midleft, 11, anchor="midleft")
+        canvas.text(str(now - 1), row.midright, 12, bold=True, anchor="midright")
+        bins = len(self.world.bins)
+        bar = Rect(row.x + 48, row.y + 4, row.width - 48 - 8 - 9 * len(str(bins - 1)), 16)
+        for count, colour in (
+            (bins, style.WHITE),
+            (now, style.SEEKER_COLOUR),
+            (at_first, style.FAINT),
+        ):
+            canvas.fill(Rect(bar.topleft, (bar.width * count // bins, bar.height)), colour)
+        for cut in range(1, bins if bar.width >= 5 * bins else 0):
+            canvas.fill(
+                Rect(bar.x + bar.width * cut // bins - 1, bar.y, 2, bar.height), style.PAPER
+            )
