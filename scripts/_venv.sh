@@ -1,0 +1,13 @@
+# Sourced by run and test: `prepare REQUIREMENT` makes .venv and installs into it when needed.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+venv=$root/.venv
+
+prepare() {
+  local stamp=$venv/installed$1
+  if ! cmp -s "$root/pyproject.toml" "$stamp"; then
+    echo "Setting up $venv; this happens once." >&2
+    [ -x "$venv/bin/python" ] || "${PYTHON:-python3}" -m venv "$venv" >&2
+    (cd "$root" && "$venv/bin/python" -m pip install --quiet --editable "$1" >&2)
+    cp "$root/pyproject.toml" "$stamp"
+  fi
+}

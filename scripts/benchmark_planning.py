@@ -1,0 +1,155 @@
+"""The sections of `benchmark.py` that measure planning and growth."""
+
+import importlib.resources
+import multiprocessing
+import re
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import cpenv
+from cpenv.planning import Planner
+from cpenv.strips.game import IDLE, Task
+from cpenv.strips.lifted import Scenario
+from cpenv.strips.pddl import read_problem
+from cpenv.worlds.registry import WORLDS
+
+Row = tuple[str, list[str]]
+
+COMPARED_EPISODES = 4
+LARGE: dict[str, dict[str, int]] = {
+    "police-control": {"width": 32, "height": 32},
+    "painted-blocks": {"blocks": 12},
+    "rovers-and-martians": {"waypoints": 100, "extra_edges": 30, "links": 30},
+    "human-resources": {"graduates": 500},
+}
+
+
+def decision_seconds(world: str, episodes: int, **arguments: Any) -> float:
+    """ADICP's mean over all decisions of the first episodes, with each episode's set-up."""
+    backend = arguments.pop("backend", "builtin")
+    env, total, count = cpenv.parallel_env(world, **arguments), 0.0, 0
+    seeker = cpenv.make_policy("seeker", "optimal")
+    preventer = cpenv.make_policy("preventer", "adicp", backend)
+    for number in range(episodes):
+        observations, infos = env.reset(seed=number, options={"task": number})
+        env.brief("seeker", seeker)
+        start = time.perf_counter()
+        env.brief("preventer", preventer)
+        while env.agents:
+            action = preventer.act(observations["preventer"], infos["preventer"])
+            total, count = total + time.perf_counter() - start, count + 1
+            own = seeker.act(observations["seeker"], infos["seeker"])
+            observations, *_, infos = env.step({"seeker": own, "preventer": action})
+            start = time.perf_counter()
+    return total / count
+
+
+def decisions() -> Iterator[Row]:
+    for world in WORLDS:
+        decision_seconds(world, 5)
+    decision_seconds("paper-example", 1, backend="fast-downward")
+    yield (
+        "ADICP, ms a decision (200 episodes)",
+        [f"{1e3 * decision_seconds(w, 200):.2f}" for w in WORLDS],
+    )
+    ours = [decision_seconds(world, COMPARED_EPISODES) for world in WORLDS]
+    theirs = [
+        decision_seconds(world, COMPARED_EPISODES, backend="fast-downward") for world in WORLDS
+    ]
+    yield f"The same on episodes 0 to {COMPARED_EPISODES - 1}", [f"{1e3 * s:.2f}" for s in ours]
+    cells = [
+        f"{1e3 * slow:,.0f} ({slow / fast:,.0f})" for slow, fast in zip(theirs, ours, strict=True)
+    ]
+    yield "With `fast-downward` on those (times ours)", cells
+
+
+def downward_seconds(folder: Path) -> float:
+    """The search time that Fast Downward reports: no translation, no start-up."""
+    driver = importlib.resources.files("up_fast_downward") / "downward" / "fast-downward.py"
+    files = [str(folder.resolve() / name) for name in ("domain.pddl", "problem.pddl")]
+    with tempfile.TemporaryDirectory() as private:
+        command = [sys.executable, str(driver), *files, "--search", "astar(lmcut())"]
+        log = subprocess.run(
+            command, cwd=private, check=True, capture_output=True, text=True
+        ).stdout
+    return float(re.findall(r"Search time: ([\d.]+)s", log)[-1])
+
+
+def our_seconds(folder: Path) -> float:
+    problem = read_problem(folder / "domain.pddl", folder / "problem.pddl")
+    task = Task.of(Scenario(problem.domain, IDLE, problem.situation, (problem.goal,)))
+    start = time.perf_counter()
+    Planner(task).plan(task.initial, task.goals[0])
+    return time.perf_counter() - start
+
+
+def search(ipc: Path | None) -> Iterator[Row]:
+    if ipc is None:
+        print("The search section needs --ipc FOLDER.", file=sys.stderr)
+        return
+    ratios = []
+    for folder in sorted(path.parent for path in ipc.glob("*/domain.pddl")):
+        ours, theirs = (
+            statistics.median(measure(folder) for _ in range(3))
+            for measure in (our_seconds, downward_seconds)
+        )
+        ratios.append(ours / theirs)
+        yield (
+            f"Search in {folder.name}, ms: ours / Fast Downward",
+            [f"{1e3 * ours:,.1f} / {1e3 * theirs:,.1f}"],
+        )
+    yield "Geometric mean of those ratios", [f"{statistics.geometric_mean(ratios):.2f}"]
+
+
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
+
+
+def large(world: str) -> list[str]:
+    decision_seconds(world, 2)
+    start = time.perf_counter()
+    env = cpenv.parallel_env(world, **LARGE[world])  # type: ignore[arg-type]
+    made = time.perf_counter()
+    for seed in range(50):
+        env.reset(seed=seed)
+    reset, steps = time.perf_counter(), 0
+    while env.agents:
+        env.step({"seeker": 0, "preventer": 0})
+        steps += 1
+    stepped = time.perf_counter()
+    decision = decision_seconds(world, 20, **LARGE[world])
+    figures = [
+        f"{made - start:.1f}",
+        f"{(reset - made) * 20:.2f}",
+        f"{(stepped - reset) / steps * 1e6:.0f}",
+    ]
+    return [*figures, f"{1e3 * decision:.1f}", f"{peak_megabytes():.0f}"]
+
+
+def growth(world: str) -> str:
+    env, peaks = cpenv.parallel_env(world), []
+    for resets in (1000, 100_000):
+        for _ in range(resets):
+            env.reset()
+            env.step({"seeker": 0, "preventer": 0})
+        peaks.append(peak_megabytes())
+    return f"{peaks[1] - peaks[0]:.1f}"
+
+
+def scale() -> Iterator[Row]:
+    """Each world in a process of its own, so that its peak memory is its own."""
+    titles = ["set-up, s", "fresh reset, ms", "step, µs", "ADICP, ms a decision", "peak memory, MB"]
+    with multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
+        yield "Large: options", [", ".join(f"{k}={v}" for k, v in LARGE[w].items()) for w in WORLDS]
+        for title, *cells in zip(titles, *pool.map(large, WORLDS, 1), strict=True):
+            yield f"Large: {title}", cells
+        yield "Memory gained in 100,000 fresh resets, MB", pool.map(growth, WORLDS, 1)
