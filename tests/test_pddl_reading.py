@@ -222,6 +222,8 @@ def test_files_that_are_not_pddl(tmp_path: Path) -> None:
 def test_limits_on_size_and_nesting(tmp_path: Path) -> None:
     with pytest.raises(LimitError, match="file_megabytes"):
         read_texts(tmp_path, DOMAIN + " " * 2**20, limits=Limits(file_megabytes=1))
+    with pytest.raises(LimitError, match="line 12: the action 'fetch' has over"):
+        read_texts(tmp_path, changed(DOMAIN, ("(has ?p) ", "(has ?p) " * 5000)))
     deep = changed(DOMAIN, ("(in ?t) (lies", f"{'(and ' * 5000}(in ?t){')' * 5000} (lies"))
     with pytest.raises(LimitError, match=r"line 14: .*nesting"):
         read_texts(tmp_path, deep)

@@ -8,6 +8,7 @@ and both are put back afterwards.
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, replace
 
+from cpenv.errors import LimitError
 from cpenv.strips.lifted import EQUALS, Atom, Condition, Either, Schema, pddl
 from cpenv.strips.pddl.declarations import check_types, typed_list
 from cpenv.strips.pddl.formulas import TOTAL_COST, Scope, literals, read_cost
@@ -17,6 +18,8 @@ from cpenv.strips.pddl.vocabulary import Types
 __all__ = ["CleanAction", "clean_action", "is_total_cost"]
 
 _FIELDS = (":parameters", ":precondition", ":effect")
+_MAX_WORDS = 5_000
+"""In one cleaned action, whose reading cannot be interrupted and takes quadratic time."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,8 @@ def clean_action(
         f" (:functions ({TOTAL_COST}) {declared['f']}) (:action a :parameters ({declared['?v']})"
         f" :precondition (and {' '.join(precondition)}) :effect (and {' '.join(effects + costs)})))"
     )
+    if text.count(" ") > _MAX_WORDS:
+        raise LimitError(f"{section.where}: the action {name!r} has over {_MAX_WORDS:,} words")
     originals = {alias: original for (_, original), alias in aliases.names.items()}
     return CleanAction(text, str(name), tuple(parameters.items()), originals, bool(costs))
 

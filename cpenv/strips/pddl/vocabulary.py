@@ -35,12 +35,19 @@ def ancestors(types: Types, kind: str) -> set[str]:
 
 def most_specific(types: Types, kinds: Iterable[str]) -> tuple[str, ...]:
     """Those of `kinds` that no other one implies. Of types in a cycle, one stays."""
-    kept = sorted(set(kinds))
-    for kind in tuple(kept):
-        if len(kept) > 1 and kind in kept:
-            implied = ancestors(types, kind) - {kind}
-            kept = [other for other in kept if other not in implied]
-    return tuple(kept)
+    kept: set[str] = set()
+    implied = {ROOT_TYPE}
+    for kind in sorted(set(kinds)):
+        if kind not in implied:
+            pending = [kind]
+            while pending:
+                above = pending.pop()
+                kept.discard(above)
+                if above not in implied:
+                    implied.add(above)
+                    pending += types.get(above, ())
+            kept.add(kind)
+    return tuple(sorted(kept)) or (ROOT_TYPE,)
 
 
 def joint_types(domains: Iterable[Domain]) -> dict[str, tuple[str, ...]]:
