@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from cpenv import __version__
-from cpenv.cli import catalogue, evaluate, run, solve
+from cpenv.cli import catalogue, evaluate, run, solve, watch
 from cpenv.cli.output import announcing_compilation
 from cpenv.errors import InputError
 
@@ -20,6 +20,8 @@ _BAD_INPUT, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "evaluate": evaluate.evaluate,
+    "play": watch.play,
+    "replay": watch.replay,
     "export": catalogue.export,
     "plan": solve.plan,
     "recognize": solve.recognize,

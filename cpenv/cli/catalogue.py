@@ -1,10 +1,8 @@
 """`cpenv list` and `cpenv export`."""
 
-import dataclasses
-import pkgutil
 import textwrap
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -25,13 +23,13 @@ from cpenv.worlds.registry import EXAMPLES, WORLDS
 
 def list_names(as_json: JsonOption = False) -> None:
     """List the worlds, their options, and the agents."""
-    from cpenv.evaluation.episodes import RULES
+    from cpenv.evaluation.episodes import RULES, default_options
     from cpenv.planning.backend import BACKENDS
     from cpenv.policy import policy_names
 
     entries = WORLDS | EXAMPLES
     worlds = [
-        {"name": name, "id": entry.id, "summary": entry.summary, "options": _defaults(name)}
+        {"name": name, "id": entry.id, "summary": entry.summary, "options": default_options(name)}
         for name, entry in entries.items()
     ]
     names = {
@@ -45,17 +43,10 @@ def list_names(as_json: JsonOption = False) -> None:
     print("worlds")
     for name, entry in entries.items():
         print(f"  {name} ({entry.id})\n{_indented(entry.summary, 4)}")
-        if options := " ".join(f"{key}={value}" for key, value in _defaults(name).items()):
+        if options := " ".join(f"{key}={value}" for key, value in default_options(name).items()):
             print(_indented(f"options: {options}", 4))
     for heading, items in {"options of every world": RULES, **names}.items():
         print(f"\n{heading}\n{_indented(', '.join(items), 2)}")
-
-
-def _defaults(world: str) -> dict[str, Any]:
-    if world not in WORLDS:
-        return {}
-    kind = pkgutil.resolve_name(WORLDS[world].implementation).option_type
-    return {field.name: field.default for field in dataclasses.fields(kind)}
 
 
 def _indented(text: str, depth: int) -> str:

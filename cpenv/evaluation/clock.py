@@ -8,13 +8,13 @@ import ctypes
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
 from numba.core import event
 
-from cpenv.evaluation.episodes import PolicyError
+from cpenv.evaluation.episodes import PolicyError, describe
 
 _Result = TypeVar("_Result")
 _LOOK_SECONDS = 0.05
@@ -69,19 +69,22 @@ class Clock(event.Listener):  # type: ignore[misc]
         def run() -> None:
             try:
                 future.set_result(work())
+            except (Exception, KeyboardInterrupt) as error:
+                future.set_exception(error)
             except BaseException as error:
                 if not future.done():
-                    future.set_exception(error)
+                    future.set_exception(PolicyError(f"a policy raised {describe(error)}"))
 
         self._thread = thread = threading.Thread(target=run, daemon=True)
         with event.install_listener("numba:compiler_lock", self):
             try:
                 thread.start()
-                while thread.is_alive():
+                # Not `join`: Ctrl-C there makes a running thread pass for finished.
+                while wait([future], _LOOK_SECONDS).not_done:
                     self._check()
-                    thread.join(_LOOK_SECONDS)
             finally:
-                _stop(thread)
+                if not future.done():
+                    _stop(thread)
         return future.result()
 
 

@@ -109,7 +109,7 @@ def _replay(env: CounterplanningEnv, episode: _Episode) -> list[Scene]:
     scenes = [env.scene()]
     for index, step in enumerate(episode.steps):
         if not env.agents:
-            raise InputError(f"step {index}: the episode ends ({env.outcome}) but the file goes on")
+            raise InputError(f"step {index + 1}: the episode has already ended ({env.outcome})")
         stated = episode.commands[index] if index < len(episode.commands) else (None, None)
         try:
             chosen = zip(AGENTS, (step.seeker, step.preventer), stated, strict=True)

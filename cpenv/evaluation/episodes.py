@@ -1,10 +1,10 @@
 """The episode loop. Episode N is task N with seed N."""
 
+import pkgutil
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import fields, replace
 from typing import Any
 
 from cpenv.envs.endings import GOAL_REACHED
@@ -16,7 +16,7 @@ from cpenv.planning.planner import Planner
 from cpenv.policy import Policy
 from cpenv.scene import Scene
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.registry import WorldLike, load_world
+from cpenv.worlds.registry import WORLDS, WorldLike, load_world
 
 RULES = ("allow_replanning", "max_cycles", "features")
 """The options that belong to the environment. All others are the world's."""
@@ -24,6 +24,15 @@ RULES = ("allow_replanning", "max_cycles", "features")
 
 class PolicyError(InputError):
     """A policy raised an error of its own."""
+
+
+def default_options(world: WorldLike) -> dict[str, Any]:
+    """A generated world's own options, without grounding it. Other worlds have none."""
+    for name, entry in WORLDS.items():
+        if world in (name, entry.id):
+            kind = pkgutil.resolve_name(entry.implementation).option_type
+            return {field.name: field.default for field in fields(kind)}
+    return {}
 
 
 def make_env(
@@ -37,8 +46,11 @@ def make_env(
     """An environment with a user's options, and the rules that the seeker needs."""
     rules = {name: value for name, value in options.items() if name in RULES}
     own = {name: value for name, value in options.items() if name not in RULES}
-    for name in own.keys() & {"world", "limits", "self"}:  # These would collide with arguments.
-        raise unknown("option", name, [*load_world(world, limits).settings, *RULES])
+    known = [*default_options(world), *RULES]
+    for name in own:
+        if name not in known:
+            loaded = load_world(world, limits)  # An unknown world is the likelier mistake.
+            raise unknown(f"{loaded.name} option", name, known)
     if getattr(seeker, "needs_replanning", False):
         rules["allow_replanning"] = True
     loaded = load_world(world, limits, **own)
@@ -123,9 +135,10 @@ def describe(error: BaseException) -> str:
     """An error on one line, with the place that raised it."""
     if isinstance(error, InputError):
         return str(error)
-    place = traceback.extract_tb(error.__traceback__)[-1]
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
     text = ": ".join(filter(None, [type(error).__name__, " ".join(str(error).split())]))
-    return f"{text} ({Path(place.filename).name}, line {place.lineno})"
+    # A function that was sent to a worker keeps its module's name, but not its file's.
+    return f"{text} ({frame.f_globals.get('__name__')}, line {line})"
 
 
 @contextmanager
@@ -133,7 +146,7 @@ def blaming(agent: str, method: str) -> Iterator[None]:
     """Turn what a policy raises into a short message."""
     try:
         yield
-    except (InputError, KeyboardInterrupt):
+    except InputError:
         raise
-    except BaseException as error:
+    except (Exception, SystemExit) as error:
         raise PolicyError(f"the {agent}'s {method}() raised {describe(error)}") from error

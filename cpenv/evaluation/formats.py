@@ -14,7 +14,6 @@ _WIDTH = 80
 _MARKDOWN = re.compile(r"[\\`*<>|&~$]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[]|^#|#$")
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
-    | {character: f"{{{character}}}" for character in "[]*"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"}
 )
@@ -55,7 +54,7 @@ def markdown(table: Table) -> str:
 def latex(table: Table) -> str:
     """Needs no package."""
     lines = list(_lines(table))
-    header, *body = (" & ".join(cell.translate(_LATEX) for cell in line) + r" \\" for line in lines)
+    header, *body = map(_latex_line, lines)
     kinds = ("p{6cm}" if max(map(len, c)) > _LONG_CELL else "l" for c in zip(*lines, strict=True))
     caption = " ".join([f"{table.title}.", *table.notes]).translate(_LATEX)
     parts = [
@@ -68,6 +67,12 @@ def latex(table: Table) -> str:
         r"\end{table*}",
     ]
     return "\n".join(parts) + "\n"
+
+
+def _latex_line(cells: Iterable[str]) -> str:
+    line = " & ".join(cell.translate(_LATEX) for cell in cells)
+    # The end of the line above would take either character as its argument.
+    return "{}" * line.lstrip().startswith(("[", "*")) + line + r" \\"
 
 
 def _lines(table: Table) -> Iterator[Sequence[str]]:

@@ -1,5 +1,6 @@
 """From episodes to the figures of a report."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -74,13 +75,9 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
         sum(episode.error is not None for episode in episodes),
         *_rate([episode.stopped for episode in episodes]),
         *_rate([episode.valid for episode in episodes]),
-        *_mean(stop.plan_share for stop in stops),
+        *_mean((stop.plan_share for stop in stops), most=1),
         *_mean(stop.actions for stop in stops),
-        *_mean(
-            stop.anticipatory_actions / stop.actions
-            for stop in stops
-            if stop.actions and stop.anticipatory_actions is not None
-        ),
+        *_mean(map(_anticipatory_share, stops), most=1),
         *_mean(stop.seconds / stop.steps for stop in stops),
         *_paired(own, other(BASELINE)),
         *_paired(other(CEILING), own),
@@ -93,9 +90,17 @@ def _rate(successes: Sequence[bool]) -> tuple[float, Interval]:
     return fmean(successes), rate_interval(sum(successes), len(successes))
 
 
-def _mean(values: Iterable[float | None]) -> _Estimate:
+def _anticipatory_share(episode: EpisodeResult) -> float | None:
+    early = episode.anticipatory_actions
+    return early / episode.actions if early is not None and episode.actions else None
+
+
+def _mean(values: Iterable[float | None], most: float = math.inf) -> _Estimate:
     known = [value for value in values if value is not None]
-    return (fmean(known), mean_interval(known)) if known else (None, None)
+    if not known:
+        return None, None
+    interval = mean_interval(known)
+    return fmean(known), interval and (max(interval[0], 0.0), min(interval[1], float(most)))
 
 
 def _paired(first: _ByTask, second: _ByTask) -> _Estimate:

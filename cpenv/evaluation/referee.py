@@ -131,7 +131,7 @@ def _measure(
         stopped=is_stopped(env),
         valid=is_valid(env),
         steps=len(turns),
-        plan_share=sum(turn.observed != NO_ACTION for turn in turns) / len(secret.plan),
+        plan_share=min(1.0, sum(turn.observed != NO_ACTION for turn in turns) / len(secret.plan)),
         actions=len(acted),
         anticipatory_actions=None if None in planned else sum(not had for had in acted),
         seconds=preventer.clock.seconds[PREVENTER],

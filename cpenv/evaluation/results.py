@@ -31,7 +31,7 @@ class EpisodeResult:
     valid: bool = False
     steps: int = 0
     plan_share: float | None = None
-    """The seeker's actions that took effect, over the length of its optimal plan."""
+    """The seeker's actions that took effect, over the length of its optimal plan; at most 1."""
     actions: int = 0
     """The preventer's, without no-ops."""
     anticipatory_actions: int | None = None

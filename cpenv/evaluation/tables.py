@@ -121,5 +121,6 @@ def _mean(value: float | None, interval: Interval | None, scale: float = 1) -> s
         return _UNDEFINED
     size = value * scale
     form = ".0f" if size >= 100 else ".1f" if size >= 10 else ".3f" if 0 < size < 0.01 else ".2f"
-    margin = f" ± {(interval[1] - value) * scale:{form}}" if interval else ""
-    return f"{size:{form}}{margin}"
+    if interval is None:
+        return f"{size:{form}}"
+    return f"{size:{form}} ± {max(value - interval[0], interval[1] - value) * scale:{form}}"

@@ -1,0 +1,207 @@
+"""The commands as a user types them."""
+
+import json
+import os
+import subprocess
+import sys
+
+import imageio.v3 as imageio
+import pytest
+
+import cpenv
+from cpenv.cli import main
+from cpenv.cli.output import announcing_compilation
+
+POLICIES = """
+import os, subprocess, sys
+print("importing")
+
+def chatty():
+    def act(observation):
+        print("thinking")
+        os.write(1, b"unbuffered")
+        return 0
+    subprocess.run([sys.executable, "-S", "-c", "print('a child')"])
+    return act
+
+def broken():
+    return lambda observation: {}["key"]
+
+def interrupted():
+    def act(observation):
+        raise KeyboardInterrupt
+    return act
+"""
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs a command line in a scratch folder, and returns its two outputs."""
+    (tmp_path / "cli_policies.py").write_text(POLICIES)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "cli_policies", raising=False)
+
+    def run(line, status=0):
+        with pytest.raises(SystemExit) as stop:
+            main(line.split())
+        captured = capfd.readouterr()
+        assert stop.value.code == status, captured.err
+        return captured
+
+    return run
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "cpenv", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip().partition(".")[0] for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numba", "scipy", "pygame", "matplotlib", "unified_planning", "joblib"}
+    for name in ("run", "evaluate", "play", "replay", "export", "plan", "recognize", "list"):
+        assert f"\n  {name} " in done.stdout
+
+
+def test_version_and_list(cli):
+    assert cpenv.__version__ in cli("--version").out
+    text, listed = cli("list").out, json.loads(cli("list --json").out)
+    assert max(map(len, text.splitlines())) <= 80
+    assert listed["worlds"][0]["options"]["booths"] == 10
+    assert "booths=10" in text
+    names = [*listed["preventers"], *listed["seekers"], *(w["id"] for w in listed["worlds"])]
+    assert {"adicp", "optimal", "cpenv/HumanResources-v0"} < set(names)
+    assert all(name in text for name in names)
+
+
+def test_run_explains_the_worked_example(cli):
+    text = " ".join(cli("run paper-example --goal 0").out.split())
+    story, _, ending = text.partition("true goal")
+    for part in (
+        "step 1 belief 0: 0.33*, 1: 0.33*, 2: 0.33* landmarks",
+        "(free c3-2) 0.22",
+        "(free c5-1) 0.11",
+        "centroid",
+        "preventer (move c5-2 c4-2) step 2",
+        "target (free c3-2) counterplan (move c4-2 c3-2)",
+    ):
+        assert part in story
+    assert ending == " 0: station c1-5 outcome: plan_broken; stopped: yes; valid: yes"
+    assert "chance" in cli("run paper-example --preventer bayes-optimal").out
+    assert "optimal plan" in cli("run paper-example --reveal").out.partition("step 1")[0]
+
+
+def test_run_is_an_episode_of_evaluate(cli):
+    common = "--preventer random-adicp --option width=6 --option river=0.1"
+    cli(f"evaluate --world police-control {common} --first-task 5 --episodes 3 --out out")
+    for episode in cpenv.evaluation.read_report("out").episodes:
+        run = json.loads(cli(f"run police-control {common} --seed {episode.task} --json").out)
+        same = ("world", "goal", "outcome", "stopped", "valid")
+        assert [run[field] for field in same] == [getattr(episode, field) for field in same]
+        assert (len(run["steps"]), run["options"]["width"]) == (episode.steps, 6)
+
+
+def test_an_exported_task_is_the_same_episode(cli):
+    options = "--seed 4 --option width=5 --option height=5 --option booths=1"
+    cli(f"export police-control {options} --out task")
+    original = json.loads(cli(f"run police-control {options} --preventer passive --json").out)
+    exported = json.loads(cli("run task --seed 4 --preventer passive --json").out)
+    assert (exported["goal"], exported["steps"]) == (original["goal"], original["steps"])
+    assert json.loads(cli("run task --seed 5 --json").out)["goal"] == original["goal"]
+
+
+def test_repeated_preventers_are_recorded_side_by_side(cli):
+    cli("run paper-example --record one.png")
+    text = cli("run paper-example --preventer dicp --preventer adicp --record two.png").out
+    assert text.count("outcome:") == 2
+    assert imageio.imread("two.png").shape[1] > imageio.imread("one.png").shape[1]
+
+
+def test_closing_the_window_early_still_finishes_the_episode(cli, monkeypatch):
+    monkeypatch.setattr("cpenv.rendering.watch", lambda scenes: next(iter(scenes)))
+    watched = cli("run paper-example --render --json").out
+    assert watched == cli("run paper-example --json").out
+
+
+@pytest.mark.parametrize("command", ["run", "evaluate --episodes 2 --world"])
+def test_json_stands_alone_whatever_a_policy_prints(cli, command):
+    out, err = cli(f"{command} paper-example --preventer cli_policies:chatty --json")
+    assert json.loads(out)["version"] == 1
+    assert all(noise in err for noise in ("importing", "thinking", "unbuffered", "a child"))
+
+
+def test_evaluate_prints_tables_or_rows(cli):
+    line = "evaluate --world paper-example --episodes 5 --seeker optimal --seeker random"
+    rows = json.loads(cli(f"{line} --json").out)["rows"]
+    assert [row["preventer"] for row in rows[:4]] == [*cpenv.evaluation.sweep.PAPER_PREVENTERS]
+    assert {(row["episodes"], row["errors"]) for row in rows} == {(5, 0)}
+    assert rows[3]["seconds_per_decision"] > 0
+    text = cli(line).out
+    assert "Stop rates by seeker" in text
+    assert f"{rows[3]['stopped']:.2f} [{rows[3]['stopped_interval'][0]:.2f}, " in text
+
+
+def test_failed_episodes_are_reported(cli):
+    out, err = cli("evaluate --world paper-example --preventer cli_policies:broken --json")
+    assert json.loads(out)["rows"][0]["errors"] == 100
+    assert "100 of 100 episodes failed" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("run atlantis", "painted-blocks"),
+        ("run paper-example --preventer nobody", "random-goal-adicp"),
+        ("run paper-example --preventer absent:policy", "No module named 'absent'"),
+        (
+            "run paper-example --preventer cli_policies:broken",
+            "KeyError: 'key' (cli_policies, line",
+        ),
+        ("run paper-example --preventer absent.npz", "no model file"),
+        ("run paper-example --preventer dicp --preventer adicp --json", "one --preventer"),
+        ("run paper-example --goal 3", "0, 1, 2"),
+        ("run paper-example --seed -1", "seed must be"),
+        ("run paper-example --seed one", "--seed"),
+        ("run paper-example --record film.avi", ".gif"),
+        ("run paper-example --limit patience=1", "memory_megabytes"),
+        ("run paper-example --preventer passive --backend oracle", "fast-downward"),
+        ("run police-control --option width", "KEY=VALUE"),
+        ("run police-control --option colour=red", "booths"),
+        ("run police-control --option max_cycle=3", "max_cycles"),
+        ("run police-control --option booths=500", "cannot give a task"),
+        ("run police-control --option allow_replanning=maybe", "true or false"),
+        ("evaluate --episodes 0", "episodes must be"),
+        ("evaluate --world paper-example --preventer ppo", "ppo cannot play paper-example"),
+        ("evaluate --world paper-example --out cli_policies.py/out", "Not a directory"),
+        ("export paper-example --out cli_policies.py", "cannot be written"),
+    ],
+)
+def test_bad_input_is_named_briefly(cli, line, cause):
+    out, err = cli(line, status=2)
+    assert cause in err
+    assert len(err) < 500
+    assert "outcome" not in out
+
+
+@pytest.mark.parametrize("command", ["run", "evaluate --world"])
+def test_ctrl_c_is_quiet(cli, command):
+    err = cli(f"{command} paper-example --preventer cli_policies:interrupted", status=130).err
+    assert "Error" not in err
+
+
+def test_a_closed_pipe_is_quiet():
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "cpenv", "list"]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, check=False)
+    os.close(writing)
+    assert (done.returncode != 0, done.stderr) == (True, b"")
+
+
+def test_compilation_is_announced_once(capsys):
+    import numba
+
+    with announcing_compilation():
+        assert capsys.readouterr().err == ""
+        for _ in range(2):
+            numba.njit(lambda: 1)()
+    assert capsys.readouterr().err.count("compiling") == 1
