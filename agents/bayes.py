@@ -9,7 +9,7 @@ from cpenv.planning.planner import Planner
 from cpenv.planning.stopping import Chances, Position, StopSearch
 from cpenv.policy import Briefing, Explanation, Info, Observation
 from cpenv.strips.history import History, Turn
-from cpenv.strips.state import NO_ACTION, NO_OP, PREVENTER, SEEKER, State, holds
+from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State, holds
 
 from .seekers import secret
 
@@ -44,14 +44,13 @@ class BayesOptimal:
     def act(self, observation: Observation, info: Info) -> int:
         self._take_in(info)
         position, task = self._position, self._history.task
-        total = sum(position.masses.values())
-        if not total:
-            return NO_OP
-        action = self._search.best(position, self._chances)
+        action = self._search.best(position, self._chances) if position.masses else NO_ACTION
+        masses = position.masses or dict.fromkeys(self._goals, 1.0)
+        total = sum(masses.values())
         self._explanation = Explanation(
             position.state,
-            tuple(position.masses.get(goal, 0.0) / total for goal in range(len(task.goals))),
-            tuple(sorted(position.masses)),
+            tuple(masses.get(goal, 0.0) / total for goal in range(len(task.goals))),
+            tuple(sorted(masses)),
             chance=self._chances.by_action[action],
         )
         return task.game.command(action)
@@ -59,7 +58,7 @@ class BayesOptimal:
     def chances(self, info: Info) -> dict[int, float]:
         """The chance of a stop after each legal command, with the best play from then on.
 
-        Call it with the info of every step, beside `act` or in its place. Any command may follow.
+        Call it at every decision, beside `act` or in its place. Any command may follow.
         """
         self._take_in(info)
         command = self._history.task.game.command
@@ -103,8 +102,7 @@ class BayesOptimal:
         if turn.observed != NO_ACTION or not expected.masses(self._node, self._goals):
             # A seeker that may plan again does so in the real state.
             origin = turn.state if self._briefing.allow_replanning else self._view
-            if graphs := self._graphs(origin, self._goals):
-                self._expect(graphs)
+            self._expect(self._graphs(origin, self._goals))
 
     def _assess(self) -> None:
         history = self._history
@@ -114,7 +112,7 @@ class BayesOptimal:
         legal = list(history.task.game.legal(PREVENTER, history.state).values())
         if masses:
             self._chances = self._search.chances(self._position, legal)
-        else:
+        else:  # No goal has a plan for now.
             self._chances = Chances(dict.fromkeys(legal, 1.0), False)
         self.exact &= self._chances.exact
 

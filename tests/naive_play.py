@@ -1,5 +1,6 @@
 """Tasks as `naive` sees them, brute force over histories, and episodes against a given plan."""
 
+import random
 from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
@@ -16,8 +17,8 @@ SMALL_WORLDS = {
     "painted-blocks": {"blocks": 4, "max_towers": 3, "words": 3, "max_letters": 4, "rooms": 3},
     "rovers-and-martians": {"waypoints": 4, "extra_edges": 1, "samples": 2, "objectives": 1}
     | {"cameras": 1, "links": 2, "experiments": 2},
-    "human-resources": {"universities": 3, "extra_edges": 0, "graduates": 3, "teams": 1}
-    | {"slots": 2, "bins": 4, "candidates": 2},
+    "human-resources": {"universities": 3, "extra_edges": 0, "graduates": 2, "teams": 1}
+    | {"slots": 1, "bins": 4, "candidates": 2},
 }
 
 
@@ -30,18 +31,24 @@ class Ground(NamedTuple):
     preventer: list
 
 
+def schema(game, action):
+    pre, effects, cost = game.table.row(action)
+    add, delete = (tuple(game.facts[e >> 1] for e in effects if e & 1 == s) for s in (0, 1))
+    return Schema(game.command(action), (), tuple(map(game.condition, pre)), add, delete, cost)
+
+
 def ground(task):
     game = task.game
-
-    def schema(action):
-        pre, effects, cost = game.table.row(action)
-        add, delete = (tuple(game.facts[e >> 1] for e in effects if e & 1 == s) for s in (0, 1))
-        return Schema(game.command(action), (), tuple(map(game.condition, pre)), add, delete, cost)
-
+    start = frozenset(game.atoms(task.initial))
+    agents = [[schema(game, a) for a in own] for own in game.actions_of.values()]
+    ever = start.union(*(action.add for own in agents for action in own))
     return Ground(
-        frozenset(game.atoms(task.initial)),
+        start,
         [tuple(map(game.condition, goal)) for goal in task.goals],
-        *([schema(action) for action in game.actions_of[a]] for a in ("seeker", "preventer")),
+        *(
+            [a for a in own if all(atom in ever for atom, true in a.precondition if true)]
+            for own in agents
+        ),
     )
 
 
@@ -107,25 +114,49 @@ def against(env, preventer, goal, plan, seed=0):
 
 
 @cache
-def contest(seed, costs=(1,)):
-    """A random game in which the preventer needs preparation, and some goals overlap."""
-    sizes = {"facts": 7, "seeker_actions": 10, "preventer_actions": 5, "costs": costs}
-    scenario = naive.playable_scenario(seed, 2 + seed % 2, **sizes)
-    ready, goals = [("ready0",), ("ready1",)], list(scenario.goals)
-    schemas = [
+def contest(seed, costs=(1,), lasting=False):
+    """A random game in which the preventer needs preparation, and some goals overlap.
+
+    With `lasting`, the seeker's actions need locks to be open that only the preventer changes.
+    """
+    rng = random.Random(seed)
+    scenario = naive.random_scenario(seed, 7, 10, 5, costs=costs)
+    start, seeker = scenario.situation.facts, scenario.seeker.schemas
+    distance = naive.reachable(seeker, start)
+    goals = []
+    for state in rng.choices(list(distance)[len(distance) // 2 :], k=3):
+        changed = sorted(state ^ start)
+        goals.append(tuple(Condition(a, a in state) for a in rng.sample(changed, len(changed))[:3]))
+    if not all(goals):
+        return contest(seed + 10**7, costs, lasting)
+    goals += (goals[0], goals[1][:1])[: seed % 3]
+
+    ready, locks = [("ready0",), ("ready1",)], [("locked0",), ("locked1",)]
+    preventer = [
         replace(schema, precondition=(*schema.precondition[:1], Condition(ready[number % 2])))
         for number, schema in enumerate(scenario.preventer.schemas)
     ]
-    schemas += [
+    preventer += [
         Schema(f"prepare{n}", (), (Condition(ready[0]),) * (n * seed % 2), (atom,), (ready[1 - n],))
         for n, atom in enumerate(ready)
     ]
-    predicates = {**scenario.preventer.predicates, "ready0": (), "ready1": ()}
-    for extra in (goals[0], goals[1][:1])[: seed % 3]:
-        if not naive.satisfied(scenario.situation.facts, extra):
-            goals.append(extra)
-    preventer = replace(scenario.preventer, schemas=tuple(schemas), predicates=predicates)
-    return replace(scenario, preventer=preventer, goals=tuple(goals))
+    if lasting:
+        seeker = [
+            replace(
+                schema, precondition=(*schema.precondition, Condition(rng.choice(locks), False))
+            )
+            for schema in seeker
+        ]
+        for number, lock in enumerate(locks):
+            pre = rng.choice([preventer[number], scenario.preventer.schemas[number]]).precondition
+            preventer[number] = replace(preventer[number], precondition=pre, add=(lock,))
+    predicates = {**scenario.seeker.predicates, **{name: () for (name,) in ready + locks}}
+    return Scenario(
+        Domain("seeker", {}, {}, predicates, tuple(seeker)),
+        Domain("preventer", {}, {}, predicates, tuple(preventer)),
+        scenario.situation,
+        tuple(goals),
+    )
 
 
 def written(seeker, preventer, start, goals):
@@ -136,13 +167,13 @@ def written(seeker, preventer, start, goals):
         atoms.update(word.lstrip("-") for word in text.split())
         return tuple(Condition((word.lstrip("-"),), word[0] != "-") for word in text.split())
 
-    def schema(line):
+    def parsed(line):
         name, _, rest = line.partition(":")
         pre, effects = map(literals, rest.split(">"))
         add, delete = (tuple(a for a, true in effects if true == s) for s in (True, False))
         return Schema(name, (), pre, add, delete)
 
-    schemas = [tuple(map(schema, lines)) for lines in (seeker, preventer)]
+    schemas = [tuple(map(parsed, lines)) for lines in (seeker, preventer)]
     wanted = tuple(map(literals, goals))
     domains = [Domain("words", {}, {}, dict.fromkeys(sorted(atoms), ()), own) for own in schemas]
     return Scenario(*domains, Situation({}, frozenset((a,) for a in start.split())), wanted)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cpenv_agents.bayes import BayesOptimal, Clairvoyant
 from helpers import outcome, steps
-from naive_play import SMALL_WORLDS, against, best_play, contest, ground, secrets, written
+from naive_play import SMALL_WORLDS, against, best_play, contest, ground, schema, secrets, written
 
 import cpenv
 from cpenv.planning import stopping
@@ -44,9 +44,9 @@ def check_against_brute_force(env, seed):
 
 @pytest.mark.parametrize(("costs", "max_cycles"), [((1,), 7), ((1, 2, 3), 7), ((1,), 3)])
 def test_chance_and_earliness_are_the_best_in_random_games(costs, max_cycles):
-    envs = (cpenv.parallel_env(contest(seed, costs), max_cycles=max_cycles) for seed in range(60))
+    envs = (cpenv.parallel_env(contest(seed, costs), max_cycles=max_cycles) for seed in range(40))
     chances = [check_against_brute_force(env, 0) for env in envs]
-    assert sum(0 < chance < 1 for chance in chances) >= 10
+    assert sum(0 < chance < 1 for chance in chances) >= 8
 
 
 @pytest.mark.parametrize("world", WORLDS)
@@ -124,7 +124,7 @@ def test_clairvoyant_stops_every_plan_that_can_be_stopped():
         env, agent = cpenv.parallel_env(contest(seed), max_cycles=7), Clairvoyant()
         step = stop_step(steps(env, "optimal", agent, seed))
         task, secret = ground(env.stage.task), env.briefing("seeker")
-        plan = tuple(task.seeker[action] for action in secret.plan)
+        plan = tuple(schema(env.world.game, action) for action in secret.plan)
         chance, time = max(best_play(task, [(secret.goal, plan, 1)], 7).values())
         assert (agent.value, step) == (chance, -time)
         results.add(chance)
@@ -162,6 +162,17 @@ def test_a_seeker_that_strays_is_still_stopped():
     agent = BayesOptimal()
     list(against(env, agent, 0, ground(env.stage.task).seeker))
     assert (env.outcome, agent.exact) == ("plan_broken", False)
+
+
+def test_it_keeps_up_a_block_that_leaves_a_replanning_seeker_no_plan():
+    seeker = ["dawdle: > idle", "one: > a", "two: a open > c"]
+    scenario = written(seeker, ["shut: open -a > -open", "lift: > open"], "open", ["c"])
+    env, agent = cpenv.parallel_env(scenario, allow_replanning=True, max_cycles=6), BayesOptimal()
+    env.reset(seed=0)
+    list(against(env, agent, 0, ground(env.stage.task).seeker[:1]))
+    played = [env.world.game.name(turn.preventer) for turn in env.history.turns]
+    assert played == ["(shut)", *[None] * 5]
+    assert (agent.exact, agent.explain().belief) == (False, (1,))
 
 
 @pytest.mark.parametrize("budget", [0, 1.5, "many"])

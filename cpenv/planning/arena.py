@@ -91,11 +91,11 @@ def _regress(arena: Arena, welcome: Array) -> None:
                 wanted[word] |= welcome[child, word]
             for goal in forecast.goal[forecast.first[edge] : forecast.first[edge + 1]]:
                 for at in range(start[2 * goal], start[2 * goal + 1]):
-                    set_bit(wanted, np.int64(literals[at] ^ 1))
+                    set_bit(wanted, literals[at] ^ 1)
         for action in range(arena.wait + 1, arena.end):
             helps = False
             for at in range(start[2 * action + 1], start[2 * action + 2]):
-                helps = helps or bit(wanted, np.int64(literals[at]))
+                helps = helps or bit(wanted, literals[at])
             for edge in edges:
                 helps = helps or clash(table, arena.move[edge], action)
             if helps:
@@ -103,10 +103,10 @@ def _regress(arena: Arena, welcome: Array) -> None:
         for action in range(arena.wait + 1, arena.end):
             if bit(useful, action):
                 for at in range(start[2 * action], start[2 * action + 1]):
-                    set_bit(wanted, np.int64(literals[at]))
+                    set_bit(wanted, literals[at])
         for edge in edges:
             for at in range(start[2 * arena.move[edge]], start[2 * arena.move[edge] + 1]):
-                set_bit(wanted, np.int64(literals[at] ^ 1))
+                set_bit(wanted, literals[at] ^ 1)
         for fact in range(arena.wait + len(arena.facts)):
             if fact < arena.wait or bit(wanted, 2 * fact) or bit(wanted, 2 * fact + 1):
                 set_bit(arena.kept[node], fact)

@@ -11,9 +11,9 @@ import numpy as np
 
 from cpenv.compiled import Array, bit, clear_bit, find_row, inner, kernel, set_bit
 from cpenv.planning.arena import Arena
+from cpenv.planning.astar import DONE, FULL, PAUSED
 from cpenv.strips.table import applicable, clash
 
-DONE, PAUSED, FULL = range(3)
 ROWS, FILED, DEPTH, SEARCHED = range(4)
 """The entries of `Memory.counts`."""
 UNASKED, ASKED = -2.0, -1.0
@@ -92,9 +92,9 @@ def _step(arena: Arena, state: Array, action: int, edge: int, after: Array) -> t
         row = move if turn else action
         for at in range(table.start[2 * row + 1], table.start[2 * row + 2]):
             if table.literals[at] & 1:
-                clear_bit(after, np.int64(table.literals[at] >> 1))
+                clear_bit(after, table.literals[at] >> 1)
             else:
-                set_bit(after, np.int64(table.literals[at] >> 1))
+                set_bit(after, table.literals[at] >> 1)
     for goal in range(arena.wait):
         clear_bit(after, goal)
     mass = short = 0.0

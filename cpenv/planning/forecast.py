@@ -18,7 +18,7 @@ class Forecast(NamedTuple):
     """The product of the goals' plan graphs, from `ROOT`.
 
     The edges of node n are `start[n]` up to `start[n + 1]`. A seeker whose plan has run out takes
-    the edge `NO_ACTION`. A node without edges lies past the budget with which this was built.
+    the edge `NO_ACTION`. A node without edges has no goal, or lies past the budget.
     """
 
     start: Array
@@ -79,7 +79,7 @@ def forecast(graphs: Mapping[int, PlanGraph], prior: Mapping[int, float], budget
             first.append(len(entries))
         start.append(len(actions))
     # Along an edge some goal drops out, or else every goal moves to a higher node.
-    order = sorted(range(len(nodes)), key=lambda n: (len(nodes[n]), -nodes[n][0][1]))
+    order = sorted(range(len(nodes)), key=lambda n: (-len(nodes[n]), nodes[n]), reverse=True)
     return Forecast(
         np.array(start, np.int64),
         np.array(actions, np.int64),

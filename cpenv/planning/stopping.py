@@ -7,12 +7,11 @@ import numpy as np
 
 from cpenv.compiled import Array
 from cpenv.planning.arena import arena, packed
+from cpenv.planning.astar import DONE, FULL
 from cpenv.planning.expectimax import (
     ASKED,
     DEPTH,
-    DONE,
     FILED,
-    FULL,
     ROWS,
     SEARCHED,
     UNASKED,
