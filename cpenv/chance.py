@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cpenv.compiled import ONE, kernel, scramble
+from cpenv.compiled import ONE, kernel, scramble, signed
 
 _Item = TypeVar("_Item")
 
@@ -19,7 +19,7 @@ NEXT_EPISODE, TASK, GOAL, PLAN, SEEKER_POLICY, PREVENTER_POLICY = range(6)
 def draw(key: int, purpose: int) -> int:
     """A number below `KEYS` that depends on the two arguments alone. It can serve as a key."""
     offset = np.uint64(purpose + 1) * np.uint64(0x9E3779B97F4A7C15)
-    return int(np.int64(scramble(scramble(np.uint64(key)) + offset) >> ONE))
+    return signed(scramble(scramble(np.uint64(key)) + offset) >> ONE)
 
 
 class Dice:

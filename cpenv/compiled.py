@@ -19,6 +19,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 ONE = np.uint64(1)
 trailing_zeros: Callable[[Any], int] = _trailing_zeros
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint32)
+"""Casts that keep a kernel to one signature. An unsigned index also needs no test of its sign."""
 
 
 def kernel(function: _Function) -> _Function:
@@ -73,14 +76,14 @@ def find_row(slots: Array, rows: Array, row: int) -> int:
     code = np.uint64(0)
     for word in range(rows.shape[1]):
         code = scramble(code + rows[row, word] + ONE)
-    slot = np.int64(code >> ONE) & (len(slots) - 1)
+    slot = signed(code >> ONE) & (len(slots) - 1)
     while slots[slot] >= 0:
-        other = np.int64(slots[slot])
+        other = signed(slots[slot])
         word = 0
         while word < rows.shape[1] and rows[other, word] == rows[row, word]:
             word += 1
         if word == rows.shape[1]:
-            return int(other)
+            return other
         slot = (slot + 1) & (len(slots) - 1)
     slots[slot] = row
     return row

@@ -51,7 +51,9 @@ class PerAction(nn.Module):
         self.actor, self.critic = mlp(2 * self.width, 64, 1), mlp(self.width, 64, 1)
 
     def forward(self, observation: Tensor) -> tuple[Tensor, Tensor]:
-        features = observation[:, -self.commands * self.width :].unflatten(1, (self.commands, -1))
+        features = observation[:, -self.commands * self.width :].reshape(
+            -1, self.commands, self.width
+        )
         best = features.amax(dim=1)
         rows, legal = features[:, :, 0].nonzero(as_tuple=True)
         own = features[rows, legal]
@@ -75,7 +77,7 @@ class Grid(nn.Module):
         self.critic = mlp(shape[0] * channels, 64, 1)
 
     def forward(self, observation: Tensor) -> tuple[Tensor, Tensor]:
-        planes = observation.clamp(max=1).unflatten(1, self.shape)
+        planes = observation.clamp(max=1).reshape(-1, *self.shape)
         axes = [torch.linspace(-1, 1, size) for size in self.shape[1:]]
         coordinates = torch.stack(torch.meshgrid(*axes, indexing="ij"))
         marks = planes.flatten(2) / planes.flatten(2).sum(2, keepdim=True).clamp(min=1)
@@ -137,7 +139,7 @@ def imitate(
     """Act with the student, and pull its choices and values toward a teacher that sees features."""
     optimizer, plain = model.policy.optimizer, math.prod(model.observation_space.shape or ())
     optimizer.param_groups[0]["lr"] = rate
-    observation = env.reset()
+    observation: Any = env.reset()
     for _ in range(steps // env.num_envs):
         seen, illegal = torch.from_numpy(observation), torch.from_numpy(env.action_masks() == 0)
         with torch.no_grad():
@@ -203,7 +205,11 @@ def train(
         return CounterplanningVecEnv(world, COPIES, tasks=pool, features=features, **options)
 
     def stop_rate(preventer: str) -> float:
-        shared = {"episodes": validation, "first_task": FIRST_VALIDATION_TASK, "options": options}
+        shared: Any = {
+            "episodes": validation,
+            "first_task": FIRST_VALIDATION_TASK,
+            "options": options,
+        }
         report = cpenv.evaluate(
             worlds=[world], preventers=[preventer], jobs=1, progress=False, **shared
         )

@@ -107,6 +107,15 @@ def test_grounding_finds_exactly_the_reachable_actions(seed):
     assert game.actions == tuple(sorted(expected))
 
 
+def test_an_action_whose_cost_has_no_value_cannot_be_taken():
+    go = Schema("go", (("?x", ("object",)),), (), (("p",),), (), ("toll", "?x"))
+    domain, objects = Domain("d", {}, {}, {}, (go,)), {"a": "object", "b": "object"}
+    game = Game(domain, IDLE, Situation(objects, frozenset(), {("toll", "b"): 3}))
+    assert game.actions == (("go", "b"),) and game.table.cost.tolist() == [3]
+    with pytest.raises(cpenv.InputError, match=r"\(toll \?x\), the cost of 'go', has no values"):
+        Game(domain, IDLE, Situation(objects, frozenset()))
+
+
 def test_grounding_stops_at_its_limit():
     wide = Schema("wide", tuple((f"?v{n}", ("object",)) for n in range(6)), (), (("p",),), ())
     situation = Situation({f"o{n}": "object" for n in range(50)}, frozenset())

@@ -8,7 +8,7 @@ import numpy as np
 
 from cpenv import chance
 from cpenv.chance import draw
-from cpenv.compiled import Array, inner, kernel
+from cpenv.compiled import Array, inner, kernel, signed
 from cpenv.envs.kernels import GOAL_HOLDS, ILLEGAL, INTERFERED, SEEKER_FAILED, joint_step, resolve
 from cpenv.envs.stage import Stage
 from cpenv.limits import Limits
@@ -107,11 +107,11 @@ class Batch(NamedTuple):
 @inner
 def _restart(pool: Pool, batch: Batch, row: int) -> None:
     """Begin the next episode with the draws of the parallel environment."""
-    key = batch.key[row] = draw(batch.key[row], np.int64(chance.NEXT_EPISODE))
-    task = batch.task[row] = draw(key, np.int64(chance.TASK)) % len(pool.roots)
+    key = batch.key[row] = draw(batch.key[row], signed(chance.NEXT_EPISODE))
+    task = batch.task[row] = draw(key, signed(chance.TASK)) % len(pool.roots)
     goal = pool.true_goal
     if goal == ANY_GOAL:
-        goal = draw(key, np.int64(chance.GOAL)) % pool.roots.shape[1]
+        goal = draw(key, signed(chance.GOAL)) % pool.roots.shape[1]
     batch.goal[row], batch.node[row] = goal, pool.roots[task, goal]
     batch.steps[row] = batch.flags[row] = batch.ending[row] = batch.seeker_command[row] = 0
     for word in range(pool.words.shape[1]):
@@ -126,15 +126,15 @@ def _advance(
     table: ActionTable, command_of: Array, pool: Pool, batch: Batch, row: int, command: int
 ) -> int:
     graph, node, task = pool.graph, batch.node[row], batch.task[row]
-    seeker = np.int64(NO_ACTION)
+    seeker = signed(NO_ACTION)
     batch.seeker_command[row] = 0
     if graph.start[node] < graph.start[node + 1]:
-        drawn = draw(draw(batch.key[row], np.int64(chance.PLAN)), batch.steps[row])
+        drawn = draw(draw(batch.key[row], signed(chance.PLAN)), batch.steps[row])
         edge = pick_edge(graph.start, graph.child, graph.plans, node, drawn)
-        seeker, batch.node[row] = np.int64(graph.action[edge]), graph.child[edge]
+        seeker, batch.node[row] = signed(graph.action[edge]), graph.child[edge]
         batch.seeker_command[row] = command_of[seeker]
         if not applicable(table, seeker, batch.states[row]):
-            seeker = np.int64(ILLEGAL)
+            seeker = signed(ILLEGAL)
     preventer = resolve(command, batch.masks[row], batch.chosen[row])
     goal = task * pool.roots.shape[1] + batch.goal[row]
     flags = joint_step(

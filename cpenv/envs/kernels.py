@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cpenv.compiled import Array, clear_bit, inner, kernel, set_bit, true_in
-from cpenv.strips.state import NO_ACTION
+from cpenv.compiled import Array, clear_bit, inner, kernel, set_bit, signed, true_in
+from cpenv.strips.game import Game
+from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
 from cpenv.strips.table import ActionTable, Matcher, clash, match
 from cpenv.worlds.encoding import CELL, NO_CELL, RUN, TRAIL
 
@@ -15,7 +16,7 @@ ILLEGAL = -2
 
 @inner
 def resolve(command: int, mask: Array, chosen: Array) -> int:
-    return np.int64(chosen[command]) if mask[command] else ILLEGAL  # type: ignore[return-value]
+    return signed(chosen[command]) if mask[command] else ILLEGAL
 
 
 @inner
@@ -37,7 +38,7 @@ def joint_step(
         if action == NO_ACTION:
             continue
         for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
-            fact, true = np.int64(table.literals[at] >> 1), 1 - (table.literals[at] & 1)
+            fact, true = signed(table.literals[at] >> 1), 1 - (table.literals[at] & 1)
             for cell in range(cells[fact, CELL], cells[fact, CELL] + cells[fact, RUN]):
                 observation[np.uint64(cell)] = true
             if not true:
@@ -47,28 +48,28 @@ def joint_step(
             if cells[fact, TRAIL] != NO_CELL:
                 observation[cells[fact, TRAIL]] = 1
     for literal in goal:
-        if not true_in(state, np.int64(literal)):
+        if not true_in(state, signed(literal)):
             return flags
     return flags | GOAL_HOLDS
+
+
+def rules_of(game: Game) -> tuple[Array, ...]:
+    """The game for `step_both`: one plain tuple, which numba takes in faster than named ones."""
+    return (*game.table, *game.matchers[SEEKER], *game.matchers[PREVENTER])
 
 
 @kernel
 def step_both(
     seeker_command: int,
     preventer_command: int,
-    table: tuple[Array, Array, Array],
-    seeker_matcher: tuple[Array, Array, Array],
-    preventer_matcher: tuple[Array, Array, Array],
-    episode: tuple[Array, Array, Array, Array, Array, Array],
+    rules: tuple[Array, ...],
+    episode: tuple[Array, ...],
 ) -> int:
-    """One step of one episode, and both new masks.
-
-    The arguments are plain tuples, which numba tells apart faster than named ones.
-    """
+    """One step of one episode, and both new masks."""
     state, observation, cells, goal, masks, chosen = episode
     seeker = resolve(seeker_command, masks[0], chosen[0])
     preventer = resolve(preventer_command, masks[1], chosen[1])
-    flags = joint_step(ActionTable(*table), seeker, preventer, state, observation, cells, goal)
-    match(Matcher(*seeker_matcher), state, masks[0], chosen[0])
-    match(Matcher(*preventer_matcher), state, masks[1], chosen[1])
+    flags = joint_step(ActionTable(*rules[:3]), seeker, preventer, state, observation, cells, goal)
+    match(Matcher(*rules[3:6]), state, masks[0], chosen[0])
+    match(Matcher(*rules[6:]), state, masks[1], chosen[1])
     return flags

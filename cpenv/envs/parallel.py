@@ -14,7 +14,7 @@ from cpenv.chance import draw
 from cpenv.compiled import Array
 from cpenv.envs import endings, kernels
 from cpenv.envs.spaces import checked_command, common_box, observation_box
-from cpenv.envs.stage import Shared, Stage, first_key, next_key, stage_pool, task_numbers
+from cpenv.envs.stage import Stage, first_key, next_key, stage_pool, task_numbers
 from cpenv.errors import InputError, unknown, whole_number
 from cpenv.limits import DEFAULT_LIMITS, Limits
 from cpenv.planning.features import FeatureTracker
@@ -81,8 +81,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents, self.agents = list(AGENTS), list[str]()
         self._pool = None if tasks is None else stage_pool(self.world, task_numbers(tasks))
         self._make_spaces()
-        game = self.world.game
-        self._rules = Shared((tuple(game.table), *(tuple(game.matchers[a]) for a in AGENTS)))
+        self._rules = kernels.rules_of(self.world.game)
         self._key: int | None = None
         self._stage: Stage | None = None
         self._renderer: Renderer | None = None
@@ -133,7 +132,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             np.ones((2, max(self._sizes)), np.int8),
             np.full((2, max(self._sizes)), -1, np.int32),
         )
-        kernels.step_both(NO_OP, NO_OP, *self._rules, self._episode)
+        kernels.step_both(NO_OP, NO_OP, self._rules, self._episode)
         self.agents = list(AGENTS)
         self.outcome: str | None = None
         self._commands: list[tuple[int, int]] = []
@@ -172,7 +171,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             raise InputError(f"step() takes one action each for seeker and preventer: {actions!r}")
         seeker = checked_command(SEEKER, actions[SEEKER], self._sizes[0])
         preventer = checked_command(PREVENTER, actions[PREVENTER], self._sizes[1])
-        flags = kernels.step_both(seeker, preventer, *self._rules, self._episode)
+        flags = kernels.step_both(seeker, preventer, self._rules, self._episode)
         if self.pad:
             seeker, preventer = self._unpadded(SEEKER, seeker), self._unpadded(PREVENTER, preventer)
         self._commands.append((seeker, preventer))
@@ -305,7 +304,10 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy goes on with the episode, and opens a window of its own."""
-        return {**vars(self), "_renderer": None}
+        return {**vars(self), "_renderer": None, "_rules": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _rules=kernels.rules_of(state["world"].game))
 
 
 def _checked(agent: str) -> str:

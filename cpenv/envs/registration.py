@@ -11,7 +11,8 @@ CUSTOM_ID = "cpenv/Custom-v0"
 
 def register_worlds() -> None:
     ids = {entry.id: {"world": name} for name, entry in (WORLDS | EXAMPLES).items()}
-    for env_id, arguments in (ids | {CUSTOM_ID: {}}).items():
+    ids[CUSTOM_ID] = {}
+    for env_id, arguments in ids.items():
         pettingzoo.register(
             "parallel", env_id, "cpenv.envs.parallel:parallel_env", kwargs=arguments
         )

@@ -21,7 +21,7 @@ class RllibMasking(gymnasium.ObservationWrapper[dict[str, Array], int, Array]):
         super().__init__(env)
         box: Any = env.observation_space
         high = box.high.ravel().astype(np.float32)
-        self.observation_space = spaces.Dict(
+        self.observation_space: spaces.Space[Any] = spaces.Dict(
             observations=spaces.Box(np.zeros_like(high), high),
             action_mask=spaces.Box(0, 1, (spaces.flatdim(env.action_space),)),
         )

@@ -3,7 +3,7 @@
 import secrets
 from collections.abc import Collection, Sequence
 from functools import lru_cache
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from cpenv.chance import KEYS, NEXT_EPISODE, draw
 from cpenv.errors import InputError, whole_number
@@ -15,7 +15,6 @@ from cpenv.strips.table import indices
 from cpenv.worlds.base import World
 
 MAX_POOL = 1_000_000
-_Item = TypeVar("_Item")
 
 
 class Stage:
@@ -43,8 +42,8 @@ class Stage:
         return self._graphs[goal]
 
 
-class Shared(tuple[_Item, ...]):
-    """Things that never change, and that copies of an environment therefore share."""
+class StagePool(tuple[Stage, ...]):
+    """It never changes, so copies of an environment share it."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -60,9 +59,9 @@ def task_numbers(tasks: Collection[int]) -> Sequence[int]:
 
 
 @lru_cache(maxsize=4)
-def stage_pool(world: World, numbers: Sequence[int]) -> Shared[Stage]:
+def stage_pool(world: World, numbers: Sequence[int]) -> StagePool:
     shown = with_progress(numbers, len(numbers), f"Generating {world.name} tasks")
-    return Shared(Stage(world, number) for number in shown)
+    return StagePool(Stage(world, number) for number in shown)
 
 
 def first_key(seed: int | None) -> int:

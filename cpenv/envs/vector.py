@@ -88,7 +88,7 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         if wanted.shape != (self.num_envs,) or not (self._started or wanted.all()):
             raise InputError("reset_mask needs one entry a copy, and a full reset before it")
         rows, seeds = np.flatnonzero(wanted), self._seeds(seed)
-        for row in rows:
+        for row in rows.tolist():
             if seeds[row] is not None or not self._started:
                 self._batch.key[row] = first_key(seeds[row])
         self._started = True

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from cpenv.compiled import (
     ONE,
     Array,
@@ -13,6 +11,7 @@ from cpenv.compiled import (
     inner,
     kernel,
     set_bit,
+    signed,
     trailing_zeros,
     true_in,
 )
@@ -83,7 +82,7 @@ def _drop_first(space: Space) -> None:
 @inner
 def _enabled(task: Subtask, operator: int, state: Array) -> bool:
     for at in range(task.start[PRE, operator], task.start[PRE, operator + 1]):
-        if not bit(state, np.int64(task.items[at])):
+        if not bit(state, signed(task.items[at])):
             return False
     return True
 
@@ -115,7 +114,7 @@ def _note_atoms(task: Subtask, space: Space, node: int) -> bool:
     first, complete = task.start[PRE, len(task.action)], True
     for number in range(len(space.found)):
         if space.found[number] < 0:
-            if bit(space.states[node], np.int64(task.items[first + number])):
+            if bit(space.states[node], signed(task.items[first + number])):
                 space.found[number] = node
             else:
                 complete = False
@@ -130,9 +129,9 @@ def _successor(task: Subtask, space: Space, node: int, operator: int) -> int:
     for word in range(len(state)):
         state[word] = space.states[node, word]
     for at in range(task.start[DELETE, operator], task.start[DELETE, operator + 1]):
-        clear_bit(state, np.int64(task.items[at]))
+        clear_bit(state, signed(task.items[at]))
     for at in range(task.start[ADD, operator], task.start[ADD, operator + 1]):
-        set_bit(state, np.int64(task.items[at]))
+        set_bit(state, signed(task.items[at]))
     return find_row(space.slots, space.states, fresh)
 
 
@@ -181,15 +180,15 @@ def astar(
             counts[BEST], space.found[0] = nodes[node, G], node
             if wanted == ONE_PLAN:
                 break
-            _record(space, node, np.int64(GOAL_EDGE), node, nodes[node, G])
+            _record(space, node, signed(GOAL_EDGE), node, nodes[node, G])
             continue
         for word in range(len(state)):
             atoms = state[word]
             while atoms:
-                atom = 64 * word + np.int64(trailing_zeros(atoms))
+                atom = 64 * word + signed(trailing_zeros(atoms))
                 atoms &= atoms - ONE
                 for at in range(task.start[TRIGGERED, atom], task.start[TRIGGERED, atom + 1]):
-                    operator = np.int64(task.items[at])
+                    operator = signed(task.items[at])
                     if not _enabled(task, operator, state):
                         continue
                     child = _successor(task, space, node, operator)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.compiled import Array, clear_bit, inner, kernel, set_bit, true_in
+from cpenv.compiled import Array, inner, kernel, signed, true_in
 from cpenv.limits import Limits
 from cpenv.planning.graph import OFF_GRAPH
 from cpenv.planning.outlook import DEADLINE, FAR, SHARE, TARGET, WHOLE, Outlook, outlook
@@ -17,7 +17,7 @@ from cpenv.planning.planner import Planner
 from cpenv.strips.game import Task
 from cpenv.strips.history import Turn
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
-from cpenv.strips.table import ActionTable, applicable, clash, legal_commands, unpack
+from cpenv.strips.table import ActionTable, applicable, apply_effects, clash, legal_commands, unpack
 
 ACTION_FEATURES = (
     "legal",
@@ -86,11 +86,7 @@ def _follow(tables: Outlook, table: ActionTable, sight: Sight, memory: Memory, r
             memory.places[row] = tables.moves[move, 1]
     if seeker == NO_ACTION:
         return
-    for at in range(table.start[2 * seeker + 1], table.start[2 * seeker + 2]):
-        if table.literals[at] & 1:
-            clear_bit(view, np.int64(table.literals[at] >> 1))
-        else:
-            set_bit(view, np.int64(table.literals[at] >> 1))
+    apply_effects(table, seeker, view)
     for goal in range(len(nodes)):
         node, nodes[goal] = nodes[goal], OFF_GRAPH
         if node != OFF_GRAPH:
@@ -122,7 +118,7 @@ def _arrivals(
             place = tables.moves[move, 1]
     first = tables.target_start[sight.task[row]]
     for target in range(tables.target_start[sight.task[row] + 1] - first):
-        literal = np.int64(tables.targets[first + target])
+        literal = signed(tables.targets[first + target])
         blocked = true_in(memory.views[row], literal) and not true_in(sight.states[row], literal)
         if action != NO_ACTION:
             for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
@@ -163,7 +159,7 @@ def _weigh_goal(tables: Outlook, scratch: Array, node: int, belief: float, out: 
 def describe(
     tables: Outlook, table: ActionTable, sight: Sight, memory: Memory, rows: Array, out: Array
 ) -> None:
-    """Follow the last step of some episodes, and write their features at the end of `out`'s rows."""
+    """Follow the last step of some episodes, and write their features at the ends of `out`."""
     graph, goals, commands = tables.graph, tables.roots.shape[1], sight.masks.shape[1]
     for row in rows:
         _follow(tables, table, sight, memory, row)
@@ -174,7 +170,7 @@ def describe(
         for command in range(commands):
             if not sight.masks[row, command]:
                 continue
-            action, own = np.int64(sight.chosen[row, command]), features[goals + command * _COUNT :]
+            action, own = signed(sight.chosen[row, command]), features[goals + command * _COUNT :]
             own[_LEGAL], own[_WAITS] = 1, action == NO_ACTION
             _arrivals(tables, table, sight, memory, row, action)
             for goal in range(goals):
@@ -183,7 +179,7 @@ def describe(
                     continue
                 _weigh_goal(tables, memory.scratch, node, belief, own)
                 for edge in range(graph.start[node], graph.start[node + 1]):
-                    seeker = np.int64(graph.action[edge])
+                    seeker = signed(graph.action[edge])
                     if clash(table, seeker, action) or not applicable(
                         table, seeker, sight.states[row]
                     ):

@@ -132,7 +132,7 @@ def _needs(graph: PlanGraph, table: ActionTable, goal: Array, literals: Array, o
                         share, earliest = 1.0, 1
             for edge in range(graph.start[node], graph.start[node + 1]):
                 child, row = graph.child[edge], 2 * graph.action[edge]
-                later = np.float64(out.share[child, column])
+                later = 1.0 * out.share[child, column]
                 step = out.deadline[child, column] + 1 if later > 0 else 0
                 if _among(literal, table.literals, table.start[row], table.start[row + 1]):
                     step = step if later == 1 else 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpenv.compiled import Array, bit, inner, kernel
+from cpenv.compiled import Array, bit, inner, kernel, unsigned
 from cpenv.planning.subtask import ACHIEVERS, ADD, PRE, SOLVED, USERS, Subtask
 from cpenv.strips.game import Bound
 
@@ -74,7 +74,7 @@ def _propagate(task: Subtask, scratch: Array, heap: Array, size: int, first: boo
     while size:
         key = _pop(heap, size)
         size -= 1
-        atom, cost = np.uint32(key & (2**_ATOM_BITS - 1)), key >> _ATOM_BITS
+        atom, cost = unsigned(key & (2**_ATOM_BITS - 1)), key >> _ATOM_BITS
         if cost > scratch[_HMAX, atom]:
             continue
         for at in range(task.start[USERS, atom], task.start[USERS, atom + 1]):
@@ -107,7 +107,7 @@ def _find_cut(task: Subtask, state: Array, scratch: Array) -> int:
     zone[SOLVED], stack[0], top = _GOAL_ZONE, SOLVED, 1
     while top:
         top -= 1
-        reached = np.uint32(stack[top])
+        reached = unsigned(stack[top])
         for at in range(start[ACHIEVERS, reached], start[ACHIEVERS, reached + 1]):
             atom = supporter[items[at]]
             if scratch[_COST, items[at]] == 0 and atom >= 0 and zone[atom] != _GOAL_ZONE:
@@ -120,7 +120,7 @@ def _find_cut(task: Subtask, state: Array, scratch: Array) -> int:
     size = 0
     while top:
         top -= 1
-        reached = np.uint32(stack[top])
+        reached = unsigned(stack[top])
         for at in range(start[USERS, reached], start[USERS, reached + 1]):
             operator = items[at]
             if supporter[operator] != reached:
@@ -168,7 +168,7 @@ def lm_cut(task: Subtask, state: Array, scratch: Array, heap: Array) -> int:
         size = 0
         for operator in cut:
             scratch[_COST, operator] -= least
-            size = _relax(task, scratch, heap, size, np.uint32(operator))
+            size = _relax(task, scratch, heap, size, unsigned(operator))
 
 
 @inner

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.compiled import Array, clear_bit, find_row, kernel, set_bit
+from cpenv.compiled import Array, find_row, kernel, signed
 from cpenv.errors import LimitError
 from cpenv.planning.graph import OFF_GRAPH, PlanGraph, joined_starts, needs, offsets, stack
 from cpenv.planning.planner import Planner
 from cpenv.strips.state import State
-from cpenv.strips.table import ActionTable, applicable
+from cpenv.strips.table import ActionTable, applicable, apply_effects
 
 FAR = 255
 """The distance of what is out of reach, or this far off or further."""
@@ -137,7 +137,7 @@ def _places(
 @kernel
 def _explore(table: ActionTable, places: Array, slots: Array, moves: Array) -> tuple[int, int]:
     """Breadth first from `places[0]`. Returns the numbers of places and moves, or 0 if full."""
-    find_row(slots, places, np.int64(0))
+    find_row(slots, places, signed(0))
     count, size, place = 1, 0, 0
     while place < count:
         for action in range(len(table.cost)):
@@ -147,11 +147,7 @@ def _explore(table: ActionTable, places: Array, slots: Array, moves: Array) -> t
                 return 0, 0
             for word in range(places.shape[1]):
                 places[count, word] = places[place, word]
-            for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
-                if table.literals[at] & 1:
-                    clear_bit(places[count], np.int64(table.literals[at] >> 1))
-                else:
-                    set_bit(places[count], np.int64(table.literals[at] >> 1))
+            apply_effects(table, action, places[count])
             other = find_row(slots, places, count)
             moves[size, 0], moves[size, 1], moves[size, 2] = place, action, other
             count += other == count

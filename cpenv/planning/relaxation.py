@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpenv.compiled import Array, bit, kernel, set_bit, true_in
+from cpenv.compiled import Array, bit, kernel, set_bit, signed, true_in
 from cpenv.planning.subtask import ADD, FIRST_ATOM, PRE, SOLVED, TRUE, USERS, Subtask
 from cpenv.strips.game import Game
 from cpenv.strips.state import Literal, State
@@ -93,7 +93,7 @@ def _label(
         for operator in range(len(stale)):
             ready, stale[operator] = stale[operator], False
             for at in range(start[PRE, operator], start[PRE, operator + 1]):
-                ready = ready and bit(labels[items[at]], np.int64(items[at]))
+                ready = ready and bit(labels[items[at]], signed(items[at]))
             if not ready:
                 continue
             for word in range(len(merged)):
@@ -101,7 +101,7 @@ def _label(
                 for at in range(start[PRE, operator], start[PRE, operator + 1]):
                     merged[word] |= labels[items[at], word]
             for at in range(start[ADD, operator], start[ADD, operator + 1]):
-                atom = np.int64(items[at])
+                atom = signed(items[at])
                 label = labels[atom]
                 new = differs = not bit(label, atom)
                 for word in range(len(merged)):
@@ -116,4 +116,4 @@ def _label(
                         stale[items[user]] = True
     for atom in range(len(task.literal)):
         landmarks[atom] = atom >= FIRST_ATOM and bit(labels[SOLVED], atom)
-    return bit(labels[SOLVED], np.int64(SOLVED))
+    return bit(labels[SOLVED], signed(SOLVED))

@@ -11,7 +11,17 @@ from cpenv.compiled import Array
 from cpenv.errors import InputError
 from cpenv.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.grounding import Binding, Grounder, objects_by_type, substitute
-from cpenv.strips.lifted import EQUALS, Atom, Condition, Domain, Scenario, Schema, Situation, pddl
+from cpenv.strips.lifted import (
+    EQUALS,
+    MAX_COST,
+    Atom,
+    Condition,
+    Domain,
+    Scenario,
+    Schema,
+    Situation,
+    pddl,
+)
 from cpenv.strips.state import (
     AGENTS,
     NO_ACTION,
@@ -33,8 +43,6 @@ IDLE = Domain("idle", {}, {}, {}, ())
 """The preventer of a single-agent problem."""
 
 NO_OP_NAME = "no-op"
-MAX_COST = 2**24
-"""Keeps the cost of a plan of several hundred actions within the search's 32 bits."""
 
 
 class Commands(NamedTuple):
@@ -86,7 +94,7 @@ class Game:
 
         possible = situation.facts | set(optional)
         members = objects_by_type([seeker, preventer], situation.objects)
-        found = Grounder(self.schemas, members, self.fixed, limits).run(possible)
+        found = Grounder(self.schemas, members, self.fixed, situation.values, limits).run(possible)
         ground = [
             (number, arguments)
             for number, lists in enumerate(found)
@@ -131,10 +139,7 @@ class Game:
     def _cost(self, schema: Schema, binding: Binding) -> int:
         cost = schema.cost
         if not isinstance(cost, int):
-            term = substitute(cost, binding)
-            if term not in self.situation.values:
-                raise InputError(f"{pddl(term)}, the cost of {schema.name!r}, has no value")
-            cost = self.situation.values[term]
+            cost = self.situation.values[substitute(cost, binding)]
         if not 0 <= cost <= MAX_COST:
             raise InputError(f"{schema.name!r} costs {cost}; a cost must be 0 to {MAX_COST:,}")
         return cost

@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from cpenv.errors import LimitError
+from cpenv.errors import InputError, LimitError
 from cpenv.limits import Limits
-from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Schema
+from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Schema, pddl
 
 Binding = dict[str, str]
 _Index = dict[tuple[str, ...], list[Atom]]
@@ -54,9 +54,18 @@ class Grounder:
         schemas: Sequence[Schema],
         members: Mapping[str, set[str]],
         always: Collection[Atom],
+        priced: Collection[Atom],
         limits: Limits,
     ) -> None:
-        """`always` are the atoms that are true in every state."""
+        """`always` are the atoms that are true in every state; `priced` the terms with a value.
+
+        As in PDDL, an action whose cost has no value cannot be taken.
+        """
+        functions = {term[0] for term in priced}
+        for schema in schemas:
+            if not isinstance(schema.cost, int) and schema.cost[0] not in functions:
+                raise InputError(f"{pddl(schema.cost)}, the cost of {schema.name!r}, has no values")
+        self._priced = priced
         self._schemas, self._always, self._limits = schemas, always, limits
         self._admitted = [
             {
@@ -172,6 +181,10 @@ class Grounder:
         for binding in self._bindings(number, joins):
             arguments = tuple([binding[variable] for variable, _ in schema.parameters])
             if arguments in found or any(self._never(test, binding) for test in tests):
+                continue
+            if not (
+                isinstance(schema.cost, int) or substitute(schema.cost, binding) in self._priced
+            ):
                 continue
             found.add(arguments)
             self._total += 1

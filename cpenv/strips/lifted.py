@@ -12,6 +12,8 @@ Either = tuple[str, ...]
 
 EQUALS = "="
 ROOT_TYPE = "object"
+MAX_COST = 2**24
+"""Keeps the cost of a plan of several hundred actions within the search's 33 bits."""
 
 
 def pddl(atom: Atom) -> str:

@@ -6,7 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.compiled import ONE, Array, inner, kernel, trailing_zeros, true_in
+from cpenv.compiled import (
+    ONE,
+    Array,
+    clear_bit,
+    inner,
+    kernel,
+    set_bit,
+    signed,
+    trailing_zeros,
+    true_in,
+)
 from cpenv.strips.state import NO_ACTION, NO_OP, Literal, State
 
 Row = tuple[Sequence[Literal], Sequence[Literal], int]
@@ -53,7 +63,7 @@ class ActionTable(NamedTuple):
     def effects(self) -> Array:
         """The effect literals of all actions."""
         is_effect = np.arange(len(self.start) - 1) % 2 == 1
-        return self.literals[np.repeat(is_effect, np.diff(self.start))]
+        return np.compress(np.repeat(is_effect, np.diff(self.start)), self.literals)
 
     def select(self, actions: Array, wanted: Array) -> "ActionTable":
         """Some of the actions, with only the literals whose entry in `wanted` is true."""
@@ -141,11 +151,11 @@ def match(matcher: Matcher, state: Array, mask: Array, chosen: Array) -> None:
             facts |= ONE << np.uint64((len(matcher.start) - 2) & 63)
         facts &= matcher.triggers[word]
         while facts:
-            fact = 64 * word + np.int64(trailing_zeros(facts))
+            fact = 64 * word + signed(trailing_zeros(facts))
             facts &= facts - ONE
             at, end = np.uint64(matcher.start[fact]), np.uint64(matcher.start[fact + 1])
             while at < end:
-                if tests[at, 0] == _ALWAYS or true_in(state, np.int64(tests[at, 0])):
+                if tests[at, 0] == _ALWAYS or true_in(state, signed(tests[at, 0])):
                     if tests[at, 2] != NO_ACTION:
                         mask[tests[at, 3]] = 1
                         chosen[tests[at, 3]] = tests[at, 2]
@@ -162,9 +172,18 @@ def legal_commands(matcher: Matcher, state: Array, mask: Array, chosen: Array) -
 @inner
 def applicable(table: ActionTable, action: int, state: Array) -> bool:
     for at in range(table.start[2 * action], table.start[2 * action + 1]):
-        if not true_in(state, np.int64(table.literals[at])):
+        if not true_in(state, signed(table.literals[at])):
             return False
     return True
+
+
+@inner
+def apply_effects(table: ActionTable, action: int, state: Array) -> None:
+    for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
+        if table.literals[at] & 1:
+            clear_bit(state, signed(table.literals[at] >> 1))
+        else:
+            set_bit(state, signed(table.literals[at] >> 1))
 
 
 @inner

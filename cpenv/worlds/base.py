@@ -1,14 +1,13 @@
 """What every world offers, and the parts that the generated worlds share."""
 
 import dataclasses
+import importlib.resources
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import combinations
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
-
-import cpenv_assets
 
 from cpenv.chance import Dice
 from cpenv.errors import InputError, LimitError, unknown, whole_number
@@ -20,7 +19,7 @@ from cpenv.strips.state import AGENTS, State
 from cpenv.worlds.encoding import Encoding, FactEncoding
 from cpenv.worlds.registry import WORLDS
 
-ASSETS = Path(cpenv_assets.__file__).parent
+ASSETS = Path(str(importlib.resources.files("cpenv_assets")))
 DEFAULT_CYCLES = 100
 
 _Options = TypeVar("_Options")

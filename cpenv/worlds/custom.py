@@ -58,7 +58,9 @@ def custom_world(name: str, scenario: Scenario, limits: Limits) -> CustomWorld:
     )
     digest = hashlib.sha256(repr(content).encode()).hexdigest()[:16]
     key = (name, digest, scenario.true_goal, limits)
-    _recent[key] = _recent.pop(key, None) or CustomWorld(name, digest, scenario, limits)
+    if key not in _recent:
+        _recent[key] = CustomWorld(name, digest, scenario, limits)
+    _recent.move_to_end(key)
     if len(_recent) > _KEPT:
         _recent.popitem(last=False)
     return _recent[key]

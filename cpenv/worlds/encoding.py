@@ -53,7 +53,7 @@ class FactEncoding:
         dynamic = range(game.dynamic_facts)
         self._remembered = np.array([f for f in dynamic if game.facts[f] in remembered], np.int64)
         self._column = {literal: column for column, literal in enumerate(goal_literals)}
-        self.names = [
+        self.names: Sequence[str] = [
             *map(pddl, game.facts),
             *(f"at the start {pddl(game.facts[fact])}" for fact in self._remembered),
             *(f"goal {g} {game.condition(lit)}" for g in range(goals) for lit in goal_literals),

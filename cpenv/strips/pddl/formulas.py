@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 
-from cpenv.strips.lifted import EQUALS, Atom, Condition
+from cpenv.strips.lifted import EQUALS, MAX_COST, Atom, Condition
 from cpenv.strips.pddl.syntax import (
     Group,
     Node,
@@ -16,10 +16,9 @@ from cpenv.strips.pddl.syntax import (
     unsupported,
 )
 
-__all__ = ["MAX_COST", "TOTAL_COST", "Scope", "literals", "read_cost"]
+__all__ = ["TOTAL_COST", "Scope", "literals", "read_cost"]
 
 TOTAL_COST = "total-cost"
-MAX_COST = 2**24
 
 _CONSTRUCTS = {
     **dict.fromkeys(("or", "imply"), "disjunctions"),

@@ -11,6 +11,7 @@ from unified_planning.model import FNode, InstantaneousAction, Problem  # type: 
 from cpenv.errors import InputError
 from cpenv.strips.lifted import (
     EQUALS,
+    MAX_COST,
     ROOT_TYPE,
     Atom,
     Condition,
@@ -21,7 +22,7 @@ from cpenv.strips.lifted import (
     pddl,
 )
 from cpenv.strips.pddl.declarations import object_types
-from cpenv.strips.pddl.formulas import MAX_COST, TOTAL_COST
+from cpenv.strips.pddl.formulas import TOTAL_COST
 from cpenv.strips.pddl.syntax import is_name
 from cpenv.strips.pddl.vocabulary import (
     Signatures,
