@@ -117,7 +117,7 @@ def test_version_1_opens_and_hides_the_goal_unless_asked():
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_a_file_typed_or_saved_again_opens(tmp_path, encoding):
-    document = essentials(json.loads(SAMPLE.read_text())) | {"note": "café"}
+    document = essentials(json.loads(SAMPLE.read_text())) | {"note": "café", "seed": 0.0}
     document["steps"][0]["seeker"] = " ( MOVE  c1-1 C1-2 ) "
     text = json.dumps(document, indent=1, ensure_ascii=False).replace("\n", "\r\n")
     (tmp_path / "episode.json").write_bytes(text.encode(encoding))

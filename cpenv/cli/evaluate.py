@@ -1,5 +1,6 @@
 """`cpenv evaluate`."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -65,6 +66,8 @@ def evaluate(
     """Compare preventers; by default, the paper's experiment."""
     from cpenv.evaluation import sweep
 
+    # Dask logs a traceback for a lost scheduler, which the sweep reports in a line.
+    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     with stdout_to_stderr():
         report = sweep.evaluate(
             world or WORLDS.keys(),

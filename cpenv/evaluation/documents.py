@@ -15,7 +15,8 @@ def parse(kind: type[_Document], text: str, newest: int) -> _Document:
     from pydantic import ValidationError
 
     try:
-        value = json.loads(text)
+        value = json.loads(text, parse_float=_number)
+        text = json.dumps(value)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid JSON: {error}") from None
     version = value.get("version") if isinstance(value, dict) else None
@@ -30,6 +31,11 @@ def parse(kind: type[_Document], text: str, newest: int) -> _Document:
         first = error.errors()[0]
         raise InputError(f"{_place(first['loc'])}{first['msg'].lower()}") from None
     return document
+
+
+def _number(text: str) -> float:
+    """Some programs write every number with a point."""
+    return int(number) if (number := float(text)).is_integer() else number
 
 
 @cache
