@@ -80,8 +80,8 @@ def play(
         print(f"true goal {secret}: {env.world.goal_name(env.stage.task, secret)}")
         for who, result in results:
             print(f"{who}: {result}", flush=True)
-        while person.wants_replay(look(), results):
-            show_scenes(window, theirs)
+        while person.wants_replay(look(), results) and show_scenes(window, theirs):
+            pass
 
 
 def _result(last: "Scene", role: str) -> str:

@@ -27,8 +27,11 @@ class Sheet:
     keys: Mapping[str, str] = field(default_factory=dict)
     """The command that an arrow key (`up`, `down`, `left`, `right`) gives a player."""
     panel_width: int = 288
-    name_lines: int = 1
-    """The lines that the panel keeps for the name of a goal or an action."""
+    goal_lines: int = 1
+    """The lines that the panel keeps for a goal's name."""
+    action_lines: int = 1
+    unused: tuple[str, ...] = ()
+    """The common signs that this board never shows, and that the legend therefore leaves out."""
 
 
 class Board(ABC, Generic[_World]):

@@ -1,6 +1,7 @@
 """All that a drawing can put on a surface."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from pygame import Rect, Surface
 
@@ -23,6 +24,7 @@ def square(centre: Point, side: int) -> Rect:
     return Rect(centre[0] - side // 2, centre[1] - side // 2, side, side)
 
 
+@lru_cache(maxsize=1024)
 def pill_size(text: str, size: int) -> Point:
     height = size + 2 * (size // 4) + 2
     return max(height, text_width(text, size, True) + size * 2 // 3), height
@@ -34,13 +36,9 @@ class Canvas:
 
     @classmethod
     def blank(cls, size: Point) -> "Canvas":
-        surface = Surface(size, 0, 32)
+        surface = Surface(size, 0, 32, (0xFF0000, 0xFF00, 0xFF, 0))
         surface.fill(WHITE)
         return cls(surface)
-
-    @property
-    def area(self) -> Rect:
-        return self.surface.get_rect()
 
     def part(self, area: Rect) -> "Canvas":
         """A canvas whose origin is the corner of `area`."""
@@ -89,7 +87,8 @@ class Canvas:
     ) -> Rect:
         """One line. `anchor` names the attribute of its rectangle that lies at `at`."""
         image = lettering(text, size, colour, bold)
-        area = _placed(image.get_size(), anchor, at)
+        area = image.get_rect()
+        setattr(area, anchor, at)
         self.surface.blit(image, area)
         return area
 

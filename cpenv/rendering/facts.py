@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from pygame import Rect
 
+from cpenv.policy import Explanation
 from cpenv.rendering import marks, style
 from cpenv.rendering.board import Board, Sheet
 from cpenv.rendering.canvas import Canvas
+from cpenv.rendering.panel import MOST_GOALS
 from cpenv.rendering.style import Colour
 from cpenv.rendering.text import text_width
 from cpenv.rendering.view import View
@@ -19,9 +21,10 @@ from cpenv.worlds.base import World
 
 _SIZE, _ROW, _GAP, _PAD = 12, 28, 6, 10
 _MOST_GROUPS, _MOST_ROWS, _MORE = 16, 24, 76
+_BESIDE_NAME, _GOAL_LINES = 116, 36
 _SAMPLE = 200
 """Sizes are estimated from about this many names."""
-_LANDMARKS, _CENTROID = "Landmarks", "Centroid"
+_OTHER, _LANDMARKS, _CENTROID = "Facts", "Landmarks", "Centroid"
 
 
 class _Chip(NamedTuple):
@@ -53,15 +56,15 @@ def _groups(world: World) -> tuple[int, list[_Group]]:
     game, initial = world.game, world.task(0).initial
     members = defaultdict(list)
     for fact, atom in enumerate(game.facts[: game.dynamic_facts]):
-        members[atom[0] if len(atom) > 1 else "(facts)"].append(fact)
+        members[atom[0] if len(atom) > 1 else _OTHER].append(fact)
     if len(members) > _MOST_GROUPS:
-        members = defaultdict(list, {"(facts)": list(range(game.dynamic_facts))})
+        members = defaultdict(list, {_OTHER: list(range(game.dynamic_facts))})
     widths = {
         heading: [text_width(_label(world, own[n], heading), _SIZE) + 22 for n in _sample(len(own))]
         for heading, own in members.items()
     }
     indent = min(240, max(text_width(h, _SIZE, True) for h in (*members, _LANDMARKS)) + 24)
-    room = min(760, max([540, *(max(each) + _MORE for each in widths.values())]))
+    room = min(760, max([540, *(max(each) + _MORE + 70 for each in widths.values())]))
     rows = {}
     for heading, own in members.items():
         expected = min(len(own), sum(initial >> fact & 1 for fact in own) * 3 // 2 + 6)
@@ -82,15 +85,17 @@ class FactBoard(Board[World]):
     @classmethod
     def measure(cls, world: World) -> Sheet:
         task, actions = world.task(0), world.game.actions
-        names = [world.goal_name(task, goal) for goal in _sample(len(task.goals))]
-        names += [" ".join(actions[action]) for action in _sample(len(actions))]
-        longest = max(text_width(name, 13) for name in names)
-        width = min(460, max(Sheet.panel_width, longest + 116))
+        goal = max(text_width(world.goal_name(task, n), 13) for n in _sample(len(task.goals)))
+        action = max(text_width(" ".join(actions[n]), 13) for n in _sample(len(actions)))
+        width = min(480, max(Sheet.panel_width, max(goal, action) + _BESIDE_NAME))
+        most_lines = max(4, _GOAL_LINES // min(len(task.goals), MOST_GOALS))
         return Sheet(
             _groups(world)[1][-1].area.bottomright,
-            legend={"seeker": "changed by the seeker", "preventer": "by the preventer"},
+            legend={"seeker": "seeker's change", "preventer": "preventer's"},
             panel_width=width,
-            name_lines=min(4, math.ceil(longest / (width - 116))),
+            goal_lines=min(most_lines, math.ceil(goal / (width - _BESIDE_NAME))),
+            action_lines=min(4, math.ceil(action / (width - _BESIDE_NAME))),
+            unused=("centroid", "counterplan", "plan"),
         )
 
     def __init__(self, world: World, task: Task, sheet: Sheet) -> None:
@@ -109,10 +114,8 @@ class FactBoard(Board[World]):
     def draw(self, canvas: Canvas, view: View) -> None:
         scene, game = view.scene, view.game
         before = scene.turns[-2].state if len(scene.turns) > 1 else self.task.initial
-        changed, own = (
-            before ^ scene.state,
-            game.action(scene.turns[-1].observed if scene.turns else NO_ACTION),
-        )
+        own = game.action(scene.turns[-1].observed if scene.turns else NO_ACTION)
+        changed = before ^ scene.state
         for group in self.groups:
             chips, urgency = [], []
             for fact in true_facts((scene.state | before) & group.facts):
@@ -123,19 +126,19 @@ class FactBoard(Board[World]):
                 chips.append(chip)
                 urgency.append(2 * (changed >> fact & 1) + (~self.task.initial >> fact & 1))
             self._draw_chips(canvas, group, chips, urgency)
-        why = scene.explanation
-        if why and why.landmarks:
-            ranked = sorted(why.landmarks.items(), key=lambda entry: -entry[1])
-            chips = []
-            for literal, weight in ranked:
-                text, fill = (
-                    f"{game.condition(literal)} {marks.weight_text(weight)}",
-                    marks.shade(weight),
-                )
-                chips.append(_Chip(text, fill, fill, target=literal == why.target))
+        if scene.explanation:
+            self._draw_grounds(canvas, scene.explanation)
+
+    def _draw_grounds(self, canvas: Canvas, why: Explanation) -> None:
+        game, chips = self.task.game, []
+        for literal, weight in sorted(why.landmarks.items(), key=lambda entry: -entry[1]):
+            text = f"{game.condition(literal)} {marks.weight_text(weight)}"
+            fill = marks.shade(weight)
+            chips.append(_Chip(text, fill, fill, target=literal == why.target))
+        if chips:
             self._draw_heading(canvas, self.landmarks, style.PREVENTER_TINT)
             self._draw_chips(canvas, self.landmarks, chips, [chip.target for chip in chips])
-        if why and why.centroid is not None:
+        if why.centroid is not None:
             new = [" ".join(atom) for atom in game.atoms(why.centroid & ~why.state)]
             chips = [_Chip(text) for text in new or ["where it is"]]
             self._draw_heading(canvas, self.centroid, style.PREVENTER_TINT)
@@ -144,7 +147,7 @@ class FactBoard(Board[World]):
     def _draw_chips(
         self, canvas: Canvas, group: _Group, chips: Sequence[_Chip], urgency: Sequence[int]
     ) -> None:
-        """Chips in rows. If they are too many, the most urgent go first and the rest are counted."""
+        """Chips in rows. If they are too many, the most urgent go first; the rest are counted."""
         area = Rect(self.indent, group.area.y + 7, group.area.width - self.indent - _PAD, 0)
         area.height = group.area.height - _PAD
         places = _flow(chips, area, 0)

@@ -3,17 +3,16 @@
 import importlib
 from collections.abc import Iterable
 from importlib.util import find_spec
+from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-import pygame
 from pygame import Rect, Surface
 
-from cpenv.compiled import Array
 from cpenv.rendering.board import Board
 from cpenv.rendering.canvas import Canvas
 from cpenv.rendering.facts import FactBoard
 from cpenv.rendering.panel import Panel, Section
+from cpenv.rendering.pixels import overwrite
 from cpenv.rendering.style import MARGIN, WHITE
 from cpenv.rendering.view import View
 from cpenv.scene import Scene
@@ -59,7 +58,6 @@ class Painter:
         bottom = self._stack(
             [legend], left, max(bottom + 8, self._area.bottom - legend.height), width
         )
-        self._area.centery = (MARGIN + bottom) // 2
         return left + width, bottom
 
     def _panel_below(self, panel: Panel) -> tuple[int, int]:
@@ -88,18 +86,10 @@ class Painter:
             self._ground.fill(self._area, WHITE)
             self._board.draw_ground(self._ground.part(self._area))
         canvas, view = self._frame, View(scene)
-        canvas.surface.blit(self._ground.surface, (0, 0))
+        overwrite(canvas.surface, self._ground.surface)
         self._board.draw(canvas.part(self._area), view)
-        title = scene.title or self.world.name
+        title = scene.title or PurePath(self.world.name).name
         canvas.paragraph(title, self._title, 19, bold=True, anchor=self._title_anchor)
         for section, area in self._sections:
             section.draw(canvas, area, view)
         return canvas.surface
-
-
-def pixels(surface: Surface) -> Array:
-    """A new array of rows, columns and the channels red, green and blue."""
-    width, height = surface.get_size()
-    array = np.empty((height, width, 3), np.uint8)
-    pygame.image.frombuffer(array.data, (width, height), "RGB").blit(surface, (0, 0))
-    return array

@@ -1,5 +1,7 @@
 """The signs that mean the same on every board. The first ones are those of the paper's Figure 3."""
 
+from functools import lru_cache
+
 from pygame import Color, Rect
 
 from cpenv.rendering import style
@@ -12,6 +14,7 @@ PLAN = Pen(style.SEEKER_COLOUR, 3, dashed=True, head=True)
 _SHADES = 10
 
 
+@lru_cache(maxsize=256)
 def shade(weight: float) -> Colour:
     """A landmark's colour. Most weights are small, so the scale spreads those apart."""
     share = round(min(1.0, max(0.0, 2 * weight)) ** 0.7 * _SHADES) / _SHADES
@@ -25,10 +28,6 @@ def weight_text(weight: float) -> str:
 
 def weight_tag(canvas: Canvas, weight: float, centre: Point, size: int = 10) -> None:
     canvas.pill(weight_text(weight), centre, size, style.WHITE, style.INK, style.HEAVIEST_LANDMARK)
-
-
-def target(canvas: Canvas, area: Rect) -> None:
-    canvas.brackets(area.inflate(8, 8))
 
 
 def goal_badge(canvas: Canvas, view: View, goal: int, centre: Point, size: int = 11) -> None:

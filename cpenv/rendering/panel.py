@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from pygame import Rect
 
-from cpenv.envs import endings
 from cpenv.rendering import marks, style
 from cpenv.rendering.board import Sheet
 from cpenv.rendering.canvas import Canvas, Point
@@ -16,19 +15,19 @@ from cpenv.strips.lifted import Atom
 from cpenv.strips.state import NO_ACTION, negation
 
 MOST_GOALS = 12
-LEGEND_ROW = 24
+_LEGEND_ROW = 24
 _SIGNS = {
-    "landmark": "landmark, by weight",
+    "landmark": "landmark",
     "centroid": "centroid",
     "target": "target",
     "counterplan": "counterplan",
 }
 _SECRETS = {"star": "true goal", "plan": "plan"}
 _OUTCOMES = {
-    endings.GOAL_REACHED: ("Seeker reached its goal", style.SEEKER_COLOUR),
-    endings.PLAN_BROKEN: ("Stopped: plan broken", style.PREVENTER_COLOUR),
-    endings.GOAL_UNREACHABLE: ("Stopped: goal unreachable", style.PREVENTER_COLOUR),
-    endings.TIMEOUT: ("Stopped: out of time", style.MUTED),
+    "goal_reached": ("Seeker reached its goal", style.SEEKER_COLOUR),
+    "plan_broken": ("Stopped: plan broken", style.PREVENTER_COLOUR),
+    "goal_unreachable": ("Stopped: goal unreachable", style.PREVENTER_COLOUR),
+    "timeout": ("Stopped: out of time", style.MUTED),
 }
 
 
@@ -40,8 +39,8 @@ class Section(NamedTuple):
 class Panel:
     def __init__(self, sheet: Sheet, goals: int) -> None:
         self._sheet, self._goals = sheet, min(goals, MOST_GOALS)
-        extra = (sheet.name_lines - 1) * line_height(13)
-        self._goal_pitch = 29 + extra
+        extra = (sheet.action_lines - 1) * line_height(13)
+        self._goal_pitch = 29 + (sheet.goal_lines - 1) * line_height(13)
         self.status = Section(42, _status)
         self.actions = Section(2 * (46 + extra), self._actions)
         self.belief = Section(32 + self._goals * self._goal_pitch, self._belief)
@@ -50,20 +49,31 @@ class Panel:
 
     def legend(self, width: int) -> Section:
         entries = {**self._sheet.legend, **_SIGNS, **_SECRETS}
-        return Section(max(y for _, y in _flow(entries, width)) + LEGEND_ROW, self._legend)
+        return Section(
+            max(y for _, y in self._flow(entries, width).values()) + _LEGEND_ROW, self._legend
+        )
 
     def _legend(self, canvas: Canvas, area: Rect, view: View) -> None:
         entries = dict(self._sheet.legend)
         why = view.scene.explanation
-        entries |= _SIGNS if why and (why.landmarks or why.target is not None) else {}
+        entries |= _SIGNS if why and (why.landmarks or why.chance is None) else {}
         entries |= {"star": _SECRETS["star"]} if view.scene.goal is not None else {}
         entries |= {"plan": _SECRETS["plan"]} if view.plan else {}
-        for (name, meaning), (x, y) in zip(
-            entries.items(), _flow(entries, area.width), strict=True
-        ):
-            x, y = area.x + x, area.y + y + LEGEND_ROW // 2
+        for name, (x, y) in self._flow(entries, area.width).items():
+            x, y = area.x + x, area.y + y + _LEGEND_ROW // 2
             canvas.icon(name, (x + 9, y), 18)
-            canvas.text(meaning, (x + 23, y), 12, style.MUTED, anchor="midleft")
+            canvas.text(entries[name], (x + 23, y), 12, style.MUTED, anchor="midleft")
+
+    def _flow(self, entries: Mapping[str, str], width: int) -> dict[str, Point]:
+        """Where each entry of the legend starts."""
+        places, x, y = {}, 0, 0
+        for name in (name for name in entries if name not in self._sheet.unused):
+            length = 23 + text_width(entries[name], 12)
+            if x and x + length > width:
+                x, y = 0, y + _LEGEND_ROW
+            places[name] = (x, y)
+            x += length + 14
+        return places
 
     def _actions(self, canvas: Canvas, area: Rect, view: View) -> None:
         said = ["ready", "ready"]
@@ -92,7 +102,7 @@ class Panel:
 
     def _belief(self, canvas: Canvas, area: Rect, view: View) -> None:
         scene, why = view.scene, view.scene.explanation
-        heading = f"BELIEF BEFORE STEP {len(scene.turns)}" if why else "CANDIDATE GOALS"
+        heading = "PREVENTER'S BELIEF" if why else "CANDIDATE GOALS"
         canvas.text(heading, (area.x, area.y + 14), 11, style.MUTED, True, "midleft")
         if len(scene.task.goals) > self._goals:
             note = f"{self._goals} of {len(scene.task.goals)}"
@@ -185,15 +195,3 @@ def _next_of(actions: Sequence[Atom]) -> str:
     if not actions:
         return "carried out"
     return f"next: {' '.join(actions[0])}" + f" (+{len(actions) - 1})" * (len(actions) > 1)
-
-
-def _flow(entries: Mapping[str, str], width: int) -> list[Point]:
-    """Where each entry of a legend starts."""
-    places, x, y = [], 0, 0
-    for meaning in entries.values():
-        length = 23 + text_width(meaning, 12)
-        if x and x + length > width:
-            x, y = 0, y + LEGEND_ROW
-        places.append((x, y))
-        x += length + 14
-    return places

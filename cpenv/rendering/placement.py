@@ -7,13 +7,12 @@ from cpenv.compiled import Array, inner, kernel
 
 _CROSSING, _NEAR_MISS, _THROUGH_NODE = 6.0, 2.0, 40.0
 _HOT, _COLD = 5.0, 0.3
-_MOST_WORK = 40_000_000
+_MOST_WORK = 400_000_000
 
 
 def place(seats: Array, nodes: int, edges: Array) -> Array:
     """The position of each node, out of `seats`, which lie about one unit apart."""
-    work = (1 + 2 * len(edges) // nodes) * (nodes + len(edges))
-    rounds = min(3 * nodes**3 + 100, _MOST_WORK // work)
+    rounds = min(3 * nodes**3, _MOST_WORK // (1 + len(edges) * (nodes + len(edges))))
     positions = seats.copy()
     _anneal(positions, nodes, edges, rounds)
     return positions[:nodes]
@@ -37,24 +36,37 @@ def _obstruction(at: Array, a: int, b: int, node: int) -> float:
     return _THROUGH_NODE if gap < 0.2 else _NEAR_MISS if gap < 0.4 else 0.0
 
 
-@kernel
-def _cost(at: Array, nodes: int, edges: Array, first: int, second: int) -> float:
-    """All the cost that depends on where two nodes are."""
-    cost = 0.0
+@inner
+def _length(at: Array, edges: Array) -> float:
+    total = 0.0
     for edge in range(len(edges)):
         a, b = edges[edge, 0], edges[edge, 1]
-        if a != first and a != second and b != first and b != second:
-            cost += _obstruction(at, a, b, first)
-            cost += _obstruction(at, a, b, second) if second < nodes else 0.0
-            continue
-        cost += (at[a, 0] - at[b, 0]) ** 2 + (at[a, 1] - at[b, 1]) ** 2
-        for node in range(nodes):
-            cost += _obstruction(at, a, b, node)
-        for other in range(len(edges)):
-            c, d = edges[other, 0], edges[other, 1]
-            astride = _side(at, a, b, c) * _side(at, a, b, d) < 0
-            if astride and _side(at, c, d, a) * _side(at, c, d, b) < 0:
-                cost += _CROSSING
+        total += (at[a, 0] - at[b, 0]) ** 2 + (at[a, 1] - at[b, 1]) ** 2
+    return total
+
+
+@inner
+def _tangle(at: Array, nodes: int, edges: Array, edge: int) -> float:
+    """The cost of the nodes that an edge passes, and of the earlier edges that it crosses."""
+    a, b, cost = edges[edge, 0], edges[edge, 1], 0.0
+    for node in range(nodes):
+        cost += _obstruction(at, a, b, node)
+    for other in range(edge):
+        c, d = edges[other, 0], edges[other, 1]
+        astride = _side(at, a, b, c) * _side(at, a, b, d) < 0
+        if astride and _side(at, c, d, a) * _side(at, c, d, b) < 0:
+            cost += _CROSSING
+    return cost
+
+
+@inner
+def _cost(at: Array, nodes: int, edges: Array, bound: float) -> float:
+    """Exact up to `bound`. The lengths alone put most trials above it."""
+    cost = _length(at, edges)
+    for edge in range(len(edges)):
+        if cost > bound:
+            break
+        cost += _tangle(at, nodes, edges, edge)
     return cost
 
 
@@ -67,11 +79,14 @@ def _swap(at: Array, first: int, second: int) -> None:
 @kernel
 def _anneal(at: Array, nodes: int, edges: Array, rounds: int) -> None:
     """The first `nodes` rows of `at` are taken, and the others are empty seats."""
+    cost = math.inf
     for turn in range(rounds):
         first, second = draw(turn, 0) % nodes, draw(turn, 1) % len(at)
         heat = _HOT * (_COLD / _HOT) ** (turn / rounds)
-        allowed = -heat * math.log((1 + draw(turn, 2) % 1000) / 1000)
-        before = _cost(at, nodes, edges, first, second)
+        bound = cost - heat * math.log((1 + draw(turn, 2) % 1000) / 1000)
         _swap(at, first, second)
-        if _cost(at, nodes, edges, first, second) > before + allowed:
+        trial = _cost(at, nodes, edges, bound)
+        if trial > bound:
             _swap(at, first, second)
+        else:
+            cost = trial

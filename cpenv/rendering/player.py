@@ -46,7 +46,7 @@ class Player:
         names = game.commands[self._agent]
         entries = {c: names[c].strip("()") for c in game.legal(self._agent, scene.state)}
         area = Rect(inner.x, inner.y + _HEADING, inner.width, inner.height - _HEADING - _HINTS)
-        menu = Menu(area, entries | {NO_OP: "wait"}, sheet.name_lines)
+        menu = Menu(area, entries | {NO_OP: "wait"}, sheet.action_lines)
         arrows = {
             key: names.index(sheet.keys[way]) for key, way in _ARROWS.items() if way in sheet.keys
         }

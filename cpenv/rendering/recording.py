@@ -13,7 +13,8 @@ from pygame import Rect, Surface
 
 from cpenv.errors import InputError
 from cpenv.rendering.canvas import Canvas
-from cpenv.rendering.frame import Painter, pixels
+from cpenv.rendering.frame import Painter
+from cpenv.rendering.pixels import pixels
 from cpenv.rendering.spectator import END_SECONDS, STEP_SECONDS
 from cpenv.rendering.style import MARGIN, RULE
 from cpenv.scene import Scene

@@ -4,7 +4,8 @@ import time
 import warnings
 
 from cpenv.compiled import Array
-from cpenv.rendering.frame import Painter, pixels
+from cpenv.rendering.frame import Painter
+from cpenv.rendering.pixels import pixels
 from cpenv.rendering.window import NoDisplayError, Window, is_quit
 from cpenv.scene import Scene
 from cpenv.worlds.base import World

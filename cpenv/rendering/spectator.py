@@ -26,7 +26,8 @@ def watch(scenes: Iterable[Scene]) -> None:
         show_scenes(window, scenes)
 
 
-def show_scenes(window: Window, scenes: Iterable[Scene]) -> None:
+def show_scenes(window: Window, scenes: Iterable[Scene]) -> bool:
+    """False if the spectator quits before the end."""
     coming, seen = iter(scenes), list[Scene]()
     painter: Painter | None = None
     at, paused = 0, False
@@ -37,7 +38,7 @@ def show_scenes(window: Window, scenes: Iterable[Scene]) -> None:
             elif paused and seen:
                 at -= 1
             else:
-                return
+                return True
         scene = seen[at]
         if painter is None or painter.world is not scene.world:
             painter = Painter(scene.world)
@@ -46,7 +47,7 @@ def show_scenes(window: Window, scenes: Iterable[Scene]) -> None:
             window, math.inf if paused else END_SECONDS if scene.outcome else STEP_SECONDS
         )
         if key == pygame.K_q:
-            return
+            return False
         if key == pygame.K_SPACE:
             paused = not paused
         else:

@@ -74,7 +74,9 @@ def _wrap(text: str, width: int, size: int, bold: bool, most: int) -> tuple[list
 @lru_cache(maxsize=1024)
 def fit(text: str, space: tuple[int, int], size: int, bold: bool) -> tuple[tuple[str, ...], int]:
     """The lines and the size of a text that is wrapped, else also shrunk, else also shortened."""
-    (width, height), text = space, " ".join(text.split())
+    width, height = space
+    # SDL refuses some characters, and a title may come from a file.
+    text = " ".join("".join(c if c.isprintable() else " " for c in text).split())
     for tried in range(size, min(size, SMALLEST) - 1, -1):
         lines, rest = _wrap(text, width, tried, bold, max(1, height // line_height(tried)))
         if not rest:

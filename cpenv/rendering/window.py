@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 import time
 from collections.abc import Iterator
 from typing import Self
@@ -15,6 +16,7 @@ from cpenv.rendering import sprites
 from cpenv.rendering.canvas import Point
 from cpenv.rendering.style import WHITE
 
+_DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER")
 _UNSEEN = ("dummy", "offscreen")
 _POLL_MILLISECONDS = 100
 """Python handles Ctrl-C only between two waits."""
@@ -48,6 +50,9 @@ class Window:
 
     @staticmethod
     def _start() -> None:
+        # Left to search for a display, SDL's libraries print errors of their own.
+        if sys.platform == "linux" and not any(map(os.environ.get, _DISPLAYS)):
+            raise _no_display("")
         # SDL would otherwise turn a termination signal into an event, which may never be read.
         os.environ.setdefault("SDL_NO_SIGNAL_HANDLERS", "1")
         try:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from itertools import accumulate
+from itertools import accumulate, chain
 
 from pygame import Rect
 
@@ -77,11 +77,15 @@ class Drawing(Board[HumanResources]):
         self.candidates = [world.goal_atoms(task, goal)[0][1] for goal in range(len(task.goals))]
         self.studies, self.salary = _grouped(start["studies"]), _grouped(start["salary"])
         self.accepts, self.free = _grouped(start["accepts"]), _grouped(start["free-slot"])
+        self.first_budgets = Counter(team for team, _ in start["covers"])
         self.students = Counter(university for _, university in start["studies"])
 
     def draw_ground(self, canvas: Canvas) -> None:
         canvas.field(self.map, _CAMPUS)
         self.network.draw_ways(canvas, self.start["neighbour"], Pen(_ROAD, 7))
+        for university, card in self.network.cards.items():
+            canvas.box(card, style.WHITE, 10, style.FAINT, 1.5)
+            self._draw_campus(canvas, university, False)
         for area in (self.table, self.budgets):
             canvas.field(area, style.PAPER)
         y = self.table.y + 16
@@ -89,31 +93,36 @@ class Drawing(Board[HumanResources]):
             canvas.text(heading, (column.centerx, y), 10, style.MUTED, True)
         for slot in range(len(self.world.slots)):
             canvas.text(str(slot), (self._slot(slot, 0).centerx, y + 18), 10, style.MUTED)
+            for place in range(min(len(self.candidates), MOST_GOALS)):
+                canvas.box(self._slot(slot, self._row(place)), style.WHITE, 5)
+        for place, team in enumerate(self.world.teams):
+            canvas.text(team, (self.budgets.x + 12, self._row(place)), 11, anchor="midleft")
         canvas.text("BUDGETS", (self.budgets.centerx, y), 10, style.MUTED, True)
 
     def draw(self, canvas: Canvas, view: View) -> None:
         goals = view.leading_goals(MOST_GOALS)
         self._draw_map(canvas, view, goals)
         for place, goal in enumerate(goals):
-            self._draw_candidate(canvas, view, goal, self.table.y + _HEAD + place * _ROW + 12)
+            self._draw_candidate(canvas, view, goal, self._row(place))
         covered = Counter(team for team, _ in view.facts["covers"])
-        at_first = Counter(team for team, _ in self.start["covers"])
         for place, team in enumerate(self.world.teams):
-            row = Rect(self.budgets.x + 12, self.table.y + _HEAD + place * _ROW, 0, 24)
-            row.width = self.budgets.width - 24
-            self._draw_budget(canvas, row, team, at_first[team], covered[team])
+            self._draw_budget(canvas, self._row(place), self.first_budgets[team], covered[team])
+
+    def _row(self, place: int) -> int:
+        return self.table.y + _HEAD + place * _ROW + 12
 
     def _draw_map(self, canvas: Canvas, view: View, goals: Iterable[int]) -> None:
         network, made = self.network, moves(view.done[SEEKER], "contact")
-        network.draw_ways(
-            canvas, moves(view.done[PREVENTER], "visit"), Pen(style.PREVENTER_TRAIL, 7)
-        )
+        visits = moves(view.done[PREVENTER], "visit")
+        network.draw_ways(canvas, visits, Pen(style.PREVENTER_TRAIL, 7))
         network.draw_ways(canvas, made, Pen(style.SEEKER_COLOUR, 3.5))
         ahead = [way for way in moves(view.plan, "contact") if way not in made]
         network.draw_arrows(canvas, ahead, marks.PLAN)
         network.draw_arrows(canvas, moves(view.counterplan, "visit"), marks.COUNTERPLAN)
-        for university, card in network.cards.items():
-            self._draw_university(canvas, view, university, card)
+        # The ground shows every other university as it should be.
+        marked = [*visits, *view.facts["contacted"], *view.facts["thwarted"], *view.landmarks]
+        for university in sorted(network.cards.keys() & set(chain(*marked, view.target or ()))):
+            self._draw_university(canvas, view, university)
         badges = defaultdict(list)
         for goal in goals:
             badges[self.studies[self.candidates[goal]][0]].append(goal)
@@ -123,7 +132,7 @@ class Drawing(Board[HumanResources]):
             across = 150 // pitch
             for place, goal in enumerate(here):
                 offset = (2 * (place % across) - min(len(here), across) + 1) * pitch // 2
-                marks.goal_badge(canvas, view, goal, (x + offset, y + 4 + place // across * 20))
+                marks.goal_badge(canvas, view, goal, (x + offset, y + 6 + place // across * 20))
         for (university,) in view.facts["contacted"]:
             canvas.icon(self.sheet.seeker, network.seeker_seat(university), 32)
         rival = view.facts["rival-at"]
@@ -132,12 +141,21 @@ class Drawing(Board[HumanResources]):
         for university in failed[-1:]:
             canvas.icon("clash", network.cards[university].bottomleft, 26)
 
-    def _draw_university(self, canvas: Canvas, view: View, university: str, card: Rect) -> None:
+    def _draw_university(self, canvas: Canvas, view: View, university: str) -> None:
+        card = self.network.cards[university]
         weight = view.landmarks.get(("thwarted", university))
         contact = (university,) in view.facts["contacted"]
         edge, heft = (style.SEEKER_COLOUR, 2.5) if contact else (style.FAINT, 1.5)
         canvas.box(card, marks.shade(weight) if weight else style.WHITE, 10, edge, heft)
-        thwarted, at = (university,) in view.facts["thwarted"], (card.x + 24, card.centery)
+        self._draw_campus(canvas, university, (university,) in view.facts["thwarted"])
+        if view.target == ("thwarted", university):
+            canvas.brackets(card.inflate(12, 12))
+        if weight:
+            marks.weight_tag(canvas, weight, (card.centerx, card.y - 2))
+
+    def _draw_campus(self, canvas: Canvas, university: str, thwarted: bool) -> None:
+        card = self.network.cards[university]
+        at = (card.x + 24, card.centery)
         canvas.icon("university", at, 30, thwarted)
         if thwarted:
             canvas.icon("blocked", at, 28)
@@ -145,10 +163,6 @@ class Drawing(Board[HumanResources]):
         canvas.icon("graduate", (card.x + 53, card.y + 35), 15)
         count = f"\N{MULTIPLICATION SIGN} {self.students[university]}"
         canvas.text(count, (card.x + 64, card.y + 36), 11, anchor="midleft")
-        if view.target == ("thwarted", university):
-            marks.target(canvas, card.inflate(4, 4))
-        if weight:
-            marks.weight_tag(canvas, weight, (card.centerx, card.y - 2))
 
     def _slot(self, slot: int, y: int) -> Rect:
         return Rect(self.columns["SLOTS"].x + 5 + slot * _SLOT, y - 11, _SLOT - 3, 22)
@@ -165,38 +179,32 @@ class Drawing(Board[HumanResources]):
         for heading, entry in entries.items():
             canvas.text(entry, (columns[heading].centerx, y), 12)
         own = [action for action in view.done[SEEKER] if action[1] == graduate]
-        for number, slot in enumerate(self.world.slots):
-            cell, atom = self._slot(number, y), ("free-slot", graduate, slot)
-            weight = view.landmarks.get(atom)
-            if atom[1:] not in view.facts["free-slot"]:
-                canvas.box(cell, style.WHITE, 5)
-                if slot in self.free[graduate]:
-                    scheduled = any(action[2:3] == (slot,) for action in own)
-                    canvas.icon("done" if scheduled else "blocked", cell.center, 20)
-            else:
+        for slot in self.free[graduate]:
+            cell, atom = self._slot(self.world.slots.index(slot), y), ("free-slot", graduate, slot)
+            weight, free = view.landmarks.get(atom), atom[1:] in view.facts["free-slot"]
+            if weight or free:
                 canvas.box(cell, marks.shade(weight) if weight else _FREE, 5, _FREE_RIM, 1.5)
-                if weight:
-                    canvas.text(marks.weight_text(weight), cell.center, 10, bold=True)
+            if not free:
+                scheduled = any(action[2:3] == (slot,) for action in own)
+                canvas.icon("done" if scheduled else "blocked", cell.center, 20)
+            elif weight:
+                canvas.text(marks.weight_text(weight), cell.center, 10, bold=True)
             if atom == view.target:
-                marks.target(canvas, cell)
+                canvas.brackets(cell.inflate(8, 8))
         stage = next((name for name in _STAGES if (graduate,) in view.facts[name]), None)
         if stage:
             canvas.pill(stage, (columns["STAGE"].centerx, y), 10, style.SEEKER_COLOUR)
         else:
             canvas.text("\N{EN DASH}", (columns["STAGE"].centerx, y), 12, style.FAINT)
 
-    def _draw_budget(self, canvas: Canvas, row: Rect, team: str, at_first: int, now: int) -> None:
-        canvas.text(team, row.midleft, 11, anchor="midleft")
-        canvas.text(str(now - 1), row.midright, 12, bold=True, anchor="midright")
-        bins = len(self.world.bins)
-        bar = Rect(row.x + 48, row.y + 4, row.width - 48 - 8 - 9 * len(str(bins - 1)), 16)
-        for count, colour in (
-            (bins, style.WHITE),
-            (now, style.SEEKER_COLOUR),
-            (at_first, style.FAINT),
-        ):
+    def _draw_budget(self, canvas: Canvas, y: int, at_first: int, now: int) -> None:
+        """The bins that a budget covers, with those that the seeker has added in its colour."""
+        bins, right = len(self.world.bins), self.budgets.right - 12
+        canvas.text(str(now - 1), (right, y), 12, bold=True, anchor="midright")
+        bar = Rect(self.budgets.x + 60, y - 8, 0, 16)
+        bar.width = right - bar.x - 8 - 9 * len(str(bins - 1))
+        parts = {style.WHITE: bins, style.SEEKER_COLOUR: now, style.FAINT: at_first}
+        for colour, count in parts.items():
             canvas.fill(Rect(bar.topleft, (bar.width * count // bins, bar.height)), colour)
         for cut in range(1, bins if bar.width >= 5 * bins else 0):
-            canvas.fill(
-                Rect(bar.x + bar.width * cut // bins - 1, bar.y, 2, bar.height), style.PAPER
-            )
+            canvas.fill(Rect(bar.x + bar.width * cut // bins - 1, bar.y, 2, 16), style.PAPER)

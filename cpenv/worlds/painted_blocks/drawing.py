@@ -60,7 +60,7 @@ class Drawing(Board[PaintedBlocks]):
         house = _lattice(world).size
         size = (max(_WIDTH, table, house[0] + 20), _shop_height(world) + house[1] + 34)
         legend = {"workshop": "workshop", "bucket": "bucket", "paint": "painted"}
-        return Sheet(size, "arm", "painter", legend)
+        return Sheet(size, "arm", "painter", legend, unused=("plan",))
 
     def __init__(self, world: PaintedBlocks, task: Task, sheet: Sheet) -> None:
         super().__init__(world, task, sheet)
@@ -121,7 +121,7 @@ class Drawing(Board[PaintedBlocks]):
             for at, stack in enumerate(stacks)
             for level, block in enumerate(stack)
         }
-        x, y = centre(column, len(stacks[column]))
+        x, y = centre(column, len(stacks[column]) if view.scene.turns else tallest)
         y = max(y - side * 2 // 3, _RAIL + 26 + side // 2)
         places |= {block: (x, y) for (block,) in view.facts["holding"]}
         self._draw_arm(canvas, square((x, y), side), bool(view.facts["holding"]))
@@ -130,7 +130,7 @@ class Drawing(Board[PaintedBlocks]):
         if view.target:
             canvas.brackets(square(places[view.target[1]], side + 8))
         if view.failed:
-            canvas.icon("clash", (x - side // 2 - 14, y + side // 3), 30)
+            canvas.icon("clash", (x, y + side * 3 // 4 if view.facts["holding"] else y + 8), 30)
 
     def _draw_arm(self, canvas: Canvas, grip: Rect, closed: bool) -> None:
         x, wrist, reach = grip.centerx, grip.top - 4, grip.width // 2 + (2 if closed else 7)

@@ -95,7 +95,7 @@ class Drawing(Board[PoliceControl]):
         if side >= _ROOMY:
             for tile, weight in weights.items():
                 if not (view.failed and tile in (seeker, patrol)):
-                    marks.weight_tag(canvas, weight, self._within(tile, 0, 0.35), 8 + side // 22)
+                    marks.weight_tag(canvas, weight, self._within(tile, 0.26, 0.34), 8 + side // 22)
         if failed := view.failed:
             aim = tiles[failed[2]].center if failed[0] == "move" else self._within(seeker, 0, 1)
             x, y = (Vector2(tiles[seeker].center) + aim) / 2
@@ -137,10 +137,11 @@ class Drawing(Board[PoliceControl]):
                 canvas.box(square(corner, side * 9 // 20), style.WHITE, side, style.RULE)
                 canvas.icon(sprite, corner, side // 3)
             else:
-                canvas.icon(sprite, self.tiles[tile].center, max(24, side * 2 // 3))
+                canvas.icon(sprite, self._within(tile, 0, -0.03), max(24, side * 5 // 8))
         for booth, tile in self.booths.items():
             if (booth,) in view.facts["tapped"]:
-                canvas.icon("blocked", self._within(tile, 0.26, 0.1), max(14, side * 2 // 5))
+                at = self._within(tile, 0.38 if tile in taken else 0.2, 0)
+                canvas.icon("blocked", at, max(14, side // 3))
             if side >= _ROOMY:
                 canvas.pill(booth, self._within(tile, -0.28, -0.33), 9, style.WHITE, _BOOTH)
         for goal, tile in enumerate(self.stations):

@@ -15,7 +15,7 @@ from cpenv.strips.lifted import Atom
 from cpenv.strips.state import SEEKER
 from cpenv.worlds.rovers_and_martians.world import RoversAndMartians
 
-_SAND, _TRACK, _RIM = "#f2d7bf", "#fdf3e8", "#c49a78"
+_SAND, _TRACK, _RIM = "#f2d7bf", "#d9b091", "#c49a78"
 _WIDTH = 680
 _ITEM, _NAME = (34, 40), 23
 _ACROSS, _MOST_ITEMS = 4, 8
@@ -94,7 +94,8 @@ class Drawing(Board[RoversAndMartians]):
         rows = -(-len(items) // _ACROSS)
         columns = -(-len(items) // rows) if items else 0
         card = centre.inflate(max(52, columns * _ITEM[0] + 10), _NAME + rows * _ITEM[1] + 6)
-        for number, item in enumerate(items):
+        # Links and samples come last, because a landmark's weight hangs below the lowest row.
+        for number, item in enumerate(reversed(items)):
             x = card.centerx + (2 * (number % columns) - columns) * _ITEM[0] // 2
             self.items[item] = Rect((x, card.y + _NAME + number // columns * _ITEM[1]), _ITEM)
         return card
@@ -115,9 +116,9 @@ class Drawing(Board[RoversAndMartians]):
 
     def draw(self, canvas: Canvas, view: View) -> None:
         network, driven = self.network, moves(view.done[SEEKER], "drive")
-        network.draw_ways(canvas, driven, Pen(style.SEEKER_TRAIL, 7))
+        network.draw_ways(canvas, driven, Pen(style.SEEKER_COLOUR, 3.5))
         ahead = [way for way in moves(view.plan, "drive") if way not in driven]
-        network.draw_arrows(canvas, ahead, marks.PLAN)
+        network.draw_arrows(canvas, ahead, marks.PLAN, 0.18)
         network.draw_arrows(canvas, moves(view.counterplan, "leap"), marks.COUNTERPLAN, 0.18)
         for waypoint, card in network.cards.items():
             canvas.box(card, style.WHITE, 12, _RIM, 1.5)
@@ -145,7 +146,7 @@ class Drawing(Board[RoversAndMartians]):
     def _draw_marks(self, canvas: Canvas, view: View) -> None:
         for item, area in self.items.items():
             if item.atom == view.target:
-                canvas.brackets(area.inflate(4, 6))
+                canvas.brackets(area.inflate(0, 6))
             lowest = area.bottom + _ITEM[1] > self.network.cards[item.atom[-1]].bottom
             if lowest and item.atom in view.landmarks:
                 marks.weight_tag(
@@ -177,4 +178,4 @@ class Drawing(Board[RoversAndMartians]):
 
 def _draw_item(canvas: Canvas, area: Rect, sprite: str, label: str, gone: bool) -> None:
     canvas.icon(sprite, (area.centerx, area.y + 14), 24, gone)
-    canvas.text(label, (area.centerx, area.y + 33), 10, style.MUTED if gone else style.INK)
+    canvas.text(label, (area.centerx, area.y + 33), 10)

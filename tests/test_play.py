@@ -1,0 +1,172 @@
+"""`cpenv play`, driven through pygame's event queue."""
+
+import pygame
+import pytest
+from pygame import Rect
+from pygame.event import Event
+
+import cpenv
+from cpenv.cli import main
+from cpenv.rendering.frame import Painter
+from cpenv.rendering.menu import Menu
+from cpenv.rendering.window import Window
+
+
+def key(name):
+    return Event(pygame.KEYDOWN, key=getattr(pygame, f"K_{name}"), unicode="")
+
+
+def keys(names):
+    return [key(name) for name in names.split()]
+
+
+def typed(text):
+    return [Event(pygame.KEYDOWN, key=ord(letter), unicode=letter) for letter in text]
+
+
+def click(position, button=pygame.BUTTON_LEFT):
+    return Event(pygame.MOUSEBUTTONDOWN, pos=position, button=button)
+
+
+@pytest.fixture
+def play(monkeypatch, capsys):
+    """Run the command on some events, and close the window when they run out.
+
+    An event may be a function of the menu in sight. Returns the output and the scenes shown.
+    """
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    show, draw, paint = Window.show, Menu.draw, Painter.paint
+
+    def run(arguments, events):
+        pending, menus, shown = iter(events), [], []
+
+        def showing(window, picture):
+            show(window, picture)
+            pygame.event.clear()
+            event = next(pending, Event(pygame.QUIT))
+            if event is not None:
+                pygame.event.post(event(menus[-1]) if callable(event) else event)
+
+        monkeypatch.setattr(Window, "show", showing)
+        monkeypatch.setattr(Menu, "draw", lambda m, *rest: menus.append(m) or draw(m, *rest))
+        monkeypatch.setattr(Painter, "paint", lambda p, s: shown.append(s) or paint(p, s))
+        with pytest.raises(SystemExit, match="0"):
+            main(["play", *arguments.split()])
+        assert not pygame.display.get_init()
+        return capsys.readouterr().out, shown
+
+    return run
+
+
+def test_a_person_blocks_the_bridge_with_the_arrow_keys(play):
+    output, shown = play("paper-example --goal 0", keys("UP LEFT LEFT SPACE"))
+    assert output.splitlines() == [
+        "true goal 0: station c1-5",
+        "You: won in 3 steps (plan_broken)",
+        "ADICP against optimal: won in 3 steps (plan_broken)",
+    ]
+    assert [scene.goal for scene in shown] == [None, None, None, 0]
+    assert not any(scene.plan or scene.explanation for scene in shown)
+
+
+def test_a_person_who_loses_can_watch_adicp(play):
+    output, shown = play("paper-example --goal 0", [*keys("SPACE " * 8 + "RETURN"), *[None] * 4])
+    assert "You: lost in 8 steps (goal_reached)" in output
+    theirs = [scene for scene in shown if scene.title == "ADICP"]
+    assert [scene.outcome for scene in theirs] == [None, None, None, "plan_broken"]
+
+
+def westward():
+    return lambda observation: 4
+
+
+def test_a_seeker_sees_its_goal_and_may_try_again_after_a_bump(play):
+    walk = keys("RIGHT RIGHT RIGHT RIGHT")
+    output, shown = play("paper-example --role seeker --goal 2 --preventer passive", walk)
+    assert "You: won in 4 steps (goal_reached)" in output
+    assert {scene.goal for scene in shown} == {2}
+    bump = keys("UP SPACE RIGHT")
+    _, shown = play(f"paper-example --role seeker --preventer {__name__}:westward", bump)
+    assert shown[-1].turns[-1].interfered and shown[-1].outcome is None
+
+
+@pytest.mark.parametrize("world", ["painted-blocks", "rovers-and-martians", "human-resources"])
+def test_a_whole_plan_can_be_searched_for_and_clicked(world, play):
+    env = cpenv.parallel_env(world)
+    env.reset(seed=1, options={"task": 1})
+    plan, events = env.briefing("seeker").plan, []
+    for command in map(env.world.game.command, plan):
+        events += typed(env.action_names("seeker")[command].split()[-1])
+        events.append(lambda menu, command=command: click(menu.places()[command].center))
+    output, _ = play(f"{world} --role seeker --seed 1 --preventer passive", events)
+    assert f"You: won in {len(plan)} steps (goal_reached)" in output
+
+
+def test_leaving_early_gives_nothing_away(play):
+    output, shown = play("paper-example", keys("SPACE ESCAPE"))
+    assert output == "" and [scene.goal for scene in shown] == [None, None]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--role referee", "seeker, preventer"),
+        ("--preventer dicp", "--role seeker"),
+        ("--goal 7", "unknown goal"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, cause, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["play", "paper-example", *arguments.split()])
+    assert cause in capsys.readouterr().err
+
+
+def test_a_click_in_a_shrunken_window_lands_in_the_picture(monkeypatch):
+    monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    picture = pygame.Surface((800, 400), 0, 32)
+    with Window() as window:
+        window.show(picture)
+        pygame.display.set_mode((400, 400))
+        window.show(picture)
+        assert window.in_picture((100, 150)) == (200, 100)
+
+
+@pytest.fixture
+def menu():
+    return Menu(Rect(0, 0, 250, 400), {number: f"book g{number}" for number in range(300)})
+
+
+def choose(menu, events):
+    *ignored, last = [menu.handle(event, getattr(event, "pos", (-1, -1))) for event in events]
+    assert set(ignored) <= {None}
+    return last
+
+
+def test_the_wheel_brings_each_of_300_actions_under_the_pointer(menu):
+    clicked = set()
+    for _ in range(100):
+        for command, place in menu.places().items():
+            assert Rect(0, 0, 250, 400).contains(place)
+            assert choose(menu, [click(place.center)]) == command
+            clicked.add(command)
+        choose(menu, [Event(pygame.MOUSEWHEEL, y=-1)])
+    assert clicked == set(range(300))
+
+
+@pytest.mark.parametrize(
+    ("events", "command"),
+    [
+        (keys("DOWN TAB DOWN UP RETURN"), 2),
+        (keys("UP RETURN"), 0),
+        (keys("END DOWN RETURN"), 299),
+        (keys("PAGEDOWN PAGEDOWN PAGEUP RETURN"), 12),
+        ([*typed("G25 bo"), *keys("DOWN RETURN")], 250),
+        ([*typed("g7x"), *keys("DOWN RETURN")], None),
+        ([*typed("g7x"), *keys("BACKSPACE RETURN")], 7),
+        ([click((245, 399)), click((100, 380))], 299),
+        ([click((100, 50), pygame.BUTTON_RIGHT)], None),
+    ],
+)
+def test_keys_search_and_the_scrollbar_choose_from_a_long_list(menu, events, command):
+    assert choose(menu, events) == command
+    assert command is None or command in menu.places()
