@@ -147,7 +147,7 @@ def load_sb3(path: Path) -> Sb3Policy:
         maskable = "cpenv_about" in data or "maskable" in data["policy_class"]["__module__"]
         algorithm = MaskablePPO if maskable else DQN if "exploration_rate" in data else PPO
         # Prediction needs no rollout buffer, which would otherwise be allocated in full.
-        small = {"n_envs": 1, "n_steps": 2, "buffer_size": 1, "clip_range": 0.2}
+        small = {"n_envs": 1} | ({"buffer_size": 1} if algorithm is DQN else {"n_steps": 2})
         model = algorithm.load(path, device="cpu", custom_objects=small)
     except Exception as error:  # Unpickling can raise anything.
         raise InputError(f"{path} is not a Stable-Baselines3 model: {error}") from error

@@ -174,7 +174,7 @@ def train(
     world: str,
     out: Annotated[Path, typer.Option(help="The folder for weights, checkpoint and curve.")],
     raw: Annotated[bool, typer.Option(help="See the plain observation only.")] = False,
-    steps: Annotated[int, typer.Option(min=1, help="Steps of PPO.")] = 600_000,
+    steps: Annotated[int, typer.Option(min=1, help="Steps of PPO.")] = 400_000,
     rounds: Annotated[int, typer.Option(min=1, help="Checkpoints in each phase.")] = 10,
     tasks: Annotated[int, typer.Option(min=1, help="The size of the training pool.")] = 4096,
     validation: Annotated[int, typer.Option(min=1, help="Tasks for the curve.")] = 300,

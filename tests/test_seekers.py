@@ -11,7 +11,7 @@ from cpenv.planning import Planner
 from cpenv.policy import policy_names
 from cpenv.worlds.registry import WORLDS
 
-UNTRAINED = ("ppo", "ppo-raw")
+TRAINED_FOR = {"ppo": WORLDS, "ppo-raw": ["police-control"]}
 TWO_WAYS = ["one: > a", "short: a door > done", "two: a > b", "long: b gate > done"]
 
 
@@ -29,14 +29,16 @@ def names(env, actions):
 @pytest.mark.parametrize("preventer", policy_names("preventer"))
 @pytest.mark.parametrize("world", [*ALL_WORLDS, "custom"])
 def test_every_preventer_finishes_against_every_seeker(world, preventer, seeker):
-    if preventer in UNTRAINED:
-        pytest.skip("there are no trained weights yet")
     policies = cpenv.make_policy("seeker", seeker), cpenv.make_policy("preventer", preventer)
     env = cpenv.parallel_env(
         contest(2, (1, 2, 3), lasting=True) if world == "custom" else world,
         allow_replanning=getattr(policies[0], "needs_replanning", False),
         max_cycles=30,
     )
+    if world not in TRAINED_FOR.get(preventer, [world]):
+        with pytest.raises(cpenv.InputError, match="has weights for cpenv/"):
+            outcome(env, *policies, 1)
+        return
     for *_, infos in steps(env, *policies, 1):
         assert not infos["preventer"]["illegal"]
     assert env.outcome
