@@ -8,8 +8,6 @@ import typer
 from cpenv.cli.options import BackendOption, JsonOption, LimitOptions, parse_limits
 from cpenv.cli.output import print_json, stdout_to_stderr
 
-__all__ = ["plan", "recognize"]
-
 
 def plan(
     domain: Annotated[Path, typer.Argument(metavar="DOMAIN", help="A PDDL domain file.")],

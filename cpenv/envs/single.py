@@ -46,7 +46,7 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         arguments.setdefault("allow_replanning", getattr(self.opponent, "needs_replanning", False))
         self.parallel = CounterplanningEnv(world, **arguments)
         self.render_mode = self.parallel.render_mode
-        if role == SEEKER:
+        if role == SEEKER and self.parallel.reveal:  # Frames can be a learner's input.
             self.parallel.explainer = self.opponent
         self.observation_space = self.parallel.observation_space(role)["observation"]
         self.action_space = self.parallel.action_space(role)

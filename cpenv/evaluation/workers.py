@@ -117,7 +117,7 @@ def on_cluster(experiment: Experiment, jobs: Sequence[Job], scheduler: str) -> R
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
         raise InputError(
-            "a scheduler needs an extra: pip install 'counterplanning-env[cluster]'"
+            "a scheduler needs an extra: pip install '.[cluster]'"
         ) from None
 
     parcel = _parcel(experiment)

@@ -65,8 +65,7 @@ def packed(arena: Arena, task: Task, state: State, goals: list[int]) -> Array:
     """A state of the game, and the goals that are still possible, in the arena's facts."""
     bits = np.zeros(64 * arena.kept.shape[1], np.uint8)
     bits[goals] = 1
-    whole = np.unpackbits(task.game.pack(state).view(np.uint8), bitorder="little")
-    bits[arena.wait : arena.wait + len(arena.facts)] = whole[arena.facts]
+    bits[arena.wait : arena.wait + len(arena.facts)] = task.game.truth_values(state)[arena.facts]
     return np.packbits(bits, bitorder="little").view(np.uint64)
 
 

@@ -20,8 +20,6 @@ from cpenv.planning.backend import BACKENDS, FAST_DOWNWARD
 from cpenv.strips.lifted import Atom, Problem
 from cpenv.strips.pddl import to_unified_planning
 
-__all__ = ["optimal_engine", "solve"]
-
 _FAST_DOWNWARD_ENGINE = "fast-downward-opt"
 _OUT_OF_MEMORY = re.compile("MemoryError|bad_alloc|allocate memory|failed to map segment")
 _CRASH = re.compile("Traceback|Fatal Python error")
@@ -96,7 +94,7 @@ def _engine_class(name: str) -> Any:
     if name in (FAST_DOWNWARD, _FAST_DOWNWARD_ENGINE):
         if _FAST_DOWNWARD_ENGINE not in factory.engines:
             raise InputError(
-                f"the back end {name} needs an extra: pip install 'counterplanning-env[downward]'"
+                f"the back end {name} needs an extra: pip install '.[downward]'"
             )
         return factory.engine(_FAST_DOWNWARD_ENGINE)
     # A name with brackets is a wrapper, which would run its planner outside the private folder.

@@ -12,8 +12,6 @@ from cpenv.strips.lifted import Atom, Domain, Problem, Situation
 from cpenv.strips.pddl.vocabulary import atoms_of, joint_signatures, joint_types
 from cpenv.strips.state import PREVENTER, SEEKER, Goal, State
 
-__all__ = ["EngineBackend"]
-
 _MEMO_ENTRIES = 10_000
 
 _Query = tuple[State, Goal, tuple[int, ...], bool]

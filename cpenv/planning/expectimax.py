@@ -12,7 +12,7 @@ import numpy as np
 from cpenv.compiled import Array, bit, clear_bit, find_row, inner, kernel, set_bit
 from cpenv.planning.arena import Arena
 from cpenv.planning.astar import DONE, FULL, PAUSED
-from cpenv.strips.table import applicable, clash
+from cpenv.strips.table import applicable, apply_effects, clash
 
 ROWS, FILED, DEPTH, SEARCHED = range(4)
 """The entries of `Memory.counts`."""
@@ -89,12 +89,7 @@ def _step(arena: Arena, state: Array, action: int, edge: int, after: Array) -> t
     for word in range(len(state)):
         after[word] = state[word]
     for turn in range(0 if interfered else 1 + legal):
-        row = move if turn else action
-        for at in range(table.start[2 * row + 1], table.start[2 * row + 2]):
-            if table.literals[at] & 1:
-                clear_bit(after, table.literals[at] >> 1)
-            else:
-                set_bit(after, table.literals[at] >> 1)
+        apply_effects(table, move if turn else action, after)
     for goal in range(arena.wait):
         clear_bit(after, goal)
     mass = short = 0.0

@@ -5,8 +5,6 @@ from dataclasses import replace
 
 from cpenv.strips.lifted import EQUALS, Atom, Condition, Either, Problem, Schema
 
-__all__ = ["with_observations"]
-
 
 def with_observations(
     problem: Problem, observations: Sequence[Atom], holds: bool

@@ -196,6 +196,10 @@ class Game:
     def pack(self, state: State) -> Array:
         return pack(state, len(self.facts))
 
+    def truth_values(self, state: State) -> Array:
+        """A 0 or 1 for each fact."""
+        return np.unpackbits(self.pack(state).view(np.uint8), bitorder="little")[: len(self.facts)]
+
     def goal(self, conditions: Iterable[Condition]) -> Goal:
         literals = (2 * self.fact_number[atom] + (not positive) for atom, positive in conditions)
         return tuple(dict.fromkeys(literals))

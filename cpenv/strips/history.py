@@ -7,6 +7,8 @@ from cpenv.errors import InputError
 from cpenv.strips.game import Task
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State, joint_step
 
+__all__ = ["History", "Turn"]
+
 
 class Turn(NamedTuple):
     """The ground action that each agent tried, what came of them, and the state afterwards."""

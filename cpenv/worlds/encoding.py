@@ -39,10 +39,6 @@ class Encoding(Protocol):
         """Shows the true goal."""
 
 
-def truth_values(game: Game, state: int) -> Array:
-    return np.unpackbits(game.pack(state).view(np.uint8), count=len(game.facts), bitorder="little")
-
-
 class FactEncoding:
     """For any game: every fact, then how some facts started, then the literals of each goal."""
 
@@ -63,7 +59,7 @@ class FactEncoding:
         self._cells = np.array([(fact, 1, NO_CELL) for fact in dynamic], np.int32).reshape(-1, 3)
 
     def start(self, task: Task) -> Array:
-        facts = truth_values(task.game, task.initial)
+        facts = task.game.truth_values(task.initial)
         goals = np.zeros((len(task.goals), len(self._column)), np.uint8)
         for row, goal in zip(goals, task.goals, strict=True):
             row[[self._column[literal] for literal in goal]] = 1

@@ -13,8 +13,6 @@ from cpenv.errors import InputError, LimitError
 from cpenv.limits import Limits
 from cpenv.strips.pddl.text import Source, decode, read_bounded, read_bytes
 
-__all__ = ["read_bundle"]
-
 _MAX_MEMBERS = 10_000
 
 _Member = tuple[str, Callable[[], bytes]]

@@ -13,8 +13,6 @@ from platformdirs import user_cache_path
 
 from cpenv.strips.lifted import Condition, Schema
 
-__all__ = ["cached_schemas"]
-
 READER_VERSION = 1
 """Goes up when the same text would give another result, or the entries change form."""
 

@@ -15,8 +15,6 @@ from cpenv.strips.pddl.formulas import TOTAL_COST, Scope, literals, read_cost
 from cpenv.strips.pddl.syntax import Group, Node, as_group, as_name, mistake, unsupported
 from cpenv.strips.pddl.vocabulary import Types
 
-__all__ = ["CleanAction", "clean_action", "is_total_cost"]
-
 _FIELDS = (":parameters", ":precondition", ":effect")
 _MAX_WORDS = 5_000
 """In one cleaned action, whose reading cannot be interrupted and takes quadratic time."""

@@ -15,17 +15,6 @@ from cpenv.strips.pddl.syntax import (
 )
 from cpenv.strips.pddl.vocabulary import Types, most_specific
 
-__all__ = [
-    "Typed",
-    "check_types",
-    "object_types",
-    "read_functions",
-    "read_signatures",
-    "read_types",
-    "section_items",
-    "typed_list",
-]
-
 Typed = tuple[Word, Either]
 
 

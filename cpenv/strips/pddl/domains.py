@@ -24,8 +24,6 @@ from cpenv.strips.pddl.syntax import definition
 from cpenv.strips.pddl.text import Source, read_source
 from cpenv.strips.pddl.vocabulary import atoms_of
 
-__all__ = ["DomainFile", "load_domain", "read_domain"]
-
 # Requirements are passed over: what a file uses decides whether it is supported.
 _SECTIONS = (":requirements", ":types", ":constants", ":predicates", ":functions", ":action")
 

@@ -10,8 +10,6 @@ from cpenv.strips.pddl.printing import domain_text, problem_text
 from cpenv.strips.pddl.problems import HYPOTHESIS
 from cpenv.strips.pddl.vocabulary import Types, ancestors, joint_types, most_specific
 
-__all__ = ["write_folder"]
-
 
 def write_folder(scenario: Scenario, path: Path) -> None:
     """Writes nothing if the folder holds one of the task's files with other content."""

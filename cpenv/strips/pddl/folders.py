@@ -14,20 +14,6 @@ from cpenv.strips.pddl.problems import assemble, parse_problem, template_goal
 from cpenv.strips.pddl.syntax import mistake
 from cpenv.strips.pddl.text import Source
 
-__all__ = [
-    "DOMAIN",
-    "FORMAT",
-    "FORMAT_COMMENT",
-    "GOALS",
-    "ORDER_COMMENT",
-    "PREVENTER_DOMAIN",
-    "PREVENTER_PROBLEM",
-    "TEMPLATE",
-    "TRUE_GOAL",
-    "read_folder",
-    "read_recognition",
-]
-
 DOMAIN = "domain.pddl"
 TEMPLATE = "template.pddl"
 GOALS = "hyps.dat"

@@ -16,8 +16,6 @@ from cpenv.strips.pddl.syntax import (
     unsupported,
 )
 
-__all__ = ["TOTAL_COST", "Scope", "literals", "read_cost"]
-
 TOTAL_COST = "total-cost"
 
 _CONSTRUCTS = {

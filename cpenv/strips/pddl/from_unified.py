@@ -32,8 +32,6 @@ from cpenv.strips.pddl.vocabulary import (
     with_types,
 )
 
-__all__ = ["action_reader", "scenario"]
-
 _BEYOND_STRIPS = ("timed_effects", "timed_goals", "trajectory_constraints", "processes", "events")
 
 

@@ -10,8 +10,6 @@ from cpenv.strips.pddl.formulas import Scope
 from cpenv.strips.pddl.syntax import Group, as_group, mistake, parse
 from cpenv.strips.pddl.text import Source
 
-__all__ = ["Goal", "read_goals", "read_observations", "read_true_goal"]
-
 Goal = tuple[Condition, ...]
 
 # Quotes are what a spreadsheet puts round a line with commas in it.

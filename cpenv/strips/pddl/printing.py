@@ -17,8 +17,6 @@ from cpenv.strips.lifted import (
 from cpenv.strips.pddl.formulas import TOTAL_COST
 from cpenv.strips.pddl.vocabulary import Signatures, has_costs
 
-__all__ = ["domain_text", "problem_text"]
-
 
 def domain_text(domain: Domain) -> str:
     costs = has_costs(domain)

@@ -25,16 +25,6 @@ from cpenv.strips.pddl.syntax import Group, Node, Word, as_group, definition, mi
 from cpenv.strips.pddl.text import Source, read_source
 from cpenv.strips.pddl.vocabulary import joint_signatures, joint_types, with_types
 
-__all__ = [
-    "HYPOTHESIS",
-    "ProblemFile",
-    "Setting",
-    "assemble",
-    "parse_problem",
-    "read_problem",
-    "template_goal",
-]
-
 HYPOTHESIS = "<HYPOTHESIS>"
 
 _SECTIONS = (":domain", ":requirements", ":objects", ":init", ":goal", ":metric", ":length")

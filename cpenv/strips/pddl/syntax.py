@@ -8,20 +8,6 @@ from cpenv.errors import InputError, LimitError
 from cpenv.limits import Limits
 from cpenv.strips.pddl.text import Source
 
-__all__ = [
-    "Group",
-    "Node",
-    "Word",
-    "as_group",
-    "as_name",
-    "definition",
-    "is_name",
-    "mistake",
-    "parse",
-    "undeclared",
-    "unsupported",
-]
-
 # A question mark always starts a word, as in `(aircraft?a)`.
 _TOKEN = re.compile(r"[()]|\?[^\s()?]*|[^\s()?]+")
 _NAME = re.compile(r'[^-:=\s()?;,"][^\s()?;,"]*')

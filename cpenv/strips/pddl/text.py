@@ -9,8 +9,6 @@ from typing import Protocol
 from cpenv.errors import InputError, LimitError
 from cpenv.limits import Limits
 
-__all__ = ["Source", "decode", "read_bounded", "read_bytes", "read_source"]
-
 _MEGABYTE = 2**20
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.

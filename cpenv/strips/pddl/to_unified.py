@@ -15,8 +15,6 @@ from unified_planning import model  # type: ignore[import-untyped]
 from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Either, Problem
 from cpenv.strips.pddl.vocabulary import Signatures, Types, ancestors, has_costs
 
-__all__ = ["problem"]
-
 
 def problem(task: Problem) -> Any:
     task = _tidy(task)

@@ -5,8 +5,6 @@ from typing import Any
 
 from cpenv.strips.lifted import Problem, Scenario
 
-__all__ = ["from_unified_planning", "to_unified_planning"]
-
 
 def from_unified_planning(
     seeker_problem: Any, preventer_problem: Any, goals: Sequence[Any], true_goal: int | None = None

@@ -6,18 +6,6 @@ from dataclasses import replace
 from cpenv.errors import InputError
 from cpenv.strips.lifted import ROOT_TYPE, Atom, Domain, Either, Schema
 
-__all__ = [
-    "Signatures",
-    "Types",
-    "ancestors",
-    "atoms_of",
-    "has_costs",
-    "joint_signatures",
-    "joint_types",
-    "most_specific",
-    "with_types",
-]
-
 Types = Mapping[str, tuple[str, ...]]
 Signatures = Mapping[str, tuple[Either, ...]]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cpenv.compiled import Array
 from cpenv.strips.game import Game, Task
-from cpenv.worlds.encoding import CELL, NO_CELL, RUN, TRAIL, truth_values
+from cpenv.worlds.encoding import CELL, NO_CELL, RUN, TRAIL
 from cpenv.worlds.police_control.city import Grid
 
 PLANES = (
@@ -54,7 +54,7 @@ class PlaneEncoding:
             cells[game.fact_number["called",]] = _PLANE["called"] * area, area, NO_CELL
 
     def start(self, task: Task) -> Array:
-        true = truth_values(task.game, task.initial)
+        true = task.game.truth_values(task.initial)
         seeker, patrol = true[self._seeker], true[self._patrol]
         planes = np.zeros((len(PLANES), self._area), np.uint8)
         planes[_PLANE["river"]] = 1 - true[self._free] - seeker - patrol
@@ -71,7 +71,7 @@ class PlaneEncoding:
 
     def cells(self, task: Task) -> Array:
         cells = self._cells.copy()
-        tiles = truth_values(task.game, task.initial)[self._booth_at].nonzero()[1]
+        tiles = task.game.truth_values(task.initial)[self._booth_at].nonzero()[1]
         cells[self._tapped, CELL] = _PLANE["tapped booths"] * self._area + tiles
         return cells
 
