@@ -129,8 +129,10 @@ def _advance(
     seeker = signed(NO_ACTION)
     batch.seeker_command[row] = 0
     if graph.start[node] < graph.start[node + 1]:
-        drawn = draw(draw(batch.key[row], signed(chance.PLAN)), batch.steps[row])
-        edge = pick_edge(graph.start, graph.child, graph.plans, node, drawn)
+        edge = signed(graph.start[node])
+        if edge + 1 < graph.start[node + 1]:
+            drawn = draw(draw(batch.key[row], signed(chance.PLAN)), batch.steps[row])
+            edge = pick_edge(graph.start, graph.child, graph.plans, node, drawn)
         seeker, batch.node[row] = signed(graph.action[edge]), graph.child[edge]
         batch.seeker_command[row] = command_of[seeker]
         if not applicable(table, seeker, batch.states[row]):

@@ -135,7 +135,8 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         kernels.step_both(NO_OP, NO_OP, self._rules, self._episode)
         self.agents = list(AGENTS)
         self.outcome: str | None = None
-        self._commands: list[tuple[int, int]] = []
+        self.commands: list[tuple[int, int]] = []
+        """The seeker's and the preventer's at each step so far."""
         self._history: History | None = None
         self._dead_end: endings.DeadEndTest | None = None
         self._tracker = FeatureTracker(stage.task, self.limits) if self.features else None
@@ -174,9 +175,9 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         flags = kernels.step_both(seeker, preventer, self._rules, self._episode)
         if self.pad:
             seeker, preventer = self._unpadded(SEEKER, seeker), self._unpadded(PREVENTER, preventer)
-        self._commands.append((seeker, preventer))
+        self.commands.append((seeker, preventer))
         info: dict[str, Any] = {
-            "step": len(self._commands),
+            "step": len(self.commands),
             "seeker_action": seeker,
             "preventer_action": preventer,
             "interfered": flags & kernels.INTERFERED > 0,
@@ -217,7 +218,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
                 self._dead_end = endings.DeadEndTest(task, goal, decides, self.limits)
             if self._dead_end(unpack(self._episode[0])):
                 return endings.GOAL_UNREACHABLE
-        return endings.TIMEOUT if len(self._commands) >= self.max_cycles else None
+        return endings.TIMEOUT if len(self.commands) >= self.max_cycles else None
 
     def _observe(self) -> Observations:
         whole, masks = self._episode[1].reshape(self._shape), self._episode[4]
@@ -249,7 +250,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         """The public record of this episode."""
         task = self.stage.task
         self._history = history = self._history or History(task)
-        for commands in self._commands[len(history.turns) :]:
+        for commands in self.commands[len(history.turns) :]:
             history.advance(*commands)
         return history
 

@@ -21,5 +21,8 @@ def register_worlds() -> None:
             env_id,
             "cpenv.envs.single:SingleAgentEnv",
             vector_entry_point="cpenv.envs.vector:make_vector_env",
+            # These two wrappers would hide `action_masks`, and the environment checks for itself.
+            order_enforce=False,
+            disable_env_checker=True,
             kwargs=arguments,
         )

@@ -66,7 +66,7 @@ def episode_json(env: CounterplanningEnv, seeker: str, preventer: str) -> dict[s
         stopped=is_stopped(env),
         valid=is_valid(env),
         steps=tuple(_Step(name(turn.seeker), name(turn.preventer)) for turn in env.history.turns),
-        commands=tuple(env._commands),
+        commands=tuple(env.commands),
     )
     return asdict(episode)
 

@@ -200,8 +200,22 @@ def _disturbs(table: ActionTable, action: int, other: int) -> bool:
 
 
 @inner
+def _fingerprints(table: ActionTable, action: int) -> tuple[np.uint64, np.uint64]:
+    """The facts that an action changes, and all that it mentions, folded into one word each."""
+    changed = mentioned = np.uint64(0)
+    for at in range(table.start[2 * action], table.start[2 * action + 2]):
+        fact = ONE << np.uint64((table.literals[at] >> 1) & 63)
+        mentioned |= fact
+        changed |= fact * np.uint64(at >= table.start[2 * action + 1])
+    return changed, mentioned
+
+
+@inner
 def clash(table: ActionTable, first: int, second: int) -> bool:
     """The compiled twin of `state.interfere`."""
     if first == NO_ACTION or second == NO_ACTION:
+        return False
+    one, other = _fingerprints(table, first), _fingerprints(table, second)
+    if not (one[0] & other[1]) | (other[0] & one[1]):
         return False
     return _disturbs(table, first, second) or _disturbs(table, second, first)
