@@ -252,6 +252,6 @@ def test_the_blocks_heuristic_gives_the_graphs_of_lm_cut():
 )
 def test_a_search_stops_at_its_limits(limits, cause):
     task = cpenv.load_world("painted-blocks", blocks=12).task(0)
-    cycle = task.game.goal(Condition(("on", *pair)) for pair in itertools.permutations("ae"))
+    cycle = task.game.goal(Condition(("on", *pair)) for pair in itertools.pairwise("aeia"))
     with pytest.raises(cpenv.LimitError, match=cause):
         Planner(task, limits=cpenv.Limits(**limits)).plan(task.initial, cycle)

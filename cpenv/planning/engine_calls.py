@@ -93,9 +93,7 @@ def _engine_class(name: str) -> Any:
     factory = environment.get_environment().factory
     if name in (FAST_DOWNWARD, _FAST_DOWNWARD_ENGINE):
         if _FAST_DOWNWARD_ENGINE not in factory.engines:
-            raise InputError(
-                f"the back end {name} needs an extra: pip install '.[downward]'"
-            )
+            raise InputError(f"the back end {name} needs an extra: pip install '.[downward]'")
         return factory.engine(_FAST_DOWNWARD_ENGINE)
     # A name with brackets is a wrapper, which would run its planner outside the private folder.
     plain = [other for other in factory.engines if "[" not in other]

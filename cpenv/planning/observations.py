@@ -1,13 +1,10 @@
 """Ramírez and Geffner's compilation of observed actions into a planning task."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from cpenv.compiled import Array
-from cpenv.planning.relaxation import grow
-from cpenv.strips.state import Goal
 from cpenv.strips.table import ActionTable, Row
 
 
@@ -20,41 +17,17 @@ def compile_observations(
     the last of these facts. Without, an action has to count when it matches, and the last match is
     forbidden, so that no plan holds the observations.
     """
-    places = defaultdict(list)
-    for place, name in enumerate(observations):
-        places[name].append(2 * (facts + place))
     seen = np.isin(names, observations)
-    last = 2 * (facts + len(observations) - 1)
     rows: list[Row] = []
     for action in np.flatnonzero(seen).tolist():
-        pre, effects, cost = table.row(action)
-        counters = places[names[action]]
-        rows += [
-            ([counter, *pre], [*effects, counter + 1, counter + 2], cost)
-            for counter in counters
-            if holds or counter != last
-        ]
-        if not holds:
-            rows.append(([*pre, *(counter + 1 for counter in counters)], effects, cost))
+        (pre, effects, cost), name = table.row(action), names.item(action)
+        for place, expected in enumerate(observations):
+            counter = 2 * (facts + place)
+            if name == expected and (holds or place + 1 < len(observations)):
+                rows.append(([counter, *pre], [*effects, counter + 1, counter + 2], cost))
+            elif name != expected and not holds:
+                # One copy for each count, not one with negative tests, keeps h² exact on the count.
+                rows.append(([*pre, counter], effects, cost))
     if not holds:
         table = table.select(np.flatnonzero(~seen), np.ones(2 * facts, np.bool_))
     return table.followed_by(ActionTable.of(rows))
-
-
-def might_avoid(
-    table: ActionTable, names: Array, literals: Array, observations: Sequence[int], goal: Goal
-) -> bool:
-    """False proves that every plan from the marked `literals` holds the observations.
-
-    A plan that does not hold them does without the first, or after the first without the second,
-    and so on. The compiled task's own relaxation misses this, and a search would have to exhaust
-    the state space to find it out.
-    """
-    for name in observations:
-        matching = names == name
-        grow(table, np.flatnonzero(~matching), literals)
-        if literals[list(goal)].all():
-            return True
-        for action in np.flatnonzero(matching).tolist():
-            literals[table.row(action)[1]] = True
-    return False

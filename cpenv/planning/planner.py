@@ -12,8 +12,8 @@ from cpenv.limits import DEFAULT_LIMITS, Limits
 from cpenv.planning.astar import ALL_PLANS, BEST, EACH_ATOM, ONE_PLAN, G, Space
 from cpenv.planning.backend import BUILTIN, Backend, Plan
 from cpenv.planning.graph import PlanGraph, plan_graph
-from cpenv.planning.observations import compile_observations, might_avoid
-from cpenv.planning.relaxation import extract_landmarks, reachable, true_literals
+from cpenv.planning.observations import compile_observations
+from cpenv.planning.relaxation import extract_landmarks, reachable
 from cpenv.planning.search import Search, path
 from cpenv.planning.subtask import relevance, subtask
 from cpenv.strips.game import Bound, Task
@@ -100,10 +100,7 @@ class Planner:
             return self.engine.observed_cost(state, goal, observations, holds)
         namesake, counter = self.game.namesake, len(self.game.facts)
         names = namesake[list(observations)].tolist()
-        own, start = namesake[self.actions], true_literals(self.game, state)
-        if not holds and not might_avoid(self.table, own, start, names, goal):
-            return None
-        table = compile_observations(self.table, own, counter, names, holds)
+        table = compile_observations(self.table, namesake[self.actions], counter, names, holds)
         facts = counter + len(names) + 1
         if holds:  # The world's heuristic knows nothing of the detours that observations force.
             search = Search(subtask(table, (*goal, 2 * (facts - 1)), facts), self.limits)

@@ -9,37 +9,22 @@ from cpenv.strips.state import Literal, State
 from cpenv.strips.table import ActionTable
 
 
-def true_literals(game: Game, state: State) -> Array:
-    """For each literal, whether it holds."""
-    literals = np.empty(2 * len(game.facts), np.bool_)
-    _mark(game.pack(state), literals)
-    return literals
-
-
-@kernel
-def _mark(state: Array, literals: Array) -> None:
-    for literal in range(len(literals)):
-        literals[literal] = true_in(state, literal)
-
-
 def reachable(game: Game, table: ActionTable, state: State) -> tuple[Array, Array]:
     """Which of a table's actions, and which literals, can be reached if nothing is ever lost."""
-    literals = true_literals(game, state)
-    return grow(table, np.arange(len(table.cost)), literals, 2 * game.dynamic_facts), literals
-
-
-def grow(table: ActionTable, usable: Array, literals: Array, static: int = 2**32) -> Array:
-    """Mark all literals that the `usable` actions reach, and return which actions took part.
-
-    This uses up `usable`. Literals from `static` on are known not to change.
-    """
     actions = np.zeros(len(table.cost), np.bool_)
-    _grow(table, static, usable, actions, literals)
-    return actions
+    literals = np.empty(2 * len(game.facts), np.bool_)
+    pending = np.arange(len(actions))
+    _reach(table, game.pack(state), 2 * game.dynamic_facts, pending, actions, literals)
+    return actions, literals
 
 
 @kernel
-def _grow(table: ActionTable, static: int, pending: Array, actions: Array, literals: Array) -> None:
+def _reach(
+    table: ActionTable, state: Array, static: int, pending: Array, actions: Array, literals: Array
+) -> None:
+    """An action that lacks a literal from `static` on is dropped, since those never change."""
+    for literal in range(len(literals)):
+        literals[literal] = true_in(state, literal)
     size, grew = len(pending), True
     while grew:
         before, size, grew = size, 0, False

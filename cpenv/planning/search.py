@@ -11,6 +11,7 @@ from cpenv.limits import Limits
 from cpenv.planning import astar
 from cpenv.planning.astar import ALL_PLANS, BLIND, DONE, EACH_ATOM, FULL, LM_CUT, RULES, Space
 from cpenv.planning.heuristics import scratch_for
+from cpenv.planning.pairs import proves_unsolvable
 from cpenv.planning.subtask import FIRST_ATOM, PRE, TRUE, Subtask
 from cpenv.strips.game import Bound
 
@@ -39,12 +40,15 @@ class Search:
 
     def run(self, state: Array, wanted: int) -> Space:
         """Search to the end for `ONE_PLAN` or `ALL_PLANS`."""
-        space = self.run_blind(state, wanted)
+        space = self.run_blind(state, wanted) if self.small else None
         if space is not None:
+            return space
+        space = self._space(wanted)
+        if wanted != ALL_PLANS and proves_unsolvable(self.task, state):
             return space
         bound = self.bound or _NO_BOUND
         heuristic = LM_CUT if self.bound is None else RULES
-        space, scratch = self._space(wanted), scratch_for(self.task, bound)
+        scratch = scratch_for(self.task, bound)
         allowance = _WORK_BETWEEN_PAUSES // len(self.task.cost) + 1
         deadline = time.monotonic() + self.limits.seconds
         while True:
