@@ -51,6 +51,8 @@ class Dicp:
         return self.target is not None
 
     def reset(self, briefing: Briefing) -> None:
+        if briefing.agent != PREVENTER:
+            raise InputError(f"{type(self).__name__} is a preventer, and cannot play the seeker")
         task, self.rng = briefing.task, briefing.rng
         seeker = Planner(task, SEEKER, self.backend, briefing.limits)
         self.planner = Planner(task, PREVENTER, self.backend, briefing.limits)

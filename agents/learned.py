@@ -151,4 +151,10 @@ def load_sb3(path: Path) -> Sb3Policy:
         model = algorithm.load(path, device="cpu", custom_objects=small)
     except Exception as error:  # Unpickling can raise anything.
         raise InputError(f"{path} is not a Stable-Baselines3 model: {error}") from error
+    # No observation of ours has a negative entry.
+    if isinstance(model._last_obs, np.ndarray) and (model._last_obs < 0).any():
+        raise InputError(
+            f"{path} was trained on normalised observations, and the zip lacks their statistics; "
+            "pass a policy of your own that applies VecNormalize.normalize_obs"
+        )
     return Sb3Policy(str(path), model, maskable)

@@ -23,9 +23,14 @@ class OptimalSeeker:
     def reset(self, briefing: Briefing) -> None:
         self._commands = [briefing.task.game.command(action) for action in secret(briefing)[1]]
         self._failed: set[int] = set()
+        self._step = 0
 
     def act(self, observation: Observation, info: Info) -> int:
+        step = info.get("step", 0)
+        if step < self._step:
+            raise InputError("a new episode has begun: reset this policy with env.brief(agent, it)")
+        self._step = step
         if info.get("illegal") or info.get("interfered"):
-            self._failed.add(info["step"])
-        done: int = info.get("step", 0) - len(self._failed)
+            self._failed.add(step)
+        done = self._step - len(self._failed)
         return self._commands[done] if done < len(self._commands) else NO_OP

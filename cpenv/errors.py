@@ -9,6 +9,11 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause."""
 
 
+class NotStartedError(InputError):
+    def __init__(self, message: str = "no episode has started: call reset() first") -> None:
+        super().__init__(message)
+
+
 class LimitError(InputError):
     """A file, a grounding or a search went past one of the `Limits`."""
 

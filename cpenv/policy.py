@@ -4,7 +4,8 @@ import inspect
 import os
 import pkgutil
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -116,7 +117,8 @@ def make_policy(agent: str, policy: PolicyLike, backend: object = None) -> Polic
     if isinstance(policy, str | os.PathLike):
         made = _named(agent, os.fspath(policy), backend)
     elif isinstance(policy, type):
-        made = _call(policy, backend)
+        with _making(policy.__name__):
+            made = _call(policy, backend)
     if hasattr(made, "act") and hasattr(made, "reset"):
         result: Policy = made
         return result
@@ -142,8 +144,18 @@ def _named(agent: str, name: str, backend: object) -> Any:
     # A console script, unlike `python -m`, does not look for modules in the current folder.
     if "" not in sys.path:
         sys.path.append("")
+    with _making(name):
+        found = pkgutil.resolve_name(name)
+        parameters = inspect.signature(found).parameters.values()
+        needed = [p.name for p in parameters if p.default is p.empty and "VAR" not in p.kind.name]
+        is_policy = inspect.isfunction(found) and len(needed) == 1 and needed != ["backend"]
+        return found if is_policy else _call(found, backend)
+
+
+@contextmanager
+def _making(name: str) -> Iterator[None]:
     try:
-        return _call(pkgutil.resolve_name(name), backend)
+        yield
     except Exception as error:
         raise InputError(f"cannot make {name}: {type(error).__name__}: {error}") from error
 

@@ -18,6 +18,7 @@ from typing import Annotated, Any
 
 import torch
 import typer
+from cpenv_agents.learned import load_sb3
 from cpenv_agents.networks import DILATIONS, SHORTFALL
 from cpenv_agents.weights import FEATURES, PLAIN, About, save_weights
 from matplotlib.figure import Figure
@@ -34,7 +35,9 @@ from cpenv.worlds.registry import FIRST_TRAINING_TASK
 
 FIRST_VALIDATION_TASK = 2_000_000
 """Above every training pool, and far from the evaluation tasks."""
-COPIES, ROLLOUT = 128, 32
+COPIES = 128
+PPO: dict[str, Any] = {"n_steps": 32, "batch_size": 512, "n_epochs": 3, "ent_coef": 0.005}
+IMITATION_RATE = 1.5e-3
 
 
 def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
@@ -176,15 +179,17 @@ def train(
     raw: Annotated[bool, typer.Option(help="See the plain observation only.")] = False,
     steps: Annotated[int, typer.Option(min=1, help="Steps of PPO.")] = 400_000,
     rounds: Annotated[int, typer.Option(min=1, help="Checkpoints in each phase.")] = 10,
-    tasks: Annotated[int, typer.Option(min=1, help="The size of the training pool.")] = 4096,
+    tasks: Annotated[
+        int, typer.Option(min=1, max=10**6, help="The size of the training pool.")
+    ] = 4096,
     validation: Annotated[int, typer.Option(min=1, help="Tasks for the curve.")] = 300,
     learning_rate: Annotated[float, typer.Option(min=0, help="Of PPO; it falls to 0.")] = 2e-3,
     teacher: Annotated[
         Path | None, typer.Option(help="A checkpoint with features, to imitate first.")
     ] = None,
-    imitation_steps: Annotated[int, typer.Option(min=1)] = 2_000_000,
+    imitation_steps: Annotated[int, typer.Option(min=1)] = 900_000,
     option: Annotated[list[str] | None, typer.Option(help="A world's option: key=value.")] = None,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, max=2**32 - 1)] = 0,
     threads: Annotated[int, typer.Option(min=1)] = 1,
 ) -> None:
     """Train a preventer against the optimal seeker."""
@@ -192,12 +197,23 @@ def train(
     del settings["out"], settings["threads"]
     torch.set_num_threads(threads)
     started, options = time.monotonic(), parse_options(option or [])
+    if "features" in options:
+        raise cpenv.InputError("the features are on by default; --raw turns them off")
+    single = cpenv.parallel_env(world, **options)
+    trained, planes = single.world, single.world.encoding.high.ndim == 3
+    encoding, network = (PLAIN, "grid" if planes else "flat") if raw else (FEATURES, "per-action")
+    command = shlex.join(["python", "scripts/train_preventer.py", *sys.argv[1:]])
+    about = About(trained.id, dict(trained.settings), encoding, network, command, cpenv.__version__)
+    if teacher:
+        taught = getattr(load_sb3(teacher).model, "cpenv_about", {})
+        if not raw or taught.get("encoding") != FEATURES:
+            raise cpenv.InputError("--teacher needs --raw, and the checkpoint of a run without it")
+        single.reset()
+        About(**taught).check(str(teacher), single.briefing("preventer"))
     checkpoint, weights = out / "checkpoint.zip", out / "weights.npz"
-    model = MaskablePPO.load(checkpoint) if checkpoint.exists() else None
+    model = load_sb3(checkpoint).model if checkpoint.exists() else None
     if model and getattr(model, "cpenv_curve", {}).get("settings") != settings:
         raise cpenv.InputError(f"{out} holds a run with other settings; choose another folder")
-    if teacher and not (raw and teacher.is_file()):
-        raise cpenv.InputError("--teacher needs --raw, and the checkpoint.zip of a run without it")
     out.mkdir(parents=True, exist_ok=True)
 
     def make_env(features: bool) -> CounterplanningVecEnv:
@@ -205,86 +221,46 @@ def train(
         return CounterplanningVecEnv(world, COPIES, tasks=pool, features=features, **options)
 
     def stop_rate(preventer: str) -> float:
-        shared: Any = {
-            "episodes": validation,
-            "first_task": FIRST_VALIDATION_TASK,
-            "options": options,
-        }
-        report = cpenv.evaluate(
-            worlds=[world], preventers=[preventer], jobs=1, progress=False, **shared
-        )
+        which: Any = {"episodes": validation, "first_task": FIRST_VALIDATION_TASK}
+        report = cpenv.evaluate(world, preventer, options=options, jobs=1, progress=False, **which)
         return report.rows[0].stopped
 
     env = make_env(features=not raw)
-    network = (
-        "per-action"
-        if not raw
-        else "grid"
-        if len(env.observation_space.shape or ()) == 3
-        else "flat"
-    )
     if model is None:
-        hyperparameters: dict[str, Any] = {
-            "n_steps": ROLLOUT,
-            "batch_size": 512,
-            "n_epochs": 3,
-            "ent_coef": 0.005,
-        }
-        model = MaskablePPO(
-            Policy, env, policy_kwargs={"network": network}, seed=seed, **hyperparameters
-        )
+        model = MaskablePPO(Policy, env, policy_kwargs={"network": network}, seed=seed, **PPO)
         references = {name: stop_rate(name) for name in ("adicp", "bayes-optimal")}
         curve: dict[str, Any] = {"version": 1, "settings": settings, **references, "points": []}
     else:
-        model.set_env(env)
-        curve = model.cpenv_curve  # type: ignore[attr-defined]
+        model, curve = MaskablePPO.load(checkpoint, env), vars(model)["cpenv_curve"]
         started -= curve["points"][-1]["seconds"]
-    trained = cpenv.parallel_env(world, **options).world
-    command = shlex.join(["python", "scripts/train_preventer.py", *sys.argv[1:]])
-    encoding = PLAIN if raw else FEATURES
-    about = About(trained.id, dict(trained.settings), encoding, network, command, cpenv.__version__)
     vars(model).update(cpenv_about=asdict(about), cpenv_curve=curve)
-
-    def save() -> None:
-        parameters = model.policy.mlp_extractor.network.state_dict()  # type: ignore[union-attr]
-        save_weights(
-            weights, about, {k: v.numpy() for k, v in parameters.items() if "critic" not in k}
-        )
 
     phases = ["imitation"] * rounds * bool(teacher) + ["ppo"] * rounds
     for number in range(len(curve["points"]), len(phases)):
         # Each round has seeds of its own, so a resumed run goes on as an unbroken one would.
-        round_seed = (seed * len(phases) + number) * COPIES
+        round_seed = (seed * len(phases) + number) * COPIES % 2**31
         model.set_env(env)
         model.set_random_seed(round_seed)
         share_left = 1 - number % rounds / rounds
         if teacher and phases[number] == "imitation":
-            lessons = make_env(features=True)
+            lessons, rate = make_env(features=True), IMITATION_RATE * share_left
             lessons.seed(round_seed)
-            imitate(
-                model,
-                MaskablePPO.load(teacher),
-                lessons,
-                imitation_steps // rounds,
-                1.5e-3 * share_left,
-            )
+            imitate(model, MaskablePPO.load(teacher), lessons, imitation_steps // rounds, rate)
         else:
             model.lr_schedule = ConstantSchedule(learning_rate * share_left)
             model.learn(steps // rounds, reset_num_timesteps=False)
-        save()
-        point = {
-            "phase": phases[number],
-            "steps": model.num_timesteps,
-            "stopped": stop_rate(str(weights)),
-        }
-        curve["points"].append(point | {"seconds": round(time.monotonic() - started)})
+        arrays = model.policy.mlp_extractor.network.state_dict()  # type: ignore[union-attr]
+        save_weights(weights, about, {k: v.numpy() for k, v in arrays.items() if "critic" not in k})
+        point = {"phase": phases[number], "steps": model.num_timesteps}
+        point |= {"stopped": stop_rate(str(weights)), "seconds": round(time.monotonic() - started)}
+        curve["points"].append(point)
         model.save(out / "partial.zip")
         (out / "partial.zip").replace(checkpoint)
         (out / "curve.json").write_text(json.dumps(curve, indent=1))
         plot(curve, trained.name, out / "curve.png")
         print(
             f"round {number + 1}/{len(phases)} ({phases[number]}): {model.num_timesteps:,} steps, "
-            f"{curve['points'][-1]['seconds']} s, stopped {point['stopped']:.3f} "
+            f"{point['seconds']} s, stopped {point['stopped']:.3f} "
             f"(ADICP {curve['adicp']:.3f}, best possible {curve['bayes-optimal']:.3f})",
             flush=True,
         )
@@ -296,6 +272,6 @@ if __name__ == "__main__":
     app.command()(train)
     try:
         app()
-    except cpenv.InputError as error:
+    except (cpenv.InputError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

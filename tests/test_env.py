@@ -27,6 +27,7 @@ import cpenv
         ("police-control", {"tasks": []}, "tasks must hold"),
         ("police-control", {"tasks": range(10**12)}, "tasks must hold"),
         ("police-control", {"tasks": [-1]}, "whole number"),
+        ("police-control", {"limits": {"seconds": 3}}, "cpenv.Limits"),
         ("paper-example", {"width": 6}, "paper-example option"),
         ("painted-blocks", {"blocks": 3, "words": 7}, "spell only 6"),
         ("painted-blocks", {"rooms": 2}, "each bucket needs a room"),
@@ -158,14 +159,19 @@ def test_the_planes_show_the_city():
     assert tapped and called
 
 
+def wait(observation):
+    return 0
+
+
 def test_policies_by_name_class_and_function():
     env = cpenv.parallel_env("paper-example")
-    for policy in ("cpenv_agents.baselines:Passive", lambda observation: 0):
+    for policy in ("cpenv_agents.baselines:Passive", "test_env:wait", wait):
         assert outcome(env, "optimal", policy, 0) == "goal_reached"
     for policy, message in [
         ("nobody", "adicp"),
         ("no.such:thing", "No module"),
         (7, "is no preventer"),
+        (cpenv.Briefing, "cannot make Briefing"),
     ]:
         with pytest.raises(cpenv.InputError, match=message):
             cpenv.make_policy("preventer", policy)
@@ -179,6 +185,17 @@ def test_a_policy_that_misses_a_step_says_so():
     observations, *_, infos = env.step(named(env))
     with pytest.raises(cpenv.InputError, match="info of every step"):
         policy.act(observations["preventer"], infos["preventer"])
+
+
+def test_misused_policies_say_so():
+    env, seeker = cpenv.parallel_env("paper-example"), cpenv.make_policy("seeker", "optimal")
+    outcome(env, seeker, "passive", 0)
+    observations, infos = env.reset(seed=1)
+    env.brief("preventer", wait)
+    with pytest.raises(cpenv.InputError, match="a new episode has begun"):
+        seeker.act(observations["seeker"], infos["seeker"])
+    with pytest.raises(cpenv.InputError, match="cannot play the seeker"):
+        env.brief("seeker", cpenv.make_policy("preventer", "adicp"))
 
 
 def python(code, **variables):

@@ -188,3 +188,18 @@ def test_models_of_other_algorithms_play(tmp_path, algorithm):
     path.write_text("not a zip")
     with pytest.raises(cpenv.InputError, match="not a Stable-Baselines3 model"):
         cpenv.make_policy("preventer", path)
+
+
+def test_a_model_trained_on_normalised_observations_is_refused(tmp_path):
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from cpenv.envs.sb3 import CounterplanningVecEnv
+
+    for normalised in (False, True):
+        env = VecNormalize(CounterplanningVecEnv("paper-example", 2), norm_obs=normalised)
+        model = MaskablePPO("MlpPolicy", env, n_steps=4, batch_size=8, n_epochs=1).learn(8)
+        model.save(tmp_path / f"{normalised}.zip")
+    assert outcome(cpenv.parallel_env("paper-example"), "optimal", tmp_path / "False.zip", 0)
+    with pytest.raises(cpenv.InputError, match="normalised observations"):
+        cpenv.make_policy("preventer", tmp_path / "True.zip")

@@ -19,8 +19,8 @@ from cpenv.planning.graph import ROOT, needs
 from cpenv.planning.heuristics import DEAD_END, lm_cut, scratch_for
 from cpenv.planning.recognition import ProbabilisticSeekerModel, SeekerModel, posterior
 from cpenv.planning.subtask import FIRST_ATOM, subtask
-from cpenv.strips.game import Task
-from cpenv.strips.lifted import Condition, RecognitionProblem
+from cpenv.strips.game import IDLE, Task
+from cpenv.strips.lifted import Condition, Domain, RecognitionProblem, Scenario, Schema, Situation
 from cpenv.strips.state import holds
 from cpenv.strips.table import pack
 
@@ -221,6 +221,16 @@ def test_centroids(seed):
     assert centroids.weighted_cost(planner, state, weights) == score(
         game.fixed | set(game.atoms(exact))
     )
+
+
+def test_the_greedy_step_takes_a_free_action_that_saves_a_step():
+    arm = Schema("arm", (), (), (("armed",),), (), 0)
+    shut = Schema("shut", (), (Condition(("armed",)),), (("closed",),), (), 5)
+    preventer = Domain("d", {}, {}, {}, (arm, shut))
+    task = Task.of(Scenario(IDLE, preventer, Situation({}, frozenset()), ()))
+    (closed,) = task.game.goal([Condition(("closed",))])
+    action = centroids.greedy_action(Planner(task, "preventer"), task.initial, {closed: 1})
+    assert task.game.name(action) == "(arm)"
 
 
 def test_plans_are_drawn_uniformly():

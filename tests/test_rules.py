@@ -119,7 +119,7 @@ def test_an_action_whose_cost_has_no_value_cannot_be_taken():
 def test_grounding_stops_at_its_limit():
     wide = Schema("wide", tuple((f"?v{n}", ("object",)) for n in range(6)), (), (("p",),), ())
     situation = Situation({f"o{n}": "object" for n in range(50)}, frozenset())
-    with pytest.raises(cpenv.LimitError, match="ground_actions.*'wide'"):
+    with pytest.raises(cpenv.LimitError, match=r"ground_actions.*'wide'"):
         Game(
             Domain("d", {}, {}, {}, (wide,)),
             IDLE,

@@ -15,7 +15,7 @@ from cpenv.compiled import Array
 from cpenv.envs import endings, kernels
 from cpenv.envs.spaces import checked_command, common_box, observation_box
 from cpenv.envs.stage import Stage, first_key, next_key, stage_pool, task_numbers
-from cpenv.errors import InputError, unknown, whole_number
+from cpenv.errors import InputError, NotStartedError, unknown, whole_number
 from cpenv.limits import DEFAULT_LIMITS, Limits
 from cpenv.planning.features import FeatureTracker
 from cpenv.policy import Briefing
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 Observations = dict[str, dict[str, Array]]
 Infos = dict[str, dict[str, Any]]
 _FRESH_TASKS = 2**31 - FIRST_TRAINING_TASK
-_NOT_STARTED = "no episode has started: call reset() first"
 
 
 class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
@@ -118,6 +117,8 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         """Start an episode. `options` may name its `task` and its true `goal`."""
         key = next_key(first_key(seed) if seed is not None or self._key is None else self._key)
         options = options or {}
+        if not isinstance(options, dict | Mapping):
+            raise InputError(f"options must be a mapping such as {{'task': 3}}, not {options!r}")
         if ignored := options.keys() - {"task", "goal"}:
             warnings.warn(f"reset knows the options task and goal, not {ignored}", stacklevel=2)
         stage = self._choose_stage(key, options.get("task"))
@@ -242,7 +243,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
     @property
     def stage(self) -> Stage:
         if self._stage is None:
-            raise InputError(_NOT_STARTED)
+            raise NotStartedError
         return self._stage
 
     @property
@@ -257,7 +258,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
     def state(self) -> Array:
         """For a centralised critic: the seeker's observation, which shows the true goal."""
         if self._stage is None:
-            raise InputError(_NOT_STARTED)
+            raise NotStartedError
         return self._episode[1].reshape(self._shape).copy()
 
     def briefing(self, agent: str, privileged: bool = False) -> Briefing:
@@ -274,8 +275,9 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         return Briefing(agent, stage.task, rng, *world, *rules, goal, plan)
 
     def brief(self, agent: str, policy: Any) -> None:
-        """Reset a policy for this episode."""
-        policy.reset(self.briefing(agent, getattr(policy, "privileged", False)))
+        """Reset a policy for this episode. A plain function needs none."""
+        if hasattr(policy, "reset") or not callable(policy):
+            policy.reset(self.briefing(agent, getattr(policy, "privileged", False)))
 
     def scene(self) -> Scene:
         """The present moment, as it is drawn."""

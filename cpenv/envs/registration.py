@@ -11,7 +11,7 @@ CUSTOM_ID = "cpenv/Custom-v0"
 
 def register_worlds() -> None:
     ids = {entry.id: {"world": name} for name, entry in (WORLDS | EXAMPLES).items()}
-    ids[CUSTOM_ID] = {}
+    ids[CUSTOM_ID] = {"world": ""}
     for env_id, arguments in ids.items():
         pettingzoo.register(
             "parallel", env_id, "cpenv.envs.parallel:parallel_env", kwargs=arguments

@@ -8,7 +8,7 @@ import gymnasium
 
 from cpenv.compiled import Array
 from cpenv.envs.parallel import CounterplanningEnv, Infos, Observations
-from cpenv.errors import InputError, unknown
+from cpenv.errors import InputError, NotStartedError, unknown
 from cpenv.policy import PolicyLike, make_policy
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike
@@ -75,7 +75,7 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
     def action_masks(self) -> Array:
         """The legal actions, under the name that MaskablePPO looks for."""
         if self._last is None:
-            raise InputError("no episode has started: call reset() first")
+            raise NotStartedError
         return self._last[0][self.role]["action_mask"].copy()
 
     def action_names(self) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ from cpenv.envs.kernels import INTERFERED, PREVENTER_ILLEGAL
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.single import DEFAULT_OPPONENTS, SingleAgentEnv
 from cpenv.envs.stage import first_key, task_numbers
-from cpenv.errors import InputError, unknown, whole_number
+from cpenv.errors import InputError, NotStartedError, unknown, whole_number
 from cpenv.planning.features import Memory, Sight, describe
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.registry import FIRST_TRAINING_TASK, WORLDS, WorldLike
@@ -129,7 +129,7 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
 
     def _checked(self, actions: Array) -> Array:
         if not self._started:
-            raise InputError("no episode has started: call reset() first")
+            raise NotStartedError
         if self.autoreset_mode == AutoresetMode.DISABLED and self._batch.ending.any():
             raise InputError("an episode has ended: call reset(options={'reset_mask': ended})")
         commands, size = np.asarray(actions), self._batch.masks.shape[1]
@@ -178,12 +178,19 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         """Each copy's legal actions, for the observations that were returned last."""
         return self._batch.masks.copy()
 
+    def action_names(self) -> tuple[str, ...]:
+        return self.world.game.commands[PREVENTER]
+
 
 class MaskedSyncVectorEnv(SyncVectorEnv):
-    """Gymnasium's vectoriser, with the batched environment's `action_masks`."""
+    """Gymnasium's vectoriser, with the batched environment's two extra methods."""
 
     def action_masks(self) -> Array:
         return np.stack(self.call("action_masks"))
+
+    def action_names(self) -> tuple[str, ...]:
+        names: tuple[str, ...] = self.call("action_names")[0]
+        return names
 
 
 def _mode(mode: AutoresetMode | str) -> AutoresetMode:

@@ -116,9 +116,7 @@ def on_cluster(experiment: Experiment, jobs: Sequence[Job], scheduler: str) -> R
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
-        raise InputError(
-            "a scheduler needs an extra: pip install '.[cluster]'"
-        ) from None
+        raise InputError("a scheduler needs an extra: pip install '.[cluster]'") from None
 
     parcel = _parcel(experiment)
     try:

@@ -37,9 +37,19 @@ def action_scores(planner: Planner, state: State, weights: Weights) -> dict[int,
 
 
 def greedy_action(planner: Planner, state: State, weights: Weights) -> int:
-    """The action with the lowest score. Ties go to the no-op, then to the lowest command."""
+    """The action with the lowest score. Ties go to the no-op, then to the lowest command.
+
+    Where an action costs 0 they first go to the fewest weighted steps, or it would never be taken.
+    """
     scores = action_scores(planner, state, weights)
-    return min(scores, key=scores.__getitem__)
+    lowest = min(scores.values())
+    tied = [action for action, score in scores.items() if score == lowest]
+
+    def steps(action: int) -> int:
+        plans = planner.plans(planner.game.action(action).apply(state), list(weights))
+        return sum(w * len(p.actions) for w, p in zip(weights.values(), plans, strict=True) if p)
+
+    return tied[0] if planner.table.cost.all() else min(tied, key=steps)
 
 
 def greedy_centroid(planner: Planner, state: State, weights: Weights) -> State:

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import combinations
+from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -136,8 +137,10 @@ def _parse_options(world: str, kind: type[Any], given: Mapping[str, Any]) -> Any
             raise unknown(f"{world} option", name, defaults)
         if isinstance(defaults[name], int):
             value = whole_number(name, value)
-        elif isinstance(value, bool) or not isinstance(value, int | float):
+        elif isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(f"{name} must be a number, not {value!r}")
+        else:
+            value = float(value)
         values[name] = value
     return kind(**values)
 

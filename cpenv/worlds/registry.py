@@ -65,6 +65,8 @@ def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any
     from cpenv.strips.pddl import read_folder
     from cpenv.worlds.base import World
 
+    if not isinstance(limits, Limits):
+        raise InputError(f"limits must be a cpenv.Limits, not {limits!r}")
     entries = WORLDS | EXAMPLES
     for name, entry in entries.items():
         if isinstance(world, str) and world in (name, entry.id):

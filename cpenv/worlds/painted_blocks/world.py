@@ -113,12 +113,13 @@ class PaintedBlocks(GeneratedWorld[Options]):
         atoms += random_graph(dice, "door", self.rooms, 0)
         atoms += [("workshop", workshop), ("painter-in", dice.choice(self.rooms))]
         atoms += [("bucket-in", room) for room in others]
-        words: list[str] = []
+        words, taken = list[str](), set(towers)
         while len(words) < options.words:
             length = dice.choice(options.lengths)
-            real = [word for word in self._words[length] if word not in words + towers]
+            real = [word for word in self._words[length] if word not in taken]
             word = dice.choice(real) if real else "".join(dice.sample(self.blocks, length))
-            if word not in words + towers:
+            if word not in taken:
+                taken.add(word)
                 words.append(word)
         return atoms, [tower(word) for word in words]
 

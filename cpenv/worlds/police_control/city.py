@@ -84,9 +84,11 @@ def random_city(dice: Dice, grid: Grid, options: Options) -> City:
     # With so much river that chance rarely joins the land, grow it in one piece. The patrol
     # takes the last tile, which no other depends on.
     land = [dice.choice(tiles)]
+    seen, shore = set(land), list[int]()
     while len(land) < options.land:
-        shore = {near for tile in land for near in grid.neighbours[tile]}.difference(land)
-        land.append(dice.choice(sorted(shore)))
+        shore += [near for near in grid.neighbours[land[-1]] if near not in seen]
+        seen.update(grid.neighbours[land[-1]])
+        land.append(shore.pop(dice.below(len(shore))))
     return _furnish([land[-1], *dice.shuffled(land[:-1])], options)
 
 
