@@ -12,10 +12,11 @@ from pathlib import Path
 
 import cpenv
 from cpenv.evaluation import Report, Row
+from cpenv.evaluation.statistics import difference_interval
 from cpenv.worlds.registry import WORLDS
 
 ROOT = Path(__file__).resolve().parents[1]
-TASKS = 1000
+TASKS, MATRIX_TASKS = 1000, 500
 PAPER = ["dicp", "random-adicp", "random-goal-adicp", "adicp"]
 OTHERS = ["adicp-consistent", "strong-adicp", "ppo", "ppo-raw", "bayes-optimal", "clairvoyant"]
 PREVENTERS = ["passive", "random", *PAPER, *OTHERS]
@@ -49,13 +50,17 @@ TABLE_1 = {
 """The means of the paper's Table 1, in the order of `PAPER`."""
 
 
+def preventers_of(world: str) -> list[str]:
+    return [name for name in PREVENTERS if name != "ppo-raw" or world == "police-control"]
+
+
 def play(folder: Path) -> Report:
     reports = [
         cpenv.evaluate(
             [world],
-            [name for name in PREVENTERS if name != "ppo-raw" or world == "police-control"],
+            preventers_of(world),
             seekers=[seeker],
-            episodes=TASKS,
+            episodes=TASKS if seeker == "optimal" else MATRIX_TASKS,
             out=folder / f"{world}-{seeker}",
         )
         for seeker in SEEKERS
@@ -114,22 +119,6 @@ def tables(report: Report) -> dict[str, str]:
         low, high = row.difference_interval
         return f"{0 - row.difference:+.3f} [{-high:+.3f}, {-low:+.3f}]"
 
-    def matrix(world: str) -> list[list[str]]:
-        lines = [
-            [
-                "",
-                label(name),
-                *(
-                    f"{r.stopped:.3f} / {r.valid:.3f}"
-                    for r in (rows[world, name, s] for s in SEEKERS)
-                ),
-            ]
-            for name in PREVENTERS
-            if (world, name, "optimal") in rows
-        ]
-        lines[0][0] = world
-        return lines
-
     best = [rows[world, "bayes-optimal", "optimal"] for world in WORLDS]
     headline = ["dicp", "adicp", "adicp-consistent", "ppo-raw", "ppo", "bayes-optimal"]
     columns = ["Stopped", "Valid", "Share of plan", "Actions", "Anticipatory", "Time a decision"]
@@ -149,18 +138,38 @@ def tables(report: Report) -> dict[str, str]:
                 ["ms a decision", *(mean(row, "seconds_per_decision", 1, 1000) for row in best)],
             ],
         ),
-        "matrix": markdown(
-            ["World", "Preventer", *(f"`{seeker}`" for seeker in SEEKERS)],
-            [line for world in WORLDS for line in matrix(world)],
-            2,
-        ),
+    }
+
+
+def seeker_tables(report: Report) -> dict[str, str]:
+    """Every seeker on the same tasks."""
+    shared = Report(tuple(episode for episode in report.episodes if episode.task < MATRIX_TASKS))
+
+    def line(world: str, preventer: str) -> list[str]:
+        rows = [shared.row(world, preventer, seeker) for seeker in SEEKERS]
+        cells = [f"{row.stopped:.2f} / {row.valid:.2f}" for row in rows]
+        return [world * (preventer == PREVENTERS[0]), label(preventer), *cells]
+
+    def change(world: str, seeker: str) -> str:
+        harder, plain = (
+            {e.task for e in shared.episodes if e.stopped and e.match == (world, name, "adicp")}
+            for name in (seeker, "optimal")
+        )
+        low, high = difference_interval(len(harder - plain), len(plain - harder), MATRIX_TASKS)
+        return f"{(len(harder) - len(plain)) / MATRIX_TASKS:+.3f} [{low:+.3f}, {high:+.3f}]"
+
+    lines = [line(world, name) for world in WORLDS for name in preventers_of(world)]
+    changes = [[label(s), *(change(world, s) for world in WORLDS)] for s in SEEKERS[1:]]
+    return {
+        "matrix": markdown(["World", "Preventer", *map(label, SEEKERS)], lines, 2),
+        "cost": markdown(["Seeker", *WORLDS], changes),
     }
 
 
 def main() -> None:
     report = play(Path(sys.argv[1]) if sys.argv[1:] else ROOT / "runs" / "results")
     print(f"{len(report.episodes):,} episodes, {sum(row.errors for row in report.rows)} errors")
-    made = tables(report)
+    made = tables(report) | seeker_tables(report)
     for page in (ROOT / "README.md", ROOT / "docs" / "results.md"):
         marked = r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)"
         text = re.sub(
