@@ -5,8 +5,10 @@ counting, which shortens both compilation and each call. Call a kernel with one 
 types only. Processes that fill the disk cache at once can then never mix up two entries.
 """
 
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -24,8 +26,23 @@ unsigned = cast(Callable[[Any], int], np.uint32)
 """Casts that keep a kernel to one signature. An unsigned index also needs no test of its sign."""
 
 
+def _source_digest() -> str:
+    """Covers all that kernels are made of.
+
+    numba checks a kernel's own file only, so after an update it could run stale machine code for
+    a function or a constant from another file.
+    """
+    patterns = ("c*.py", "strips/*.py", "planning/*.py", "envs/*.py", "worlds/encoding.py")
+    files = sorted(path for pattern in patterns for path in Path(__file__).parent.glob(pattern))
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in files)):08x}"
+
+
+_SOURCES = _source_digest()
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function on its first call, with a disk cache where one can be written."""
+    function.__qualname__ += f"_{_SOURCES}"  # The cache's files are named after this.
     compiled = numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
         compiled.enable_caching()

@@ -186,3 +186,20 @@ def record(world):
 def test_recorded_episodes_pin_the_id(world):
     """If this fails, the change needs a new id beside the old one. Do not record anew."""
     assert record(world) == json.loads(RECORDED.read_text())[env_id(world)]
+
+
+def record_features(world):
+    """Each step's belief, and each feature's sum over the commands."""
+    env, goals = (
+        cpenv.parallel_env(world, features=True),
+        len(cpenv.load_world(world).task(0).goals),
+    )
+    seen = [o["preventer"]["observation"] for o, *_ in steps(env, "optimal", "passive", 0)][:4]
+    tails = [observation[env.world.encoding.high.size :].astype(float) for observation in seen]
+    return [np.append(t[:goals], t[goals:].reshape(-1, 12).sum(0)).round(4).tolist() for t in tails]
+
+
+def test_recorded_features_pin_the_encoding(world):
+    """Stored weights read these, so a change needs a new encoding beside `features-v0`."""
+    recorded = json.loads(RECORDED.with_name("recorded_features.json").read_text())[env_id(world)]
+    assert np.array(record_features(world)) == pytest.approx(np.array(recorded), abs=2e-4)
