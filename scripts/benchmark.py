@@ -32,15 +32,24 @@ from cpenv.worlds.registry import WORLDS
 COPIES = 1024
 
 
-def rate(work: Callable[[], int], seconds: float = 0.6) -> float:
-    """Units of work a second: the median of five runs, after one to warm up."""
-    rates = []
-    for _ in range(6):
-        done, start = 0, time.perf_counter()
-        while (elapsed := time.perf_counter() - start) < seconds:
-            done += work()
-        rates.append(done / elapsed)
-    return statistics.median(rates[1:])
+Work = Callable[[], int]
+"""Does some steps, and returns their number."""
+
+
+def rate(work: Work) -> float:
+    done, start = 0, time.perf_counter()
+    while (elapsed := time.perf_counter() - start) < 0.25:
+        done += work()
+    return done / elapsed
+
+
+def beside(work: Work, peer: Work) -> tuple[float, float, float]:
+    """The medians of our rate, the peer's and their ratio, over nine turns after one to warm up.
+
+    Taking turns keeps the ratio fair on a machine whose speed drifts.
+    """
+    ours, theirs = np.array([(rate(work), rate(peer)) for _ in range(10)][1:]).T
+    return statistics.median(ours), statistics.median(theirs), statistics.median(ours / theirs)
 
 
 def pick(mask: Array) -> Any:
@@ -91,7 +100,7 @@ def pick_all(masks: Array, draws: Array) -> Array:
     return actions
 
 
-def batched(world: str, features: bool) -> float:
+def batched(world: str, features: bool) -> Work:
     env: Any = gymnasium.make_vec(WORLDS[world].id, num_envs=COPIES, features=features)
     rng, last = np.random.default_rng(0), [env.reset(seed=0)[1]]
 
@@ -99,46 +108,51 @@ def batched(world: str, features: bool) -> float:
         last[0] = env.step(pick_all(last[0]["action_mask"], rng.random(COPIES)))[4]
         return int(np.count_nonzero(last[0]["step"]))  # A copy that only resets does not count.
 
-    return rate(step)
+    return step
+
+
+def parallel(world: str, **arguments: Any) -> Work:
+    env = cpenv.parallel_env(world, **arguments)
+    env.reset(seed=0)
+    return lambda: parallel_episode(env, "render_mode" in arguments)
+
+
+def single(world: str, **arguments: Any) -> Work:
+    env = gymnasium.make(WORLDS[world].id, **arguments)
+    env.reset(seed=0)
+    for _ in range(20 * len(arguments.get("tasks", ()))):  # Plan graphs are kept once found.
+        env.reset()
+    return lambda: single_episode(env)
 
 
 def environments() -> Iterator[Row]:
     import minigrid  # noqa: F401
     from mpe2 import simple_adversary_v3
 
-    peer, grid = simple_adversary_v3.parallel_env(), gymnasium.make("MiniGrid-FourRooms-v0")
-    adversary, four_rooms = (
-        rate(lambda: adversary_episode(peer)),
-        rate(lambda: single_episode(grid)),
-    )
-    yield "Peer: mpe2 simple_adversary, steps/s", [f"{adversary:,.0f}"]
-    yield "Peer: MiniGrid-FourRooms, steps/s", [f"{four_rooms:,.0f}"]
-
-    def parallel(world: str, **arguments: Any) -> float:
-        env = cpenv.parallel_env(world, **arguments)
-        env.reset(seed=0)
-        return rate(lambda: parallel_episode(env, "render_mode" in arguments))
-
-    def single(world: str, **arguments: Any) -> float:
-        env = gymnasium.make(WORLDS[world].id, **arguments)
-        env.reset(seed=0)
-        for _ in range(20 * len(arguments.get("tasks", ()))):  # Plan graphs are kept once found.
-            env.reset()
-        return rate(lambda: single_episode(env))
-
-    rows: list[tuple[str, Callable[[str], float], float]] = [
-        ("Parallel, pool", lambda w: parallel(w, tasks=DEFAULT_POOL), adversary),
-        ("Parallel, fresh tasks", parallel, adversary),
-        ("Gymnasium view, pool", lambda w: single(w, tasks=DEFAULT_POOL), four_rooms),
-        ("Gymnasium view, fresh tasks", single, four_rooms),
-        ("Batched", lambda w: batched(w, features=False), four_rooms),
-        ("Batched, with features", lambda w: batched(w, features=True), four_rooms),
+    particles, rooms = simple_adversary_v3.parallel_env(), gymnasium.make("MiniGrid-FourRooms-v0")
+    peers = {
+        "simple_adversary": lambda: adversary_episode(particles),
+        "MiniGrid": lambda: single_episode(rooms),
+    }
+    rows: list[tuple[str, Callable[[str], Work], str]] = [
+        ("Parallel, pool", lambda w: parallel(w, tasks=DEFAULT_POOL), "simple_adversary"),
+        ("Parallel, fresh tasks", parallel, "simple_adversary"),
+        ("Gymnasium view, pool", lambda w: single(w, tasks=DEFAULT_POOL), "MiniGrid"),
+        ("Gymnasium view, fresh tasks", single, "MiniGrid"),
+        ("Batched", lambda w: batched(w, features=False), "MiniGrid"),
+        ("Batched, with features", lambda w: batched(w, features=True), "MiniGrid"),
     ]
-    for title, measure, base in rows:
-        name = "simple_adversary" if base == adversary else "MiniGrid"
-        figures = [measure(world) for world in WORLDS]
-        yield f"{title}: steps/s (times {name})", [f"{f:,.0f} ({f / base:,.1f})" for f in figures]
-    yield "`rgb_array`, frames/s", [f"{parallel(w, render_mode='rgb_array'):,.0f}" for w in WORLDS]
+    seen: dict[str, list[float]] = {name: [] for name in peers}
+    for title, make, peer in rows:
+        figures = [beside(make(world), peers[peer]) for world in WORLDS]
+        seen[peer] += [theirs for _, theirs, _ in figures]
+        cells = [f"{ours:,.0f} ({ratio:,.1f})" for ours, _, ratio in figures]
+        yield f"{title}: steps/s (times {peer})", cells
+    for peer, rates in seen.items():
+        yield f"{peer} in those turns, steps/s", [f"{min(rates):,.0f} to {max(rates):,.0f}"]
+    drawn = (parallel(world, render_mode="rgb_array") for world in WORLDS)
+    frames = [statistics.median(rate(work) for _ in range(9)) for work in drawn]
+    yield "`rgb_array`, frames/s", [f"{figure:,.0f}" for figure in frames]
 
 
 def start_up() -> Iterator[Row]:

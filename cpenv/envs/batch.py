@@ -31,7 +31,7 @@ class Pool(NamedTuple):
     words: Array
     observations: Array
     cells: Array
-    """One cell map for each task, or a single one for all."""
+    anchors: Array
     goal_start: Array
     goals: Array
     """The literals of goal g of task t form row `t * goals + g`."""
@@ -57,11 +57,11 @@ def build_pool(
             outlooks.append(outlook(seeker, preventer, own, task.initial, task.initial))
     graph, roots = stack(graphs)
     goals = [goal for stage in stages for goal in stage.goals]
-    one_map = all(stage.cells is stages[0].cells for stage in stages)
     pool = Pool(
         np.stack([stage.words for stage in stages]),
         np.stack([stage.observation.ravel() for stage in stages]),
-        np.stack([stage.cells for stage in stages[: 1 if one_map else None]]),
+        world.encoding.cells,
+        np.stack([stage.anchors for stage in stages]),
         offsets([len(goal) for goal in goals]),
         np.concatenate(goals),
         graph,
@@ -145,7 +145,8 @@ def _advance(
         preventer,
         batch.states[row],
         batch.observations[row],
-        pool.cells[min(task, len(pool.cells) - 1)],
+        pool.cells,
+        pool.anchors[task],
         pool.goals[pool.goal_start[goal] : pool.goal_start[goal + 1]],
     )
     held_up = flags & INTERFERED

@@ -1,11 +1,9 @@
 """The compiled joint step, shared by the parallel and the batched environment."""
 
-import numpy as np
-
-from cpenv.compiled import Array, clear_bit, inner, kernel, set_bit, signed, true_in
-from cpenv.strips.game import Game
+from cpenv.compiled import Array, clear_bit, inner, kernel, set_bit, signed, true_in, unsigned
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
 from cpenv.strips.table import ActionTable, Matcher, clash, match
+from cpenv.worlds.base import World
 from cpenv.worlds.encoding import CELL, NO_CELL, RUN, TRAIL
 
 SEEKER_ILLEGAL, PREVENTER_ILLEGAL, INTERFERED, GOAL_HOLDS = 1, 2, 4, 8
@@ -27,6 +25,7 @@ def joint_step(
     state: Array,
     observation: Array,
     cells: Array,
+    anchors: Array,
     goal: Array,
 ) -> int:
     """Equation 1 on a packed state and its observation, in place. Returns the flags."""
@@ -39,8 +38,12 @@ def joint_step(
             continue
         for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
             fact, true = signed(table.literals[at] >> 1), 1 - (table.literals[at] & 1)
-            for cell in range(cells[fact, CELL], cells[fact, CELL] + cells[fact, RUN]):
-                observation[np.uint64(cell)] = true
+            first = cells[fact, CELL] if cells[fact, CELL] >= 0 else anchors[-1 - cells[fact, CELL]]
+            if cells[fact, RUN] == 1:  # The general case costs a call of memset.
+                observation[unsigned(first)] = true
+            elif cells[fact, RUN]:
+                for cell in range(first, first + cells[fact, RUN]):
+                    observation[unsigned(cell)] = true
             if not true:
                 clear_bit(state, fact)
                 continue
@@ -53,9 +56,10 @@ def joint_step(
     return flags | GOAL_HOLDS
 
 
-def rules_of(game: Game) -> tuple[Array, ...]:
-    """The game for `step_both`: one plain tuple, which numba takes in faster than named ones."""
-    return (*game.table, *game.matchers[SEEKER], *game.matchers[PREVENTER])
+def rules_of(world: World) -> tuple[Array, ...]:
+    """A world for `step_both`: one plain tuple, which numba takes in faster than named ones."""
+    game = world.game
+    return (*game.table, *game.matchers[SEEKER], *game.matchers[PREVENTER], world.encoding.cells)
 
 
 @kernel
@@ -66,10 +70,11 @@ def step_both(
     episode: tuple[Array, ...],
 ) -> int:
     """One step of one episode, and both new masks."""
-    state, observation, cells, goal, masks, chosen = episode
+    state, observation, anchors, goal, masks, chosen = episode
     seeker = resolve(seeker_command, masks[0], chosen[0])
     preventer = resolve(preventer_command, masks[1], chosen[1])
-    flags = joint_step(ActionTable(*rules[:3]), seeker, preventer, state, observation, cells, goal)
+    table = ActionTable(*rules[:3])
+    flags = joint_step(table, seeker, preventer, state, observation, rules[9], anchors, goal)
     match(Matcher(*rules[3:6]), state, masks[0], chosen[0])
-    match(Matcher(*rules[6:]), state, masks[1], chosen[1])
+    match(Matcher(*rules[6:9]), state, masks[1], chosen[1])
     return flags

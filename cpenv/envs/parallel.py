@@ -80,7 +80,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents, self.agents = list(AGENTS), list[str]()
         self._pool = None if tasks is None else stage_pool(self.world, task_numbers(tasks))
         self._make_spaces()
-        self._rules = kernels.rules_of(self.world.game)
+        self._rules = kernels.rules_of(self.world)
         self._key: int | None = None
         self._stage: Stage | None = None
         self._renderer: Renderer | None = None
@@ -128,7 +128,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         self._episode = (
             stage.words.copy(),
             np.concatenate((stage.observation, mark)).reshape(-1),
-            stage.cells,
+            stage.anchors,
             stage.goals[goal],
             np.ones((2, max(self._sizes)), np.int8),
             np.full((2, max(self._sizes)), -1, np.int32),
@@ -310,7 +310,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         return {**vars(self), "_renderer": None, "_rules": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _rules=kernels.rules_of(state["world"].game))
+        self.__dict__.update(state, _rules=kernels.rules_of(state["world"]))
 
 
 def _checked(agent: str) -> str:

@@ -25,7 +25,7 @@ class Stage:
         self.task = task = world.task(number)
         self.words = world.game.pack(task.initial)
         self.observation = world.encoding.start(task)
-        self.cells = world.encoding.cells(task)
+        self.anchors = world.encoding.anchors(task)
         self.goals = [indices(goal) for goal in task.goals]
         self._graphs: dict[int, PlanGraph] = {}
 

@@ -16,6 +16,7 @@ from cpenv.compiled import (
     signed,
     trailing_zeros,
     true_in,
+    unsigned,
 )
 from cpenv.strips.state import NO_ACTION, NO_OP, Literal, State
 
@@ -140,10 +141,9 @@ class Matcher(NamedTuple):
 @inner
 def match(matcher: Matcher, state: Array, mask: Array, chosen: Array) -> None:
     """Mark the legal commands in `mask`, and put the ground action of each in `chosen`."""
-    for command in range(len(mask)):
-        mask[command] = 0
+    for entry in range(len(mask)):
+        mask[entry] = 0
     mask[NO_OP] = 1
-    chosen[NO_OP] = NO_ACTION
     tests = matcher.tests
     for word in range(len(state)):
         facts = state[word]
@@ -155,13 +155,15 @@ def match(matcher: Matcher, state: Array, mask: Array, chosen: Array) -> None:
             facts &= facts - ONE
             at, end = np.uint64(matcher.start[fact]), np.uint64(matcher.start[fact + 1])
             while at < end:
-                if tests[at, 0] == _ALWAYS or true_in(state, signed(tests[at, 0])):
-                    if tests[at, 2] != NO_ACTION:
-                        mask[tests[at, 3]] = 1
-                        chosen[tests[at, 3]] = tests[at, 2]
+                passed = tests[at, 0] == _ALWAYS or true_in(state, signed(tests[at, 0]))
+                if tests[at, 2] != NO_ACTION:
+                    # A failure is written to the no-op, which saves an unpredictable branch.
+                    command = unsigned(tests[at, 3] * passed)
+                    mask[command], chosen[command] = 1, tests[at, 2]
                     at += ONE
                 else:
-                    at = np.uint64(tests[at, 1])
+                    at = at + ONE if passed else np.uint64(tests[at, 1])
+    chosen[NO_OP] = NO_ACTION
 
 
 @kernel

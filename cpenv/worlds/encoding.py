@@ -16,7 +16,8 @@ from cpenv.strips.state import Literal
 
 CELL, RUN, TRAIL = range(3)
 """The columns of a cell map: a fact's first cell, its number of cells, and one more cell that is
-set for good once the fact has been true (or `NO_CELL`). Cells count through the flat array."""
+set for good once the fact has been true (or `NO_CELL`). Cells count through the flat array. A
+first cell of -1 - k stands for the task's anchor k."""
 NO_CELL = -1
 
 
@@ -28,12 +29,14 @@ class Encoding(Protocol):
     names: Sequence[str]
     """What each entry along the first axis shows."""
     mark_shape: tuple[int, ...]
+    cells: Array
+    """The cell map: one row for each of the game's dynamic facts."""
 
     def start(self, task: Task) -> Array:
         """The first observation."""
 
-    def cells(self, task: Task) -> Array:
-        """The cell map: one row for each of the game's dynamic facts."""
+    def anchors(self, task: Task) -> Array:
+        """The first cells that differ between tasks."""
 
     def mark(self, task: Task, goal: int) -> Array:
         """Shows the true goal."""
@@ -56,7 +59,7 @@ class FactEncoding:
         ]
         self.high = np.ones(len(self.names), np.uint8)
         self.mark_shape: tuple[int, ...] = (goals,)
-        self._cells = np.array([(fact, 1, NO_CELL) for fact in dynamic], np.int32).reshape(-1, 3)
+        self.cells = np.array([(fact, 1, NO_CELL) for fact in dynamic], np.int32).reshape(-1, 3)
 
     def start(self, task: Task) -> Array:
         facts = task.game.truth_values(task.initial)
@@ -65,8 +68,8 @@ class FactEncoding:
             row[[self._column[literal] for literal in goal]] = 1
         return np.concatenate([facts, facts[self._remembered], goals.ravel()])
 
-    def cells(self, task: Task) -> Array:
-        return self._cells
+    def anchors(self, task: Task) -> Array:
+        return np.zeros(0, np.int32)
 
     def mark(self, task: Task, goal: int) -> Array:
         mark = np.zeros(self.mark_shape, np.uint8)

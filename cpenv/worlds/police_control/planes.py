@@ -41,15 +41,15 @@ class PlaneEncoding:
 
         self._free, self._seeker, self._patrol = map(by_tile, ("free", "seeker-at", "patrol-at"))
         self._booth_at = np.array([by_tile("booth-at", b) for b in booths], int).reshape(-1, area)
-        self._tapped = [game.fact_number["tapped", booth] for booth in booths]
+        tapped = [game.fact_number["tapped", booth] for booth in booths]
         self._police_station = by_tile("police-station") if booths else None
         self._tile_of = {2 * int(fact): tile for tile, fact in enumerate(self._seeker)}
 
-        self._cells = cells = np.tile(np.array([0, 0, NO_CELL], np.int32), (game.dynamic_facts, 1))
+        self.cells = cells = np.tile(np.array([0, 0, NO_CELL], np.int32), (game.dynamic_facts, 1))
         for facts, plane in ((self._seeker, "seeker"), (self._patrol, "patrol")):
             cells[facts, CELL], cells[facts, RUN] = _PLANE[plane] * area + np.arange(area), 1
         cells[self._seeker, TRAIL] = _PLANE["seeker trail"] * area + np.arange(area)
-        cells[self._tapped, RUN] = 1
+        cells[tapped, CELL], cells[tapped, RUN] = -1 - np.arange(len(booths)), 1
         if booths:
             cells[game.fact_number["called",]] = _PLANE["called"] * area, area, NO_CELL
 
@@ -69,11 +69,9 @@ class PlaneEncoding:
         planes[_PLANE["patrol"]] = planes[_PLANE["patrol start"]] = patrol
         return planes.reshape(self.high.shape)
 
-    def cells(self, task: Task) -> Array:
-        cells = self._cells.copy()
+    def anchors(self, task: Task) -> Array:
         tiles = task.game.truth_values(task.initial)[self._booth_at].nonzero()[1]
-        cells[self._tapped, CELL] = _PLANE["tapped booths"] * self._area + tiles
-        return cells
+        return _PLANE["tapped booths"] * self._area + tiles.astype(np.int32)
 
     def mark(self, task: Task, goal: int) -> Array:
         mark = np.zeros(self.mark_shape, np.uint8)
