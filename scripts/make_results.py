@@ -124,7 +124,7 @@ def tables(report: Report) -> dict[str, str]:
     columns = ["Stopped", "Valid", "Share of plan", "Actions", "Anticipatory", "Time a decision"]
     paper = [paper_line(w, *pair) for w in WORLDS for pair in zip(PAPER, TABLE_1[w], strict=True)]
     return {
-        "headline": by_world(headline, lambda row: f"{row.stopped:.2f}"),
+        "headline": by_world(headline, lambda row: f"{row.stopped:.2f} ({row.valid:.2f})"),
         "paper": markdown(["World", "Preventer", *columns], paper, 2),
         "lead": by_world(PAPER[:-1], lead_of_adicp),
         "beyond": by_world(OTHERS, lambda row: with_interval(row, "stopped")),
