@@ -8,6 +8,7 @@ prepare() {
     echo "Setting up $venv; this happens once." >&2
     [ -x "$venv/bin/python" ] || "${PYTHON:-python3}" -m venv "$venv" >&2
     (cd "$root" && "$venv/bin/python" -m pip install --quiet --editable "$1" >&2)
+    "$venv/bin/python" -m compileall -q "$root/cpenv" "$root/agents" >&2
     cp "$root/pyproject.toml" "$stamp"
   fi
 }

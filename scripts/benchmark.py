@@ -158,6 +158,7 @@ def environments() -> Iterator[Row]:
 def start_up() -> Iterator[Row]:
     def seconds(arguments: str, cache: str) -> float:
         variables = os.environ | {"NUMBA_CACHE_DIR": cache, "CPENV_CACHE_DIR": cache}
+        variables.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
         command = [str(Path(sys.executable).with_name("cpenv")), *arguments.split()]
         start = time.perf_counter()
         subprocess.run(command, env=variables, check=True, capture_output=True)
