@@ -71,7 +71,7 @@ class PlaneEncoding:
 
     def anchors(self, task: Task) -> Array:
         tiles = task.game.truth_values(task.initial)[self._booth_at].nonzero()[1]
-        return _PLANE["tapped booths"] * self._area + tiles.astype(np.int32)
+        return np.array(_PLANE["tapped booths"] * self._area + tiles, np.int32)
 
     def mark(self, task: Task, goal: int) -> Array:
         mark = np.zeros(self.mark_shape, np.uint8)
