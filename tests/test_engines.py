@@ -133,7 +133,7 @@ def test_refused_engines(task: Task, monkeypatch: pytest.MonkeyPatch) -> None:
         with pytest.raises(InputError, match=message):
             Planner(task, backend=backend)
     monkeypatch.delitem(up.get_environment().factory._engines, "fast-downward-opt")
-    with pytest.raises(InputError, match=r"counterplanning-env\[downward\]"):
+    with pytest.raises(InputError, match=r"pip install .\.\[downward\]"):
         Planner(task, backend=FD)
 
 
