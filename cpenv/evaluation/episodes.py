@@ -16,7 +16,7 @@ from cpenv.planning.planner import Planner
 from cpenv.policy import Policy
 from cpenv.scene import Scene
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.registry import WORLDS, WorldLike, load_world
+from cpenv.worlds.registry import WORLDS, WorldLike, built_in_name, load_world
 
 RULES = ("allow_replanning", "max_cycles", "features")
 """The options that belong to the environment. All others are the world's."""
@@ -28,11 +28,11 @@ class PolicyError(InputError):
 
 def default_options(world: WorldLike) -> dict[str, Any]:
     """A generated world's own options, without grounding it. Other worlds have none."""
-    for name, entry in WORLDS.items():
-        if world in (name, entry.id):
-            kind = pkgutil.resolve_name(entry.implementation).option_type
-            return {field.name: field.default for field in fields(kind)}
-    return {}
+    name = built_in_name(world)
+    if name not in WORLDS:
+        return {}
+    kind = pkgutil.resolve_name(WORLDS[name].implementation).option_type
+    return {field.name: field.default for field in fields(kind)}
 
 
 def make_env(

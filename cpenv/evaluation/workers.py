@@ -22,7 +22,7 @@ from cpenv.evaluation.referee import Job, Referee
 from cpenv.evaluation.results import EpisodeResult
 from cpenv.policy import PolicyLike
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.registry import EXAMPLES, WORLDS, load_world
+from cpenv.worlds.registry import built_in_name, load_world
 
 Results = Generator[EpisodeResult, None, None]
 
@@ -151,9 +151,7 @@ def _parcel(experiment: Experiment) -> bytes:
     portable = replace(
         experiment,
         worlds={
-            name: world
-            if isinstance(world, str) and _is_built_in(world)
-            else load_world(world, experiment.limits)
+            name: world if built_in_name(world) else load_world(world, experiment.limits)
             for name, world in experiment.worlds.items()
         },
         seekers=anchored(SEEKER, experiment.seekers),
@@ -165,10 +163,6 @@ def _parcel(experiment: Experiment) -> bytes:
     except Exception as error:
         raise InputError(f"a policy cannot be sent to workers: {error}") from error
     return parcel
-
-
-def _is_built_in(world: str) -> bool:
-    return any(world in (name, entry.id) for name, entry in (WORLDS | EXAMPLES).items())
 
 
 def _play(parcel: bytes, job: Job) -> list[EpisodeResult]:

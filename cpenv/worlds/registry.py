@@ -60,6 +60,12 @@ EXAMPLES = {
 """Worlds of one task."""
 
 
+def built_in_name(world: WorldLike) -> str | None:
+    """The name of the built-in world that a name or an id stands for, if any."""
+    entries = (WORLDS | EXAMPLES).items()
+    return next((name for name, entry in entries if world in (name, entry.id)), None)
+
+
 def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any) -> "World":
     """The world with the given options. Built-in worlds are grounded once per configuration."""
     from cpenv.strips.pddl import read_folder
@@ -68,12 +74,11 @@ def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any
     if not isinstance(limits, Limits):
         raise InputError(f"limits must be a cpenv.Limits, not {limits!r}")
     entries = WORLDS | EXAMPLES
-    for name, entry in entries.items():
-        if isinstance(world, str) and world in (name, entry.id):
-            for option, value in options.items():
-                if getattr(value, "__hash__", None) is None:
-                    raise InputError(f"the {name} option {option!r} cannot be {value!r}")
-            return _built_in(entry.implementation, limits, **dict(sorted(options.items())))
+    if name := built_in_name(world):
+        for option, value in options.items():
+            if getattr(value, "__hash__", None) is None:
+                raise InputError(f"the {name} option {option!r} cannot be {value!r}")
+        return _built_in(entries[name].implementation, limits, **dict(sorted(options.items())))
     is_folder = isinstance(world, str | os.PathLike) and world != "" and Path(world).is_dir()
     if not (is_folder or isinstance(world, World | Scenario)):
         raise unknown("world", str(world), [*entries, "or the path of a task folder"])
