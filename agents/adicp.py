@@ -1,12 +1,12 @@
 """Algorithms 1 and 2 of the paper, one iteration of the main loop per call of `act`."""
 
-from cpenv.errors import InputError, unknown
+from cpenv.core.errors import InputError, unknown
+from cpenv.interface.policy import Briefing, Explanation, Info, Observation
 from cpenv.planning import centroids
-from cpenv.planning.backend import BUILTIN
+from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.planning.centroids import Weights
 from cpenv.planning.planner import Planner
 from cpenv.planning.recognition import ProbabilisticSeekerModel, SeekerModel
-from cpenv.policy import Briefing, Explanation, Info, Observation
 from cpenv.strips.history import History, Turn
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, Literal, State, negation
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpenv.policy import Briefing, Info, Observation
+from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.strips.state import NO_OP
 
 __all__ = ["Passive", "RandomPolicy"]

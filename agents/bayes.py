@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cpenv.errors import whole_number
-from cpenv.planning.forecast import forecast
-from cpenv.planning.graph import ROOT, PlanGraph
+from cpenv.core.errors import whole_number
+from cpenv.interface.policy import Briefing, Explanation, Info, Observation
 from cpenv.planning.planner import Planner
-from cpenv.planning.stopping import Chances, Position, StopSearch
-from cpenv.policy import Briefing, Explanation, Info, Observation
+from cpenv.planning.search.plan_graph import ROOT, PlanGraph
+from cpenv.solver.belief_graph import forecast
+from cpenv.solver.exact_solver import Chances, Position, StopSearch
 from cpenv.strips.history import History, Turn
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State, holds
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from cpenv.chance import KEYS
-from cpenv.errors import InputError, whole_number
-from cpenv.planning.graph import ROOT, PlanGraph
+from cpenv.core.chance import KEYS
+from cpenv.core.errors import InputError, whole_number
+from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.planning.planner import Planner
-from cpenv.policy import Briefing, Info, Observation
+from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.strips.history import History
 from cpenv.strips.state import NO_ACTION, SEEKER, State, holds
 

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-from cpenv.planning.backend import Plan
-from cpenv.planning.graph import needs
+from cpenv.planning.backends.protocol import Plan
 from cpenv.planning.planner import Planner
 from cpenv.planning.recognition import SeekerModel
+from cpenv.planning.search.plan_graph import needs
 from cpenv.strips.state import Literal, State, negation
 
 

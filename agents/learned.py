@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from cpenv.compiled import Array
-from cpenv.errors import InputError
-from cpenv.planning.features import ACTION_FEATURES, FeatureTracker
-from cpenv.policy import Briefing, Info, Observation
+from cpenv.core.assets import ASSETS
+from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError
+from cpenv.features.action_features import ACTION_FEATURES, FeatureTracker
+from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.strips.history import History
 from cpenv.strips.state import PREVENTER
-from cpenv.worlds.base import ASSETS
 
-from .networks import NETWORKS, Parameters
-from .weights import FEATURES, About, read_weights
+from .learning.networks import NETWORKS, Parameters
+from .learning.weights import FEATURES, About, read_weights
 
 __all__ = ["Ppo", "PpoRaw", "load_sb3", "load_weights"]
 

@@ -1,7 +1,7 @@
 """The paper's seeker."""
 
-from cpenv.errors import InputError
-from cpenv.policy import Briefing, Info, Observation
+from cpenv.core.errors import InputError
+from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.strips.state import NO_OP
 
 __all__ = ["OptimalSeeker"]

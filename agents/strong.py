@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cpenv.planning.backend import BUILTIN
+from cpenv.interface.policy import Briefing, Explanation
+from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.planning.recognition import SeekerModel
-from cpenv.policy import Briefing, Explanation
 from cpenv.strips.history import Turn
 from cpenv.strips.state import NO_ACTION, State, holds, joint_step
 

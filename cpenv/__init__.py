@@ -6,15 +6,18 @@ Importing this package registers the environments. Everything else loads on firs
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from cpenv.core.errors import InputError, LimitError
+from cpenv.core.former_paths import keep_former_paths
+from cpenv.core.limits import Limits
+from cpenv.core.version import __version__ as __version__
 from cpenv.envs.registration import register_worlds
-from cpenv.errors import InputError, LimitError
-from cpenv.limits import Limits
 from cpenv.worlds.registry import load_world
 
 if TYPE_CHECKING:
     from cpenv.envs.parallel import parallel_env
     from cpenv.evaluation import evaluate
-    from cpenv.policy import Briefing, Explanation, Policy, make_policy
+    from cpenv.interface.policy import Briefing, Explanation, Policy
+    from cpenv.interface.policy_loading import make_policy
     from cpenv.strips.pddl import from_unified_planning
 
 __all__ = [
@@ -30,13 +33,13 @@ __all__ = [
     "make_policy",
     "parallel_env",
 ]
-__version__ = "0.1.0"
 
 _HOMES = {
     "parallel_env": "cpenv.envs.parallel",
     "evaluate": "cpenv.evaluation",
     "from_unified_planning": "cpenv.strips.pddl",
-} | dict.fromkeys(("Briefing", "Explanation", "Policy", "make_policy"), "cpenv.policy")
+    "make_policy": "cpenv.interface.policy_loading",
+} | dict.fromkeys(("Briefing", "Explanation", "Policy"), "cpenv.interface.policy")
 
 
 def __getattr__(name: str) -> Any:
@@ -45,4 +48,5 @@ def __getattr__(name: str) -> Any:
     return getattr(importlib.import_module(_HOMES[name]), name)
 
 
+keep_former_paths()
 register_worlds()

@@ -25,7 +25,7 @@ import numpy as np
 from benchmark_planning import Row, decisions, scale, search
 
 import cpenv
-from cpenv.compiled import Array
+from cpenv.core.compiled import Array
 from cpenv.envs.vector import DEFAULT_POOL
 from cpenv.worlds.registry import WORLDS
 

@@ -4,9 +4,9 @@ import sys
 from pathlib import Path
 
 import cpenv
-from cpenv.evaluation.episodes import scenes
+from cpenv.evaluation.playing.episodes import scenes
+from cpenv.interface.scene import Scene
 from cpenv.rendering import record
-from cpenv.scene import Scene
 
 MEDIA = Path(__file__).resolve().parents[1] / "docs" / "media"
 EPISODES = {

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import cpenv
 from cpenv.evaluation import Report, Row
-from cpenv.evaluation.statistics import difference_interval
+from cpenv.evaluation.reporting.statistics import difference_interval
 from cpenv.worlds.registry import WORLDS
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -19,8 +19,8 @@ from typing import Annotated, Any
 import torch
 import typer
 from cpenv_agents.learned import load_sb3
-from cpenv_agents.networks import DILATIONS, SHORTFALL
-from cpenv_agents.weights import FEATURES, PLAIN, About, save_weights
+from cpenv_agents.learning.networks import DILATIONS, SHORTFALL
+from cpenv_agents.learning.weights import FEATURES, PLAIN, About, save_weights
 from matplotlib.figure import Figure
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
@@ -30,7 +30,7 @@ from torch import Tensor, nn
 import cpenv
 from cpenv.cli.options import parse_options
 from cpenv.envs.sb3 import CounterplanningVecEnv
-from cpenv.planning.features import ACTION_FEATURES
+from cpenv.features.action_features import ACTION_FEATURES
 from cpenv.worlds.registry import FIRST_TRAINING_TASK
 
 FIRST_VALIDATION_TASK = 2_000_000
@@ -104,7 +104,7 @@ class Flat(nn.Module):
 
 
 NETWORKS = {"per-action": PerAction, "grid": Grid, "flat": Flat}
-"""`cpenv_agents.networks` plays these without torch. A network of your own plays from the zip."""
+"""`cpenv_agents.learning.networks` plays these without torch. Your own plays from the zip."""
 
 
 class Heads(nn.Module):

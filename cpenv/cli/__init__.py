@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
-from cpenv import __version__
 from cpenv.cli import catalogue, evaluate, run, solve, watch
 from cpenv.cli.output import announcing_compilation
-from cpenv.errors import InputError
+from cpenv.core.errors import InputError
+from cpenv.core.version import __version__
 
 __all__ = ["main"]
 

@@ -23,9 +23,9 @@ from cpenv.worlds.registry import EXAMPLES, WORLDS
 
 def list_names(as_json: JsonOption = False) -> None:
     """List the worlds, their options, and the agents."""
-    from cpenv.evaluation.episodes import RULES, default_options
-    from cpenv.planning.backend import BACKENDS
-    from cpenv.policy import policy_names
+    from cpenv.evaluation.playing.episodes import RULES, default_options
+    from cpenv.interface.policy_loading import policy_names
+    from cpenv.planning.backends.protocol import BACKENDS
 
     entries = WORLDS | EXAMPLES
     worlds = [
@@ -62,7 +62,7 @@ def export(
     limit: LimitOptions = None,
 ) -> None:
     """Write an episode's task and true goal as PDDL."""
-    from cpenv.evaluation.episodes import make_env, start, true_goal
+    from cpenv.evaluation.playing.episodes import make_env, start, true_goal
     from cpenv.strips.pddl import write_folder
 
     env = make_env(world, parse_options(option), parse_limits(limit))

@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Iterable
 
-from cpenv.policy import Explanation
-from cpenv.scene import Scene
+from cpenv.interface.policy import Explanation
+from cpenv.interface.scene import Scene
 from cpenv.strips.state import true_facts
 
 _WIDTH = 80

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from cpenv.errors import InputError, unknown
-from cpenv.limits import Limits
+from cpenv.core.errors import InputError, unknown
+from cpenv.core.limits import Limits
 
 _LIMITS = dataclasses.asdict(Limits())
 _WORDS = {"true": True, "yes": True, "false": False, "no": False}

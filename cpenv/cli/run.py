@@ -19,12 +19,12 @@ from cpenv.cli.options import (
     parse_options,
 )
 from cpenv.cli.output import print_json, stdout_to_stderr
-from cpenv.errors import InputError
+from cpenv.core.errors import InputError
 from cpenv.strips.state import PREVENTER, SEEKER
 
 if TYPE_CHECKING:
     from cpenv.envs.parallel import CounterplanningEnv
-    from cpenv.scene import Scene
+    from cpenv.interface.scene import Scene
 
 
 def run(
@@ -53,9 +53,9 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Play one episode and explain each decision."""
-    from cpenv.evaluation.episode_file import episode_json
-    from cpenv.evaluation.episodes import check_backend, make_env, scenes
-    from cpenv.policy import make_policy
+    from cpenv.evaluation.playing.episodes import check_backend, make_env, scenes
+    from cpenv.evaluation.storage.episode_file import episode_json
+    from cpenv.interface.policy_loading import make_policy
 
     names = preventer or ["adicp"]
     if as_json and len(names) > 1:
@@ -96,7 +96,7 @@ def _narrated(
     scenes: Iterable["Scene"], env: "CounterplanningEnv", seeker: str
 ) -> Iterator["Scene"]:
     from cpenv.cli.narration import narrate
-    from cpenv.evaluation.episodes import is_stopped, is_valid, true_goal
+    from cpenv.evaluation.playing.episodes import is_stopped, is_valid, true_goal
 
     for scene in scenes:
         if not scene.turns:

@@ -15,11 +15,11 @@ from cpenv.cli.options import (
     parse_limits,
     parse_options,
 )
-from cpenv.errors import InputError, unknown
+from cpenv.core.errors import InputError, unknown
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 
 if TYPE_CHECKING:
-    from cpenv.scene import Scene
+    from cpenv.interface.scene import Scene
 
 
 def play(
@@ -38,8 +38,8 @@ def play(
     limit: LimitOptions = None,
 ) -> None:
     """Play an episode yourself, and then see how ADICP does on it."""
-    from cpenv.evaluation import episodes
-    from cpenv.policy import make_policy
+    from cpenv.evaluation.playing import episodes
+    from cpenv.interface.policy_loading import make_policy
     from cpenv.rendering.player import Player, Quit
     from cpenv.rendering.spectator import show_scenes
     from cpenv.rendering.window import Window
@@ -85,7 +85,7 @@ def play(
 
 
 def _result(last: "Scene", role: str) -> str:
-    from cpenv.envs.endings import GOAL_REACHED
+    from cpenv.simulation.endings import GOAL_REACHED
 
     won, steps = (last.outcome == GOAL_REACHED) == (role == SEEKER), len(last.turns)
     return f"{'won' if won else 'lost'} in {steps} step{'s' * (steps != 1)} ({last.outcome})"
@@ -106,7 +106,7 @@ def replay(
 ) -> None:
     """Check a saved episode step by step, and show it."""
     from cpenv import rendering
-    from cpenv.evaluation.episode_file import read_episode
+    from cpenv.evaluation.storage.episode_file import read_episode
 
     if record:
         rendering.check_record_path(record)

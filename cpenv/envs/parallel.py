@@ -9,17 +9,18 @@ from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import parallel_to_aec
 
-from cpenv import chance
-from cpenv.chance import draw
-from cpenv.compiled import Array
-from cpenv.envs import endings, kernels
+from cpenv.core import chance
+from cpenv.core.chance import draw
+from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.envs.spaces import checked_command, common_box, observation_box
-from cpenv.envs.stage import Stage, first_key, next_key, stage_pool, task_numbers
-from cpenv.errors import InputError, NotStartedError, unknown, whole_number
-from cpenv.limits import DEFAULT_LIMITS, Limits
-from cpenv.planning.features import FeatureTracker
-from cpenv.policy import Briefing
-from cpenv.scene import Scene
+from cpenv.features.action_features import FeatureTracker
+from cpenv.interface.policy import Briefing
+from cpenv.interface.scene import Scene
+from cpenv.simulation import endings
+from cpenv.simulation import joint_step as kernels
+from cpenv.simulation.prepared_task import Stage, first_key, next_key, stage_pool, task_numbers
 from cpenv.strips.game import NO_OP_NAME
 from cpenv.strips.history import History
 from cpenv.strips.state import AGENTS, NO_OP, PREVENTER, SEEKER

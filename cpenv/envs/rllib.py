@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from cpenv.compiled import Array
+from cpenv.core.compiled import Array
 
 __all__ = ["RllibMasking"]
 

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from cpenv.compiled import Array
+from cpenv.core.compiled import Array
 from cpenv.envs.vector import make_vector_env
 from cpenv.worlds.registry import WorldLike
 

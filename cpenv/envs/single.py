@@ -6,10 +6,10 @@ from typing import Any, SupportsFloat
 
 import gymnasium
 
-from cpenv.compiled import Array
+from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError, NotStartedError, unknown
 from cpenv.envs.parallel import CounterplanningEnv, Infos, Observations
-from cpenv.errors import InputError, NotStartedError, unknown
-from cpenv.policy import PolicyLike, make_policy
+from cpenv.interface.policy_loading import PolicyLike, make_policy
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike
 

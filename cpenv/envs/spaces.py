@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from cpenv.errors import InputError
-from cpenv.planning.features import ACTION_FEATURES
+from cpenv.core.errors import InputError
+from cpenv.features.action_features import ACTION_FEATURES
+from cpenv.interface.world import World
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.base import World
 
 
 def observation_box(world: World, agent: str, features: bool = False) -> spaces.Box:

@@ -8,15 +8,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from cpenv.compiled import Array
-from cpenv.envs import endings
-from cpenv.envs.batch import RUNNING, TIMED_OUT, Batch, build_pool, step_all
-from cpenv.envs.kernels import INTERFERED, PREVENTER_ILLEGAL
+from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.single import DEFAULT_OPPONENTS, SingleAgentEnv
-from cpenv.envs.stage import first_key, task_numbers
-from cpenv.errors import InputError, NotStartedError, unknown, whole_number
-from cpenv.planning.features import Memory, Sight, describe
+from cpenv.features.action_features import Memory, Sight, describe
+from cpenv.simulation import endings
+from cpenv.simulation.batch import RUNNING, TIMED_OUT, Batch, build_pool, step_all
+from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL
+from cpenv.simulation.prepared_task import first_key, task_numbers
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.registry import FIRST_TRAINING_TASK, WORLDS, WorldLike
 

@@ -7,17 +7,17 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from cpenv.errors import InputError, whole_number
-from cpenv.evaluation import workers
-from cpenv.evaluation.experiment import Experiment, by_name
-from cpenv.evaluation.folder import journal, write_reports
-from cpenv.evaluation.referee import Job, Referee
-from cpenv.evaluation.report import Report, ordered_report
-from cpenv.evaluation.results import EpisodeResult
-from cpenv.limits import DEFAULT_LIMITS, Limits
-from cpenv.planning.backend import BUILTIN
-from cpenv.policy import PolicyLike
-from cpenv.progress import with_progress
+from cpenv.core.errors import InputError, whole_number
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.core.progress import with_progress
+from cpenv.evaluation.playing import workers
+from cpenv.evaluation.playing.experiment import Experiment, by_name
+from cpenv.evaluation.playing.referee import Job, Referee
+from cpenv.evaluation.reporting.report import Report, ordered_report
+from cpenv.evaluation.reporting.results import EpisodeResult
+from cpenv.evaluation.storage.results_folder import journal, write_reports
+from cpenv.interface.policy_loading import PolicyLike
+from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.worlds.registry import WORLDS, WorldLike
 
 Policies = Iterable[PolicyLike] | Mapping[str, PolicyLike]

@@ -3,7 +3,7 @@
 import heapq
 from collections.abc import Iterator, Mapping
 
-from cpenv.errors import LimitError
+from cpenv.core.errors import LimitError
 from cpenv.planning.planner import Planner
 from cpenv.strips.state import NO_ACTION, Literal, State, true_facts
 

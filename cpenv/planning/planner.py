@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.compiled import Array
-from cpenv.errors import InputError
-from cpenv.limits import DEFAULT_LIMITS, Limits
-from cpenv.planning.astar import ALL_PLANS, BEST, EACH_ATOM, ONE_PLAN, G, Space
-from cpenv.planning.backend import BUILTIN, Backend, Plan
-from cpenv.planning.graph import PlanGraph, plan_graph
-from cpenv.planning.observations import compile_observations
-from cpenv.planning.relaxation import extract_landmarks, reachable
-from cpenv.planning.search import Search, path
-from cpenv.planning.subtask import relevance, subtask
+from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.planning.backends.protocol import BUILTIN, Backend, Plan
+from cpenv.planning.heuristics.delete_relaxation import extract_landmarks, reachable
+from cpenv.planning.preprocessing.observations import compile_observations
+from cpenv.planning.preprocessing.subtask import relevance, subtask
+from cpenv.planning.search.astar import ALL_PLANS, BEST, EACH_ATOM, ONE_PLAN, G, Space
+from cpenv.planning.search.driver import Search, path
+from cpenv.planning.search.plan_graph import PlanGraph, plan_graph
 from cpenv.strips.game import Bound, Task
 from cpenv.strips.state import SEEKER, Goal, Literal, State
 from cpenv.strips.table import pack
@@ -56,7 +56,7 @@ class Planner:
         self.table = game.table.select(self.actions, np.repeat(literals[::2] & literals[1::2], 2))
         self.engine: Backend | None = None
         if backend != BUILTIN:
-            from cpenv.planning.engines import EngineBackend
+            from cpenv.planning.backends.engines import EngineBackend
 
             self.engine = EngineBackend(task, agent, limits, backend)
         self._small = True

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from cpenv.errors import InputError
-from cpenv.limits import DEFAULT_LIMITS, Limits
-from cpenv.planning.backend import BUILTIN
-from cpenv.planning.graph import OFF_GRAPH, ROOT, PlanGraph, embeds
+from cpenv.core.errors import InputError
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.planning.planner import Planner
+from cpenv.planning.search.plan_graph import OFF_GRAPH, ROOT, PlanGraph, embeds
 from cpenv.strips.game import IDLE, Task
 from cpenv.strips.lifted import RecognitionProblem, Scenario
 from cpenv.strips.state import NO_ACTION, SEEKER, Goal

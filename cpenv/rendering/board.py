@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from cpenv.interface.world import World
 from cpenv.rendering.canvas import Canvas, Point
 from cpenv.rendering.view import View
 from cpenv.strips.game import Task
-from cpenv.worlds.base import World
 
 _World = TypeVar("_World", bound=World)
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from pygame import Rect
 
-from cpenv.policy import Explanation
+from cpenv.interface.policy import Explanation
+from cpenv.interface.world import World
 from cpenv.rendering import marks, style
 from cpenv.rendering.board import Board, Sheet
 from cpenv.rendering.canvas import Canvas
@@ -17,7 +18,6 @@ from cpenv.rendering.text import text_width
 from cpenv.rendering.view import View
 from cpenv.strips.game import Task
 from cpenv.strips.state import NO_ACTION, State, true_facts
-from cpenv.worlds.base import World
 
 _SIZE, _ROW, _GAP, _PAD = 12, 28, 6, 10
 _MOST_GROUPS, _MOST_ROWS, _MORE = 16, 24, 76

@@ -8,6 +8,8 @@ from typing import Any
 
 from pygame import Rect, Surface
 
+from cpenv.interface.scene import Scene
+from cpenv.interface.world import World
 from cpenv.rendering.board import Board
 from cpenv.rendering.canvas import Canvas
 from cpenv.rendering.facts import FactBoard
@@ -15,8 +17,6 @@ from cpenv.rendering.panel import Panel, Section
 from cpenv.rendering.pixels import overwrite
 from cpenv.rendering.style import MARGIN, WHITE
 from cpenv.rendering.view import View
-from cpenv.scene import Scene
-from cpenv.worlds.base import World
 
 _TITLE = 40
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from pygame import Rect
 
+from cpenv.interface.scene import Scene
 from cpenv.rendering import marks, style
 from cpenv.rendering.board import Sheet
 from cpenv.rendering.canvas import Canvas, Point
 from cpenv.rendering.text import line_height, text_width
 from cpenv.rendering.view import View
-from cpenv.scene import Scene
 from cpenv.strips.lifted import Atom
 from cpenv.strips.state import NO_ACTION, negation
 

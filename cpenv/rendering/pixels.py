@@ -3,7 +3,7 @@
 import numpy as np
 from pygame import Surface
 
-from cpenv.compiled import Array, kernel
+from cpenv.core.compiled import Array, kernel
 
 
 def _words(surface: Surface) -> Array:

@@ -2,8 +2,8 @@
 
 import math
 
-from cpenv.chance import draw
-from cpenv.compiled import Array, inner, kernel
+from cpenv.core.chance import draw
+from cpenv.core.compiled import Array, inner, kernel
 
 _CROSSING, _NEAR_MISS, _THROUGH_NODE = 6.0, 2.0, 40.0
 _HOT, _COLD = 5.0, 0.3

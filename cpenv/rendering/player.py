@@ -6,16 +6,16 @@ from collections.abc import Callable, Mapping, Sequence
 import pygame
 from pygame import Rect
 
-from cpenv.policy import Briefing, Info, Observation
+from cpenv.interface.policy import Briefing, Info, Observation
+from cpenv.interface.scene import Scene
+from cpenv.interface.world import World
 from cpenv.rendering import style
 from cpenv.rendering.canvas import Canvas
 from cpenv.rendering.frame import Painter
 from cpenv.rendering.menu import Menu
 from cpenv.rendering.style import MARGIN
 from cpenv.rendering.window import Window, is_quit, pressed
-from cpenv.scene import Scene
 from cpenv.strips.state import NO_OP, SEEKER
-from cpenv.worlds.base import World
 
 _ARROWS = {pygame.K_UP: "up", pygame.K_DOWN: "down", pygame.K_LEFT: "left", pygame.K_RIGHT: "right"}
 _HEADING, _HINTS = 56, 58

@@ -11,13 +11,13 @@ from tempfile import TemporaryDirectory, TemporaryFile
 import pygame
 from pygame import Rect, Surface
 
-from cpenv.errors import InputError
+from cpenv.core.errors import InputError
+from cpenv.interface.scene import Scene
 from cpenv.rendering.canvas import Canvas
 from cpenv.rendering.frame import Painter
 from cpenv.rendering.pixels import pixels
 from cpenv.rendering.spectator import END_SECONDS, STEP_SECONDS
 from cpenv.rendering.style import MARGIN, RULE
-from cpenv.scene import Scene
 
 _SUFFIXES = (".gif", ".mp4", ".png")
 _GUTTER = 12

@@ -3,12 +3,12 @@
 import time
 import warnings
 
-from cpenv.compiled import Array
+from cpenv.core.compiled import Array
+from cpenv.interface.scene import Scene
+from cpenv.interface.world import World
 from cpenv.rendering.frame import Painter
 from cpenv.rendering.pixels import pixels
 from cpenv.rendering.window import NoDisplayError, Window, is_quit
-from cpenv.scene import Scene
-from cpenv.worlds.base import World
 
 
 class Renderer:

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import pygame
 from pygame import Rect, Surface
 
+from cpenv.interface.scene import Scene
 from cpenv.rendering import style
 from cpenv.rendering.canvas import Canvas
 from cpenv.rendering.frame import Painter
 from cpenv.rendering.window import Window, is_quit, pressed
-from cpenv.scene import Scene
 
 STEP_SECONDS, END_SECONDS = 0.8, 3.2
 _BAR = 30

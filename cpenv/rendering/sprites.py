@@ -7,8 +7,8 @@ from functools import lru_cache
 import pygame
 from pygame import Surface, Vector2
 
+from cpenv.core.assets import ASSETS
 from cpenv.rendering.style import Colour
-from cpenv.worlds.base import ASSETS
 
 _ROUND = 'stroke-linecap="round" stroke-linejoin="round"'
 

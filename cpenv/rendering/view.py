@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
-from cpenv.scene import Scene
+from cpenv.interface.scene import Scene
 from cpenv.strips.lifted import Atom
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
 

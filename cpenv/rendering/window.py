@@ -11,7 +11,7 @@ import pygame
 from pygame import Rect, Surface
 from pygame.event import Event
 
-from cpenv.errors import InputError
+from cpenv.core.errors import InputError
 from cpenv.rendering import sprites
 from cpenv.rendering.canvas import Point
 from cpenv.rendering.style import WHITE

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cpenv.compiled import Array
-from cpenv.errors import InputError
-from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.grounding import Binding, Grounder, objects_by_type, substitute
 from cpenv.strips.lifted import (
     EQUALS,

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 
-from cpenv.errors import InputError, LimitError
-from cpenv.limits import Limits
+from cpenv.core.errors import InputError, LimitError
+from cpenv.core.limits import Limits
 from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Schema, pddl
 
 Binding = dict[str, str]

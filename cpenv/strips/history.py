@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from cpenv.errors import InputError
+from cpenv.core.errors import InputError
 from cpenv.strips.game import Task
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State, joint_step
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.compiled import (
+from cpenv.core.compiled import (
     ONE,
     Array,
     clear_bit,

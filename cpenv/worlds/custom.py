@@ -4,13 +4,13 @@ import hashlib
 from collections import OrderedDict
 from dataclasses import replace
 
-from cpenv.errors import InputError, whole_number
-from cpenv.limits import Limits
+from cpenv.core.errors import InputError, whole_number
+from cpenv.core.limits import Limits
+from cpenv.interface.encoding import FactEncoding
+from cpenv.interface.world import DEFAULT_CYCLES, World
 from cpenv.planning.planner import Planner
 from cpenv.strips.game import Task
 from cpenv.strips.lifted import Scenario
-from cpenv.worlds.base import DEFAULT_CYCLES, World
-from cpenv.worlds.encoding import FactEncoding
 
 _KEPT = 8
 _recent: OrderedDict[tuple[str, str, int | None, Limits], "CustomWorld"] = OrderedDict()

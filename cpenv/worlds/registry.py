@@ -6,12 +6,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Union
 
-from cpenv.errors import InputError, unknown
-from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.core.errors import InputError, unknown
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.lifted import Scenario
 
 if TYPE_CHECKING:
-    from cpenv.worlds.base import World
+    from cpenv.interface.world import World
 
 WorldLike = Union[str, os.PathLike[str], Scenario, "World"]
 """A world's name or id, `paper-example`, the path of a task folder, a scenario, or a world."""
@@ -68,8 +68,8 @@ def built_in_name(world: WorldLike) -> str | None:
 
 def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any) -> "World":
     """The world with the given options. Built-in worlds are grounded once per configuration."""
+    from cpenv.interface.world import World
     from cpenv.strips.pddl import read_folder
-    from cpenv.worlds.base import World
 
     if not isinstance(limits, Limits):
         raise InputError(f"limits must be a cpenv.Limits, not {limits!r}")

@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection, Iterator
 from functools import partial
 from pathlib import Path
 
-from cpenv.errors import InputError, LimitError
-from cpenv.limits import Limits
+from cpenv.core.errors import InputError, LimitError
+from cpenv.core.limits import Limits
 from cpenv.strips.pddl.text import Source, decode, read_bounded, read_bytes
 
 _MAX_MEMBERS = 10_000

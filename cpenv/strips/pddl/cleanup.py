@@ -8,7 +8,7 @@ and both are put back afterwards.
 from collections.abc import Mapping, Sized
 from dataclasses import dataclass, replace
 
-from cpenv.errors import LimitError
+from cpenv.core.errors import LimitError
 from cpenv.strips.lifted import EQUALS, Atom, Condition, Either, Schema, pddl
 from cpenv.strips.pddl.declarations import check_types, typed_list
 from cpenv.strips.pddl.formulas import TOTAL_COST, Scope, literals, read_cost

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cpenv.errors import LimitError
-from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.core.errors import LimitError
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.lifted import ROOT_TYPE, Domain, Either, Schema
 from cpenv.strips.pddl.cache import cached_schemas
 from cpenv.strips.pddl.cleanup import clean_action

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from cpenv.errors import InputError
+from cpenv.core.errors import InputError
 from cpenv.strips.lifted import ROOT_TYPE, Atom, Condition, Domain, Scenario, Situation
 from cpenv.strips.pddl import folders
 from cpenv.strips.pddl.printing import domain_text, problem_text

@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from cpenv.errors import InputError
-from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.core.errors import InputError
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.lifted import RecognitionProblem, Scenario, Situation
 from cpenv.strips.pddl.bundles import read_bundle
 from cpenv.strips.pddl.domains import read_domain

@@ -8,7 +8,7 @@ from unified_planning.environment import Environment  # type: ignore[import-unty
 from unified_planning.io import PDDLReader  # type: ignore[import-untyped]
 from unified_planning.model import FNode, InstantaneousAction, Problem  # type: ignore[import-untyped]
 
-from cpenv.errors import InputError
+from cpenv.core.errors import InputError
 from cpenv.strips.lifted import (
     EQUALS,
     MAX_COST,

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from cpenv.errors import InputError
-from cpenv.limits import Limits
+from cpenv.core.errors import InputError
+from cpenv.core.limits import Limits
 from cpenv.strips.lifted import Atom, Condition, Domain
 from cpenv.strips.pddl.formulas import Scope
 from cpenv.strips.pddl.syntax import Group, as_group, mistake, parse

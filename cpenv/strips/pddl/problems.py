@@ -8,8 +8,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cpenv.errors import InputError
-from cpenv.limits import DEFAULT_LIMITS, Limits
+from cpenv.core.errors import InputError
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.lifted import EQUALS, Atom, Condition, Domain, Problem, Situation, pddl
 from cpenv.strips.pddl.cleanup import is_total_cost
 from cpenv.strips.pddl.declarations import (

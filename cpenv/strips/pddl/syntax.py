@@ -4,8 +4,8 @@ import re
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 
-from cpenv.errors import InputError, LimitError
-from cpenv.limits import Limits
+from cpenv.core.errors import InputError, LimitError
+from cpenv.core.limits import Limits
 from cpenv.strips.pddl.text import Source
 
 # A question mark always starts a word, as in `(aircraft?a)`.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from cpenv.errors import InputError, LimitError
-from cpenv.limits import Limits
+from cpenv.core.errors import InputError, LimitError
+from cpenv.core.limits import Limits
 
 _MEGABYTE = 2**20
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from cpenv.errors import InputError
+from cpenv.core.errors import InputError
 from cpenv.strips.lifted import ROOT_TYPE, Atom, Domain, Either, Schema
 
 Types = Mapping[str, tuple[str, ...]]

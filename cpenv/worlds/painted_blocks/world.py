@@ -4,20 +4,15 @@ import math
 from dataclasses import dataclass, replace
 from itertools import pairwise, permutations
 
-from cpenv.chance import Dice
+from cpenv.core.assets import ASSETS
+from cpenv.core.chance import Dice
+from cpenv.interface.generated_world import GeneratedWorld
+from cpenv.interface.world import DEFAULT_CYCLES
 from cpenv.strips.game import Commands, Task
 from cpenv.strips.lifted import Atom
 from cpenv.strips.state import State
-from cpenv.worlds.base import (
-    ASSETS,
-    DEFAULT_CYCLES,
-    GeneratedWorld,
-    at_least,
-    listing,
-    numbered,
-    random_graph,
-    require,
-)
+from cpenv.worlds.common.objects import listing, numbered, random_graph
+from cpenv.worlds.common.sizes import at_least, require
 from cpenv.worlds.painted_blocks.bound import moves_needed
 
 LETTERS = "aerstlniodpcmhugbkwyfvxzjq"
@@ -72,6 +67,7 @@ def _command(action: Atom) -> str:
 
 class PaintedBlocks(GeneratedWorld[Options]):
     name = "painted-blocks"
+    id = "cpenv/PaintedBlocks-v0"
     option_type = Options
 
     def set_up(self) -> None:

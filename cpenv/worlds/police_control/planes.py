@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cpenv.compiled import Array
+from cpenv.core.compiled import Array
+from cpenv.interface.encoding import CELL, NO_CELL, RUN, TRAIL
 from cpenv.strips.game import Game, Task
-from cpenv.worlds.encoding import CELL, NO_CELL, RUN, TRAIL
 from cpenv.worlds.police_control.city import Grid
 
 PLANES = (

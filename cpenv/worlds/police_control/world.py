@@ -2,20 +2,23 @@
 
 from typing import Any
 
-from cpenv.chance import Dice
-from cpenv.errors import unknown
-from cpenv.limits import Limits
+from cpenv.core.assets import ASSETS
+from cpenv.core.chance import Dice
+from cpenv.core.errors import unknown
+from cpenv.core.limits import Limits
+from cpenv.interface.generated_world import GeneratedWorld
+from cpenv.interface.world import DEFAULT_CYCLES
 from cpenv.strips.game import Commands, Task
 from cpenv.strips.lifted import Atom
 from cpenv.strips.state import State
-from cpenv.worlds.base import ASSETS, DEFAULT_CYCLES, GeneratedWorld, numbered
+from cpenv.worlds.common.objects import numbered
 from cpenv.worlds.police_control.city import DIRECTIONS, City, Grid, Options, random_city, read_city
 from cpenv.worlds.police_control.planes import PlaneEncoding
-from cpenv.worlds.registry import EXAMPLES
 
 
 class PoliceControl(GeneratedWorld[Options]):
     name = "police-control"
+    id = "cpenv/PoliceControl-v0"
     option_type = Options
 
     def set_up(self) -> None:
@@ -97,7 +100,7 @@ class PaperExample(PoliceControl):
         river = 1 - len(self._city.land) / len(grid.names)
         sizes = {"width": grid.width, "height": grid.height, "stations": len(self._city.stations)}
         super().__init__(limits, river=river, booths=0, **sizes)
-        self.name, self.id, self.settings = "paper-example", EXAMPLES["paper-example"].id, {}
+        self.name, self.id, self.settings = "paper-example", "cpenv/PaperExample-v0", {}
 
     def city(self, dice: Dice) -> City:
         return self._city

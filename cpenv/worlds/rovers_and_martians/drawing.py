@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pygame import Rect
 
-from cpenv.chance import Dice
+from cpenv.core.chance import Dice
 from cpenv.rendering import marks, style
 from cpenv.rendering.board import Board, Sheet
 from cpenv.rendering.canvas import Canvas, Pen, square

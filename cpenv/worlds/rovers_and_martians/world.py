@@ -3,20 +3,14 @@
 from dataclasses import dataclass
 from itertools import combinations, cycle, permutations, product
 
-from cpenv.chance import Dice
+from cpenv.core.chance import Dice
+from cpenv.interface.generated_world import GeneratedWorld
+from cpenv.interface.world import DEFAULT_CYCLES
 from cpenv.strips.game import Commands, Task
 from cpenv.strips.lifted import Atom
 from cpenv.strips.state import State
-from cpenv.worlds.base import (
-    DEFAULT_CYCLES,
-    GeneratedWorld,
-    at_least,
-    listing,
-    numbered,
-    random_graph,
-    require,
-    room_for_edges,
-)
+from cpenv.worlds.common.objects import listing, numbered, random_graph
+from cpenv.worlds.common.sizes import at_least, require, room_for_edges
 
 
 @dataclass(frozen=True)
@@ -54,6 +48,7 @@ def _command(action: Atom) -> str:
 
 class RoversAndMartians(GeneratedWorld[Options]):
     name = "rovers-and-martians"
+    id = "cpenv/RoversAndMartians-v0"
     option_type = Options
 
     def set_up(self) -> None:

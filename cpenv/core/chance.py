@@ -1,0 +1,53 @@
+"""Random draws that are the same on every machine and under every version of NumPy."""
+
+import random
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from cpenv.core.compiled import ONE, kernel, scramble, signed
+
+_Item = TypeVar("_Item")
+
+KEYS = 2**63
+NEXT_EPISODE, TASK, GOAL, PLAN, SEEKER_POLICY, PREVENTER_POLICY = range(6)
+"""What an episode's key is drawn for."""
+
+
+@kernel
+def draw(key: int, purpose: int) -> int:
+    """A number below `KEYS` that depends on the two arguments alone. It can serve as a key."""
+    offset = np.uint64(purpose + 1) * np.uint64(0x9E3779B97F4A7C15)
+    return signed(scramble(scramble(np.uint64(key)) + offset) >> ONE)
+
+
+class Dice:
+    """A generator's source of chance.
+
+    Python promises a stable stream for `random.Random.random` alone, so all else derives from it.
+    """
+
+    def __init__(self, seed: str) -> None:
+        self._uniform = random.Random(seed).random
+
+    def below(self, count: int) -> int:
+        return int(self._uniform() * count)
+
+    def between(self, low: int, high: int) -> int:
+        """Both ends included."""
+        return low + self.below(high - low + 1)
+
+    def choice(self, items: Sequence[_Item]) -> _Item:
+        return items[self.below(len(items))]
+
+    def sample(self, items: Sequence[_Item], count: int) -> list[_Item]:
+        """Distinct items in random order."""
+        pool, size, uniform = list(items), len(items), self._uniform
+        for at in range(count):
+            other = at + int(uniform() * (size - at))
+            pool[at], pool[other] = pool[other], pool[at]
+        return pool[:count]
+
+    def shuffled(self, items: Sequence[_Item]) -> list[_Item]:
+        return self.sample(items, len(items))

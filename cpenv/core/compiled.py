@@ -1,0 +1,115 @@
+"""How kernels are compiled and cached.
+
+A kernel allocates nothing: its caller owns every array. That lets numba leave out reference
+counting, which shortens both compilation and each call. Call a kernel with one set of argument
+types only. Processes that fill the disk cache at once can then never mix up two entries.
+"""
+
+import re
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros as _trailing_zeros
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from cpenv\.([\w.]+) import", re.MULTILINE)
+"""A module with kernels imports what they use in this form: by name, from the defining module."""
+
+ONE = np.uint64(1)
+trailing_zeros: Callable[[Any], int] = _trailing_zeros
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint32)
+"""Casts that keep a kernel to one signature. An unsigned index also needs no test of its sign."""
+
+
+@cache
+def _source_digest(path: Path) -> int:
+    """A checksum of a module, and of all the modules of this package that it imports.
+
+    numba checks a kernel's own file only, so after an update it could run stale machine code for
+    a function or a constant from another file.
+    """
+    source = path.read_bytes()
+    digest = zlib.crc32(source)
+    for module in _IMPORT.findall(source):
+        imported = _PACKAGE.joinpath(*module.decode().split(".")).with_suffix(".py")
+        if imported.is_file():
+            digest = zlib.crc32(_source_digest(imported).to_bytes(4), digest)
+    return digest
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on its first call, with a disk cache where one can be written."""
+    digest = _source_digest(Path(function.__code__.co_filename))
+    function.__qualname__ += f"_{digest:08x}"  # The cache's files are named after this.
+    compiled = numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
+        compiled.enable_caching()
+    return cast(_Function, compiled)
+
+
+def inner(function: _Function) -> _Function:
+    """Compile a function that only kernels call. It is cached as part of them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(_Function, numba.njit(_nrt=False, error_model="numpy", **options)(function))
+
+
+@inner
+def bit(words: Array, index: int) -> bool:
+    return bool((words[np.uint64(index >> 6)] >> np.uint64(index & 63)) & ONE)
+
+
+@inner
+def set_bit(words: Array, index: int) -> None:
+    words[np.uint64(index >> 6)] |= ONE << np.uint64(index & 63)
+
+
+@inner
+def clear_bit(words: Array, index: int) -> None:
+    words[np.uint64(index >> 6)] &= ~(ONE << np.uint64(index & 63))
+
+
+@inner
+def true_in(words: Array, literal: int) -> bool:
+    """Whether a literal (2f: fact f is true, 2f + 1: it is false) holds in a packed state."""
+    return bit(words, literal >> 1) != bool(literal & 1)
+
+
+@inner
+def scramble(value: np.uint64) -> np.uint64:
+    """The finaliser of SplitMix64 (Steele, Lea and Flood 2014)."""
+    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> np.uint64(31))
+
+
+@inner
+def find_row(slots: Array, rows: Array, row: int) -> int:
+    """The earlier row equal to `rows[row]`. If there is none, file `row` and return it.
+
+    `slots` is an open-addressing table of row numbers: a power of two long, -1 where empty.
+    """
+    code = np.uint64(0)
+    for word in range(rows.shape[1]):
+        code = scramble(code + rows[row, word] + ONE)
+    slot = signed(code >> ONE) & (len(slots) - 1)
+    while slots[slot] >= 0:
+        other = signed(slots[slot])
+        word = 0
+        while word < rows.shape[1] and rows[other, word] == rows[row, word]:
+            word += 1
+        if word == rows.shape[1]:
+            return other
+        slot = (slot + 1) & (len(slots) - 1)
+    slots[slot] = row
+    return row

@@ -1,0 +1,1 @@
+"""Plays the episodes of a sweep and measures them, here or on workers."""

@@ -1,0 +1,152 @@
+"""The episode loop. Episode N is task N with seed N."""
+
+import pkgutil
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import fields, replace
+from typing import Any
+
+from cpenv.core.errors import InputError, unknown
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.envs.parallel import CounterplanningEnv, Infos, Observations
+from cpenv.interface.policy import Policy
+from cpenv.interface.scene import Scene
+from cpenv.planning.backends.protocol import BUILTIN
+from cpenv.planning.planner import Planner
+from cpenv.simulation.endings import GOAL_REACHED
+from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.worlds.registry import WORLDS, WorldLike, built_in_name, load_world
+
+RULES = ("allow_replanning", "max_cycles", "features")
+"""The options that belong to the environment. All others are the world's."""
+
+
+class PolicyError(InputError):
+    """A policy raised an error of its own."""
+
+
+def default_options(world: WorldLike) -> dict[str, Any]:
+    """A generated world's own options, without grounding it. Other worlds have none."""
+    name = built_in_name(world)
+    if name not in WORLDS:
+        return {}
+    kind = pkgutil.resolve_name(WORLDS[name].implementation).option_type
+    return {field.name: field.default for field in fields(kind)}
+
+
+def make_env(
+    world: WorldLike,
+    options: Mapping[str, Any],
+    limits: Limits = DEFAULT_LIMITS,
+    *,
+    seeker: Policy | None = None,
+    reveal: bool = False,
+) -> CounterplanningEnv:
+    """An environment with a user's options, and the rules that the seeker needs."""
+    rules = {name: value for name, value in options.items() if name in RULES}
+    own = {name: value for name, value in options.items() if name not in RULES}
+    known = [*default_options(world), *RULES]
+    for name in own:
+        if name not in known:
+            loaded = load_world(world, limits)  # An unknown world is the likelier mistake.
+            raise unknown(f"{loaded.name} option", name, known)
+    if getattr(seeker, "needs_replanning", False):
+        rules["allow_replanning"] = True
+    loaded = load_world(world, limits, **own)
+    return CounterplanningEnv(loaded, reveal=reveal, limits=limits, **rules)
+
+
+def options_of(env: CounterplanningEnv) -> dict[str, Any]:
+    """The value of every option, from which `make_env` makes the same environment again."""
+    return {**env.world.settings, **{rule: getattr(env, rule) for rule in RULES}}
+
+
+def check_backend(backend: object) -> None:
+    """Refuse a wrong back end now, even if no policy would use it."""
+    if backend != BUILTIN:
+        from cpenv.planning.backends.engine_calls import optimal_engine
+
+        optimal_engine(backend)
+
+
+def start(
+    env: CounterplanningEnv, number: int, goal: int | None = None
+) -> tuple[Observations, Infos]:
+    return env.reset(seed=number, options={"task": number, "goal": goal})
+
+
+def play(
+    env: CounterplanningEnv, seeker: Policy, preventer: Policy, number: int, goal: int | None = None
+) -> Iterator[None]:
+    """Play an episode, with a pause before the first step and after each."""
+    policies = {SEEKER: seeker, PREVENTER: preventer}
+    observations, infos = start(env, number, goal)
+    for agent, policy in policies.items():
+        with blaming(agent, "reset"):
+            env.brief(agent, policy)
+    yield
+    while env.agents:
+        actions = {}
+        for agent, policy in policies.items():
+            with blaming(agent, "act"):
+                actions[agent] = policy.act(observations[agent], infos[agent])
+        observations, _, _, _, infos = env.step(actions)
+        yield
+
+
+def scenes(
+    env: CounterplanningEnv,
+    seeker: Policy,
+    preventer: Policy,
+    number: int,
+    goal: int | None = None,
+    title: str = "",
+) -> Iterator[Scene]:
+    """The start of an episode and the end of each step. A step is played when it is asked for."""
+    env.explainer = preventer
+    for _ in play(env, seeker, preventer, number, goal):
+        with blaming(PREVENTER, "explain"):
+            scene = env.scene()
+        yield replace(scene, title=title)
+
+
+def true_goal(env: CounterplanningEnv) -> int:
+    goal = env.briefing(SEEKER).goal
+    assert goal is not None
+    return goal
+
+
+def is_stopped(env: CounterplanningEnv) -> bool:
+    """The paper's %E, for a finished episode."""
+    return env.outcome != GOAL_REACHED
+
+
+def is_valid(env: CounterplanningEnv) -> bool:
+    """Whether the seeker alone can no longer reach its true goal by any plan."""
+    if not is_stopped(env):
+        return False
+    task = env.stage.task
+    goal = task.goals[true_goal(env)]
+    return Planner(task, limits=env.limits).plan(env.history.state, goal) is None
+
+
+def describe(error: BaseException) -> str:
+    """An error on one line, with the place that raised it."""
+    if isinstance(error, InputError):
+        return str(error)
+    *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+    text = ": ".join(filter(None, [type(error).__name__, " ".join(str(error).split())]))
+    # A function that was sent to a worker keeps its module's name, but not its file's.
+    return f"{text} ({frame.f_globals.get('__name__')}, line {line})"
+
+
+@contextmanager
+def blaming(agent: str, method: str) -> Iterator[None]:
+    """Turn what a policy raises into a short message."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise PolicyError(f"the {agent}'s {method}() raised {describe(error)}") from error

@@ -1,0 +1,142 @@
+"""What a sweep is to play, and the description by which a later run knows it again."""
+
+import hashlib
+import inspect
+import os
+import pkgutil
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from itertools import count, product
+from pathlib import Path
+from typing import Any
+
+from cpenv.core.errors import InputError
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.evaluation.playing.episodes import make_env, options_of
+from cpenv.evaluation.reporting.results import Match, printable
+from cpenv.interface.policy_loading import PolicyLike, policy_names
+from cpenv.strips.lifted import Scenario
+from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.worlds.registry import WorldLike
+
+
+@dataclass(frozen=True)
+class Description:
+    """All that the results depend on, as JSON values."""
+
+    worlds: dict[str, dict[str, Any]]
+    seekers: dict[str, str]
+    preventers: dict[str, str]
+    first_task: int
+    episodes: int
+    backend: str
+    timeout: float
+    limits: dict[str, str]
+    """Those that differ from their defaults."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Worlds and policies go by their names in the report."""
+
+    worlds: Mapping[str, WorldLike]
+    seekers: Mapping[str, PolicyLike]
+    preventers: Mapping[str, PolicyLike]
+    tasks: range
+    options: Mapping[str, Any]
+    backend: object
+    limits: Limits
+    timeout: float
+
+    def matches(self, world: str) -> list[Match]:
+        return [Match(world, *pair) for pair in product(self.seekers, self.preventers)]
+
+    def description(self) -> Description:
+        envs = {name: make_env(w, self.options, self.limits) for name, w in self.worlds.items()}
+        return Description(
+            {
+                name: {"id": env.world.id, "true_goal": env.world.true_goal, **options_of(env)}
+                for name, env in envs.items()
+            },
+            {name: _identity(SEEKER, policy) for name, policy in self.seekers.items()},
+            {name: _identity(PREVENTER, policy) for name, policy in self.preventers.items()},
+            self.tasks.start,
+            len(self.tasks),
+            self.backend if isinstance(self.backend, str) else _code_identity(self.backend),
+            self.timeout,
+            {
+                name: str(float(value))
+                for name, value in asdict(self.limits).items()
+                if value != getattr(DEFAULT_LIMITS, name)
+            },
+        )
+
+
+def by_name(kind: str, given: Any) -> dict[str, Any]:
+    """One thing, several, or a mapping from names of the caller's choice."""
+    named: dict[str, Any] = {}
+    if isinstance(given, Mapping):
+        named = {printable(str(name)): thing for name, thing in given.items()}
+    else:
+        several = isinstance(given, Iterable) and not isinstance(given, str)
+        things: list[Any] = list(given) if several else [given]
+        reserved = {_name(thing) for thing in things if _is_text(thing)}
+        for thing in things:
+            name = first = _name(thing)
+            numbers = count(2)
+            while not _is_text(thing) and (name in named or name in reserved):
+                name = f"{first} ({next(numbers)})"
+            named[name] = thing
+    if not named:
+        raise InputError(f"give at least one {kind}")
+    return named
+
+
+def _is_text(thing: object) -> bool:
+    return isinstance(thing, str | os.PathLike)
+
+
+def _name(thing: Any) -> str:
+    if _is_text(thing):
+        return printable(os.fspath(thing))
+    if isinstance(thing, Scenario):
+        thing = thing.seeker
+    names = (getattr(thing, "name", None), getattr(thing, "__name__", None), type(thing).__name__)
+    return printable(next(name for name in names if isinstance(name, str) and name))
+
+
+def is_model_file(agent: str, policy: Any) -> bool:
+    named = _is_text(policy) and os.fspath(policy) not in policy_names(agent)
+    return named and Path(policy).is_file()
+
+
+def _identity(agent: str, policy: Any) -> str:
+    if is_model_file(agent, policy):
+        with Path(policy).open("rb") as model:
+            return f"sha256 {hashlib.file_digest(model, 'sha256').hexdigest()}"
+    if not _is_text(policy):
+        return _code_identity(policy)
+    name: str = os.fspath(policy)
+    if name in policy_names(agent):
+        return name
+    factory = pkgutil.resolve_name(name)
+    return f"{name} {_source_digest(inspect.getmodule(factory))}"
+
+
+def _code_identity(thing: object) -> str:
+    """Its code, and the plain attributes that its constructor names. Other state may change."""
+    code = thing if inspect.isroutine(thing) or inspect.isclass(thing) else type(thing)
+    settings = {}
+    with suppress(ValueError):  # A class written in C may have no signature.
+        for name in inspect.signature(code).parameters:
+            if isinstance(value := getattr(thing, name, None), str | int | float):
+                settings[name] = value
+    return f"{code.__qualname__} {settings} {_source_digest(code)}"
+
+
+def _source_digest(code: Any) -> str:
+    try:
+        return hashlib.sha256(inspect.getsource(code).encode()).hexdigest()[:16]
+    except (OSError, TypeError):
+        return "(no source)"

@@ -1,0 +1,1 @@
+"""From the results of episodes to figures, intervals, tables and plots."""

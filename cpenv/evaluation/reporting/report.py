@@ -1,0 +1,76 @@
+"""The result of a sweep."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+from cpenv.core.errors import InputError
+from cpenv.core.version import __version__
+from cpenv.evaluation.reporting import formats
+from cpenv.evaluation.reporting.metrics import Row, summarise
+from cpenv.evaluation.reporting.results import EpisodeResult
+from cpenv.evaluation.reporting.tables import tables
+
+VERSION = 1
+_TERMINAL_DIGITS, _PAGE_DIGITS = 2, 3
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """Every episode's result, and the figures that follow from them. `print` shows its tables."""
+
+    episodes: tuple[EpisodeResult, ...]
+
+    @cached_property
+    def rows(self) -> tuple[Row, ...]:
+        return summarise(self.episodes)
+
+    def row(
+        self, world: str | None = None, preventer: str | None = None, seeker: str | None = None
+    ) -> Row:
+        """The one row with these names. Leave out those that the report has only one of."""
+        wanted = {"world": world, "preventer": preventer, "seeker": seeker}
+        given = {field: name for field, name in wanted.items() if name is not None}
+        found = [r for r in self.rows if all(getattr(r, f) == name for f, name in given.items())]
+        if len(found) != 1:
+            known = "; ".join(
+                f"{field}s: {', '.join(dict.fromkeys(getattr(row, field) for row in self.rows))}"
+                for field in wanted
+            )
+            raise InputError(f"{len(found)} rows match {given}; the report has {known}")
+        return found[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `cpenv evaluate --json` prints."""
+        rows = [asdict(row) for row in self.rows]
+        return {"version": VERSION, "cpenv_version": __version__, "rows": rows}
+
+    def to_csv(self) -> str:
+        return formats.csv_text(self.rows)
+
+    def to_markdown(self) -> str:
+        return "\n".join(map(formats.markdown, tables(self.rows, self.episodes, _PAGE_DIGITS)))
+
+    def to_latex(self) -> str:
+        return "\n".join(map(formats.latex, tables(self.rows, self.episodes, _PAGE_DIGITS)))
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw the stop rates with their intervals. The suffix chooses PNG, PDF or SVG."""
+        from cpenv.evaluation.reporting.plot import plot
+
+        plot(self.rows, path)
+
+    def __repr__(self) -> str:
+        return "\n".join(map(formats.plain, tables(self.rows, self.episodes, _TERMINAL_DIGITS)))
+
+
+def ordered_report(episodes: Iterable[EpisodeResult], *orders: Iterable[str]) -> Report:
+    """In the given orders of worlds, seekers and preventers, whichever episode finished first."""
+    ranks = [{name: rank for rank, name in enumerate(order)} for order in orders]
+
+    def place(episode: EpisodeResult) -> list[int]:
+        return [*(of[name] for of, name in zip(ranks, episode.match, strict=True)), episode.task]
+
+    return Report(tuple(sorted(episodes, key=place)))

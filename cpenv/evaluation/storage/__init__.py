@@ -1,0 +1,1 @@
+"""The files that keep episodes and results."""

@@ -1,0 +1,1 @@
+"""The planning features that a learned preventer can be given beside its observation."""

@@ -1,0 +1,1 @@
+"""What a world and a policy are. The built-in ones, and yours, implement this."""

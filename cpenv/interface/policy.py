@@ -1,0 +1,72 @@
+"""What a policy is, what it is told, and how it explains a decision."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
+
+from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.strips.state import Literal, State
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from cpenv.strips.game import Task
+
+Observation = Mapping[str, Any]
+"""`observation` and `action_mask`, as the parallel environment gives them to one agent."""
+Info = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """What a policy knows before the first step."""
+
+    agent: str
+    task: "Task"
+    rng: "np.random.Generator" = field(compare=False)
+    world: str
+    """The id of the world's rules, tasks and encoding."""
+    options: Mapping[str, Any]
+    shape: tuple[int, ...]
+    """That of the agent's plain observation, without features or padding."""
+    allow_replanning: bool
+    max_cycles: int
+    limits: Limits = DEFAULT_LIMITS
+    goal: int | None = None
+    """The true goal's index. For a seeker or a privileged preventer only, like `plan`."""
+    plan: tuple[int, ...] | None = None
+    """The ground actions that the `optimal` seeker takes in this episode."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """The grounds for a preventer's last decision, which it took in `state`."""
+
+    state: State
+    belief: tuple[float, ...]
+    candidates: tuple[int, ...]
+    landmarks: Mapping[Literal, float] = field(default_factory=dict)
+    """The weight of each literal that the seeker needs and the preventer could falsify in time."""
+    centroid: State | None = None
+    """The state for which it heads while it has no counterplan."""
+    target: Literal | None = None
+    """The landmark that it has chosen to falsify."""
+    counterplan: tuple[int, ...] = ()
+    """The ground actions to the target, from this decision on."""
+    chance: float | None = None
+    """Its chance of stopping the seeker, where it computes one."""
+
+
+class Policy(Protocol):
+    """An agent. Some members are optional, and used where they exist.
+
+    - `explain()`: an `Explanation` of the last decision, or None before the first.
+    - `has_counterplan`: whether the last decision followed a counterplan.
+    - `privileged`: true if a preventer is to be told the goal and the plan.
+    - `needs_replanning`: true if a seeker plays under `allow_replanning`.
+    - `exact` and `value`: whether this episode was played exactly, and its chance of a stop.
+    """
+
+    def reset(self, briefing: Briefing) -> None: ...
+
+    def act(self, observation: Observation, info: Info) -> int: ...

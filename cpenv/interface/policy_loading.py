@@ -1,0 +1,111 @@
+"""Finds a policy by its name, its import path or its model file."""
+
+import inspect
+import os
+import pkgutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from cpenv.core.errors import InputError, unknown
+from cpenv.interface.policy import Briefing, Info, Observation, Policy
+from cpenv.strips.state import AGENTS
+
+PolicyLike = str | os.PathLike[str] | Policy | Callable[..., Any]
+"""A name, `package.module:factory`, a model's path, a policy, its class, or a plain function."""
+
+
+@dataclass(frozen=True)
+class _Function:
+    function: Callable[[Observation], int]
+
+    def reset(self, briefing: Briefing) -> None:
+        """A function of the observation remembers nothing."""
+
+    def act(self, observation: Observation, info: Info) -> int:
+        return self.function(observation)
+
+
+@cache
+def _registered(group: str) -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=f"cpenv.{group}")}
+
+
+def policy_names(agent: str) -> list[str]:
+    """The registered seekers or preventers."""
+    if agent not in AGENTS:
+        raise unknown("role", agent, AGENTS)
+    return list(_registered(f"{agent}s"))
+
+
+def make_policy(agent: str, policy: PolicyLike, backend: object = None) -> Policy:
+    """Make a policy for the seeker or the preventer.
+
+    Args:
+        agent: `"seeker"` or `"preventer"`.
+        policy: A registered name such as `"adicp"`, `"package.module:factory"`, the path of a
+            model file, a policy class, a function of the observation, or a policy.
+        backend: The planner to use. It goes to the factories that have a parameter of this name.
+
+    Returns:
+        An object with `reset` and `act`. An object that has them already is returned as it is.
+
+    Raises:
+        InputError: If the name is unknown, the file cannot be read, or the factory fails.
+    """
+    made: Any = policy
+    if isinstance(policy, str | os.PathLike):
+        made = _named(agent, os.fspath(policy), backend)
+    elif isinstance(policy, type):
+        with _making(policy.__name__):
+            made = _call(policy, backend)
+    if hasattr(made, "act") and hasattr(made, "reset"):
+        result: Policy = made
+        return result
+    if callable(made):
+        return _Function(made)
+    raise InputError(
+        f"{policy!r} is no {agent}: a policy has reset(briefing) and act(observation, info), "
+        "or is a function of the observation"
+    )
+
+
+def _named(agent: str, name: str, backend: object) -> Any:
+    if name in policy_names(agent):
+        return _call(_registered(f"{agent}s")[name].load(), backend)
+    loaders, path = _registered("models"), Path(name)
+    if path.suffix in loaders:
+        if not path.is_file():
+            raise InputError(f"there is no model file {name}")
+        return loaders[path.suffix].load()(path)
+    if ":" not in name:
+        others = ["package.module:factory", f"or a model file ({', '.join(loaders)})"]
+        raise unknown(agent, name, policy_names(agent) + others)
+    # A console script, unlike `python -m`, does not look for modules in the current folder.
+    if "" not in sys.path:
+        sys.path.append("")
+    with _making(name):
+        found = pkgutil.resolve_name(name)
+        parameters = inspect.signature(found).parameters.values()
+        needed = [p.name for p in parameters if p.default is p.empty and "VAR" not in p.kind.name]
+        is_policy = inspect.isfunction(found) and len(needed) == 1 and needed != ["backend"]
+        return found if is_policy else _call(found, backend)
+
+
+@contextmanager
+def _making(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise InputError(f"cannot make {name}: {type(error).__name__}: {error}") from error
+
+
+def _call(factory: Callable[..., Any], backend: object) -> Any:
+    if backend is not None and "backend" in inspect.signature(factory).parameters:
+        return factory(backend=backend)
+    return factory()

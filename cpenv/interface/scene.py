@@ -1,0 +1,40 @@
+"""One moment of an episode, with all that may be shown of it."""
+
+from dataclasses import dataclass
+
+from cpenv.interface.policy import Explanation
+from cpenv.interface.world import World
+from cpenv.strips.game import Task
+from cpenv.strips.history import Turn
+from cpenv.strips.state import State
+
+
+@dataclass(frozen=True)
+class Scene:
+    world: World
+    task: Task
+    turns: tuple[Turn, ...] = ()
+    outcome: str | None = None
+    explanation: Explanation | None = None
+    goal: int | None = None
+    """The true goal. Set, like `plan`, only where a spectator has asked for it."""
+    plan: tuple[int, ...] | None = None
+    title: str = ""
+
+    @property
+    def state(self) -> State:
+        return self.turns[-1].state if self.turns else self.task.initial
+
+    def text(self) -> str:
+        """The world's text view, and a line about the last step."""
+        notes = [f"step {len(self.turns)}"]
+        if self.turns:
+            turn, name = self.turns[-1], self.task.game.name
+            notes.append(f"seeker {name(turn.seeker) or 'waits'}")
+            notes.append(f"preventer {name(turn.preventer) or 'waits'}")
+            notes += ["interfered"] * turn.interfered
+        if self.goal is not None:
+            notes.append(f"true goal {self.goal}")
+        if self.outcome:
+            notes.append(self.outcome)
+        return f"{self.world.text(self.task, self.state)}\n{'; '.join(notes)}"

@@ -1,0 +1,66 @@
+"""What every world offers to the environments, the agents and the drawings."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, Self
+
+from cpenv.interface.encoding import Encoding
+from cpenv.strips.game import Game, Task
+from cpenv.strips.lifted import Atom, pddl
+from cpenv.strips.state import State
+
+DEFAULT_CYCLES = 100
+"""The least `max_cycles` of a world. Worlds with long plans allow more."""
+
+
+class World(ABC):
+    """A game, its numbered tasks and the encoding of their observations. It never changes.
+
+    `cpenv.load_world` gives one, and an environment keeps its own as `env.world`.
+    """
+
+    name: str
+    id: str
+    """Names the rules, the tasks and the encoding, given the options."""
+    settings: Mapping[str, Any]
+    """The value of every option."""
+    game: Game
+    encoding: Encoding
+    max_cycles: int
+    true_goal: int | None = None
+    """Set where the world, not the seed, chooses the goal."""
+    relaxation_decides = False
+    """Whether a goal that the delete relaxation reaches counts as reachable, without a search."""
+
+    @abstractmethod
+    def task(self, number: int) -> Task:
+        """The task of this number: a start state and the candidate goals.
+
+        Raises:
+            InputError: If `number` is not a whole number from 0 up.
+        """
+
+    def text(self, task: Task, state: State) -> str:
+        """A state of a task in plain text, as `render_mode="ansi"` shows it."""
+        facts = [pddl(atom) for atom in self.game.atoms(state % (1 << self.game.dynamic_facts))]
+        goals = [f"goal {n}: {self.goal_name(task, n)}" for n in range(len(task.goals))]
+        return "\n".join([*facts, *goals])
+
+    def goal_name(self, task: Task, goal: int) -> str:
+        """A short description of the candidate goal with the index `goal`."""
+        return " ".join(str(self.game.condition(literal)) for literal in task.goals[goal])
+
+    def facts(self, state: State) -> dict[str, list[Atom]]:
+        """The arguments of the facts that are true in a state, by predicate."""
+        found = defaultdict(list)
+        for atom in self.game.atoms(state):
+            found[atom[0]].append(atom[1:])
+        return found
+
+    def goal_atoms(self, task: Task, goal: int) -> list[Atom]:
+        """The atoms that the candidate goal with the index `goal` is about."""
+        return [self.game.facts[literal >> 1] for literal in task.goals[goal]]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self

@@ -1,0 +1,1 @@
+"""Transformations of a planning task before it is searched."""

@@ -1,0 +1,73 @@
+"""A task made ready to play, pools of those, and how a seed picks an episode."""
+
+import secrets
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import Any, Self
+
+from cpenv.core.chance import KEYS, NEXT_EPISODE, draw
+from cpenv.core.errors import InputError, whole_number
+from cpenv.core.limits import Limits
+from cpenv.core.progress import with_progress
+from cpenv.interface.world import World
+from cpenv.planning.planner import Planner
+from cpenv.planning.search.plan_graph import PlanGraph
+from cpenv.strips.table import indices
+
+MAX_POOL = 1_000_000
+
+
+class Stage:
+    """A task and the arrays from which an episode of it starts."""
+
+    def __init__(self, world: World, number: int) -> None:
+        self.number = number
+        self.task = task = world.task(number)
+        self.words = world.game.pack(task.initial)
+        self.observation = world.encoding.start(task)
+        self.anchors = world.encoding.anchors(task)
+        self.goals = [indices(goal) for goal in task.goals]
+        self._graphs: dict[int, PlanGraph] = {}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def graph(self, goal: int, limits: Limits) -> PlanGraph:
+        """All optimal plans for one candidate goal."""
+        if goal not in self._graphs:
+            task = self.task
+            graph = Planner(task, limits=limits).graph(task.initial, task.goals[goal])
+            assert graph is not None, "a world's candidate goals are solvable"
+            self._graphs[goal] = graph
+        return self._graphs[goal]
+
+
+class StagePool(tuple[Stage, ...]):
+    """It never changes, so copies of an environment share it."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+
+def task_numbers(tasks: Collection[int]) -> Sequence[int]:
+    """Check the `tasks` argument, and return it in a hashable form."""
+    if not isinstance(tasks, Collection) or not 0 < len(tasks) <= MAX_POOL:
+        raise InputError(
+            f"tasks must hold 1 to {MAX_POOL:,} task numbers, such as range(100_000, 101_000)"
+        )
+    return tuple(whole_number("a task", number) for number in tasks)
+
+
+@lru_cache(maxsize=4)
+def stage_pool(world: World, numbers: Sequence[int]) -> StagePool:
+    shown = with_progress(numbers, len(numbers), f"Generating {world.name} tasks")
+    return StagePool(Stage(world, number) for number in shown)
+
+
+def first_key(seed: int | None) -> int:
+    """The key from which the first episode after seeding follows. No seed: a random one."""
+    return secrets.randbelow(KEYS) if seed is None else whole_number("seed", seed) % KEYS
+
+
+def next_key(key: int) -> int:
+    return draw(key, NEXT_EPISODE)

@@ -1,0 +1,1 @@
+"""The exact solver: the best possible play against the `optimal` seeker."""

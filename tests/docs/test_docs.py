@@ -1,0 +1,64 @@
+"""The manual's snippets run, its links lead somewhere, and its tables agree with the code."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import cpenv
+from cpenv.worlds.registry import WORLDS
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
+
+
+def snippets():
+    for page in PAGES:
+        if page.name == "own-world.md":  # test_own_world.py builds the folder that these need.
+            continue
+        for number, code in enumerate(blocks(page, "python")):
+            marks = [pytest.mark.trainers] * bool(re.search(r"^from (torchrl|ray)", code, re.M))
+            yield pytest.param(code, id=f"{page.stem}-{number}", marks=marks)
+
+
+@pytest.mark.parametrize("code", list(snippets()))
+def test_a_snippet_runs(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(compile(code, "snippet", "exec"), {"__name__": "__main__"})
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\(([^)\s]+)\)", page.read_text("utf-8")):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+@pytest.mark.parametrize("world", WORLDS)
+def test_a_world_page_has_the_options_and_spaces(world):
+    text, env = (
+        (ROOT / "docs" / "worlds" / f"{world}.md").read_text("utf-8"),
+        cpenv.parallel_env(world),
+    )
+    assert f"`{env.world.id}`" in text
+    options = dict(re.findall(r"^\| `(\w+)` \| ([\d.]+) \|", text, re.M))
+    assert options == {name: str(value) for name, value in env.world.settings.items()}
+    for agent in env.possible_agents:
+        shape, count, commands = re.search(
+            rf"^\| {agent} \| `(.*?)` \| (\d+) \| (.*)", text, re.M
+        ).groups()
+        assert shape == str(env.observation_space(agent)["observation"].shape)
+        assert int(count) == env.action_space(agent).n
+        numbers = [env.action_names(agent).index(name) for name in re.findall("`(.*?)`", commands)]
+        assert numbers == sorted(numbers) and numbers[0] == 1
