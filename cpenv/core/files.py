@@ -1,0 +1,69 @@
+"""Writes a file so that a failure never costs the version that was there before."""
+
+import errno
+import os
+import secrets
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+DRAFT_PREFIX = ".cpenv-draft-"
+"""How the name of an unfinished file starts. Only a killed process leaves one behind."""
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a temporary path to write, and move it over `path` once the block has succeeded.
+
+    If the block fails, the temporary file is removed and an older file at `path` stays as it was.
+    A symbolic link is followed, and the new file takes over the permissions of the old one.
+
+    Args:
+        path: The file to write. Its folder must exist.
+
+    Yields:
+        The path of an empty file in the same folder. It has the suffix of `path`, for the writers
+        that choose a format by it.
+
+    Raises:
+        OSError: If the file cannot be written. Its `filename` is `path`, never the temporary one.
+    """
+    try:
+        target, suffix = Path(os.path.realpath(path)), Path(path).suffix
+        if target.is_dir():
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+        if Path(path).exists() and not target.is_file():
+            yield from _copying_to(Path(path))
+        else:
+            yield from _renaming_to(target, suffix)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+
+
+def _renaming_to(target: Path, suffix: str) -> Iterator[Path]:
+    # A rename needs no permission on the file, and so would override its write protection.
+    if target.exists() and not os.access(target, os.W_OK):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+    draft = target.with_name(f"{DRAFT_PREFIX}{secrets.token_hex(4)}{suffix}")
+    draft.touch(exist_ok=False)
+    try:
+        yield draft
+        # Some file systems report a full disk only when the data is flushed.
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        with suppress(OSError):  # There may be no old file, or no permissions on this disk.
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _copying_to(device: Path) -> Iterator[Path]:
+    """A device or a pipe has no content to keep, and a rename would put a file in its place."""
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, f"draft{device.suffix}")
+        draft.touch()
+        yield draft
+        device.write_bytes(draft.read_bytes())
