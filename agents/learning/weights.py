@@ -24,7 +24,16 @@ _MAX_BYTES = 2**30
 
 @dataclass(frozen=True)
 class About:
-    """What a model was trained for, and how."""
+    """What a model was trained for, and how.
+
+    Attributes:
+        world: The id of the world.
+        options: The world's options during training.
+        encoding: What the model reads: `PLAIN` or `FEATURES`.
+        network: The name of its architecture.
+        command: The command line that trained it.
+        package_version: The release that trained it.
+    """
 
     world: str
     options: Mapping[str, Any]
@@ -34,7 +43,15 @@ class About:
     package_version: str
 
     def check(self, name: str, briefing: Briefing) -> None:
-        """Refuse to play in any other world or encoding."""
+        """Refuse to play in any other world or encoding than those of the training.
+
+        Args:
+            name: What the message calls the model.
+            briefing: The episode that it is about to play.
+
+        Raises:
+            InputError: If the role, the world, an option or the encoding does not fit.
+        """
         if briefing.agent != "preventer":
             raise InputError(f"{name} is a preventer, and cannot play the {briefing.agent}")
         if self.world != briefing.world:
@@ -52,6 +69,16 @@ class About:
 
 
 def save_weights(path: Path, about: About, parameters: Parameters) -> None:
+    """Write a weights file.
+
+    Args:
+        path: The file to write. An older file is replaced only by a complete one.
+        about: What the model was trained for.
+        parameters: The network's arrays, by name.
+
+    Raises:
+        OSError: If the file cannot be written.
+    """
     text = json.dumps({"format": FORMAT, "version": VERSION} | dataclasses.asdict(about))
     arrays: dict[str, Any] = {_ABOUT: np.array(text), **parameters}
     partial = path.with_suffix(".partial.npz")
@@ -60,6 +87,17 @@ def save_weights(path: Path, about: About, parameters: Parameters) -> None:
 
 
 def read_weights(path: Path) -> tuple[About, Parameters]:
+    """Read a weights file.
+
+    Args:
+        path: A file that `save_weights` wrote.
+
+    Returns:
+        What the model was trained for, and the network's arrays by name.
+
+    Raises:
+        InputError: If the file is missing, damaged or of another format.
+    """
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > _MAX_BYTES:

@@ -58,7 +58,14 @@ def _app() -> typer.Typer:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run a command and exit with its status."""
+    """Run a `cpenv` command, and exit with its status.
+
+    Args:
+        arguments: The command line without the program's name. The default is `sys.argv[1:]`.
+
+    Raises:
+        SystemExit: Always. The status is 0 on success, 2 for bad input and 130 after Ctrl-C.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A user's names may hold letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")

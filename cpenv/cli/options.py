@@ -48,7 +48,17 @@ JsonOption = Annotated[
 
 
 def parse_options(pairs: Iterable[str] | None) -> dict[str, Any]:
-    """The values of a repeated KEY=VALUE option, as numbers or truth values where they are."""
+    """Read the values of a repeated KEY=VALUE option.
+
+    Args:
+        pairs: The texts, such as `"width=16"`. A hyphen in a key stands for an underscore.
+
+    Returns:
+        The value of each key: a number or a truth value if it reads as one, and else the text.
+
+    Raises:
+        InputError: If a text has no key or no `=`.
+    """
     options = {}
     for pair in pairs or ():
         key, equals, text = (part.strip() for part in pair.partition("="))

@@ -10,6 +10,8 @@ class InputError(ValueError):
 
 
 class NotStartedError(InputError):
+    """An environment was asked about its episode before the first `reset`."""
+
     def __init__(self, message: str = "no episode has started: call reset() first") -> None:
         super().__init__(message)
 

@@ -7,15 +7,26 @@ from cpenv.core.errors import InputError
 
 @dataclass(frozen=True)
 class Limits:
-    """Going past one raises `LimitError`. Time and memory default to the paper's allowance."""
+    """Bounds on the work that one input may cause. Going past one raises `LimitError`.
+
+    Time and memory default to what the paper allowed its planner.
+
+    Attributes:
+        file_megabytes: The size of one file that is read.
+        nesting: The depth of parentheses in PDDL.
+        ground_actions: The number of actions that grounding may produce.
+        seconds: The time of one grounding or one search.
+        memory_megabytes: The memory of one search.
+
+    Raises:
+        InputError: If a bound is not a number above 0.
+    """
 
     file_megabytes: float = 16
     nesting: int = 64
     ground_actions: int = 1_000_000
     seconds: float = 600
-    """For one grounding or one search."""
     memory_megabytes: float = 8192
-    """For one search."""
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -12,10 +12,10 @@ from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
 from cpenv.evaluation.playing import workers
 from cpenv.evaluation.playing.experiment import Experiment, by_name
-from cpenv.evaluation.playing.referee import Job, Referee
+from cpenv.evaluation.playing.runner import EpisodeRunner, Job
 from cpenv.evaluation.reporting.report import Report, ordered_report
 from cpenv.evaluation.reporting.results import EpisodeResult
-from cpenv.evaluation.storage.results_folder import journal, write_reports
+from cpenv.evaluation.storage.results_folder import open_folder, write_reports
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.worlds.registry import WORLDS, WorldLike
@@ -45,11 +45,34 @@ def evaluate(
 ) -> Report:
     """Play every preventer against every seeker on the same episodes of every world.
 
-    The defaults are the paper's experiment. A mapping gives its keys as names in the report.
-    `options` are the worlds' own, and `allow_replanning`, `max_cycles` and `features`. `timeout`
-    is the seconds that one `reset` or `act` may take: 60, or 600 with another back end. `jobs`
-    is a number of processes; by default a long sweep uses all cores. `scheduler` is the address
-    of a Dask cluster to use instead. `out` is a folder for the results, from which a run resumes.
+    The defaults are the paper's experiment. Episode N is task N with seed N.
+
+    Args:
+        worlds: Names, task folders or scenarios. A mapping's keys become the names in the report.
+        preventers: Registered names, `"package.module:factory"`, model files, policy objects,
+            classes or functions of the observation. A mapping names them, as for `worlds`.
+        seekers: The seekers, given like `preventers`.
+        episodes: How many episodes each preventer plays against each seeker in each world.
+        first_task: The number of the first episode.
+        options: Given to every world: its own options, and the arguments `allow_replanning`,
+            `max_cycles` and `features` of the environment.
+        backend: The planner, for the policies that take one.
+        limits: The bounds on grounding and search.
+        timeout: The seconds that one `reset` or `act` may take. The default is 60, or 600 with
+            another back end than the built-in one.
+        jobs: The number of processes. By default a long sweep uses all cores.
+        scheduler: The address of a Dask cluster, which then plays the episodes.
+        out: A folder for the results. A later call with the same arguments resumes from it.
+        progress: Whether a slow sweep shows a bar on standard error.
+
+    Returns:
+        The result of every episode, and the figures that follow from them. An episode in which
+        a policy failed is recorded as an error, and does not end the sweep.
+
+    Raises:
+        InputError: If an argument is wrong, a policy cannot play one of the worlds, or `out`
+            holds something else than the results of this sweep.
+        OSError: If `out` cannot be written.
     """
     first_task = whole_number("first_task", first_task)
     if whole_number("episodes", episodes, 1) > _MAX_EPISODES:
@@ -61,21 +84,21 @@ def evaluate(
     if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
         raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
     experiment = Experiment(
-        by_name("world", worlds),
-        by_name("seeker", seekers),
-        by_name("preventer", preventers),
-        range(first_task, first_task + episodes),
-        dict(options or {}),
-        backend,
-        limits,
-        float(timeout),
+        worlds=by_name("world", worlds),
+        seekers=by_name("seeker", seekers),
+        preventers=by_name("preventer", preventers),
+        tasks=range(first_task, first_task + episodes),
+        options=dict(options or {}),
+        backend=backend,
+        limits=limits,
+        timeout=float(timeout),
     )
-    referee = Referee(experiment)
+    runner = EpisodeRunner(experiment)
 
     def complete(done: list[EpisodeResult], keep: Callable[[EpisodeResult], None]) -> Report:
         pending = _pending(experiment, done)
         results = (
-            workers.on_this_machine(referee, pending, jobs)
+            workers.on_this_machine(runner, pending, jobs)
             if scheduler is None or not pending
             else workers.on_cluster(experiment, pending, scheduler)
         )
@@ -89,7 +112,7 @@ def evaluate(
 
     if out is None:
         return complete([], lambda result: None)
-    with journal(Path(out), experiment.description()) as (done, append):
+    with open_folder(Path(out), experiment.description()) as (done, append):
         report = complete(done, append)
         write_reports(report, Path(out))
     return report

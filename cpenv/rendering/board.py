@@ -15,27 +15,42 @@ _World = TypeVar("_World", bound=World)
 
 @dataclass(frozen=True)
 class Sheet:
-    """What all the tasks of one world configuration share."""
+    """The layout that all the tasks of one world configuration share.
+
+    Attributes:
+        size: The width and height of the board, in pixels.
+        seeker: The name of the seeker's sprite.
+        preventer: The name of the preventer's sprite.
+        legend: What each sprite means, by its name.
+        keys: The command that an arrow key (`up`, `down`, `left`, `right`) gives a player.
+        panel_width: The width of the panel beside the board, in pixels.
+        goal_lines: The lines that the panel keeps for the name of a goal.
+        action_lines: The lines that the panel keeps for the name of an action.
+        unused: The common signs that this board never shows, which the legend leaves out.
+    """
 
     size: Point
-    """Of the board, in pixels."""
     seeker: str = "seeker"
-    """The name of a sprite, like `preventer`."""
     preventer: str = "preventer"
     legend: Mapping[str, str] = field(default_factory=dict)
-    """The meaning of each sprite."""
     keys: Mapping[str, str] = field(default_factory=dict)
-    """The command that an arrow key (`up`, `down`, `left`, `right`) gives a player."""
     panel_width: int = 288
     goal_lines: int = 1
-    """The lines that the panel keeps for a goal's name."""
     action_lines: int = 1
     unused: tuple[str, ...] = ()
-    """The common signs that this board never shows, and that the legend therefore leaves out."""
 
 
 class Board(ABC, Generic[_World]):
-    """The picture of one task. A world's package holds a subclass, `drawing.Drawing`."""
+    """The picture of one task. A world's package holds a subclass, `drawing.Drawing`.
+
+    Args:
+        world: The world of the task.
+        task: The task to draw.
+        sheet: What `measure` returned for this world.
+
+    Attributes:
+        start: The arguments of the facts that are true at the start, by predicate.
+    """
 
     def __init__(self, world: _World, task: Task, sheet: Sheet) -> None:
         self.world, self.task, self.sheet = world, task, sheet
@@ -43,12 +58,29 @@ class Board(ABC, Generic[_World]):
 
     @classmethod
     @abstractmethod
-    def measure(cls, world: _World) -> Sheet: ...
+    def measure(cls, world: _World) -> Sheet:
+        """Choose the layout. It is called once for each configuration of a world.
+
+        Args:
+            world: The world to draw.
+
+        Returns:
+            A layout that has room for every task of the world.
+        """
 
     @abstractmethod
     def draw_ground(self, canvas: Canvas) -> None:
-        """What no action changes. It is drawn once a task."""
+        """Draw what no action changes. It is called once for each task.
+
+        Args:
+            canvas: A white canvas of the board's size.
+        """
 
     @abstractmethod
     def draw(self, canvas: Canvas, view: View) -> None:
-        """The rest, over the ground."""
+        """Draw all that can change. It is called for each frame.
+
+        Args:
+            canvas: A canvas of the board's size, which already shows the ground.
+            view: The moment to draw.
+        """

@@ -14,6 +14,15 @@ Point = tuple[int, int]
 
 @dataclass(frozen=True)
 class Pen:
+    """How a line is drawn.
+
+    Attributes:
+        colour: Its colour, as `#rrggbb`.
+        width: Its width in pixels.
+        dashed: Whether it is dashed.
+        head: Whether it ends in an arrowhead.
+    """
+
     colour: Colour
     width: float
     dashed: bool = False
@@ -32,19 +41,46 @@ def pill_size(text: str, size: int) -> Point:
 
 @dataclass(frozen=True)
 class Canvas:
+    """A surface to draw on. Positions and sizes are in pixels, and colours are `#rrggbb`.
+
+    Attributes:
+        surface: The pygame surface that holds the picture.
+    """
+
     surface: Surface
 
     @classmethod
     def blank(cls, size: Point) -> "Canvas":
+        """Make a white canvas.
+
+        Args:
+            size: Its width and height.
+
+        Returns:
+            The new canvas.
+        """
         surface = Surface(size, 0, 32, (0xFF0000, 0xFF00, 0xFF, 0))
         surface.fill(WHITE)
         return cls(surface)
 
     def part(self, area: Rect) -> "Canvas":
-        """A canvas whose origin is the corner of `area`."""
+        """Give a canvas for a part of this one.
+
+        Args:
+            area: The part.
+
+        Returns:
+            A canvas that shares these pixels, and has its origin at the top left of `area`.
+        """
         return Canvas(self.surface.subsurface(area))
 
     def fill(self, area: Rect, colour: Colour) -> None:
+        """Fill a rectangle.
+
+        Args:
+            area: The rectangle.
+            colour: Its colour.
+        """
         self.surface.fill(colour, area)
 
     def box(
@@ -55,22 +91,57 @@ class Canvas:
         edge: Colour | None = None,
         weight: float = 1,
     ) -> None:
+        """Draw a rectangle with rounded corners.
+
+        Args:
+            area: The rectangle.
+            fill: The colour inside it, or None to leave that as it is.
+            radius: The radius of the corners.
+            edge: The colour of its outline, or None for no outline.
+            weight: The width of the outline.
+        """
         self.surface.blit(sprites.box(area.size, fill, radius, edge, weight), area)
 
     def field(self, area: Rect, colour: Colour) -> None:
-        """A large rounded box. Only its corners are blended, which is much faster."""
+        """Fill a large rounded rectangle, much faster than `box` would.
+
+        Args:
+            area: The rectangle.
+            colour: Its colour.
+        """
         for corner in ("topleft", "topright", "bottomleft", "bottomright"):
             self.box(_placed((28, 28), corner, getattr(area, corner)), colour, 14)
         self.fill(area.inflate(-28, 0), colour)
         self.fill(area.inflate(0, -28), colour)
 
     def brackets(self, area: Rect) -> None:
+        """Mark the preventer's target with four black corners.
+
+        Args:
+            area: The rectangle whose corners they are.
+        """
         self.surface.blit(sprites.brackets(area.size, INK), area)
 
     def icon(self, name: str, centre: Point, size: int, faded: bool = False) -> None:
+        """Draw a sprite.
+
+        Args:
+            name: The name of an SVG file in `assets/sprites/`, without the suffix.
+            centre: Where its centre lies.
+            size: The length of its sides.
+            faded: Whether it is drawn pale.
+        """
         self.surface.blit(sprites.icon(name, size, faded), square(centre, size))
 
     def line(self, start: Point, end: Point, pen: Pen, bow: float = 0) -> None:
+        """Draw a line or an arrow.
+
+        Args:
+            start: Where it starts.
+            end: Where it ends.
+            pen: Its colour, width and style.
+            bow: How far it bends to the side, as a share of its length.
+        """
         if start != end:
             reach = (end[0] - start[0], end[1] - start[1])
             image, (x, y) = sprites.stroke(reach, pen.colour, pen.width, pen.dashed, pen.head, bow)
@@ -85,7 +156,19 @@ class Canvas:
         bold: bool = False,
         anchor: str = "center",
     ) -> Rect:
-        """One line. `anchor` names the attribute of its rectangle that lies at `at`."""
+        """Write one line of text.
+
+        Args:
+            text: The text.
+            at: Where its anchor lies.
+            size: The height of the letters.
+            colour: The colour of the letters.
+            bold: Whether they are bold.
+            anchor: A point of the text's rectangle, by its name in pygame, such as `midleft`.
+
+        Returns:
+            The rectangle that the text covers.
+        """
         image = lettering(text, size, colour, bold)
         area = image.get_rect()
         setattr(area, anchor, at)
@@ -101,7 +184,16 @@ class Canvas:
         bold: bool = False,
         anchor: str = "midleft",
     ) -> None:
-        """Text of any length, kept inside `area`. `anchor` is `midleft`, `center` or `topleft`."""
+        """Write text of any length. It is wrapped, shrunk and then cut until it fits.
+
+        Args:
+            text: The text.
+            area: The rectangle that it must stay in.
+            size: The height of the letters, if there is room.
+            colour: The colour of the letters.
+            bold: Whether they are bold.
+            anchor: How it is aligned in `area`: `midleft`, `center` or `topleft`.
+        """
         lines, size = fit(text, area.size, size, bold)
         (x, y), pitch = getattr(area, anchor), line_height(size)
         y -= 0 if anchor == "topleft" else pitch * (len(lines) - 1) // 2
@@ -117,7 +209,16 @@ class Canvas:
         colour: Colour = WHITE,
         edge: Colour | None = None,
     ) -> None:
-        """A short label on a rounded ground."""
+        """Write a short label on a rounded ground.
+
+        Args:
+            text: The label.
+            centre: Where its centre lies.
+            size: The height of the letters.
+            fill: The colour of the ground.
+            colour: The colour of the letters.
+            edge: The colour of the ground's outline, or None for no outline.
+        """
         area = _placed(pill_size(text, size), "center", centre)
         self.box(area, fill, area.height, edge)
         self.text(text, area.center, size, colour, True)

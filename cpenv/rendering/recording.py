@@ -24,7 +24,15 @@ _GUTTER = 12
 
 
 def check_record_path(path: str | os.PathLike[str]) -> None:
-    """Refuse a path that `record` could not write."""
+    """Refuse a path that `record` could not write, before an episode is played for it.
+
+    Args:
+        path: The file to write.
+
+    Raises:
+        InputError: If its suffix is not `.gif`, `.mp4` or `.png`, its folder is missing, or there
+            is no permission to write it.
+    """
     name, folder = os.fspath(path), Path(path).parent
     try:
         if Path(path).suffix.lower() not in _SUFFIXES:
@@ -45,7 +53,13 @@ def check_record_path(path: str | os.PathLike[str]) -> None:
 def record(columns: Sequence[Sequence[Scene]], path: str | os.PathLike[str]) -> None:
     """Write episodes side by side. One that ends early stays on its last scene.
 
-    A PNG holds the last frame.
+    Args:
+        columns: The scenes of each episode, in order.
+        path: The file to write. Its suffix chooses a GIF, an MP4, or the last frame as a PNG.
+
+    Raises:
+        InputError: If `check_record_path` refuses the path, a column is empty, or ffmpeg fails.
+        OSError: If the file cannot be written.
     """
     check_record_path(path)
     if not columns or not all(columns):

@@ -12,6 +12,15 @@ from cpenv.rendering.window import NoDisplayError, Window, is_quit
 
 
 class Renderer:
+    """Draws the scenes of one world for an environment's `render`.
+
+    Args:
+        world: The world whose scenes it will be given.
+        mode: `"human"` shows them in a window, and `"rgb_array"` returns them as arrays. Without
+            a display, `"human"` warns and draws nothing.
+        fps: The most frames a second that the window shows.
+    """
+
     def __init__(self, world: World, mode: str, fps: float) -> None:
         self._painter, self._mode, self._fps = Painter(world), mode, fps
         self._window: Window | None = None
@@ -24,7 +33,14 @@ class Renderer:
                 warnings.warn(f'{error}, and render_mode="rgb_array" gives arrays', stacklevel=3)
 
     def render(self, scene: Scene) -> Array | None:
-        """The frame; or None, once it is in the window. Closing that lets the episode run on."""
+        """Draw one scene. If the user has closed the window, the episode runs on without it.
+
+        Args:
+            scene: The moment to draw.
+
+        Returns:
+            An array of rows, columns and RGB channels, or None in `"human"` mode.
+        """
         if self._mode != "human":
             return pixels(self._painter.paint(scene))
         if self._window is not None:
@@ -36,6 +52,7 @@ class Renderer:
         return None
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._window is not None:
             self._window.close()
             self._window = None

@@ -18,9 +18,15 @@ _STEPS = {pygame.K_RIGHT: 1, pygame.K_n: 1, pygame.K_LEFT: -1}
 
 
 def watch(scenes: Iterable[Scene]) -> None:
-    """Show scenes as they come. Space pauses, the arrows step, and Escape or Q quits.
+    """Show scenes in a window. Space pauses, the arrows step, and Escape or Q quits.
 
     Unless it is paused, the window closes a few seconds after the last scene.
+
+    Args:
+        scenes: The scenes in order. Each is asked for only when it is due.
+
+    Raises:
+        InputError: If there is no display.
     """
     with Window() as window:
         show_scenes(window, scenes)

@@ -9,16 +9,29 @@ from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
 
 
 class View:
+    """A scene as a drawing needs it, with facts and actions as atoms such as `("at", "c1-2")`.
+
+    Args:
+        scene: The moment to draw.
+
+    Attributes:
+        scene: That moment.
+        game: The ground facts and actions of its world.
+        facts: The arguments of the true facts that an action can change, by predicate.
+        landmarks: The weight of each fact that the seeker needs true, or needs false.
+        target: The landmark that the preventer has chosen to falsify, if any.
+        centroid: The state for which the preventer heads, in the form of `facts`.
+        counterplan: The preventer's actions from the state in which it last decided, one step ago.
+        plan: The seeker's plan, which is empty unless the scene reveals it.
+    """
+
     def __init__(self, scene: Scene) -> None:
         self.scene, self.game = scene, scene.task.game
         self.facts = self._changing(scene.state)
-        """The arguments of the true facts that an action can change, by predicate."""
         self.landmarks: dict[Atom, float] = {}
-        """The weight of each fact that the seeker needs true, or needs false."""
         self.target: Atom | None = None
         self.centroid = self._changing(0)
         self.counterplan: list[Atom] = []
-        """From the state in which the preventer last decided, one step ago."""
         self.plan = self._named(scene.plan or ())
         if why := scene.explanation:
             facts = self.game.facts
@@ -35,7 +48,7 @@ class View:
 
     @cached_property
     def done(self) -> dict[str, list[Atom]]:
-        """Each agent's actions that took effect, in order."""
+        """The actions that took effect so far, in order, by agent."""
         turns = self.scene.turns
         return {
             SEEKER: self._named(turn.seeker for turn in turns if turn.seeker_applied),
@@ -44,12 +57,19 @@ class View:
 
     @property
     def failed(self) -> Atom | None:
-        """What the seeker has just tried in vain."""
+        """The action that the seeker has just tried in vain, if any."""
         last = self._named(t.seeker for t in self.scene.turns[-1:] if not t.seeker_applied)
         return last[0] if last else None
 
     def leading_goals(self, most: int) -> Sequence[int]:
-        """All goals, or if they are too many the true one, where shown, and the likeliest."""
+        """Choose the goals to show where there is no room for all.
+
+        Args:
+            most: How many fit.
+
+        Returns:
+            Their indices in order: the true goal if it is revealed, and then the likeliest ones.
+        """
         scene, goals = self.scene, range(len(self.scene.task.goals))
         if len(goals) <= most:
             return goals

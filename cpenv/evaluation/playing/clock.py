@@ -62,7 +62,7 @@ class Clock(event.Listener):  # type: ignore[misc]
         if (call := self._call) and self._now() - call[1] > self._timeout:
             raise PolicyError(f"the {call[0]} took over {self._timeout:g} s (the timeout)")
 
-    def watch(self, work: Callable[[], _Result]) -> _Result:
+    def run_with_timeout(self, work: Callable[[], _Result]) -> _Result:
         """The result of `work`, or a `PolicyError` once a timed call within it overruns."""
         future: Future[_Result] = Future()
 

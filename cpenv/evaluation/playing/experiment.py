@@ -50,22 +50,25 @@ class Experiment:
     timeout: float
 
     def matches(self, world: str) -> list[Match]:
-        return [Match(world, *pair) for pair in product(self.seekers, self.preventers)]
+        pairs = product(self.seekers, self.preventers)
+        return [Match(world, seeker, preventer) for seeker, preventer in pairs]
 
     def description(self) -> Description:
         envs = {name: make_env(w, self.options, self.limits) for name, w in self.worlds.items()}
         return Description(
-            {
+            worlds={
                 name: {"id": env.world.id, "true_goal": env.world.true_goal, **options_of(env)}
                 for name, env in envs.items()
             },
-            {name: _identity(SEEKER, policy) for name, policy in self.seekers.items()},
-            {name: _identity(PREVENTER, policy) for name, policy in self.preventers.items()},
-            self.tasks.start,
-            len(self.tasks),
-            self.backend if isinstance(self.backend, str) else _code_identity(self.backend),
-            self.timeout,
-            {
+            seekers={name: _identity(SEEKER, policy) for name, policy in self.seekers.items()},
+            preventers={
+                name: _identity(PREVENTER, policy) for name, policy in self.preventers.items()
+            },
+            first_task=self.tasks.start,
+            episodes=len(self.tasks),
+            backend=self.backend if isinstance(self.backend, str) else _code_identity(self.backend),
+            timeout=self.timeout,
+            limits={
                 name: str(float(value))
                 for name, value in asdict(self.limits).items()
                 if value != getattr(DEFAULT_LIMITS, name)

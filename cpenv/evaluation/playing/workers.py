@@ -18,7 +18,7 @@ from typing import Any
 from cpenv.core.errors import InputError
 from cpenv.evaluation.playing.episodes import describe
 from cpenv.evaluation.playing.experiment import Experiment, is_model_file
-from cpenv.evaluation.playing.referee import Job, Referee
+from cpenv.evaluation.playing.runner import EpisodeRunner, Job
 from cpenv.evaluation.reporting.results import EpisodeResult
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.strips.state import PREVENTER, SEEKER
@@ -34,13 +34,13 @@ _one_job_at_a_time = threading.Lock()
 """A Dask worker's threads would share the policies, the global generators and one core."""
 
 
-def on_this_machine(referee: Referee, jobs: Sequence[Job], processes: int | None) -> Results:
+def on_this_machine(runner: EpisodeRunner, jobs: Sequence[Job], processes: int | None) -> Results:
     """With no number of `processes`, play here until the rest proves worth starting workers."""
     played = 0
     if processes is None:
         started = time.monotonic()
         for played, job in enumerate(jobs, 1):
-            yield from referee.play(job)
+            yield from runner.play(job)
             spent = time.monotonic() - started
             left = spent / played * (len(jobs) - played)
             if spent > _SAMPLE_SECONDS and left > _WORTH_WORKERS_SECONDS:
@@ -48,14 +48,14 @@ def on_this_machine(referee: Referee, jobs: Sequence[Job], processes: int | None
     jobs = jobs[played:]
     if len(jobs) > 1 and (count := min(processes or _cores(), len(jobs))) > 1:
         try:
-            parcel = _parcel(referee.experiment)
+            payload = _payload(runner.experiment)
         except InputError as error:
             warnings.warn(f"{error}; playing in one process", stacklevel=2)
         else:
-            yield from _with_joblib(parcel, jobs, count)
+            yield from _with_joblib(payload, jobs, count)
             return
     for job in jobs:
-        yield from referee.play(job)
+        yield from runner.play(job)
 
 
 def _cores() -> int:
@@ -64,7 +64,7 @@ def _cores() -> int:
     return int(joblib.cpu_count())
 
 
-def _with_joblib(parcel: bytes, jobs: Sequence[Job], processes: int) -> Results:
+def _with_joblib(payload: bytes, jobs: Sequence[Job], processes: int) -> Results:
     import joblib
 
     # Workers left from another sweep would have its modules and folder. New arguments renew them.
@@ -77,7 +77,7 @@ def _with_joblib(parcel: bytes, jobs: Sequence[Job], processes: int) -> Results:
         initargs=(os.getpid(), uuid.uuid4()),
     )
     with _deaf_to_interrupts():
-        finished = parallel(joblib.delayed(_play)(parcel, job) for job in jobs)
+        finished = parallel(joblib.delayed(_play)(payload, job) for job in jobs)
     try:
         for results in finished:
             yield from results
@@ -118,7 +118,7 @@ def on_cluster(experiment: Experiment, jobs: Sequence[Job], scheduler: str) -> R
     except ImportError:
         raise InputError("a scheduler needs an extra: pip install '.[cluster]'") from None
 
-    parcel = _parcel(experiment)
+    payload = _payload(experiment)
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -127,7 +127,7 @@ def on_cluster(experiment: Experiment, jobs: Sequence[Job], scheduler: str) -> R
         if not client.nthreads():
             warnings.warn(f"the scheduler {scheduler} has no workers yet; waiting", stacklevel=2)
         # Unlike scattered data, a task's result outlives the worker that held it.
-        shared = client.submit(bytes, parcel, pure=False)
+        shared = client.submit(bytes, payload, pure=False)
         futures = as_completed(
             client.map(_play, [shared] * len(jobs), jobs, pure=False), loop=client.loop
         )
@@ -138,7 +138,7 @@ def on_cluster(experiment: Experiment, jobs: Sequence[Job], scheduler: str) -> R
             raise InputError(f"the cluster at {scheduler} gave up: {error}") from None
 
 
-def _parcel(experiment: Experiment) -> bytes:
+def _payload(experiment: Experiment) -> bytes:
     """An experiment for a process that may have another current folder."""
     import cloudpickle
 
@@ -159,21 +159,21 @@ def _parcel(experiment: Experiment) -> bytes:
     )
     try:
         # The token keeps a long-lived worker from answering with an earlier sweep's policies.
-        parcel: bytes = cloudpickle.dumps((portable, uuid.uuid4()))
+        payload: bytes = cloudpickle.dumps((portable, uuid.uuid4()))
     except Exception as error:
         raise InputError(f"a policy cannot be sent to workers: {error}") from error
-    return parcel
+    return payload
 
 
-def _play(parcel: bytes, job: Job) -> list[EpisodeResult]:
+def _play(payload: bytes, job: Job) -> list[EpisodeResult]:
     with _one_job_at_a_time:
-        return list(_referee(parcel).play(job))
+        return list(_runner(payload).play(job))
 
 
 @lru_cache(maxsize=1)
-def _referee(parcel: bytes) -> Referee:
+def _runner(payload: bytes) -> EpisodeRunner:
     try:
-        experiment, _ = pickle.loads(parcel)
+        experiment, _ = pickle.loads(payload)
     except Exception as error:
         raise InputError(f"a worker cannot load the policies: {describe(error)}") from None
-    return Referee(experiment)
+    return EpisodeRunner(experiment)

@@ -19,18 +19,35 @@ _TERMINAL_DIGITS, _PAGE_DIGITS = 2, 3
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """Every episode's result, and the figures that follow from them. `print` shows its tables."""
+    """Every episode's result, and the figures that follow from them. `print` shows its tables.
+
+    Attributes:
+        episodes: The results, in the order of the rows and then of the tasks.
+    """
 
     episodes: tuple[EpisodeResult, ...]
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
+        """The figures, in one row for each world, seeker and preventer."""
         return summarise(self.episodes)
 
     def row(
         self, world: str | None = None, preventer: str | None = None, seeker: str | None = None
     ) -> Row:
-        """The one row with these names. Leave out those that the report has only one of."""
+        """Find one row. Only the names that tell it from the others are needed.
+
+        Args:
+            world: The world's name in the report.
+            preventer: The preventer's name in the report.
+            seeker: The seeker's name in the report.
+
+        Returns:
+            The row with these names.
+
+        Raises:
+            InputError: If no row, or more than one, has them.
+        """
         wanted = {"world": world, "preventer": preventer, "seeker": seeker}
         given = {field: name for field, name in wanted.items() if name is not None}
         found = [r for r in self.rows if all(getattr(r, f) == name for f, name in given.items())]
@@ -43,21 +60,48 @@ class Report:
         return found[0]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `cpenv evaluate --json` prints."""
+        """Give what `cpenv evaluate --json` prints.
+
+        Returns:
+            The format's `version`, the `cpenv_version`, and the `rows` with all their fields.
+        """
         rows = [asdict(row) for row in self.rows]
         return {"version": VERSION, "cpenv_version": __version__, "rows": rows}
 
     def to_csv(self) -> str:
+        """Give every field of every row as CSV.
+
+        Returns:
+            The text, with a header line. An interval takes two columns, `_low` and `_high`.
+        """
         return formats.csv_text(self.rows)
 
     def to_markdown(self) -> str:
+        """Give the report's tables as Markdown.
+
+        Returns:
+            The text, with three decimals for rates.
+        """
         return "\n".join(map(formats.markdown, tables(self.rows, self.episodes, _PAGE_DIGITS)))
 
     def to_latex(self) -> str:
+        """Give the report's tables as LaTeX.
+
+        Returns:
+            One `table*` environment for each table. They need no package.
+        """
         return "\n".join(map(formats.latex, tables(self.rows, self.episodes, _PAGE_DIGITS)))
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the stop rates with their intervals. The suffix chooses PNG, PDF or SVG."""
+        """Draw the stop rates with their intervals.
+
+        Args:
+            path: The file to write. Its suffix chooses PNG, PDF or SVG.
+
+        Raises:
+            InputError: If the report has no episode.
+            OSError: If the file cannot be written.
+        """
         from cpenv.evaluation.reporting.plot import plot
 
         plot(self.rows, path)

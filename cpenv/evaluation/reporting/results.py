@@ -16,7 +16,33 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True)
 class EpisodeResult:
-    """One line of `episodes.jsonl`. An episode with an `error` has no outcome and is no stop."""
+    """What is kept of one episode. It is one line of `episodes.jsonl`.
+
+    Attributes:
+        world: The world's name in the report.
+        seeker: The seeker's name in the report.
+        preventer: The preventer's name in the report.
+        task: The number of the task, which is also the episode's seed.
+        cpenv_version: The release that played it.
+        privileged: Whether the preventer was told the seeker's goal.
+        error: Why the episode failed, if it did. It then has no outcome and is no stop.
+        goal: The index of the true goal.
+        outcome: How the episode ended.
+        stopped: Whether the seeker missed its goal.
+        valid: Whether it was also left without any plan for that goal.
+        steps: The number of joint steps.
+        plan_share: The seeker's actions that took effect, over the length of its optimal plan.
+            It is at most 1.
+        actions: The number of the preventer's actions other than no-ops.
+        anticipatory_actions: How many of those it took without a counterplan. It is None for a
+            policy without `has_counterplan`.
+        seconds: The preventer's time in `reset` and `act`.
+        exact: Whether the preventer says that it played exactly, if it has `exact`.
+        value: The chance of success that the preventer predicted, if it has `value`.
+
+    Raises:
+        ValueError: If a figure is not finite, or the fields contradict each other.
+    """
 
     world: str
     seeker: str
@@ -31,13 +57,9 @@ class EpisodeResult:
     valid: bool = False
     steps: int = 0
     plan_share: float | None = None
-    """The seeker's actions that took effect, over the length of its optimal plan; at most 1."""
     actions: int = 0
-    """The preventer's, without no-ops."""
     anticipatory_actions: int | None = None
-    """Those taken without a counterplan. None for a policy that does not say when it has one."""
     seconds: float = 0.0
-    """The preventer's, in `reset` and `act`."""
     exact: bool | None = None
     value: float | None = None
 
@@ -50,6 +72,7 @@ class EpisodeResult:
 
     @property
     def match(self) -> Match:
+        """The names of the world, the seeker and the preventer."""
         return Match(self.world, self.seeker, self.preventer)
 
 

@@ -79,7 +79,20 @@ def episode_json(env: CounterplanningEnv, seeker: str, preventer: str) -> dict[s
 def read_episode(
     path: str | os.PathLike[str], reveal: bool = False, limits: Limits = DEFAULT_LIMITS
 ) -> list[Scene]:
-    """Replay a file: the start and the end of each step. `reveal` shows the goal and plan."""
+    """Read an episode file, and check it by playing its steps again.
+
+    Args:
+        path: A file in the format that `cpenv run --json` prints.
+        reveal: Whether the scenes show the true goal and the seeker's plan.
+        limits: The bounds on the file's size, and on grounding and search.
+
+    Returns:
+        The scene at the start, and the scene after each step.
+
+    Raises:
+        InputError: If the file cannot be read, or its steps or its ending do not agree with the
+            rules. The message names the step.
+    """
     text = read_source(Path(path), limits).text
     try:
         episode = parse(_Episode, text, VERSION)

@@ -34,7 +34,18 @@ class _Header:
 
 
 def read_report(folder: str | os.PathLike[str]) -> Report:
-    """The report of the episodes that a sweep has written to its folder so far."""
+    """Read the episodes that a sweep has written to its folder, whether or not it has finished.
+
+    Args:
+        folder: The `out` of a sweep.
+
+    Returns:
+        The report of those episodes.
+
+    Raises:
+        InputError: If the folder holds no results, a line of them is damaged, or a later release
+            wrote them in a newer format.
+    """
     path = Path(folder, EPISODES)
     header, episodes, _ = _parse(path, read_source(path, _READING).text)
     options = header.options
@@ -42,7 +53,7 @@ def read_report(folder: str | os.PathLike[str]) -> Report:
 
 
 @contextmanager
-def journal(
+def open_folder(
     folder: Path, options: Description
 ) -> Iterator[tuple[list[EpisodeResult], Callable[[EpisodeResult], None]]]:
     """Hold a folder for one sweep. Gives the episodes already there, and a way to add one."""

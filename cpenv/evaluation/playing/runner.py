@@ -61,7 +61,7 @@ class _Timed:
             return self.policy.act(observation, info)
 
 
-class Referee:
+class EpisodeRunner:
     def __init__(self, experiment: Experiment) -> None:
         """Refuses a world, or a policy, that cannot be played at all."""
         self.experiment = experiment
@@ -88,7 +88,7 @@ class Referee:
         policy = _Timed(agent, self._policies[agent][name], clock)
         try:
             with suppress(PolicyError, LimitError), _seeded(0):
-                clock.watch(partial(env.brief, agent, policy))
+                clock.run_with_timeout(partial(env.brief, agent, policy))
         except InputError as error:
             raise InputError(f"the {agent} {name} cannot play {world}: {error}") from error
 
@@ -102,10 +102,17 @@ class Referee:
         clock, env = Clock(self.experiment.timeout), self._envs[match.world, match.seeker]
         seeker = _Timed(SEEKER, self._policies[SEEKER][match.seeker], clock)
         preventer = _Timed(PREVENTER, self._policies[PREVENTER][match.preventer], clock)
-        blank = EpisodeResult(*match, task, __version__, preventer.privileged)
+        blank = EpisodeResult(
+            world=match.world,
+            seeker=match.seeker,
+            preventer=match.preventer,
+            task=task,
+            cpenv_version=__version__,
+            privileged=preventer.privileged,
+        )
         try:
             with _seeded(task):
-                return clock.watch(partial(_measure, env, seeker, preventer, blank))
+                return clock.run_with_timeout(partial(_measure, env, seeker, preventer, blank))
         except Exception as error:
             return replace(blank, error=printable(describe(error)[:_MESSAGE_LENGTH]))
 
