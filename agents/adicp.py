@@ -4,9 +4,9 @@ from cpenv.core.errors import InputError, unknown
 from cpenv.interface.policy import Briefing, Explanation, Info, Observation
 from cpenv.planning import centroids
 from cpenv.planning.backends.protocol import BUILTIN
+from cpenv.planning.belief_update import ProbabilisticSeekerModel, SeekerModel
 from cpenv.planning.centroids import Weights
 from cpenv.planning.planner import Planner
-from cpenv.planning.recognition import ProbabilisticSeekerModel, SeekerModel
 from cpenv.strips.history import History, Turn
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, Literal, State, negation
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from cpenv.planning.backends.protocol import Plan
+from cpenv.planning.belief_update import SeekerModel
+from cpenv.planning.deadlines import needs
 from cpenv.planning.planner import Planner
-from cpenv.planning.recognition import SeekerModel
-from cpenv.planning.search.plan_graph import needs
 from cpenv.strips.state import Literal, State, negation
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from cpenv.interface.policy import Briefing, Explanation
 from cpenv.planning.backends.protocol import BUILTIN
-from cpenv.planning.recognition import SeekerModel
+from cpenv.planning.belief_update import SeekerModel
 from cpenv.strips.history import Turn
 from cpenv.strips.state import NO_ACTION, State, holds, joint_step
 

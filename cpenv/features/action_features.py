@@ -17,7 +17,8 @@ from cpenv.planning.search.plan_graph import OFF_GRAPH
 from cpenv.strips.game import Task
 from cpenv.strips.history import Turn
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
-from cpenv.strips.table import ActionTable, applicable, apply_effects, clash, legal_commands, unpack
+from cpenv.strips.successor_generator import legal_commands
+from cpenv.strips.table import ActionTable, applicable, apply_effects, clash, unpack
 
 ACTION_FEATURES = (
     "legal",

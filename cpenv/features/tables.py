@@ -12,15 +12,10 @@ import numpy as np
 
 from cpenv.core.compiled import Array, find_row, kernel, signed
 from cpenv.core.errors import LimitError
+from cpenv.planning.deadlines import needs
 from cpenv.planning.planner import Planner
-from cpenv.planning.search.plan_graph import (
-    OFF_GRAPH,
-    PlanGraph,
-    joined_starts,
-    needs,
-    offsets,
-    stack,
-)
+from cpenv.planning.search.plan_graph import OFF_GRAPH, PlanGraph
+from cpenv.planning.search.stacked_graphs import joined_starts, offsets, stack
 from cpenv.strips.state import State
 from cpenv.strips.table import ActionTable, applicable, apply_effects
 

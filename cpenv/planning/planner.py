@@ -15,7 +15,8 @@ from cpenv.planning.preprocessing.observations import compile_observations
 from cpenv.planning.preprocessing.subtask import relevance, subtask
 from cpenv.planning.search.astar import ALL_PLANS, BEST, EACH_ATOM, ONE_PLAN, G, Space
 from cpenv.planning.search.driver import Search, path
-from cpenv.planning.search.plan_graph import PlanGraph, plan_graph
+from cpenv.planning.search.plan_counting import plan_graph
+from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.strips.game import Bound, Task
 from cpenv.strips.state import SEEKER, Goal, Literal, State
 from cpenv.strips.table import pack

@@ -14,7 +14,8 @@ from cpenv.core.progress import with_progress
 from cpenv.features.tables import Outlook, joined, outlook
 from cpenv.interface.world import World
 from cpenv.planning.planner import Planner
-from cpenv.planning.search.plan_graph import PlanGraph, offsets, pick_edge, stack
+from cpenv.planning.search.plan_graph import PlanGraph, pick_edge
+from cpenv.planning.search.stacked_graphs import offsets, stack
 from cpenv.simulation.joint_step import (
     GOAL_HOLDS,
     ILLEGAL,
@@ -25,7 +26,8 @@ from cpenv.simulation.joint_step import (
 )
 from cpenv.simulation.prepared_task import Stage
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
-from cpenv.strips.table import ActionTable, Matcher, applicable, match
+from cpenv.strips.successor_generator import Matcher, match
+from cpenv.strips.table import ActionTable, applicable
 
 RUNNING, REACHED, BROKEN, TIMED_OUT = range(4)
 """The values of `Batch.ending`."""

@@ -4,7 +4,8 @@ from cpenv.core.compiled import Array, clear_bit, inner, kernel, set_bit, signed
 from cpenv.interface.encoding import CELL, NO_CELL, RUN, TRAIL
 from cpenv.interface.world import World
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
-from cpenv.strips.table import ActionTable, Matcher, clash, match
+from cpenv.strips.successor_generator import Matcher, match
+from cpenv.strips.table import ActionTable, clash
 
 SEEKER_ILLEGAL, PREVENTER_ILLEGAL, INTERFERED, GOAL_HOLDS = 1, 2, 4, 8
 SEEKER_FAILED = SEEKER_ILLEGAL | INTERFERED

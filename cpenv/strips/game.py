@@ -37,7 +37,8 @@ from cpenv.strips.state import (
     holds,
     true_facts,
 )
-from cpenv.strips.table import ActionTable, Matcher, Row, legal_commands, pack
+from cpenv.strips.successor_generator import Matcher, legal_commands
+from cpenv.strips.table import ActionTable, Row, pack
 
 IDLE = Domain("idle", {}, {}, {}, ())
 """The preventer of a single-agent problem."""

@@ -1,4 +1,4 @@
-"""Ground actions as flat arrays, and the kernels that test and match them against a state."""
+"""Ground actions as flat arrays, and the kernels that test and apply them."""
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain
@@ -14,16 +14,12 @@ from cpenv.core.compiled import (
     kernel,
     set_bit,
     signed,
-    trailing_zeros,
     true_in,
-    unsigned,
 )
-from cpenv.strips.state import NO_ACTION, NO_OP, Literal, State
+from cpenv.strips.state import NO_ACTION, Literal, State
 
 Row = tuple[Sequence[Literal], Sequence[Literal], int]
 """An action's precondition, the literals that it makes true, and its cost."""
-
-_ALWAYS = -1
 
 
 def pack(state: State, facts: int) -> Array:
@@ -32,6 +28,7 @@ def pack(state: State, facts: int) -> Array:
 
 
 def unpack(words: Array) -> State:
+    """The inverse of `pack`."""
     return int.from_bytes(words.tobytes(), "little")
 
 
@@ -41,7 +38,11 @@ def indices(values: Iterable[int]) -> Array:
 
 
 class ActionTable(NamedTuple):
-    """Action a has the precondition `literals[start[2a]:start[2a + 1]]`; its effects follow."""
+    """Ground actions in the form that kernels read.
+
+    Action a has the precondition `literals[start[2a]:start[2a + 1]]`. Its effects are the literals
+    that it makes true, `literals[start[2a + 1]:start[2a + 2]]`, and it costs `cost[a]`.
+    """
 
     start: Array
     literals: Array
@@ -57,6 +58,7 @@ class ActionTable(NamedTuple):
         )
 
     def row(self, action: int) -> tuple[list[Literal], list[Literal], int]:
+        """An action's precondition, effects and cost."""
         first, middle, last = self.start[2 * action : 2 * action + 3].tolist()
         literals = self.literals[first:last].tolist()
         return literals[: middle - first], literals[middle - first :], int(self.cost[action])
@@ -74,6 +76,7 @@ class ActionTable(NamedTuple):
         return ActionTable(start, literals[: start[-1]], self.cost[actions])
 
     def followed_by(self, other: "ActionTable") -> "ActionTable":
+        """This table's actions, and then the other's."""
         return ActionTable(
             np.concatenate([self.start, other.start[1:] + self.start[-1]]),
             np.concatenate([self.literals, other.literals]),
@@ -85,6 +88,7 @@ class ActionTable(NamedTuple):
 def _select(
     table: ActionTable, actions: Array, wanted: Array, start: Array, literals: Array
 ) -> None:
+    """Copy the wanted literals of some actions into the arrays of a new table."""
     size = start[0] = 0
     for number in range(2 * len(actions)):
         part = 2 * actions[number >> 1] + (number & 1)
@@ -95,84 +99,9 @@ def _select(
         start[number + 1] = size
 
 
-class Matcher(NamedTuple):
-    """Finds one agent's applicable actions without looking at the others.
-
-    Each action is filed under the first fact of its precondition, and only the files of true facts
-    are read. A file is a tree of the remaining tests, flattened so that a failure skips a subtree.
-    """
-
-    triggers: Array
-    """The facts that have a file, as packed words. One spare bit stands for "always"."""
-    start: Array
-    tests: Array
-    """Rows of: literal, next row on failure, action found on success, and its command."""
-
-    @classmethod
-    def of(cls, facts: int, actions: Iterable[tuple[int, int, Sequence[Literal]]]) -> "Matcher":
-        """From each action's number, command and precondition."""
-        paths = []
-        for action, command, pre in actions:
-            trigger = next((literal for literal in pre if not literal & 1), 2 * facts)
-            rest = [literal for literal in pre if literal != trigger] or [_ALWAYS]
-            paths.append((trigger >> 1, rest[:-1], rest[-1], action, command))
-        tests: list[list[int]] = []
-        sizes = [0] * (facts + 1)
-        opened: list[list[int]] = []
-        for fact, shared, last, action, command in sorted(paths):
-            before = len(tests)
-            depth = 0
-            while sizes[fact] and depth < min(len(opened), len(shared)):
-                if opened[depth][0] != shared[depth]:
-                    break
-                depth += 1
-            opened[depth:] = [[literal, 0, NO_ACTION, NO_OP] for literal in shared[depth:]]
-            tests += [*opened[depth:], [last, 0, action, command]]
-            for test in (*opened, tests[-1]):
-                test[1] = len(tests)
-            sizes[fact] += len(tests) - before
-        return cls(
-            pack(sum(1 << fact for fact, size in enumerate(sizes) if size), facts),
-            indices(accumulate(sizes, initial=0)),
-            np.array(tests, np.int32).reshape(-1, 4),
-        )
-
-
-@inner
-def match(matcher: Matcher, state: Array, mask: Array, chosen: Array) -> None:
-    """Mark the legal commands in `mask`, and put the ground action of each in `chosen`."""
-    for entry in range(len(mask)):
-        mask[entry] = 0
-    mask[NO_OP] = 1
-    tests = matcher.tests
-    for word in range(len(state)):
-        facts = state[word]
-        if word == len(state) - 1:
-            facts |= ONE << np.uint64((len(matcher.start) - 2) & 63)
-        facts &= matcher.triggers[word]
-        while facts:
-            fact = 64 * word + signed(trailing_zeros(facts))
-            facts &= facts - ONE
-            at, end = np.uint64(matcher.start[fact]), np.uint64(matcher.start[fact + 1])
-            while at < end:
-                passed = tests[at, 0] == _ALWAYS or true_in(state, signed(tests[at, 0]))
-                if tests[at, 2] != NO_ACTION:
-                    # A failure is written to the no-op, which saves an unpredictable branch.
-                    command = unsigned(tests[at, 3] * passed)
-                    mask[command], chosen[command] = 1, tests[at, 2]
-                    at += ONE
-                else:
-                    at = at + ONE if passed else np.uint64(tests[at, 1])
-    chosen[NO_OP] = NO_ACTION
-
-
-@kernel
-def legal_commands(matcher: Matcher, state: Array, mask: Array, chosen: Array) -> None:
-    match(matcher, state, mask, chosen)
-
-
 @inner
 def applicable(table: ActionTable, action: int, state: Array) -> bool:
+    """Whether an action's precondition holds in a packed state."""
     for at in range(table.start[2 * action], table.start[2 * action + 1]):
         if not true_in(state, signed(table.literals[at])):
             return False
@@ -181,6 +110,7 @@ def applicable(table: ActionTable, action: int, state: Array) -> bool:
 
 @inner
 def apply_effects(table: ActionTable, action: int, state: Array) -> None:
+    """Change a packed state by an action's effects, whether or not its precondition holds."""
     for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
         if table.literals[at] & 1:
             clear_bit(state, signed(table.literals[at] >> 1))
@@ -189,7 +119,8 @@ def apply_effects(table: ActionTable, action: int, state: Array) -> None:
 
 
 @inner
-def _disturbs(table: ActionTable, action: int, other: int) -> bool:
+def _affects(table: ActionTable, action: int, other: int) -> bool:
+    """Whether an action changes a fact in the other's precondition, or opposes an effect of it."""
     start, literals = table.start, table.literals
     for at in range(start[2 * action + 1], start[2 * action + 2]):
         for pre in range(start[2 * other], start[2 * other + 1]):
@@ -214,10 +145,13 @@ def _fingerprints(table: ActionTable, action: int) -> tuple[np.uint64, np.uint64
 
 @inner
 def clash(table: ActionTable, first: int, second: int) -> bool:
-    """The compiled twin of `state.interfere`."""
+    """Whether two actions interfere. This is the compiled twin of `state.interfere`.
+
+    Most pairs share no fact, which their fingerprints show without comparing literals.
+    """
     if first == NO_ACTION or second == NO_ACTION:
         return False
     one, other = _fingerprints(table, first), _fingerprints(table, second)
     if not (one[0] & other[1]) | (other[0] & one[1]):
         return False
-    return _disturbs(table, first, second) or _disturbs(table, second, first)
+    return _affects(table, first, second) or _affects(table, second, first)

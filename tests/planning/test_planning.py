@@ -15,11 +15,13 @@ from scipy.stats import chisquare
 
 import cpenv
 from cpenv.planning import Planner, centroids, recognize
+from cpenv.planning.belief_update import ProbabilisticSeekerModel, SeekerModel
+from cpenv.planning.deadlines import needs
 from cpenv.planning.heuristics.lm_cut import DEAD_END, lm_cut, scratch_for
 from cpenv.planning.preprocessing.subtask import FIRST_ATOM, subtask
-from cpenv.planning.recognition import ProbabilisticSeekerModel, SeekerModel, posterior
+from cpenv.planning.recognition import posterior
 from cpenv.planning.search import driver as search
-from cpenv.planning.search.plan_graph import ROOT, needs
+from cpenv.planning.search.plan_graph import ROOT
 from cpenv.strips.game import IDLE, Task
 from cpenv.strips.lifted import Condition, Domain, RecognitionProblem, Scenario, Schema, Situation
 from cpenv.strips.state import holds

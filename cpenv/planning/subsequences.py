@@ -1,0 +1,29 @@
+"""Whether the plans of a plan graph hold some observed actions as a subsequence."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cpenv.core.compiled import Array, kernel
+from cpenv.planning.search.plan_graph import ROOT, PlanGraph
+
+
+def embeds(graph: PlanGraph, namesake: Array, observations: Sequence[int]) -> tuple[bool, bool]:
+    """Whether some plan holds the observations as a subsequence, and whether some does not."""
+    fewest = np.full(len(graph.plans), len(observations))
+    most = np.zeros_like(fewest)
+    _match(graph, namesake, np.array([*observations, -1]), fewest, most)
+    ends = graph.start[:-1] == graph.start[1:]
+    return bool(most[ends].max() == len(observations)), bool(fewest[ends].min() < len(observations))
+
+
+@kernel
+def _match(graph: PlanGraph, namesake: Array, observed: Array, fewest: Array, most: Array) -> None:
+    """How many observations a path to each node matches. Greedy matching is monotone."""
+    fewest[ROOT] = 0
+    for node in range(len(graph.plans)):
+        low, high = fewest[node], most[node]
+        for edge in range(graph.start[node], graph.start[node + 1]):
+            child, name = graph.child[edge], namesake[graph.action[edge]]
+            fewest[child] = min(fewest[child], low + (observed[low] == name))
+            most[child] = max(most[child], high + (observed[high] == name))
