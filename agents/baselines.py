@@ -9,7 +9,7 @@ __all__ = ["Passive", "RandomPolicy"]
 
 
 class Passive:
-    """Always waits."""
+    """A seeker or preventer that always waits."""
 
     def reset(self, briefing: Briefing) -> None:
         """There is nothing to prepare."""
@@ -19,7 +19,7 @@ class Passive:
 
 
 class RandomPolicy:
-    """Draws uniformly among the legal actions, the no-op included."""
+    """A seeker or preventer that draws uniformly among its legal commands, waiting included."""
 
     def reset(self, briefing: Briefing) -> None:
         self._rng = briefing.rng

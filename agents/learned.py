@@ -12,7 +12,8 @@ import numpy as np
 from cpenv.core.assets import ASSETS
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
-from cpenv.features.action_features import ACTION_FEATURES, FeatureTracker
+from cpenv.features.action_features import ACTION_FEATURES
+from cpenv.features.tracker import FeatureTracker
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.strips.history import History
 from cpenv.strips.state import PREVENTER
@@ -23,22 +24,22 @@ from .learning.weights import FEATURES, About, read_weights
 __all__ = ["Ppo", "PpoRaw", "load_sb3", "load_weights"]
 
 
-class _Senses:
+class _ModelInput:
     """Gives a model the observation that it was trained on, whatever the environment's options."""
 
     def __init__(self, briefing: Briefing, features: bool) -> None:
         self.commands = len(briefing.task.game.commands[briefing.agent])
         self._plain, self._history = briefing.shape, History(briefing.task)
         self._tracker = FeatureTracker(briefing.task, briefing.limits) if features else None
-        self.shape = self._sense(np.zeros(self._plain)).shape
+        self.shape = self._encode(np.zeros(self._plain)).shape
 
     def read(self, observation: Observation, info: Info) -> tuple[Array, Array]:
         """The model's input and the mask."""
         if self._tracker and (turn := self._history.observe(info)):
             self._tracker.advance(turn)
-        return self._sense(observation["observation"]), observation["action_mask"][: self.commands]
+        return self._encode(observation["observation"]), observation["action_mask"][: self.commands]
 
-    def _sense(self, observation: Array) -> Array:
+    def _encode(self, observation: Array) -> Array:
         plain = observation.ravel()[: math.prod(self._plain)].astype(np.uint8)
         if self._tracker:
             return np.concatenate([plain, self._tracker.features()])
@@ -53,9 +54,9 @@ class WeightsPolicy:
 
     def reset(self, briefing: Briefing) -> None:
         self.about.check(self.name, briefing)
-        self._senses = senses = _Senses(briefing, self.about.encoding == FEATURES)
+        self._input = model_input = _ModelInput(briefing, self.about.encoding == FEATURES)
         try:
-            self._scores(np.zeros(senses.shape, np.float32)).reshape(senses.commands)
+            self._scores(np.zeros(model_input.shape, np.float32)).reshape(model_input.commands)
         except (KeyError, ValueError) as error:
             raise InputError(
                 f"the arrays of {self.name} do not fit the network {self.about.network!r} "
@@ -63,14 +64,25 @@ class WeightsPolicy:
             ) from error
 
     def act(self, observation: Observation, info: Info) -> int:
-        seen, mask = self._senses.read(observation, info)
+        seen, mask = self._input.read(observation, info)
         return int(np.where(mask, self._scores(seen), -np.inf).argmax())
 
     def _scores(self, seen: Array) -> Array:
-        return NETWORKS[self.about.network](self.parameters, seen, self._senses.commands)
+        return NETWORKS[self.about.network](self.parameters, seen, self._input.commands)
 
 
 def load_weights(path: Path) -> WeightsPolicy:
+    """Load a weights file as a preventer. It plays without PyTorch.
+
+    Args:
+        path: An `.npz` file that the training wrote.
+
+    Returns:
+        A policy. Its `reset` refuses a world for which it was not trained.
+
+    Raises:
+        InputError: If the file is not a weights file of this package.
+    """
     return WeightsPolicy(str(path), *read_weights(Path(path)))
 
 
@@ -81,7 +93,11 @@ def _shipped(name: str) -> dict[str, tuple[About, Parameters]]:
 
 
 class Ppo:
-    """The shipped preventer that sees the planning features, for whichever world it is put in."""
+    """The shipped preventer that sees the planning features.
+
+    Its `reset` picks the weights for the episode's world, and raises `InputError` if none are
+    shipped for that world and its options.
+    """
 
     name = "ppo"
 
@@ -125,17 +141,28 @@ class Sb3Policy:
                 f"{shape} and actions {actions}, where the {briefing.agent} of {briefing.world} "
                 f"has {' or '.join(map(str, dict.fromkeys(shapes)))} and Discrete({commands})"
             )
-        self._senses = _Senses(briefing, features=shape == (plain + extra,))
+        self._input = _ModelInput(briefing, features=shape == (plain + extra,))
 
     def act(self, observation: Observation, info: Info) -> int:
-        seen, mask = self._senses.read(observation, info)
+        seen, mask = self._input.read(observation, info)
         masks = {"action_masks": mask} if self.maskable else {}
         seen = seen.reshape(self.model.observation_space.shape)
         return int(self.model.predict(seen, deterministic=True, **masks)[0])
 
 
 def load_sb3(path: Path) -> Sb3Policy:
-    """Load a MaskablePPO, PPO, A2C or DQN model. This unpickles: load only files that you trust."""
+    """Load a MaskablePPO, PPO, A2C or DQN model. This unpickles: load only files that you trust.
+
+    Args:
+        path: A zip file that Stable-Baselines3 wrote.
+
+    Returns:
+        A policy that plays the model deterministically.
+
+    Raises:
+        InputError: If Stable-Baselines3 is not installed, the file is no model, or the model was
+            trained on normalised observations.
+    """
     try:
         from sb3_contrib import MaskablePPO
         from stable_baselines3 import DQN, PPO

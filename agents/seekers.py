@@ -17,7 +17,9 @@ def secret(briefing: Briefing) -> tuple[int, tuple[int, ...]]:
 class OptimalSeeker:
     """Follows one plan drawn uniformly from all optimal plans.
 
-    Under `allow_replanning` it tries a failed action again.
+    Under `allow_replanning` it tries a failed action again. Its `reset` raises `InputError` for a
+    briefing without the goal and the plan, and its `act` does so if it was not reset for a new
+    episode.
     """
 
     def reset(self, briefing: Briefing) -> None:

@@ -26,23 +26,28 @@ class Dice:
     """A generator's source of chance.
 
     Python promises a stable stream for `random.Random.random` alone, so all else derives from it.
+
+    Args:
+        seed: Any text. The same text gives the same draws on every machine.
     """
 
     def __init__(self, seed: str) -> None:
         self._uniform = random.Random(seed).random
 
     def below(self, count: int) -> int:
+        """A whole number from 0 to `count` - 1."""
         return int(self._uniform() * count)
 
     def between(self, low: int, high: int) -> int:
-        """Both ends included."""
+        """A whole number from `low` to `high`, both included."""
         return low + self.below(high - low + 1)
 
     def choice(self, items: Sequence[_Item]) -> _Item:
+        """One of the items, each with the same chance."""
         return items[self.below(len(items))]
 
     def sample(self, items: Sequence[_Item], count: int) -> list[_Item]:
-        """Distinct items in random order."""
+        """`count` of the items, without repeats and in random order."""
         pool, size, uniform = list(items), len(items), self._uniform
         for at in range(count):
             other = at + int(uniform() * (size - at))
@@ -50,4 +55,5 @@ class Dice:
         return pool[:count]
 
     def shuffled(self, items: Sequence[_Item]) -> list[_Item]:
+        """All the items in random order."""
         return self.sample(items, len(items))

@@ -12,7 +12,7 @@ FORMER_PATHS = {
     "cpenv.limits": ["cpenv.core.limits"],
     "cpenv.policy": ["cpenv.interface.policy", "cpenv.interface.policy_loading"],
     "cpenv.scene": ["cpenv.interface.scene"],
-    "cpenv.planning.features": ["cpenv.features.action_features"],
+    "cpenv.planning.features": ["cpenv.features.action_features", "cpenv.features.tracker"],
     "cpenv.worlds.base": [
         "cpenv.core.assets",
         "cpenv.interface.world",

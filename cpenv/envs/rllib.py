@@ -15,6 +15,9 @@ class RllibMasking(gymnasium.ObservationWrapper[dict[str, Array], int, Array]):
     """Wraps the Gymnasium view as `{"observations": ..., "action_mask": ...}`.
 
     Both are flat `float32`, since RLlib has a default network for no other shape of ours.
+
+    Args:
+        env: An environment from `gymnasium.make`.
     """
 
     def __init__(self, env: gymnasium.Env[Array, int]) -> None:

@@ -17,7 +17,16 @@ __all__ = ["CounterplanningVecEnv"]
 
 
 class CounterplanningVecEnv(VecEnv):
-    """Takes the arguments of `gymnasium.make_vec`, with a world in place of an id."""
+    """Many copies of a world behind the interface that Stable-Baselines3 trains on.
+
+    Args:
+        world: A name or an id, the path of a task folder, a scenario, or a world.
+        num_envs: The number of copies.
+        **arguments: Those of `gymnasium.make_vec`, such as `tasks` and the world's options.
+
+    Raises:
+        InputError: If an argument is not a valid one.
+    """
 
     def __init__(self, world: WorldLike = "police-control", num_envs: int = 1, **arguments: Any):
         self.env = make_vector_env(num_envs, AutoresetMode.SAME_STEP, world=world, **arguments)

@@ -8,7 +8,8 @@ import gymnasium
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, NotStartedError, unknown
-from cpenv.envs.parallel import CounterplanningEnv, Infos, Observations
+from cpenv.envs.observer import Observations
+from cpenv.envs.parallel import CounterplanningEnv, Infos
 from cpenv.interface.policy_loading import PolicyLike, make_policy
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike
@@ -17,7 +18,18 @@ DEFAULT_OPPONENTS = {SEEKER: "optimal", PREVENTER: "adicp"}
 
 
 class SingleAgentEnv(gymnasium.Env[Array, int]):
-    """You play `role`. Other arguments are those of the parallel environment, `self.parallel`."""
+    """What `gymnasium.make` builds: you play one agent, and a policy plays the other.
+
+    Args:
+        world: A name or an id, the path of a task folder, a scenario, or a world.
+        role: Whom you play: `"preventer"` or `"seeker"`.
+        seeker: Your opponent if you are the preventer. The default is `"optimal"`.
+        preventer: Your opponent if you are the seeker. The default is `"adicp"`.
+        **arguments: Those of `parallel_env`. That environment is kept as `self.parallel`.
+
+    Raises:
+        InputError: If an argument is not a valid one, or a policy is given for your own role.
+    """
 
     metadata = {key: CounterplanningEnv.metadata[key] for key in ("render_modes", "render_fps")}  # noqa: RUF012
 
@@ -50,35 +62,40 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
             self.parallel.explainer = self.opponent
         self.observation_space = self.parallel.observation_space(role)["observation"]
         self.action_space = self.parallel.action_space(role)
-        self._last: tuple[Observations, Infos] | None = None
+        self._observations: Observations = {}
+        self._infos: Infos = {}
 
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        shown = self._show(*self.parallel.reset(seed, options))
+        """Start an episode, as `parallel_env` does. The info holds the `action_mask`."""
+        observations, infos = self.parallel.reset(seed, options)
+        shown = self._show(observations, infos)
         super().reset(seed=None if seed is None else int(seed))
         self.parallel.brief(self._other, self.opponent)
         return shown
 
     def step(self, action: int) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Play your command and the opponent's. The info holds the next `action_mask`."""
         role, other, actions = self.role, self._other, {self.role: action}
-        if self._last and self.parallel.agents:
-            actions[other] = self.opponent.act(self._last[0][other], self._last[1][other])
+        if self.parallel.agents:
+            actions[other] = self.opponent.act(self._observations[other], self._infos[other])
         observations, rewards, terminated, truncated, infos = self.parallel.step(actions)
         observation, info = self._show(observations, infos)
         return observation, rewards[role], terminated[role], truncated[role], info
 
     def _show(self, observations: Observations, infos: Infos) -> tuple[Array, dict[str, Any]]:
-        self._last, own = (observations, infos), observations[self.role]
+        self._observations, self._infos, own = observations, infos, observations[self.role]
         return own["observation"], {**infos[self.role], "action_mask": own["action_mask"].copy()}
 
     def action_masks(self) -> Array:
         """The legal actions, under the name that MaskablePPO looks for."""
-        if self._last is None:
+        if not self._observations:
             raise NotStartedError
-        return self._last[0][self.role]["action_mask"].copy()
+        return self._observations[self.role]["action_mask"].copy()
 
     def action_names(self) -> tuple[str, ...]:
+        """The name of each of your commands."""
         return self.parallel.action_names(self.role)
 
     def render(self) -> Any:

@@ -12,17 +12,19 @@ from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.single import DEFAULT_OPPONENTS, SingleAgentEnv
-from cpenv.features.action_features import Memory, Sight, describe
+from cpenv.features.action_features import Seen, Tracking, write_features
 from cpenv.simulation import endings
 from cpenv.simulation.batch import RUNNING, TIMED_OUT, Batch, build_pool, step_all
-from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL
-from cpenv.simulation.prepared_task import first_key, task_numbers
+from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, WorldArrays
+from cpenv.simulation.prepared_task import task_numbers
+from cpenv.simulation.rewards import PREVENTER_REWARD
+from cpenv.simulation.seeding import first_key
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.registry import FIRST_TRAINING_TASK, WORLDS, WorldLike
 
 DEFAULT_POOL = range(FIRST_TRAINING_TASK, FIRST_TRAINING_TASK + 1024)
 _OUTCOMES = np.array([None, endings.GOAL_REACHED, endings.PLAN_BROKEN, endings.TIMEOUT])
-_REWARDS = np.array([endings.PREVENTER_REWARD.get(outcome, 0.0) for outcome in _OUTCOMES])
+_REWARDS = np.array([PREVENTER_REWARD.get(outcome, 0.0) for outcome in _OUTCOMES])
 _NATIVE = {
     "role": PREVENTER,
     SEEKER: DEFAULT_OPPONENTS[SEEKER],
@@ -38,6 +40,16 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
     """You are the preventer in every copy, against the `optimal` seeker, over a pool of tasks.
 
     After `reset(seed=s)`, copy i plays the episodes of a single environment seeded with s + i.
+
+    Args:
+        num_envs: The number of copies.
+        world: A name or an id, the path of a task folder, a scenario, or a world.
+        tasks: The task numbers to draw from. The default is the first 1,024 training tasks.
+        autoreset_mode: When a copy whose episode has ended begins the next, as in Gymnasium.
+        **arguments: `max_cycles`, `features`, `limits` and the world's own options.
+
+    Raises:
+        InputError: If an argument is not a valid one.
     """
 
     def __init__(
@@ -64,14 +76,14 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         if tasks is None:
             tasks = DEFAULT_POOL[: None if self.world.name in WORLDS else 1]
         self.tasks = task_numbers(tasks)
-        pool, self._outlook = build_pool(self.world, self.tasks, single.features, single.limits)
-        self._memory = self._outlook and Memory.of(self._outlook, copies)
-        game = self.world.game
-        self._rules = (game.table, game.matchers[PREVENTER], np.array(game.command_of, int), pool)
+        pool, self._tables = build_pool(self.world, self.tasks, single.features, single.limits)
+        self._tracking = self._tables and Tracking.of(self._tables, copies)
+        self._arrays, self._pool = WorldArrays.of(self.world), pool
+        self._command_of = np.array(self.world.game.command_of, int)
         self._batch = Batch.of(pool, copies, int(commands.n))
         self._rows = np.arange(copies)
         self._shape = (copies, *(box.shape or ()))
-        self._features = np.zeros(self._shape if self._outlook else 0, np.float32)
+        self._features = np.zeros(self._shape if self._tables else 0, np.float32)
         self._started = False
 
     def reset(
@@ -155,15 +167,15 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
 
     def _advance(self, rows: Array, commands: Array) -> None:
         batch = self._batch
-        step_all(*self._rules, batch, rows, commands, self.max_cycles)
-        if self._outlook and self._memory:
-            seen = (batch.task, batch.steps, batch.applied, batch.states, batch.masks, batch.chosen)
+        step_all(self._arrays, self._command_of, self._pool, batch, rows, commands, self.max_cycles)
+        if self._tables and self._tracking:
+            seen = Seen(**{name: getattr(batch, name) for name in Seen._fields})
             table = self.world.game.table
-            describe(self._outlook, table, Sight(*seen), self._memory, rows, self._features)
+            write_features(self._tables, table, seen, self._tracking, rows, self._features)
 
     def _current(self) -> Array:
         plain = self._batch.observations
-        if self._outlook is None:
+        if self._tables is None:
             return plain.reshape(self._shape)
         self._features[:, : plain.shape[1]] = plain
         return self._features

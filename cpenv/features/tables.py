@@ -23,14 +23,18 @@ FAR = 255
 """The distance of what is out of reach, or this far off or further."""
 WHOLE = 2**16 - 1
 """The share of a need that all plans have."""
-TARGET, DEADLINE, SHARE = range(3)
+NEED = np.dtype([("target", np.uint16), ("deadline", np.uint16), ("share", np.uint16)])
+"""That some of the plans from a node need a target: the earliest step at which one last needs it,
+and the share of the plans that need it at all, out of `WHOLE`."""
+MOVE = np.dtype([("source", np.int32), ("action", np.int32), ("destination", np.int32)])
+"""That an action of the preventer leads from one place to another."""
 MAX_PLACES = 2**17
 _NO_PLAN = PlanGraph(
     np.zeros(2, np.int32), np.zeros(0, np.int32), np.zeros(0, np.int32), np.ones(1), 0
 )
 
 
-class Outlook(NamedTuple):
+class FeatureTables(NamedTuple):
     """For one task or many, laid end to end. Each `*_start` cuts the next array into rows."""
 
     graph: PlanGraph
@@ -43,24 +47,24 @@ class Outlook(NamedTuple):
     """By task."""
     need_start: Array
     needs: Array
-    """By node: `TARGET`, `DEADLINE` and `SHARE`."""
+    """By node: records of the type `NEED`."""
     first_place: Array
     """By task."""
     move_start: Array
     moves: Array
-    """By place: a ground action, and the place to which it leads."""
+    """By place: records of the type `MOVE`."""
     distance_start: Array
     distances: Array
     """By place: the steps to falsify each of its task's targets."""
 
 
-def outlook(
+def feature_tables(
     seeker: Planner,
     preventer: Planner,
     graphs: Sequence[PlanGraph | None],
     view: State,
     state: State,
-) -> Outlook:
+) -> FeatureTables:
     """The tables of one task, given each goal's optimal plans from the seeker's view."""
     game, goals = seeker.game, seeker.task.goals
     plans = [graph or _NO_PLAN for graph in graphs]
@@ -72,56 +76,61 @@ def outlook(
     share, deadline = (np.concatenate(part) for part in zip(*tables, strict=True))
     needed = deadline.any(axis=0)
     targets, share, deadline = exposed[needed], share[:, needed], deadline[:, needed]
-    rows = deadline.nonzero()
+    nodes, columns = deadline.nonzero()
+    needs_by_node = np.empty(len(nodes), NEED)
+    needs_by_node["target"], needs_by_node["deadline"] = columns, deadline[nodes, columns]
+    needs_by_node["share"] = np.rint(share[nodes, columns] * WHOLE)
     private = np.repeat(~(shared[::2] | shared[1::2]), 2)
     moves, distances = _places(preventer, state, private, targets)
-    return Outlook(
-        graph,
-        np.where([each is not None for each in graphs], roots, np.int32(OFF_GRAPH))[None],
-        game.pack(view)[None],
-        offsets([len(targets)]),
-        targets.astype(np.int32),
-        offsets(np.count_nonzero(deadline, axis=1)),
-        np.stack([rows[1], deadline[rows], np.rint(share[rows] * WHOLE)], 1).astype(np.uint16),
-        np.zeros(1, np.int32),
-        offsets(np.bincount(moves[:, 0], minlength=len(distances))),
-        np.stack([preventer.actions[moves[:, 1]], moves[:, 2]], 1).astype(np.int32),
-        offsets([len(targets)] * len(distances)),
-        distances.ravel(),
+    moves["action"] = preventer.actions[moves["action"]]
+    return FeatureTables(
+        graph=graph,
+        roots=np.where([each is not None for each in graphs], roots, np.int32(OFF_GRAPH))[None],
+        views=game.pack(view)[None],
+        target_start=offsets([len(targets)]),
+        targets=targets.astype(np.int32),
+        need_start=offsets(np.count_nonzero(deadline, axis=1)),
+        needs=needs_by_node,
+        first_place=np.zeros(1, np.int32),
+        move_start=offsets(np.bincount(moves["source"], minlength=len(distances))),
+        moves=moves.copy(),
+        distance_start=offsets([len(targets)] * len(distances)),
+        distances=distances.ravel(),
     )
 
 
-def joined(parts: Sequence[Outlook]) -> Outlook:
+def joined(parts: Sequence[FeatureTables]) -> FeatureTables:
     """The tables of several tasks as one."""
     graph, nodes = stack([part.graph for part in parts])
     roots = np.concatenate([part.roots for part in parts])
     places = offsets([len(part.move_start) - 1 for part in parts])[:-1]
     moves = np.concatenate([part.moves for part in parts])
-    moves[:, 1] += np.repeat(places, [len(part.moves) for part in parts])
-    return Outlook(
-        graph,
-        np.where(roots == OFF_GRAPH, roots, roots + nodes[:, None]),
-        np.concatenate([part.views for part in parts]),
-        joined_starts([part.target_start for part in parts]),
-        np.concatenate([part.targets for part in parts]),
-        joined_starts([part.need_start for part in parts]),
-        np.concatenate([part.needs for part in parts]),
-        places,
-        joined_starts([part.move_start for part in parts]),
-        moves,
-        joined_starts([part.distance_start for part in parts]),
-        np.concatenate([part.distances for part in parts]),
+    for end in ("source", "destination"):
+        moves[end] += np.repeat(places, [len(part.moves) for part in parts])
+    return FeatureTables(
+        graph=graph,
+        roots=np.where(roots == OFF_GRAPH, roots, roots + nodes[:, None]),
+        views=np.concatenate([part.views for part in parts]),
+        target_start=joined_starts([part.target_start for part in parts]),
+        targets=np.concatenate([part.targets for part in parts]),
+        need_start=joined_starts([part.need_start for part in parts]),
+        needs=np.concatenate([part.needs for part in parts]),
+        first_place=places,
+        move_start=joined_starts([part.move_start for part in parts]),
+        moves=moves,
+        distance_start=joined_starts([part.distance_start for part in parts]),
+        distances=np.concatenate([part.distances for part in parts]),
     )
 
 
 def _places(
     preventer: Planner, state: State, private: Array, targets: Array
 ) -> tuple[Array, Array]:
-    """The moves (place, row of the preventer's table, place), and each place's distances."""
+    """The moves, whose actions are rows of the preventer's table, and each place's distances."""
     table = preventer.table.select(np.arange(len(preventer.actions)), private)
     words, room = preventer.game.pack(state), 256
     while room <= MAX_PLACES:
-        places, moves = np.empty((room, len(words)), np.uint64), np.empty((16 * room, 3), np.int32)
+        places, moves = np.empty((room, len(words)), np.uint64), np.empty(16 * room, MOVE)
         places[0] = words
         count, size = _explore(table, places, np.full(2 * room, -1, np.int32), moves)
         if count:
@@ -151,7 +160,8 @@ def _explore(table: ActionTable, places: Array, slots: Array, moves: Array) -> t
                 places[count, word] = places[place, word]
             apply_effects(table, action, places[count])
             other = find_row(slots, places, count)
-            moves[size, 0], moves[size, 1], moves[size, 2] = place, action, other
+            move = moves[size]
+            move.source, move.action, move.destination = place, action, other
             count += other == count
             size += 1
         place += 1
@@ -160,16 +170,19 @@ def _explore(table: ActionTable, places: Array, slots: Array, moves: Array) -> t
 
 @kernel
 def _measure(table: ActionTable, moves: Array, column: Array, distances: Array) -> None:
-    for move in range(len(moves)):
-        action = moves[move, 1]
-        for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
+    """Find the fewest steps from each place to falsify each target, by Bellman-Ford relaxation.
+
+    `column` gives, for the negation of each target, that target's column in `distances`.
+    """
+    for move in moves:
+        for at in range(table.start[2 * move.action + 1], table.start[2 * move.action + 2]):
             if column[table.literals[at]] >= 0:
-                distances[moves[move, 0], column[table.literals[at]]] = 1
+                distances[move.source, column[table.literals[at]]] = 1
     changed = True
     while changed:
         changed = False
-        for move in range(len(moves)):
-            here, there = distances[moves[move, 0]], distances[moves[move, 2]]
+        for move in moves:
+            here, there = distances[move.source], distances[move.destination]
             for target in range(len(here)):
                 if there[target] + 1 < here[target]:
                     here[target], changed = there[target] + 1, True

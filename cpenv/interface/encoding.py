@@ -14,11 +14,14 @@ from cpenv.strips.game import Game, Task
 from cpenv.strips.lifted import Atom, pddl
 from cpenv.strips.state import Literal
 
-CELL, RUN, TRAIL = range(3)
-"""The columns of a cell map: a fact's first cell, its number of cells, and one more cell that is
-set for good once the fact has been true (or `NO_CELL`). Cells count through the flat array. A
-first cell of -1 - k stands for the task's anchor k."""
 NO_CELL = -1
+CELL_MAP = np.dtype([("first", np.int32), ("count", np.int32), ("trail", np.int32)])
+"""Where an observation shows one fact. Cells are counted through the flattened observation.
+
+The `count` cells from `first` on are 1 while the fact is true, and 0 while it is false. The cell
+`trail`, unless it is `NO_CELL`, becomes 1 for good once the fact has been true. Where the place
+differs between tasks, `first` is -1 - k, which stands for entry k of the task's `anchors`.
+"""
 
 
 class Encoding(Protocol):
@@ -29,26 +32,36 @@ class Encoding(Protocol):
     names: Sequence[str]
     """What each entry along the first axis shows."""
     mark_shape: tuple[int, ...]
+    """The shape of what `mark` returns."""
     cells: Array
-    """The cell map: one row for each of the game's dynamic facts."""
+    """One record of the type `CELL_MAP` for each fact that an action can change."""
 
     def start(self, task: Task) -> Array:
-        """The first observation."""
+        """The observation of a task's start state, as `uint8` in the shape of `high`."""
 
     def anchors(self, task: Task) -> Array:
-        """The first cells that differ between tasks."""
+        """As `int32`, the cells at which this task shows the facts that have no fixed place."""
 
     def mark(self, task: Task, goal: int) -> Array:
-        """Shows the true goal."""
+        """The part of the seeker's observation that shows which candidate is the true goal."""
 
 
 class FactEncoding:
-    """For any game: every fact, then how some facts started, then the literals of each goal."""
+    """A vector of zeros and ones that suits any game.
+
+    It shows every fact, then how some facts started, and then which literals each goal asks for.
+
+    Args:
+        game: The game.
+        goals: How many candidate goals a task has.
+        goal_literals: Every literal that some task's goal may ask for.
+        remembered: The atoms that may be true at the start. Those that can change are shown a
+            second time, as they were then.
+    """
 
     def __init__(
         self, game: Game, goals: int, goal_literals: Sequence[Literal], remembered: Collection[Atom]
     ) -> None:
-        """`remembered` atoms may be true at the start. Those that can change are shown twice."""
         dynamic = range(game.dynamic_facts)
         self._remembered = np.array([f for f in dynamic if game.facts[f] in remembered], np.int64)
         self._column = {literal: column for column, literal in enumerate(goal_literals)}
@@ -59,7 +72,7 @@ class FactEncoding:
         ]
         self.high = np.ones(len(self.names), np.uint8)
         self.mark_shape: tuple[int, ...] = (goals,)
-        self.cells = np.array([(fact, 1, NO_CELL) for fact in dynamic], np.int32).reshape(-1, 3)
+        self.cells = np.array([(fact, 1, NO_CELL) for fact in dynamic], CELL_MAP)
 
     def start(self, task: Task) -> Array:
         facts = task.game.truth_values(task.initial)

@@ -19,19 +19,26 @@ Info = Mapping[str, Any]
 
 @dataclass(frozen=True)
 class Briefing:
-    """What a policy knows before the first step."""
+    """What a policy knows before the first step. `env.briefing(agent)` makes one."""
 
     agent: str
+    """Whom the policy plays: `"seeker"` or `"preventer"`."""
     task: "Task"
+    """The rules, the start state and the candidate goals."""
     rng: "np.random.Generator" = field(compare=False)
+    """The policy's own source of chance, which the episode's seed fixes."""
     world: str
     """The id of the world's rules, tasks and encoding."""
     options: Mapping[str, Any]
+    """The value of each of the world's options."""
     shape: tuple[int, ...]
     """That of the agent's plain observation, without features or padding."""
     allow_replanning: bool
+    """Whether the episode goes on after an action of the seeker has failed."""
     max_cycles: int
+    """The step at which the episode times out."""
     limits: Limits = DEFAULT_LIMITS
+    """The bounds that the policy's searches should keep to."""
     goal: int | None = None
     """The true goal's index. For a seeker or a privileged preventer only, like `plan`."""
     plan: tuple[int, ...] | None = None
@@ -44,7 +51,9 @@ class Explanation:
 
     state: State
     belief: tuple[float, ...]
+    """The probability that it gives to each candidate goal."""
     candidates: tuple[int, ...]
+    """The indices of the goals that it has not ruled out."""
     landmarks: Mapping[Literal, float] = field(default_factory=dict)
     """The weight of each literal that the seeker needs and the preventer could falsify in time."""
     centroid: State | None = None
@@ -67,6 +76,16 @@ class Policy(Protocol):
     - `exact` and `value`: whether this episode was played exactly, and its chance of a stop.
     """
 
-    def reset(self, briefing: Briefing) -> None: ...
+    def reset(self, briefing: Briefing) -> None:
+        """Forget the last episode, and prepare for the one that `briefing` describes."""
 
-    def act(self, observation: Observation, info: Info) -> int: ...
+    def act(self, observation: Observation, info: Info) -> int:
+        """Choose a command.
+
+        Args:
+            observation: This agent's `observation` and `action_mask`.
+            info: This agent's info from the last reset or step.
+
+        Returns:
+            The index of a command, as in the agent's action space.
+        """

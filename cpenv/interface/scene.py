@@ -11,18 +11,25 @@ from cpenv.strips.state import State
 
 @dataclass(frozen=True)
 class Scene:
+    """What a frame shows. `env.scene()` gives the present one, and it never changes afterwards."""
+
     world: World
     task: Task
     turns: tuple[Turn, ...] = ()
+    """The steps so far."""
     outcome: str | None = None
+    """How the episode has ended, or None while it runs."""
     explanation: Explanation | None = None
+    """The grounds for the preventer's last decision, if it gives them."""
     goal: int | None = None
     """The true goal. Set, like `plan`, only where a spectator has asked for it."""
     plan: tuple[int, ...] | None = None
     title: str = ""
+    """The heading of the frame. Without one, the world's name is shown."""
 
     @property
     def state(self) -> State:
+        """The state after the last step."""
         return self.turns[-1].state if self.turns else self.task.initial
 
     def text(self) -> str:

@@ -11,7 +11,7 @@ from cpenv.core.chance import draw
 from cpenv.core.compiled import Array, inner, kernel, signed
 from cpenv.core.limits import Limits
 from cpenv.core.progress import with_progress
-from cpenv.features.tables import Outlook, joined, outlook
+from cpenv.features.tables import FeatureTables, feature_tables, joined
 from cpenv.interface.world import World
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import PlanGraph, pick_edge
@@ -21,13 +21,14 @@ from cpenv.simulation.joint_step import (
     ILLEGAL,
     INTERFERED,
     SEEKER_FAILED,
+    WorldArrays,
+    ground_action,
     joint_step,
-    resolve,
 )
-from cpenv.simulation.prepared_task import Stage
+from cpenv.simulation.prepared_task import PreparedTask
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
-from cpenv.strips.successor_generator import Matcher, match
-from cpenv.strips.table import ActionTable, applicable
+from cpenv.strips.successor_generator import match
+from cpenv.strips.table import applicable
 
 RUNNING, REACHED, BROKEN, TIMED_OUT = range(4)
 """The values of `Batch.ending`."""
@@ -37,9 +38,8 @@ ANY_GOAL = -1
 class Pool(NamedTuple):
     """Tasks, laid end to end."""
 
-    words: Array
+    states: Array
     observations: Array
-    cells: Array
     anchors: Array
     goal_start: Array
     goals: Array
@@ -52,32 +52,31 @@ class Pool(NamedTuple):
 @lru_cache(maxsize=2)
 def build_pool(
     world: World, numbers: Sequence[int], features: bool, limits: Limits
-) -> tuple[Pool, Outlook | None]:
+) -> tuple[Pool, FeatureTables | None]:
     """Generate the tasks and find all their optimal plans."""
-    stages, graphs, outlooks = [], [], []
+    tasks, graphs, tables = [], [], []
     for number in with_progress(numbers, len(numbers), f"Planning {world.name} tasks"):
-        stages.append(Stage(world, number))
-        task = stages[-1].task
+        tasks.append(PreparedTask(world, number))
+        task = tasks[-1].task
         seeker = Planner(task, SEEKER, limits=limits)
         own = [seeker.graph(task.initial, goal) for goal in task.goals]
         graphs += [graph for graph in own if graph]
         if features:
             preventer = Planner(task, PREVENTER, limits=limits)
-            outlooks.append(outlook(seeker, preventer, own, task.initial, task.initial))
+            tables.append(feature_tables(seeker, preventer, own, task.initial, task.initial))
     graph, roots = stack(graphs)
-    goals = [goal for stage in stages for goal in stage.goals]
+    goals = [goal for prepared in tasks for goal in prepared.goals]
     pool = Pool(
-        np.stack([stage.words for stage in stages]),
-        np.stack([stage.observation.ravel() for stage in stages]),
-        world.encoding.cells,
-        np.stack([stage.anchors for stage in stages]),
-        offsets([len(goal) for goal in goals]),
-        np.concatenate(goals),
-        graph,
-        roots.reshape(len(stages), -1),
-        ANY_GOAL if world.true_goal is None else world.true_goal,
+        states=np.stack([prepared.state for prepared in tasks]),
+        observations=np.stack([prepared.observation.ravel() for prepared in tasks]),
+        anchors=np.stack([prepared.anchors for prepared in tasks]),
+        goal_start=offsets([len(goal) for goal in goals]),
+        goals=np.concatenate(goals),
+        graph=graph,
+        roots=roots.reshape(len(tasks), -1),
+        true_goal=ANY_GOAL if world.true_goal is None else world.true_goal,
     )
-    return pool, joined(outlooks)._replace(graph=graph) if features else None
+    return pool, joined(tables)._replace(graph=graph) if features else None
 
 
 class Batch(NamedTuple):
@@ -90,7 +89,8 @@ class Batch(NamedTuple):
     steps: Array
     ending: Array
     flags: Array
-    applied: Array
+    seeker_applied: Array
+    preventer_applied: Array
     seeker_command: Array
     states: Array
     observations: Array
@@ -99,17 +99,15 @@ class Batch(NamedTuple):
 
     @classmethod
     def of(cls, pool: Pool, copies: int, commands: int) -> "Batch":
-        key, task, goal, node, steps, ending, flags, seeker = (
-            np.zeros(copies, np.int64) for _ in range(8)
-        )
+        numbers = ("key", "task", "goal", "node", "steps", "ending", "flags", "seeker_command")
         return cls(
-            *(key, task, goal, node, steps, ending, flags),
-            np.zeros((copies, 2), np.int64),
-            seeker,
-            np.zeros((copies, pool.words.shape[1]), np.uint64),
-            np.zeros((copies, pool.observations.shape[1]), np.uint8),
-            np.zeros((copies, commands), np.int8),
-            np.zeros((copies, commands), np.int32),
+            **{name: np.zeros(copies, np.int64) for name in numbers},
+            seeker_applied=np.zeros(copies, np.int64),
+            preventer_applied=np.zeros(copies, np.int64),
+            states=np.zeros((copies, pool.states.shape[1]), np.uint64),
+            observations=np.zeros((copies, pool.observations.shape[1]), np.uint8),
+            masks=np.zeros((copies, commands), np.int8),
+            chosen=np.zeros((copies, commands), np.int32),
         )
 
 
@@ -123,8 +121,8 @@ def _restart(pool: Pool, batch: Batch, row: int) -> None:
         goal = draw(key, signed(chance.GOAL)) % pool.roots.shape[1]
     batch.goal[row], batch.node[row] = goal, pool.roots[task, goal]
     batch.steps[row] = batch.flags[row] = batch.ending[row] = batch.seeker_command[row] = 0
-    for word in range(pool.words.shape[1]):
-        batch.states[row, word] = pool.words[task, word]
+    for word in range(pool.states.shape[1]):
+        batch.states[row, word] = pool.states[task, word]
     source, observation = pool.observations[task], batch.observations[row]
     for cell in range(len(source)):
         observation[cell] = source[cell]
@@ -132,7 +130,7 @@ def _restart(pool: Pool, batch: Batch, row: int) -> None:
 
 @inner
 def _advance(
-    table: ActionTable, command_of: Array, pool: Pool, batch: Batch, row: int, command: int
+    world: WorldArrays, command_of: Array, pool: Pool, batch: Batch, row: int, command: int
 ) -> int:
     graph, node, task = pool.graph, batch.node[row], batch.task[row]
     seeker = signed(NO_ACTION)
@@ -144,31 +142,29 @@ def _advance(
             edge = pick_edge(graph.start, graph.child, graph.plans, node, drawn)
         seeker, batch.node[row] = signed(graph.action[edge]), graph.child[edge]
         batch.seeker_command[row] = command_of[seeker]
-        if not applicable(table, seeker, batch.states[row]):
+        if not applicable(world.table, seeker, batch.states[row]):
             seeker = signed(ILLEGAL)
-    preventer = resolve(command, batch.masks[row], batch.chosen[row])
+    preventer = ground_action(command, batch.masks[row], batch.chosen[row])
     goal = task * pool.roots.shape[1] + batch.goal[row]
     flags = joint_step(
-        table,
+        world,
         seeker,
         preventer,
         batch.states[row],
         batch.observations[row],
-        pool.cells,
         pool.anchors[task],
         pool.goals[pool.goal_start[goal] : pool.goal_start[goal + 1]],
     )
     held_up = flags & INTERFERED
-    batch.applied[row, 0] = NO_ACTION if held_up else max(seeker, NO_ACTION)
-    batch.applied[row, 1] = NO_ACTION if held_up else max(preventer, NO_ACTION)
+    batch.seeker_applied[row] = NO_ACTION if held_up else max(seeker, NO_ACTION)
+    batch.preventer_applied[row] = NO_ACTION if held_up else max(preventer, NO_ACTION)
     batch.steps[row] += 1
     return flags
 
 
 @kernel
 def step_all(
-    table: ActionTable,
-    matcher: Matcher,
+    world: WorldArrays,
     command_of: Array,
     pool: Pool,
     batch: Batch,
@@ -181,11 +177,11 @@ def step_all(
         if batch.ending[row] != RUNNING:
             _restart(pool, batch, row)
         else:
-            flags = batch.flags[row] = _advance(table, command_of, pool, batch, row, commands[row])
+            flags = batch.flags[row] = _advance(world, command_of, pool, batch, row, commands[row])
             if flags & GOAL_HOLDS:
                 batch.ending[row] = REACHED
             elif flags & SEEKER_FAILED:
                 batch.ending[row] = BROKEN
             elif batch.steps[row] >= max_cycles:
                 batch.ending[row] = TIMED_OUT
-        match(matcher, batch.states[row], batch.masks[row], batch.chosen[row])
+        match(world.preventer_matcher, batch.states[row], batch.masks[row], batch.chosen[row])

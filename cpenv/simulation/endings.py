@@ -14,9 +14,6 @@ PLAN_BROKEN = "plan_broken"
 GOAL_UNREACHABLE = "goal_unreachable"
 TIMEOUT = "timeout"
 
-PREVENTER_REWARD = {GOAL_REACHED: -1.0, PLAN_BROKEN: 1.0, GOAL_UNREACHABLE: 1.0, TIMEOUT: 0.0}
-"""By outcome. The seeker's is the negative."""
-
 _SEARCH_MEGABYTES = 16
 
 

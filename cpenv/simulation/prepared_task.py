@@ -1,11 +1,9 @@
-"""A task made ready to play, pools of those, and how a seed picks an episode."""
+"""A task with the arrays from which its episodes start, and pools of such tasks."""
 
-import secrets
 from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Any, Self
 
-from cpenv.core.chance import KEYS, NEXT_EPISODE, draw
 from cpenv.core.errors import InputError, whole_number
 from cpenv.core.limits import Limits
 from cpenv.core.progress import with_progress
@@ -17,13 +15,13 @@ from cpenv.strips.table import indices
 MAX_POOL = 1_000_000
 
 
-class Stage:
+class PreparedTask:
     """A task and the arrays from which an episode of it starts."""
 
     def __init__(self, world: World, number: int) -> None:
         self.number = number
         self.task = task = world.task(number)
-        self.words = world.game.pack(task.initial)
+        self.state = world.game.pack(task.initial)
         self.observation = world.encoding.start(task)
         self.anchors = world.encoding.anchors(task)
         self.goals = [indices(goal) for goal in task.goals]
@@ -42,7 +40,7 @@ class Stage:
         return self._graphs[goal]
 
 
-class StagePool(tuple[Stage, ...]):
+class PreparedTasks(tuple[PreparedTask, ...]):
     """It never changes, so copies of an environment share it."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -59,15 +57,6 @@ def task_numbers(tasks: Collection[int]) -> Sequence[int]:
 
 
 @lru_cache(maxsize=4)
-def stage_pool(world: World, numbers: Sequence[int]) -> StagePool:
+def prepared_tasks(world: World, numbers: Sequence[int]) -> PreparedTasks:
     shown = with_progress(numbers, len(numbers), f"Generating {world.name} tasks")
-    return StagePool(Stage(world, number) for number in shown)
-
-
-def first_key(seed: int | None) -> int:
-    """The key from which the first episode after seeding follows. No seed: a random one."""
-    return secrets.randbelow(KEYS) if seed is None else whole_number("seed", seed) % KEYS
-
-
-def next_key(key: int) -> int:
-    return draw(key, NEXT_EPISODE)
+    return PreparedTasks(PreparedTask(world, number) for number in shown)

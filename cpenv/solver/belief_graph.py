@@ -1,4 +1,10 @@
-"""What a seeker that draws uniformly among its optimal plans may do, over all goals at once."""
+"""All that the `optimal` seeker may do, as a preventer that does not know its goal sees it.
+
+That seeker draws a goal, and then draws uniformly among the goal's optimal plans. So the
+probability of its actions so far, given a goal, is the share of that goal's optimal plans that
+start with them. This share depends only on the node that the actions lead to in the goal's plan
+graph. A *belief node* is one such node for each goal that still fits.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
@@ -10,82 +16,108 @@ from cpenv.core.compiled import Array
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.strips.state import NO_ACTION
 
-_Places = tuple[tuple[int, int], ...]
-"""Each goal that fits the seeker's actions so far, and its node in that goal's graph."""
+
+class _PlanNode(NamedTuple):
+    """A goal, and a node of that goal's plan graph."""
+
+    goal: int
+    node: int
 
 
-class Forecast(NamedTuple):
-    """The product of the goals' plan graphs, from `ROOT`.
+class BeliefGraph(NamedTuple):
+    """The product of the goals' plan graphs. It begins at the node `ROOT`.
 
-    The edges of node n are `start[n]` up to `start[n + 1]`. A seeker whose plan has run out takes
-    the edge `NO_ACTION`. A node without edges has no goal, or lies past the budget.
+    An edge is an action of the seeker. A seeker whose plan has run out takes the edge `NO_ACTION`.
+    Each edge has one *entry* for each goal under which the seeker may take it. A node without
+    edges has no goal, or was not expanded because the budget ran out.
     """
 
-    start: Array
+    first_edge: Array
+    """The edges of node n are `first_edge[n]` up to `first_edge[n + 1]`."""
     action: Array
+    """For each edge, the seeker's ground action."""
     child: Array
-    first: Array
-    """The entries of edge e in `goal` and `mass` are `first[e]` up to `first[e + 1]`."""
+    """For each edge, the node to which it leads."""
+    first_entry: Array
+    """The entries of edge e are `first_entry[e]` up to `first_entry[e + 1]`."""
     goal: Array
-    mass: Array
-    """The chance of the goal and of one history that ends with the edge. All such are equal."""
-    order: Array
-    """The nodes, children first."""
+    """For each entry, the index of its goal."""
+    probability: Array
+    """For each entry, the joint probability of its goal and of one sequence of the seeker's
+    actions that ends with the edge. All such sequences are equally likely."""
+    children_first: Array
+    """The nodes, in an order in which each comes after its children."""
 
-    def masses(self, node: int, goals: Collection[int]) -> dict[int, float]:
-        """The belief at a node, before it is normalised, among some goals."""
-        span = slice(self.first[self.start[node]], self.first[self.start[node + 1]])
-        masses: dict[int, float] = {}
-        for goal, mass in zip(self.goal[span].tolist(), self.mass[span].tolist(), strict=True):
+    def goal_probabilities(self, node: int, goals: Collection[int]) -> dict[int, float]:
+        """For those of `goals` that fit a node, the joint probability of the goal and the history.
+
+        Dividing them by their sum gives the belief.
+        """
+        first, end = self.first_entry[self.first_edge[node : node + 2]]
+        entries = zip(
+            self.goal[first:end].tolist(), self.probability[first:end].tolist(), strict=True
+        )
+        totals: dict[int, float] = {}
+        for goal, probability in entries:
             if goal in goals:
-                masses[goal] = masses.get(goal, 0.0) + mass
-        return masses
+                totals[goal] = totals.get(goal, 0.0) + probability
+        return totals
 
-    def edges(self, node: int) -> dict[int, int]:
-        """The child by each action."""
-        span = slice(self.start[node], self.start[node + 1])
-        return dict(zip(self.action[span].tolist(), self.child[span].tolist(), strict=True))
+    def follow(self, node: int, action: int) -> int | None:
+        """The node after an action of the seeker, or None if no optimal plan goes on with it."""
+        for edge in range(self.first_edge[node], self.first_edge[node + 1]):
+            if self.action[edge] == action:
+                return int(self.child[edge])
+        return None
 
 
-def forecast(graphs: Mapping[int, PlanGraph], prior: Mapping[int, float], budget: int) -> Forecast:
-    """Expand at most `budget` nodes, the nearest first."""
-    lists = {
+def belief_graph(
+    graphs: Mapping[int, PlanGraph], prior: Mapping[int, float], budget: int
+) -> BeliefGraph:
+    """Build the product of some plan graphs, breadth first.
+
+    Args:
+        graphs: The optimal plans of each goal, by the goal's index.
+        prior: The weight of each goal. The weights need not add up to 1.
+        budget: The most nodes to expand.
+    """
+    as_lists = {
         goal: (graph.start.tolist(), graph.action.tolist(), graph.child.tolist())
         for goal, graph in graphs.items()
     }
-    weights = {
-        goal: (graph.plans * (prior[goal] / graph.plans[ROOT])).tolist()
-        for goal, graph in graphs.items()
-    }
-    nodes: list[_Places] = [tuple((goal, ROOT) for goal in graphs)]
+    nodes = [tuple(_PlanNode(goal, ROOT) for goal in graphs)]
     number = {nodes[ROOT]: ROOT}
-    start, first = [0], [0]
-    actions, children, entries = list[int](), list[int](), list[tuple[int, int]]()
-    for at, places in enumerate(nodes):
-        moves = defaultdict(list)
-        for goal, node in places if at < budget else ():
-            bounds, action_of, child_of = lists[goal]
-            for edge in range(bounds[node], bounds[node + 1]):
-                moves[action_of[edge]].append((goal, child_of[edge]))
-            if bounds[node] == bounds[node + 1]:
-                moves[NO_ACTION].append((goal, node))
-        for action, reached in moves.items():
+    first_edge, first_entry = [0], [0]
+    actions, children, entries = list[int](), list[int](), list[_PlanNode]()
+    for expanded, plan_nodes in enumerate(nodes):
+        by_action = defaultdict(list)
+        for goal, node in plan_nodes if expanded < budget else ():
+            start, action_of, child_of = as_lists[goal]
+            for edge in range(start[node], start[node + 1]):
+                by_action[action_of[edge]].append(_PlanNode(goal, child_of[edge]))
+            if start[node] == start[node + 1]:
+                by_action[NO_ACTION].append(_PlanNode(goal, node))
+        for action, reached in by_action.items():
             child = number.setdefault(tuple(reached), len(nodes))
             if child == len(nodes):
                 nodes.append(tuple(reached))
             actions.append(action)
             children.append(child)
             entries += reached
-            first.append(len(entries))
-        start.append(len(actions))
+            first_entry.append(len(entries))
+        first_edge.append(len(actions))
+    probability = {
+        goal: (graph.plans * (prior[goal] / graph.plans[ROOT])).tolist()
+        for goal, graph in graphs.items()
+    }
     # Along an edge some goal drops out, or else every goal moves to a higher node.
     order = sorted(range(len(nodes)), key=lambda n: (-len(nodes[n]), nodes[n]), reverse=True)
-    return Forecast(
-        np.array(start, np.int64),
-        np.array(actions, np.int64),
-        np.array(children, np.int64),
-        np.array(first, np.int64),
-        np.array([goal for goal, _ in entries], np.int64),
-        np.array([weights[goal][node] for goal, node in entries], np.float64),
-        np.array(order, np.int64),
+    return BeliefGraph(
+        first_edge=np.array(first_edge, np.int64),
+        action=np.array(actions, np.int64),
+        child=np.array(children, np.int64),
+        first_entry=np.array(first_entry, np.int64),
+        goal=np.array([entry.goal for entry in entries], np.int64),
+        probability=np.array([probability[goal][node] for goal, node in entries], np.float64),
+        children_first=np.array(order, np.int64),
     )

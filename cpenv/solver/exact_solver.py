@@ -1,4 +1,9 @@
-"""The preventer's chance of stopping a forecast seeker, within a budget and open to Ctrl-C."""
+"""The preventer's best chance against the `optimal` seeker, within a budget and open to Ctrl-C.
+
+Read the folder in this order. `belief_graph.py` describes what the seeker may do.
+`reduced_game.py` keeps the part of the task that can matter against it. `transitions.py` plays one
+step of that game, and `expectimax.py` searches it. This file asks the questions.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -6,153 +11,139 @@ from typing import NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.planning.search.astar import DONE, FULL
-from cpenv.solver.belief_graph import Forecast
-from cpenv.solver.expectimax import (
-    ASKED,
-    DEPTH,
-    FILED,
-    ROWS,
-    SEARCHED,
-    UNASKED,
-    Memory,
-    Question,
-    expectimax,
-)
-from cpenv.solver.reduced_game import arena, packed
+from cpenv.solver.belief_graph import BeliefGraph
+from cpenv.solver.expectimax import DONE, ROUNDING, TABLE_FULL, Stack, expectimax
+from cpenv.solver.reduced_game import reduced_game, reduced_state
+from cpenv.solver.transitions import Horizon, Positions, successors
+from cpenv.solver.transposition_table import TranspositionTable
 from cpenv.strips.game import Task
 from cpenv.strips.state import NO_ACTION, State
 
 _EQUAL = 1e-10
 """Chances that differ by less count as equal."""
 _DISCOUNT = 1 - 1e-7
-"""So near to 1 that the discounted chance orders equal chances by the expected step of the stop."""
-_FIRST_ROWS = 2048
+"""So near to 1 that the discounted chance orders equal chances by the expected step of the win."""
 _WORK_BETWEEN_PAUSES = 50_000
 
 
-class Position(NamedTuple):
-    """A moment of an episode, as the preventer knows it."""
+class Decision(NamedTuple):
+    """A moment at which the preventer has to choose, as far as it can know that moment."""
 
     node: int
+    """The belief node to which the seeker's actions have led."""
     state: State
-    masses: dict[int, float]
-    """Of each goal that is still possible: see `Forecast.masses`."""
-    steps: int
+    goal_probabilities: dict[int, float]
+    """Those of the goals that are still possible: see `BeliefGraph.goal_probabilities`."""
+    steps_left: int
     """Until the timeout."""
 
 
 class Chances(NamedTuple):
+    """The chance of a win after each of some ground actions, if the best play follows."""
+
     by_action: dict[int, float]
     exact: bool
-    """If not, they are the chances of a stop within as many steps as the budget allowed."""
+    """If not, they are the chances of a win within as many steps as the budget allowed."""
 
 
-class StopSearch:
-    """Expectimax over one forecast. What one question finds out serves the next ones."""
+class ExactSolver:
+    """Expectimax against one belief graph. What one question finds out serves the next ones.
 
-    def __init__(self, task: Task, actions: Array, forecast: Forecast, budget: int) -> None:
-        """`actions` are the preventer's. One search looks at no more than `budget` states."""
-        self.forecast, self._task, self._budget = forecast, task, budget
-        self._arena = arena(task, actions, forecast)
-        own = [NO_ACTION, *actions.tolist()]
-        self._row = {action: row for row, action in enumerate(own, self._arena.wait)}
-        self._complete = len(forecast.order) <= budget
-        self._memory = self._empty()
+    Args:
+        task: The task.
+        actions: The preventer's ground actions that can ever apply in it, in order.
+        beliefs: What the seeker may do.
+        budget: The most positions that one question may search.
+    """
 
-    def chances(self, position: Position, actions: Sequence[int]) -> Chances:
-        """The chance of a stop after each of some applicable actions, with the best play later."""
-        found = self._answers(self._begin(position), actions)
+    def __init__(self, task: Task, actions: Array, beliefs: BeliefGraph, budget: int) -> None:
+        self.beliefs, self._task, self._budget = beliefs, task, budget
+        self.game = game = reduced_game(task, actions, beliefs)
+        choices = [NO_ACTION, *actions.tolist()]
+        self._row = {action: row for row, action in enumerate(choices, game.wait_row)}
+        self._complete = len(beliefs.children_first) <= budget
+        self._table = TranspositionTable.empty(game.relevant_facts.shape[1])
+        self._stack = Stack.empty(game)
+
+    def chances(self, decision: Decision, actions: Sequence[int]) -> Chances:
+        """The chance of a win after each of some applicable ground actions."""
+        self._renew_budget()
+        found = self._chances(decision, actions, self._horizon(decision))
         if found is not None:
             return Chances(found, self._complete)
-        *_, deepest = self._deepening(position, actions)
+        *_, deepest = self._deepening(decision, actions)
         return Chances(deepest, False)
 
-    def best(self, position: Position, chances: Chances) -> int:
-        """Of the actions with the best chance, the first that stops the seeker soonest on average.
+    def best_action(self, decision: Decision, chances: Chances) -> int:
+        """Of the actions with the best chance, the first that wins soonest on average.
 
         If the budget does not suffice to tell, the one with the best chance in the fewest steps.
         """
-        top = max(chances.by_action.values())
-        tied = _equal_best(chances.by_action)
-        if len(tied) == 1 or top == 0:
+        tied = _best(chances.by_action, _EQUAL)
+        if len(tied) == 1 or max(chances.by_action.values()) == 0:
             return tied[0]
         if chances.exact:
-            question = self._begin(position)
-            floor = question.mass * top * _DISCOUNT ** (question.steps + 1)
-            if found := self._answers(question._replace(discount=_DISCOUNT, floor=floor), tied):
-                return max(found, key=found.__getitem__)
-        for found in self._deepening(position, tied):
-            tied = _equal_best({action: found[action] for action in tied})
+            self._renew_budget()
+            discounted = self._horizon(decision)._replace(discount=_DISCOUNT)
+            if found := self._chances(decision, sorted(tied), discounted):
+                return _best(found, ROUNDING)[0]
+        for found in self._deepening(decision, tied):
+            tied = _best({action: found[action] for action in tied}, _EQUAL)
             if len(tied) == 1:
                 break
         return tied[0]
 
-    def _deepening(self, position: Position, actions: Sequence[int]) -> Iterator[dict[int, float]]:
-        """The chances of a stop within 1 step, within 2, and so on while the budget lasts."""
-        question = self._begin(position)
-        for steps in range(1, question.steps):
-            found = self._answers(question._replace(steps=steps, times_out=False), actions)
+    def _horizon(self, decision: Decision) -> Horizon:
+        steps = min(decision.steps_left, self.game.height.item(decision.node))
+        return Horizon(steps, times_out=steps == decision.steps_left)
+
+    def _deepening(self, decision: Decision, actions: Sequence[int]) -> Iterator[dict[int, float]]:
+        """The chances of a win within 1 step, within 2, and so on while a new budget lasts."""
+        self._renew_budget()
+        for steps in range(1, self._horizon(decision).steps):
+            found = self._chances(decision, actions, Horizon(steps, times_out=False))
             if found is None:
                 return
             yield found
 
-    def _begin(self, position: Position) -> Question:
-        """Renew the budget. Forgetting a full memory keeps its size in proportion to that."""
-        if self._memory.counts[ROWS] > self._budget:
-            self._memory = self._empty()
-        self._memory.counts[SEARCHED] = 0
-        words = packed(self._arena, self._task, position.state, list(position.masses))
-        self._memory.positions[0, :-1] = words
-        mass, height = sum(position.masses.values()), self._arena.height.item(position.node)
-        steps = min(position.steps, height)
-        return Question(position.node, mass, steps, steps == position.steps, 1.0, -mass)
+    def _renew_budget(self) -> None:
+        """Forgetting a full table keeps the memory in proportion to the budget."""
+        if self._table.size > self._budget:
+            self._table = TranspositionTable.empty(self.game.relevant_facts.shape[1])
+        self._stack.progress["searched"] = 0
 
-    def _answers(self, question: Question, actions: Sequence[int]) -> dict[int, float] | None:
-        """None if the budget runs out."""
-        rows = [self._row[action] for action in actions]
-        counts, answers = self._memory.counts, self._memory.answers
-        answers.fill(UNASKED)
-        answers[rows] = ASKED
-        counts[DEPTH] = -1
+    def _chances(
+        self, decision: Decision, actions: Sequence[int], horizon: Horizon
+    ) -> dict[int, float] | None:
+        """Play each action for one step, and search what follows. None if the budget runs out."""
+        state = reduced_state(self.game, self._task, decision.state, decision.goal_probabilities)
+        here = Positions(np.tile(state, (len(actions), 1)), np.full(len(actions), decision.node))
+        rows = np.array([self._row[action] for action in actions])
+        step = successors(self.game, here, rows, horizon)
+        later = self._values(step.children, horizon._replace(steps=horizon.steps - 1))
+        if later is None:
+            return None
+        values = step.won + horizon.discount * later.reshape(len(actions), -1).sum(axis=1)
+        chances = np.minimum(values / sum(decision.goal_probabilities.values()), 1.0)
+        return dict(zip(actions, chances.tolist(), strict=True))
+
+    def _values(self, positions: Positions, horizon: Horizon) -> Array | None:
+        """Run the kernel to its end. None if the budget runs out first."""
+        values, progress = np.empty(len(positions.nodes)), self._stack.progress
+        progress["finished"] = progress["depth"] = 0
         while True:
-            allowance = min(counts.item(SEARCHED) + _WORK_BETWEEN_PAUSES, self._budget)
-            status = expectimax(self._arena, self._memory, question, allowance)
+            allowance = min(int(progress["searched"][0]) + _WORK_BETWEEN_PAUSES, self._budget)
+            status = expectimax(
+                self.game, self._table, self._stack, positions, horizon, allowance, values
+            )
             if status == DONE:
-                worths = zip(actions, answers[rows].tolist(), strict=True)
-                return {a: min(worth / question.mass, 1.0) for a, worth in worths if worth >= 0}
-            if status == FULL:
-                self._grow()
+                return values
+            if status == TABLE_FULL:
+                self._table = self._table.grown()
             elif allowance == self._budget:
                 return None
 
-    def _empty(self) -> Memory:
-        depth = self._arena.height.max() + 2
-        counts = np.zeros(4, np.int64)
-        counts[ROWS] = counts[FILED] = 1
-        return Memory(
-            np.empty((_FIRST_ROWS, self._arena.kept.shape[1] + 1), np.uint64),
-            np.empty(_FIRST_ROWS, np.float64),
-            np.zeros(_FIRST_ROWS, np.bool_),
-            np.full(2 * _FIRST_ROWS, -1, np.int32),
-            counts,
-            np.zeros((depth, 5), np.int64),
-            np.zeros((depth, 5), np.float64),
-            np.empty(self._arena.end, np.float64),
-        )
 
-    def _grow(self) -> None:
-        old = self._memory
-        rows = len(old.worth) * (4 if len(old.worth) < 2**16 else 2)
-        larger = {"slots": np.full(2 * rows, -1, np.int32)}
-        for name in ("positions", "worth", "exact"):
-            part = getattr(old, name)
-            larger[name] = np.empty((rows, *part.shape[1:]), part.dtype)
-            larger[name][: len(part)] = part
-        old.counts[FILED] = 1
-        self._memory = old._replace(**larger)
-
-
-def _equal_best(chances: dict[int, float]) -> list[int]:
+def _best(chances: dict[int, float], tolerance: float) -> list[int]:
     top = max(chances.values())
-    return [action for action, chance in chances.items() if chance >= top - _EQUAL]
+    return [action for action, chance in chances.items() if chance >= top - tolerance]

@@ -1,182 +1,225 @@
-"""The compiled loop of expectimax. It stops when asked to, or for more room, and can then go on.
+"""Expectimax (Michie 1966) over the reduced game, with a transposition table and pruning.
 
-The worth of a position is the mass of the seeker's plans that the best play stops. Masses are not
-normalised, so a position's worth is the sum of its children's. A position is searched only as far
-as needed to show that it is worth no more than a floor.
+The *value* of a position is the joint probability that the seeker acts so as to get there and that
+the best play then wins. Written as a recursion, the search is:
+
+    value(position) = max over the preventer's actions of
+                      sum over the seeker's next actions of
+                      won at once + discount * value(next position)
+
+The maximum is the preventer's choice, and the sum is the chance of what the seeker does. The sum
+has no weights, because the probabilities are joint ones.
+
+The pruning is Ballard's (1983) for chance nodes. No branch can win more than its own probability.
+So an action is abandoned as soon as what it has won, plus the probability of the branches not yet
+looked at, cannot beat `alpha`: the best value found so far, here or in a position above. A position
+all of whose actions are abandoned gets an upper bound in the table, and not an exact value.
+
+The recursion is kept on an explicit stack, so that the kernel can return to Python at any point
+and later go on. That is how a budget, Ctrl-C and the growing of the table work.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, bit, clear_bit, find_row, inner, kernel, set_bit
-from cpenv.planning.search.astar import DONE, FULL, PAUSED
-from cpenv.solver.reduced_game import Arena
-from cpenv.strips.table import applicable, apply_effects, clash
+from cpenv.core.compiled import Array, bit, inner, kernel
+from cpenv.solver.reduced_game import ReducedGame
+from cpenv.solver.transitions import Horizon, Positions, position_probability, take_step
+from cpenv.solver.transposition_table import TranspositionTable, find_or_add, is_full, rehash
+from cpenv.strips.table import applicable
 
-ROWS, FILED, DEPTH, SEARCHED = range(4)
-"""The entries of `Memory.counts`."""
-UNASKED, ASKED = -2.0, -1.0
-"""In `Memory.answers`, in place of a worth."""
+DONE, OUT_OF_WORK, TABLE_FULL = range(3)
+"""Why the kernel returned."""
 
-_ROW, _NODE, _STEPS, _ACTION, _EDGE = range(5)
-_TOTAL, _BAR, _BEST, _GAINED, _REST = range(5)
-_ABANDONED = -1
-_ROUNDING = 1e-13
+ROUNDING = 1e-13
+"""An action must beat an earlier one by this share of the position's probability."""
+
+_FRAME = np.dtype(
+    [
+        ("entry", np.int64),  # The position's entry in the transposition table.
+        ("node", np.int64),  # Its belief node.
+        ("steps", np.int64),  # The steps that are left.
+        ("probability", np.float64),  # The position's own, which bounds its value.
+        ("alpha", np.float64),  # Only a value above this is of interest.
+        ("best", np.float64),  # The best value, or upper bound, of the actions tried so far.
+        ("solved", np.bool_),  # Whether `best` is a value, because an action has beaten alpha.
+        ("row", np.int64),  # The preventer's action that is being tried.
+        ("edge", np.int64),  # The seeker's action to look at next.
+        ("won", np.float64),  # The sum of the values of the edges looked at.
+        ("unexplored", np.float64),  # The probability of the other edges.
+        ("abandoned", np.bool_),  # Whether an edge has shown that the action cannot beat alpha.
+    ],
+    align=True,
+)
+_PROGRESS = np.dtype([("finished", np.int64), ("depth", np.int64), ("searched", np.int64)])
+_Frame = Any
+"""One record of the type `_FRAME`: the local variables of one call of `value`."""
 
 
-class Memory(NamedTuple):
-    """The positions met so far, and the line that is being searched. Row 0 is the question's."""
+class Stack(NamedTuple):
+    """Where a search stands."""
 
-    positions: Array
-    """A state, and in the last word the node and the rules."""
-    worth: Array
-    exact: Array
-    """Where this is false, `worth` is an upper bound."""
-    slots: Array
-    counts: Array
     frames: Array
-    """By depth: row, node, steps left, the preventer's action, and the next edge to look at."""
-    ledger: Array
-    """By depth: all the mass, the worth to beat, the best so far, and of the present action the
-    mass that it stops and the mass that is not yet looked at."""
-    answers: Array
-    """The worth of each action that was asked about, if it beat the bar."""
+    """The positions on the path that is being searched."""
+    progress: Array
+    """One record: how many of the given positions are `finished`, the `depth` of the path, and
+    how many positions have been `searched`."""
+    next_state: Array
+    """Working memory for one state."""
 
-
-class Question(NamedTuple):
-    node: int
-    mass: float
-    steps: int
-    """How far to look."""
-    times_out: bool
-    """Whether the seeker is stopped after `steps` steps. If not, it counts as gone."""
-    discount: float
-    """By step. Below 1, an action is answered only if it beats all the earlier ones."""
-    floor: float
+    @classmethod
+    def empty(cls, game: ReducedGame) -> "Stack":
+        return cls(
+            frames=np.zeros(game.height.max() + 1, _FRAME),
+            progress=np.zeros(1, _PROGRESS),
+            next_state=np.zeros(game.relevant_facts.shape[1], np.uint64),
+        )
 
 
 @inner
-def _try(arena: Arena, memory: Memory, depth: int, action: int) -> None:
-    frame, sums = memory.frames[depth], memory.ledger[depth]
-    frame[_ACTION], frame[_EDGE] = action, arena.forecast.start[frame[_NODE]]
-    sums[_GAINED], sums[_REST] = 0.0, sums[_TOTAL]
+def _look_up(
+    game: ReducedGame,
+    table: TranspositionTable,
+    state: Array,
+    node: int,
+    horizon: Horizon,
+    probability: float,
+) -> int:
+    """A position's entry. Positions that differ only in what cannot matter share one."""
+    limit = 0 if horizon.steps >= game.height[node] else 2 * horizon.steps + horizon.times_out
+    tag = node << 32 | limit << 1 | (horizon.discount < 1)
+    return find_or_add(table, state, game.relevant_facts[node], tag, probability)
 
 
 @inner
-def _next_action(arena: Arena, memory: Memory, depth: int) -> int:
-    frame = memory.frames[depth]
-    state, useful = memory.positions[frame[_ROW]], arena.useful[frame[_NODE]]
-    for action in range(frame[_ACTION] + 1, arena.end):
-        if depth == 0:
-            if memory.answers[action] == ASKED:
-                return action
-        elif bit(useful, action) and applicable(arena.table, action, state):
-            return action
-    return arena.end
+def _begin_action(game: ReducedGame, frame: _Frame, row: int) -> None:
+    frame.row, frame.edge = row, game.beliefs.first_edge[frame.node]
+    frame.won, frame.unexplored, frame.abandoned = 0.0, frame.probability, False
 
 
 @inner
-def _step(arena: Arena, state: Array, action: int, edge: int, after: Array) -> tuple[float, float]:
-    """Equation 1, into `after`.
+def _enter_position(
+    game: ReducedGame,
+    stack: Stack,
+    entry: int,
+    node: int,
+    steps: int,
+    probability: float,
+    alpha: float,
+) -> None:
+    """Call `value`: push a frame. The first action that it tries is to wait."""
+    progress = stack.progress[0]
+    frame = stack.frames[progress.depth]
+    progress.depth += 1
+    progress.searched += 1
+    frame.entry, frame.node, frame.steps = entry, node, steps
+    frame.probability, frame.alpha, frame.best = probability, alpha, -np.inf
+    frame.solved = False
+    _begin_action(game, frame, game.wait_row)
 
-    Returns the edge's mass, and the part of it that falls short of its goal: negated if the seeker
-    is stopped.
+
+@inner
+def _add_next_edge(
+    game: ReducedGame, table: TranspositionTable, stack: Stack, horizon: Horizon, allowance: int
+) -> bool:
+    """The chance step: add the value of the seeker's next edge to the action that is being tried.
+
+    If the position behind the edge has to be searched, this enters it and adds nothing. The same
+    edge is then looked at again, and finds the answer in the table. Returns False if that would
+    go past the `allowance`.
     """
-    table, forecast, move = arena.table, arena.forecast, arena.move[edge]
-    legal = applicable(table, move, state)
-    interfered = legal and clash(table, move, action)
-    for word in range(len(state)):
-        after[word] = state[word]
-    for turn in range(0 if interfered else 1 + legal):
-        apply_effects(table, move if turn else action, after)
-    for goal in range(arena.wait):
-        clear_bit(after, goal)
-    mass = short = 0.0
-    for entry in range(forecast.first[edge], forecast.first[edge + 1]):
-        goal = forecast.goal[entry]
-        if bit(state, goal):
-            mass += forecast.mass[entry]
-            if not applicable(table, goal, after):
-                short += forecast.mass[entry]
-                set_bit(after, goal)
-    # Once the seeker waits short of its goal, the preventer need only wait too.
-    return mass, -short if interfered or not legal or move == arena.wait else short
+    progress = stack.progress[0]
+    frame, after = stack.frames[progress.depth - 1], stack.next_state
+    state = table.keys[frame.entry, :-1]
+    here = Horizon(frame.steps, horizon.times_out, horizon.discount)
+    branch = take_step(game, state, frame.row, frame.edge, here, after)
+    later = 0.0
+    if branch.going_on > 0:
+        node = game.beliefs.child[frame.edge]
+        there = Horizon(frame.steps - 1, horizon.times_out, horizon.discount)
+        entry = _look_up(game, table, after, node, there, branch.going_on)
+        known = table.entries[entry]
+        # What the child must be worth for this action to beat alpha, if all other edges are won.
+        needed = (frame.alpha - frame.won - frame.unexplored + branch.total) / horizon.discount
+        if not known.exact and known.value > needed:
+            if progress.searched >= allowance:
+                return False
+            _enter_position(game, stack, entry, node, there.steps, branch.going_on, needed)
+            return True
+        later, frame.abandoned = horizon.discount * known.value, not known.exact
+    frame.won += branch.won + later
+    frame.unexplored -= branch.total
+    frame.edge += 1
+    return True
 
 
 @inner
-def _file(arena: Arena, memory: Memory, question: Question, node: int, steps: int) -> int:
-    """The row of the position that stands in the next free one, without what cannot matter."""
-    position = memory.positions[memory.counts[ROWS]]
-    for word in range(len(position) - 1):
-        position[word] &= arena.kept[node, word]
-    limit = 0 if steps >= arena.height[node] else 2 * steps + question.times_out
-    position[-1] = np.uint64(node << 32 | limit << 1 | (question.discount < 1))
-    return find_row(memory.slots, memory.positions, memory.counts[ROWS])
+def _finish_action(frame: _Frame, complete: bool) -> None:
+    """The choice step: keep the action's value if it is the best so far."""
+    if complete and frame.won > frame.alpha:
+        frame.best, frame.solved = frame.won, True
+        frame.alpha = frame.won + ROUNDING * frame.probability
+    elif not frame.solved:
+        frame.best = max(frame.best, min(frame.won + frame.unexplored, frame.alpha))
+
+
+@inner
+def _begin_next_action(game: ReducedGame, table: TranspositionTable, frame: _Frame) -> bool:
+    """Go on to the next action that is useful and applicable. Returns False if there is none."""
+    if frame.alpha >= frame.probability:  # Nothing can do better.
+        return False
+    state, useful = table.keys[frame.entry], game.useful_rows[frame.node]
+    for row in range(frame.row + 1, game.first_seeker_row):
+        if bit(useful, row) and applicable(game.table, row, state):
+            _begin_action(game, frame, row)
+            return True
+    return False
 
 
 @kernel
-def expectimax(arena: Arena, memory: Memory, question: Question, allowance: int) -> int:
-    """Search until `counts[SEARCHED]` is `allowance`. A `DEPTH` of -1 starts a new question.
+def expectimax(
+    game: ReducedGame,
+    table: TranspositionTable,
+    stack: Stack,
+    positions: Positions,
+    horizon: Horizon,
+    allowance: int,
+    values: Array,
+) -> int:
+    """Write the exact value of each of `positions` to `values`.
 
-    Returns `DONE`, `PAUSED` or `FULL`. An edge whose child had to be searched is looked at again,
-    and then finds its answer among the positions.
+    Returns `DONE`, or else `OUT_OF_WORK` once `allowance` positions have been searched, or
+    `TABLE_FULL`. After either, another call with the same stack goes on from there.
     """
-    counts, frames, ledger, forecast = memory.counts, memory.frames, memory.ledger, arena.forecast
-    for row in range(counts[FILED], counts[ROWS]):
-        find_row(memory.slots, memory.positions, row)
-    if counts[DEPTH] < 0:
-        frame, sums, counts[DEPTH] = frames[0], ledger[0], 0
-        frame[_ROW], frame[_NODE], frame[_STEPS] = 0, question.node, question.steps
-        frame[_ACTION], frame[_EDGE] = arena.wait - 1, _ABANDONED
-        sums[_TOTAL], sums[_BAR] = question.mass, question.floor
-    while True:
-        depth, counts[FILED] = counts[DEPTH], counts[ROWS]
-        frame, sums = frames[depth], ledger[depth]
-        row, edge, hope = frame[_ROW], frame[_EDGE], sums[_GAINED] + sums[_REST]
-        complete = edge == forecast.start[frame[_NODE] + 1]
-        if complete or edge == _ABANDONED or hope <= sums[_BAR]:
-            if complete and sums[_GAINED] > sums[_BAR]:
-                sums[_BEST], memory.exact[row] = sums[_GAINED], True
-                if depth == 0:
-                    memory.answers[frame[_ACTION]] = sums[_GAINED]
-                if depth or question.discount < 1:
-                    sums[_BAR] = sums[_GAINED] + _ROUNDING * sums[_TOTAL]
-            elif not memory.exact[row]:
-                sums[_BEST] = max(sums[_BEST], min(hope, sums[_BAR]))
-            action = _next_action(arena, memory, depth) if sums[_BAR] < sums[_TOTAL] else arena.end
-            if action < arena.end:
-                _try(arena, memory, depth, action)
-                continue
-            memory.worth[row], counts[DEPTH] = sums[_BEST], depth - 1
-            if depth == 0:
-                return DONE
+    progress = stack.progress[0]
+    rehash(table)
+    while progress.finished < len(values):
+        if is_full(table):
+            return TABLE_FULL
+        if progress.depth == 0:
+            state, node = positions.states[progress.finished], positions.nodes[progress.finished]
+            value = probability = position_probability(game, state, node)
+            if probability > 0:
+                entry = _look_up(game, table, state, node, horizon, probability)
+                value = table.entries[entry].value
+                if not table.entries[entry].exact:
+                    if progress.searched >= allowance:
+                        return OUT_OF_WORK
+                    _enter_position(game, stack, entry, node, horizon.steps, probability, -np.inf)
+                    continue
+            values[progress.finished] = value
+            progress.finished += 1
             continue
-        if counts[ROWS] == len(memory.worth):
-            return FULL
-        fresh = memory.positions[counts[ROWS]]
-        mass, short = _step(arena, memory.positions[row], frame[_ACTION], edge, fresh)
-        gain, settled = abs(short), True
-        if short > 0 and frame[_STEPS] == 1:
-            gain *= question.times_out
-        elif short > 0:
-            node, steps = forecast.child[edge], frame[_STEPS] - 1
-            child = _file(arena, memory, question, node, steps)
-            if child == counts[ROWS]:
-                memory.worth[child], memory.exact[child] = short, False
-                counts[ROWS] += 1
-            floor = (sums[_BAR] - hope + mass) / question.discount
-            if not memory.exact[child] and memory.worth[child] > floor:
-                counts[FILED] = counts[ROWS]
-                if counts[SEARCHED] >= allowance:
-                    return PAUSED
-                counts[SEARCHED] += 1
-                frame, sums, counts[DEPTH] = frames[depth + 1], ledger[depth + 1], depth + 1
-                frame[_ROW], frame[_NODE], frame[_STEPS] = child, node, steps
-                sums[_TOTAL], sums[_BAR], sums[_BEST] = short, floor, -np.inf
-                _try(arena, memory, depth + 1, arena.wait)
-                continue
-            gain, settled = question.discount * memory.worth[child], memory.exact[child]
-        sums[_GAINED] += gain
-        sums[_REST] -= mass
-        frame[_EDGE] = edge + 1 if settled else _ABANDONED
+        frame = stack.frames[progress.depth - 1]
+        complete = not frame.abandoned and frame.edge == game.beliefs.first_edge[frame.node + 1]
+        if complete or frame.abandoned or frame.won + frame.unexplored <= frame.alpha:
+            _finish_action(frame, complete)
+            if not _begin_next_action(game, table, frame):
+                # Return from `value`.
+                known = table.entries[frame.entry]
+                known.value, known.exact = frame.best, frame.solved
+                progress.depth -= 1
+        elif not _add_next_edge(game, table, stack, horizon, allowance):
+            return OUT_OF_WORK
+    return DONE

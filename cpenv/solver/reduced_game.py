@@ -1,111 +1,146 @@
-"""The game against a forecast, cut down to the actions and facts that can still matter."""
+"""One task's game, cut down to the actions and facts that can matter to the exact solver."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, bit, kernel, set_bit
-from cpenv.solver.belief_graph import Forecast
+from cpenv.core.compiled import Array, bit, inner, kernel, set_bit
+from cpenv.solver.belief_graph import BeliefGraph
 from cpenv.strips.game import Task
 from cpenv.strips.state import NO_ACTION, State
 from cpenv.strips.table import ActionTable, clash
 
 
-class Arena(NamedTuple):
-    """All that the search reads.
+class ReducedGame(NamedTuple):
+    """All that the solver's kernels read.
 
-    The rows of `table` are: each goal as a precondition, waiting, the preventer's actions, and the
-    seeker's. Its facts are: for each goal that it is still possible, and then `facts`.
+    The game has facts of its own. Fact g, for each goal g, says that this goal is still possible.
+    The task's facts that its actions mention come after those.
     """
 
     table: ActionTable
-    forecast: Forecast
-    move: Array
-    """The row of each edge's action."""
-    wait: int
-    end: int
-    """The preventer's rows are `wait` up to `end`."""
+    """Its rows are, in order: each goal as a precondition without effects, an empty row for
+    waiting, the preventer's actions, and the seeker's."""
+    beliefs: BeliefGraph
+    goals: int
+    """How many goals there are. The rows of the goals end here."""
+    wait_row: int
+    first_seeker_row: int
+    """The preventer chooses among the rows from `wait_row` up to this one."""
+    seeker_row: Array
+    """For each edge of `beliefs`, the row of its action."""
     facts: Array
+    """For each fact after those of the goals, its number in the task."""
     height: Array
-    """For each node, the most steps until the episode is decided."""
-    useful: Array
-    """For each node, as packed words: the preventer's rows that could be better than waiting."""
-    kept: Array
-    """For each node, as packed words: the facts on which the rest of the episode can depend."""
+    """For each belief node, the most steps until the episode is decided."""
+    useful_rows: Array
+    """For each belief node, as packed bits: the rows that could be better than waiting."""
+    relevant_facts: Array
+    """For each belief node, as packed bits: the facts on which the rest can depend."""
 
 
-def arena(task: Task, actions: Array, forecast: Forecast) -> Arena:
-    """`actions` are the preventer's ground actions that can ever apply, in order."""
-    game, wait = task.game, len(task.goals)
-    dynamic = 2 * game.dynamic_facts
-    moves = np.unique(forecast.action[forecast.action != NO_ACTION])
-    goals = [([literal for literal in goal if literal < dynamic], (), 0) for goal in task.goals]
-    table = ActionTable.of([*goals, ((), (), 0)]).followed_by(
-        game.table.select(np.append(actions, moves), np.arange(2 * len(game.facts)) < dynamic)
+def reduced_game(task: Task, actions: Array, beliefs: BeliefGraph) -> ReducedGame:
+    """Cut a task down.
+
+    Args:
+        task: The task.
+        actions: The preventer's ground actions that can ever apply in it, in order.
+        beliefs: What the seeker may do.
+    """
+    goals, changing = len(task.goals), 2 * task.game.dynamic_facts
+    moves = np.unique(beliefs.action[beliefs.action != NO_ACTION])
+    goal_rows = [
+        ([literal for literal in goal if literal < changing], (), 0) for goal in task.goals
+    ]
+    can_change = np.arange(2 * len(task.game.facts)) < changing
+    table = ActionTable.of([*goal_rows, ((), (), 0)]).followed_by(
+        task.game.table.select(np.append(actions, moves), can_change)
     )
-    facts, place = np.unique(table.literals >> 1, return_inverse=True)
-    literals = (2 * (place + wait) + (table.literals & 1)).astype(np.uint32)
-    end, nodes, words = wait + 1 + len(actions), len(forecast.order), (wait + len(facts)) // 64 + 1
-    result = Arena(
-        table._replace(literals=literals),
-        forecast,
-        np.where(forecast.action == NO_ACTION, wait, end + moves.searchsorted(forecast.action)),
-        wait,
-        end,
-        facts,
-        np.zeros(nodes, np.int64),
-        np.zeros((nodes, end // 64 + 1), np.uint64),
-        np.zeros((nodes, words), np.uint64),
+    facts, renumbered = np.unique(table.literals >> 1, return_inverse=True)
+    literals = (2 * (renumbered + goals) + (table.literals & 1)).astype(np.uint32)
+    first_seeker_row = goals + 1 + len(actions)
+    nodes, words = len(beliefs.children_first), (goals + len(facts)) // 64 + 1
+    game = ReducedGame(
+        table=table._replace(literals=literals),
+        beliefs=beliefs,
+        goals=goals,
+        wait_row=goals,
+        first_seeker_row=first_seeker_row,
+        seeker_row=np.where(
+            beliefs.action == NO_ACTION,
+            goals,
+            first_seeker_row + moves.searchsorted(beliefs.action),
+        ),
+        facts=facts,
+        height=np.zeros(nodes, np.int64),
+        useful_rows=np.zeros((nodes, first_seeker_row // 64 + 1), np.uint64),
+        relevant_facts=np.zeros((nodes, words), np.uint64),
     )
-    _regress(result, np.zeros((nodes, 2 * words), np.uint64))
-    return result
+    _analyse_relevance(game, np.zeros((nodes, 2 * words), np.uint64))
+    return game
 
 
-def packed(arena: Arena, task: Task, state: State, goals: list[int]) -> Array:
-    """A state of the game, and the goals that are still possible, in the arena's facts."""
-    bits = np.zeros(64 * arena.kept.shape[1], np.uint8)
-    bits[goals] = 1
-    bits[arena.wait : arena.wait + len(arena.facts)] = task.game.truth_values(state)[arena.facts]
+def reduced_state(game: ReducedGame, task: Task, state: State, goals: Collection[int]) -> Array:
+    """A state of the task, and the goals that are still possible, as the game's packed facts."""
+    bits = np.zeros(64 * game.relevant_facts.shape[1], np.uint8)
+    bits[list(goals)] = 1
+    bits[game.goals : game.goals + len(game.facts)] = task.game.truth_values(state)[game.facts]
     return np.packbits(bits, bitorder="little").view(np.uint64)
 
 
-@kernel
-def _regress(arena: Arena, welcome: Array) -> None:
-    """Find, backward in time, the literals whose truth can help the preventer at each node.
+@inner
+def _mark_preconditions(table: ActionTable, row: int, negated: bool, literals: Array) -> None:
+    for at in range(table.start[2 * row], table.start[2 * row + 1]):
+        set_bit(literals, table.literals[at] ^ negated)
 
-    They are the negations of what the seeker needs from there on, and the preconditions of useful
-    actions. An action is useful if it interferes with a next move, or makes true a literal that is
-    welcome afterwards. Any other does no better than waiting. That holds even for one that tells
-    the goal by reaching it, since the preventer can as well give that goal up unasked.
+
+@inner
+def _is_useful(game: ReducedGame, node: int, row: int, helpful_later: Array) -> bool:
+    table, beliefs = game.table, game.beliefs
+    for at in range(table.start[2 * row + 1], table.start[2 * row + 2]):
+        if bit(helpful_later, table.literals[at]):
+            return True
+    for edge in range(beliefs.first_edge[node], beliefs.first_edge[node + 1]):
+        if clash(table, game.seeker_row[edge], row):
+            return True
+    return False
+
+
+@kernel
+def _analyse_relevance(game: ReducedGame, helpful_by_node: Array) -> None:
+    """Fill in `height`, `useful_rows` and `relevant_facts`, backward from the last belief nodes.
+
+    The method is regression. A literal is *helpful* at a node if its being true can help the
+    preventer from there on: it is the negation of something that the seeker still needs, or a
+    precondition of a useful action. An action is *useful* at a node if it interferes with one of
+    the seeker's next actions, or makes true a literal that is helpful afterwards.
+
+    Any other action does no better than waiting. That holds even for one that reveals the goal by
+    making it true, since the preventer can as well give that goal up without being told.
+
+    `helpful_by_node` is working memory: for each node, one bit for each literal, all clear.
     """
-    table, forecast = arena.table, arena.forecast
-    start, literals = table.start, table.literals
-    for node in forecast.order:
-        wanted, useful = welcome[node], arena.useful[node]
-        edges = range(forecast.start[node], forecast.start[node + 1])
+    table, beliefs = game.table, game.beliefs
+    for node in beliefs.children_first:
+        helpful, useful = helpful_by_node[node], game.useful_rows[node]
+        edges = range(beliefs.first_edge[node], beliefs.first_edge[node + 1])
         for edge in edges:
-            child = forecast.child[edge]
-            arena.height[node] = max(arena.height[node], arena.height[child] + 1)
-            for word in range(len(wanted)):
-                wanted[word] |= welcome[child, word]
-            for goal in forecast.goal[forecast.first[edge] : forecast.first[edge + 1]]:
-                for at in range(start[2 * goal], start[2 * goal + 1]):
-                    set_bit(wanted, literals[at] ^ 1)
-        for action in range(arena.wait + 1, arena.end):
-            helps = False
-            for at in range(start[2 * action + 1], start[2 * action + 2]):
-                helps = helps or bit(wanted, literals[at])
-            for edge in edges:
-                helps = helps or clash(table, arena.move[edge], action)
-            if helps:
-                set_bit(useful, action)
-        for action in range(arena.wait + 1, arena.end):
-            if bit(useful, action):
-                for at in range(start[2 * action], start[2 * action + 1]):
-                    set_bit(wanted, literals[at])
+            child = beliefs.child[edge]
+            game.height[node] = max(game.height[node], game.height[child] + 1)
+            for word in range(len(helpful)):
+                helpful[word] |= helpful_by_node[child, word]
+            for goal in beliefs.goal[beliefs.first_entry[edge] : beliefs.first_entry[edge + 1]]:
+                _mark_preconditions(table, goal, True, helpful)
+        # So far `helpful` is about the state after this step. What follows adds the step itself.
+        for row in range(game.wait_row + 1, game.first_seeker_row):
+            if _is_useful(game, node, row, helpful):
+                set_bit(useful, row)
+        for row in range(game.wait_row + 1, game.first_seeker_row):
+            if bit(useful, row):
+                _mark_preconditions(table, row, False, helpful)
         for edge in edges:
-            for at in range(start[2 * arena.move[edge]], start[2 * arena.move[edge] + 1]):
-                set_bit(wanted, literals[at] ^ 1)
-        for fact in range(arena.wait + len(arena.facts)):
-            if fact < arena.wait or bit(wanted, 2 * fact) or bit(wanted, 2 * fact + 1):
-                set_bit(arena.kept[node], fact)
+            _mark_preconditions(table, game.seeker_row[edge], True, helpful)
+        for fact in range(game.goals + len(game.facts)):
+            if fact < game.goals or bit(helpful, 2 * fact) or bit(helpful, 2 * fact + 1):
+                set_bit(game.relevant_facts[node], fact)

@@ -67,7 +67,20 @@ def built_in_name(world: WorldLike) -> str | None:
 
 
 def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any) -> "World":
-    """The world with the given options. Built-in worlds are grounded once per configuration."""
+    """Find a world. A built-in one is grounded only once for each set of options.
+
+    Args:
+        world: A name or an id, the path of a task folder, a scenario, or a world.
+        limits: Bounds on the work of reading, grounding and searching.
+        **options: The world's own options, such as `width=16`.
+
+    Returns:
+        The world, with its game, its numbered tasks and their encoding.
+
+    Raises:
+        InputError: If the world or an option is unknown, or a folder cannot be read.
+        LimitError: If the world is larger than `limits` allow.
+    """
     from cpenv.interface.world import World
     from cpenv.strips.pddl import read_folder
 

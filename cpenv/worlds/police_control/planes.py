@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.interface.encoding import CELL, NO_CELL, RUN, TRAIL
+from cpenv.interface.encoding import CELL_MAP, NO_CELL
 from cpenv.strips.game import Game, Task
 from cpenv.worlds.police_control.city import Grid
 
@@ -45,13 +45,16 @@ class PlaneEncoding:
         self._police_station = by_tile("police-station") if booths else None
         self._tile_of = {2 * int(fact): tile for tile, fact in enumerate(self._seeker)}
 
-        self.cells = cells = np.tile(np.array([0, 0, NO_CELL], np.int32), (game.dynamic_facts, 1))
+        self.cells = cells = np.zeros(game.dynamic_facts, CELL_MAP)
+        cells["trail"] = NO_CELL
         for facts, plane in ((self._seeker, "seeker"), (self._patrol, "patrol")):
-            cells[facts, CELL], cells[facts, RUN] = _PLANE[plane] * area + np.arange(area), 1
-        cells[self._seeker, TRAIL] = _PLANE["seeker trail"] * area + np.arange(area)
-        cells[tapped, CELL], cells[tapped, RUN] = -1 - np.arange(len(booths)), 1
+            cells["first"][facts] = _PLANE[plane] * area + np.arange(area)
+            cells["count"][facts] = 1
+        cells["trail"][self._seeker] = _PLANE["seeker trail"] * area + np.arange(area)
+        cells["first"][tapped], cells["count"][tapped] = -1 - np.arange(len(booths)), 1
         if booths:
-            cells[game.fact_number["called",]] = _PLANE["called"] * area, area, NO_CELL
+            called = game.fact_number["called",]
+            cells["first"][called], cells["count"][called] = _PLANE["called"] * area, area
 
     def start(self, task: Task) -> Array:
         true = task.game.truth_values(task.initial)

@@ -10,7 +10,7 @@ from helpers import outcome, steps
 from naive_play import SMALL_WORLDS, against, best_play, contest, ground, schema, secrets, written
 
 import cpenv
-from cpenv.solver import exact_solver as stopping
+from cpenv.solver import exact_solver, transposition_table
 from cpenv.worlds.registry import WORLDS
 
 
@@ -57,8 +57,8 @@ def test_chance_and_earliness_are_the_best_in_small_worlds(world):
 
 
 def test_a_search_that_pauses_and_grows_gives_the_same(monkeypatch):
-    monkeypatch.setattr(stopping, "_FIRST_ROWS", 2)
-    monkeypatch.setattr(stopping, "_WORK_BETWEEN_PAUSES", 1)
+    monkeypatch.setattr(transposition_table, "_FIRST_CAPACITY", 2)
+    monkeypatch.setattr(exact_solver, "_WORK_BETWEEN_PAUSES", 1)
     check_against_brute_force(cpenv.parallel_env("paper-example", max_cycles=10), 0)
 
 

@@ -1,0 +1,66 @@
+"""The planning features of a single episode."""
+
+import numpy as np
+
+from cpenv.core.compiled import Array
+from cpenv.core.limits import Limits
+from cpenv.features.action_features import ACTION_FEATURES, Seen, Tracking, write_features
+from cpenv.features.tables import feature_tables
+from cpenv.planning.planner import Planner
+from cpenv.planning.search.plan_graph import OFF_GRAPH
+from cpenv.strips.game import Task
+from cpenv.strips.history import Turn
+from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
+from cpenv.strips.successor_generator import legal_commands
+from cpenv.strips.table import unpack
+
+
+class FeatureTracker:
+    """Follows one episode, against any seeker.
+
+    When the seeker leaves all optimal plans, the tables are made anew from its present view, with
+    every goal equally likely again.
+    """
+
+    def __init__(self, task: Task, limits: Limits) -> None:
+        self._seeker = Planner(task, SEEKER, limits=limits)
+        self._preventer = Planner(task, PREVENTER, limits=limits)
+        self._game, commands = task.game, len(task.game.commands[PREVENTER])
+        self._seen = Seen(
+            task=np.zeros(1, np.int64),
+            steps=np.zeros(1, np.int64),
+            seeker_applied=np.zeros(1, np.int64),
+            preventer_applied=np.zeros(1, np.int64),
+            states=task.game.pack(task.initial)[None].copy(),
+            masks=np.zeros((1, commands), np.int8),
+            chosen=np.zeros((1, commands), np.int32),
+        )
+        self._out = np.zeros((1, len(task.goals) + commands * len(ACTION_FEATURES)), np.float32)
+        self._begin(task.initial, task.initial)
+
+    def features(self) -> Array:
+        """The belief, then `ACTION_FEATURES` for each command. The next step overwrites them."""
+        return self._out[0]  # type: ignore[no-any-return]
+
+    def advance(self, turn: Turn) -> None:
+        """Take in one step."""
+        seen = self._seen
+        seen.steps[0] += 1
+        seen.seeker_applied[0] = turn.observed
+        seen.preventer_applied[0] = turn.preventer if turn.preventer_applied else NO_ACTION
+        self._write(turn.state)
+        if turn.observed != NO_ACTION and (self._tracking.nodes == OFF_GRAPH).all():
+            self._begin(unpack(self._tracking.views[0]), turn.state)
+
+    def _begin(self, view: State, state: State) -> None:
+        graphs = [self._seeker.graph(view, goal) for goal in self._seeker.task.goals]
+        self._tables = feature_tables(self._seeker, self._preventer, graphs, view, state)
+        self._tracking = Tracking.of(self._tables, 1)
+        self._seen.steps[0] = 0
+        self._write(state)
+
+    def _write(self, state: State) -> None:
+        game, seen = self._game, self._seen
+        seen.states[0] = game.pack(state)
+        legal_commands(game.matchers[PREVENTER], seen.states[0], seen.masks[0], seen.chosen[0])
+        write_features(self._tables, game.table, seen, self._tracking, np.arange(1), self._out)

@@ -1,0 +1,138 @@
+"""One step of the reduced game: what is won at once, and in which positions play goes on.
+
+A *position* is a state of the reduced game together with a belief node. All probabilities here are
+joint ones, of a goal and of the seeker's actions so far. They are not divided by the probability
+of the position, so those of a position's branches simply add up.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpenv.core.compiled import Array, bit, clear_bit, inner, kernel, set_bit
+from cpenv.solver.reduced_game import ReducedGame
+from cpenv.strips.table import applicable, apply_effects, clash
+
+
+class Horizon(NamedTuple):
+    """How far to look from a position, and what a win is worth."""
+
+    steps: int
+    times_out: bool
+    """Whether the episode ends after `steps`. If not, a seeker that is still going counts as gone,
+    so that values are lower bounds."""
+    discount: float = 1.0
+    """A win counts for this much less with each step that it takes."""
+
+
+class Positions(NamedTuple):
+    """Several positions, one a row."""
+
+    states: Array
+    nodes: Array
+
+
+class Branch(NamedTuple):
+    """How the probability of one action of the seeker divides. The rest is lost."""
+
+    total: float
+    won: float
+    going_on: float
+
+
+class Successors(NamedTuple):
+    """The results of some moves, each of which is a position and an action of the preventer."""
+
+    won: Array
+    """For each move, the probability that the preventer wins in this very step."""
+    first_child: Array
+    """Move m has the children `first_child[m]` up to `first_child[m + 1]`, one for each edge."""
+    children: Positions
+    """A child in which no goal is possible stands for an episode that has ended."""
+
+
+@inner
+def position_probability(game: ReducedGame, state: Array, node: int) -> float:
+    """The sum over the goals that are still possible."""
+    beliefs, total = game.beliefs, 0.0
+    first_edge, end_edge = beliefs.first_edge[node], beliefs.first_edge[node + 1]
+    for entry in range(beliefs.first_entry[first_edge], beliefs.first_entry[end_edge]):
+        if bit(state, beliefs.goal[entry]):
+            total += beliefs.probability[entry]
+    return total
+
+
+@inner
+def _apply_both(game: ReducedGame, state: Array, seeker: int, preventer: int, after: Array) -> bool:
+    """The paper's Equation 1, from `state` into `after`. Returns whether the seeker failed."""
+    legal = applicable(game.table, seeker, state)
+    interfered = legal and clash(game.table, seeker, preventer)
+    for word in range(len(state)):
+        after[word] = state[word]
+    if not interfered:
+        apply_effects(game.table, preventer, after)
+        if legal:
+            apply_effects(game.table, seeker, after)
+    return interfered or not legal
+
+
+@inner
+def take_step(
+    game: ReducedGame, state: Array, row: int, edge: int, horizon: Horizon, after: Array
+) -> Branch:
+    """Play the preventer's `row` against the seeker's `edge`, and write the next state to `after`.
+
+    A goal stays possible in `after` if the seeker takes the edge under it, it does not hold yet,
+    and the episode goes on.
+    """
+    beliefs, seeker = game.beliefs, game.seeker_row[edge]
+    failed = _apply_both(game, state, seeker, row, after)
+    # Once the seeker waits short of its goal, the preventer need only wait too.
+    stopped = failed or seeker == game.wait_row or (horizon.steps == 1 and horizon.times_out)
+    for goal in range(game.goals):
+        clear_bit(after, goal)
+    total = won = going_on = 0.0
+    for entry in range(beliefs.first_entry[edge], beliefs.first_entry[edge + 1]):
+        goal, probability = beliefs.goal[entry], beliefs.probability[entry]
+        if not bit(state, goal):
+            continue
+        total += probability
+        if applicable(game.table, goal, after):  # The seeker has reached it.
+            continue
+        if stopped:
+            won += probability
+        elif horizon.steps > 1:
+            going_on += probability
+            set_bit(after, goal)
+    return Branch(total, won, going_on)
+
+
+def successors(
+    game: ReducedGame, positions: Positions, rows: Array, horizon: Horizon
+) -> Successors:
+    """Play `rows[m]`, which must be applicable, in the position m, for every m."""
+    first_edge = game.beliefs.first_edge
+    edges = first_edge[positions.nodes + 1] - first_edge[positions.nodes]
+    first_child = np.concatenate([[0], np.cumsum(edges)])
+    children = Positions(
+        states=np.empty((first_child[-1], positions.states.shape[1]), np.uint64),
+        nodes=np.empty(first_child[-1], np.int64),
+    )
+    found = Successors(np.zeros(len(rows)), first_child, children)
+    _fill_successors(game, positions, rows, horizon, found)
+    return found
+
+
+@kernel
+def _fill_successors(
+    game: ReducedGame, positions: Positions, rows: Array, horizon: Horizon, found: Successors
+) -> None:
+    for move, row in enumerate(rows):
+        edge = game.beliefs.first_edge[positions.nodes[move]]
+        for child in range(found.first_child[move], found.first_child[move + 1]):
+            after = found.children.states[child]
+            found.won[move] += take_step(
+                game, positions.states[move], row, edge, horizon, after
+            ).won
+            found.children.nodes[child] = game.beliefs.child[edge]
+            edge += 1
