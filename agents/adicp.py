@@ -22,7 +22,20 @@ _CHOICES = {
 
 
 class Dicp:
-    """Algorithm 1 without its anticipatory lines: waits until a counterplan exists."""
+    """Algorithm 1 without its anticipatory lines: waits until a counterplan exists.
+
+    Args:
+        recognizer: `probabilistic` or `consistent`. By default, the class's own.
+        select: SELECTGOAL takes the landmark that is `cheapest` to falsify, or the one that
+            the seeker needs `soonest`.
+        centroid: `greedy` or `exact`. Only a preventer that anticipates with centroids uses
+            it.
+        beta: Shapes the reported belief only. The most probable goals do not depend on it.
+        backend: The planner to use, as for `Planner`.
+
+    Raises:
+        InputError: If an option has no such value.
+    """
 
     recognizer = "probabilistic"
 
@@ -35,7 +48,6 @@ class Dicp:
         beta: float = 1.0,
         backend: object = BUILTIN,
     ) -> None:
-        """`beta` shapes the reported belief only: the most probable goals do not depend on it."""
         self.recognizer = recognizer or self.recognizer
         self.select, self.centroid, self.beta, self.backend = select, centroid, beta, backend
         for option, valid in _CHOICES.items():
@@ -48,9 +60,18 @@ class Dicp:
 
     @property
     def has_counterplan(self) -> bool:
+        """Whether it has chosen a landmark to falsify."""
         return self.target is not None
 
     def reset(self, briefing: Briefing) -> None:
+        """Begin an episode.
+
+        Args:
+            briefing: The task, and what else this agent may know.
+
+        Raises:
+            InputError: If it is briefed as the seeker, or its back end cannot be used.
+        """
         if briefing.agent != PREVENTER:
             raise InputError(f"{type(self).__name__} is a preventer, and cannot play the seeker")
         task, self.rng = briefing.task, briefing.rng
@@ -67,19 +88,44 @@ class Dicp:
         self.target, self._decided = None, False
 
     def act(self, observation: Observation, info: Info) -> int:
+        """Choose this step's command.
+
+        Args:
+            observation: Not read, since the infos tell the state.
+            info: What the environment last returned to this agent.
+
+        Returns:
+            A command of its action space.
+
+        Raises:
+            InputError: If it has missed the info of a step.
+            LimitError: If a search goes past a limit.
+        """
         if turn := self.history.observe(info):
             self.observe(turn)
         self._decided = True
         return self.planner.game.command(self.decide(self.history.state))
 
     def observe(self, turn: Turn) -> None:
+        """Take in the last step.
+
+        Args:
+            turn: What both agents tried, and what came of it.
+        """
         if not self.has_counterplan:
             self.model.observe(turn.observed)  # Line 5: RECOGNIZE.
         elif turn.preventer_applied and self.counterplan[:1] == (turn.preventer,):
             self.counterplan = self.counterplan[1:]
 
     def decide(self, state: State) -> int:
-        """Lines 6 to 14. Returns a ground action."""
+        """Run lines 6 to 14 of Algorithm 1.
+
+        Args:
+            state: The real state.
+
+        Returns:
+            A ground action, or `NO_ACTION` to wait.
+        """
         if not self.has_counterplan:
             lists = extract_list_of_cpl(self.model, self.planner, state)
             self.ranked = rank(lists.values())
@@ -92,20 +138,47 @@ class Dicp:
         return NO_ACTION
 
     def choose_counterplan(self, lists: LandmarkLists, state: State) -> None:
-        """Lines 8 to 12. Each landmark comes with its plan, so the first choice has one."""
+        """Run lines 8 to 12, which set `target` and `counterplan` if a landmark is common to all.
+
+        Each landmark comes with its plan, so the first choice has one.
+
+        Args:
+            lists: The counterplanning landmarks of each candidate goal.
+            state: The real state.
+        """
         if common := extract_cpl(lists):
             chosen = min(common, key=SELECT_GOAL[self.select])
             self.target, self.counterplan = chosen.literal, chosen.counterplan.actions
 
     def anticipate(self, state: State) -> int:
+        """Choose what to do while there is no counterplan. DICP waits.
+
+        Args:
+            state: The real state.
+
+        Returns:
+            A ground action, or `NO_ACTION` to wait.
+        """
         return NO_ACTION
 
     def heading(self, state: State) -> State | None:
-        """The state toward which `anticipate` leads."""
+        """Find the state toward which `anticipate` leads.
+
+        Args:
+            state: The real state.
+
+        Returns:
+            That state, or None if it has no aim.
+        """
         return None
 
     def explain(self) -> Explanation | None:
-        """Once there is a counterplan, belief and landmarks are those on which it was chosen."""
+        """Report the last decision.
+
+        Returns:
+            None before the first decision. Once there is a counterplan, the belief and the
+            landmarks are those on which it was chosen.
+        """
         if not self._decided:
             return None
         state, entries = self.history.state, sum(self.ranked.values())
@@ -121,14 +194,32 @@ class Dicp:
 
 
 class Adicp(Dicp):
-    """Moves toward the centroid of the counterplanning landmarks until a counterplan exists."""
+    """Moves toward the centroid of the counterplanning landmarks until a counterplan exists.
+
+    It takes the arguments of `Dicp`.
+    """
 
     def anticipate(self, state: State) -> int:
-        """Algorithm 2."""
+        """Run Algorithm 2: take a step toward the centroid.
+
+        Args:
+            state: The real state.
+
+        Returns:
+            A ground action, or `NO_ACTION` to wait.
+        """
         step = centroids.exact_action if self.centroid == "exact" else centroids.greedy_action
         return step(self.planner, state, self._goals())
 
     def heading(self, state: State) -> State | None:
+        """Find the centroid.
+
+        Args:
+            state: The real state.
+
+        Returns:
+            The centroid's state.
+        """
         find = centroids.exact_centroid if self.centroid == "exact" else centroids.greedy_centroid
         return find(self.planner, state, self._goals())
 
@@ -137,27 +228,60 @@ class Adicp(Dicp):
 
 
 class ConsistentAdicp(Adicp):
-    """ADICP that keeps every goal with an optimal plan that starts with the observations."""
+    """ADICP that keeps every goal with an optimal plan that starts with the observations.
+
+    It takes the arguments of `Dicp`.
+    """
 
     recognizer = "consistent"
 
 
 class RandomAdicp(Dicp):
-    """Anticipates with a uniformly random applicable action."""
+    """Anticipates with a uniformly random applicable action.
+
+    It takes the arguments of `Dicp`.
+    """
 
     def anticipate(self, state: State) -> int:
+        """Draw an applicable action.
+
+        Args:
+            state: The real state.
+
+        Returns:
+            A ground action, or `NO_ACTION` to wait.
+        """
         _, *actions = self.planner.game.legal(PREVENTER, state).values()
         return actions[self.rng.integers(len(actions))] if actions else NO_ACTION
 
 
 class RandomGoalAdicp(Dicp):
-    """Heads for one random ranked landmark, and keeps it while it stays in the list."""
+    """Heads for one random ranked landmark, and keeps it while it stays in the list.
+
+    It takes the arguments of `Dicp`.
+    """
 
     def reset(self, briefing: Briefing) -> None:
+        """Begin an episode.
+
+        Args:
+            briefing: The task, and what else this agent may know.
+
+        Raises:
+            InputError: If it is briefed as the seeker, or its back end cannot be used.
+        """
         super().reset(briefing)
         self._aim = -1
 
     def anticipate(self, state: State) -> int:
+        """Take a step toward falsifying the drawn landmark.
+
+        Args:
+            state: The real state.
+
+        Returns:
+            A ground action, or `NO_ACTION` to wait.
+        """
         if not self.ranked:
             self._aim = -1
             return NO_ACTION
@@ -166,6 +290,14 @@ class RandomGoalAdicp(Dicp):
         return next(iter(self._way(state)), NO_ACTION)
 
     def heading(self, state: State) -> State | None:
+        """Find the state in which the drawn landmark is falsified.
+
+        Args:
+            state: The real state.
+
+        Returns:
+            That state, or the present one if there is no plan.
+        """
         return self.planner.game.after(state, self._way(state))
 
     def _way(self, state: State) -> tuple[int, ...]:

@@ -19,7 +19,7 @@ __all__ = ["DeceptiveSeeker", "NoisySeeker", "ReplanningSeeker"]
 _REMEMBERED_STATES = 1000
 
 
-class _Ways:
+class _OptimalPlans:
     """The optimal plans to the true goal from any state, searched once for all states alike."""
 
     def __init__(self, briefing: Briefing) -> None:
@@ -52,15 +52,36 @@ class ReplanningSeeker:
     needs_replanning = True
 
     def reset(self, briefing: Briefing) -> None:
+        """Begin an episode.
+
+        Args:
+            briefing: The task, the true goal and an optimal plan for it.
+
+        Raises:
+            InputError: If it is not briefed as the seeker.
+        """
         self._game, self._history = briefing.task.game, History(briefing.task)
-        self._ways, self._plan = _Ways(briefing), secret(briefing)[1]
+        self._optimal, self._plan = _OptimalPlans(briefing), secret(briefing)[1]
 
     def act(self, observation: Observation, info: Info) -> int:
+        """Choose this step's command.
+
+        Args:
+            observation: Not read, since the infos tell the state.
+            info: What the environment last returned to this agent.
+
+        Returns:
+            A command of its action space.
+
+        Raises:
+            InputError: If it has missed the info of a step.
+            LimitError: If a search goes past a limit.
+        """
         if turn := self._history.observe(info):
             self._plan = self._plan[1:] if self._plan[:1] == (turn.observed,) else ()
         state = self._history.state
         if not self._works(state):
-            self._plan = self._ways.draw(state)
+            self._plan = self._optimal.draw(state)
         return self._game.command(self._choose(state) if self._plan else NO_ACTION)
 
     def _works(self, state: State) -> bool:
@@ -68,14 +89,21 @@ class ReplanningSeeker:
             if not action.applicable(state):
                 return False
             state = action.apply(state)
-        return holds(state, self._ways.goal)
+        return holds(state, self._optimal.goal)
 
     def _choose(self, state: State) -> int:
         return self._plan[0]
 
 
 class NoisySeeker(ReplanningSeeker):
-    """While it has a plan, takes a uniformly random applicable action with the chance `noise`."""
+    """While it has a plan, sometimes takes a uniformly random applicable action in its place.
+
+    Args:
+        noise: The chance of that at each step.
+
+    Raises:
+        InputError: If `noise` is not from 0 to 1.
+    """
 
     def __init__(self, *, noise: float = 0.2) -> None:
         if isinstance(noise, bool) or not isinstance(noise, int | float) or not 0 <= noise <= 1:
@@ -83,6 +111,14 @@ class NoisySeeker(ReplanningSeeker):
         self.noise = noise
 
     def reset(self, briefing: Briefing) -> None:
+        """Begin an episode.
+
+        Args:
+            briefing: The task, the true goal and an optimal plan for it.
+
+        Raises:
+            InputError: If it is not briefed as the seeker.
+        """
         super().reset(briefing)
         self._rng = briefing.rng
 
@@ -102,23 +138,37 @@ class _Feint(NamedTuple):
 
 
 class DeceptiveSeeker(OptimalSeeker):
-    """Keeps the goal ambiguous for as many steps as `extra_cost` over the optimal cost allows.
+    """Keeps the goal ambiguous for as many steps as its budget allows.
 
     The goal is ambiguous while the actions so far start an optimal plan for another candidate. It
     takes one of the longest such starts, and goes on optimally from there.
+
+    Args:
+        extra_cost: How much more than an optimal plan its plan may cost.
+
+    Raises:
+        InputError: If `extra_cost` is not a whole number from 0 up.
     """
 
     def __init__(self, *, extra_cost: int = 4) -> None:
         self.extra_cost = whole_number("extra_cost", extra_cost)
 
     def reset(self, briefing: Briefing) -> None:
-        ways = _Ways(briefing)
-        longest_first = reversed(list(self._feints(briefing, ways)))
-        plans = (feint.actions + ways.draw(feint.state) for feint in longest_first)
+        """Begin an episode.
+
+        Args:
+            briefing: The task, the true goal and an optimal plan for it.
+
+        Raises:
+            InputError: If it is not briefed as the seeker.
+        """
+        optimal = _OptimalPlans(briefing)
+        longest_first = reversed(list(self._feints(briefing, optimal)))
+        plans = (feint.actions + optimal.draw(feint.state) for feint in longest_first)
         in_time = (plan for plan in plans if len(plan) <= briefing.max_cycles)
         super().reset(replace(briefing, plan=next(in_time, briefing.plan)))
 
-    def _feints(self, briefing: Briefing, ways: _Ways) -> Iterator[_Feint]:
+    def _feints(self, briefing: Briefing, optimal: _OptimalPlans) -> Iterator[_Feint]:
         """One within the budget for each number of steps.
 
         Every start of such a feint is within the budget too. So the others of its length can be
@@ -129,19 +179,20 @@ class DeceptiveSeeker(OptimalSeeker):
         decoys = [
             graph
             for goal in task.goals
-            if set(goal) != set(ways.goal) and (graph := ways.planner.graph(task.initial, goal))
+            if set(goal) != set(optimal.goal)
+            and (graph := optimal.planner.graph(task.initial, goal))
         ]
         layer = {(n, ROOT, task.initial): _Feint((), 0, task.initial) for n in range(len(decoys))}
         while layer:
             previous, layer = layer, {}
             for (decoy, node, state), feint in previous.items():
-                edges = {} if holds(state, ways.goal) else decoys[decoy].edges(node)
+                edges = {} if holds(state, optimal.goal) else decoys[decoy].edges(node)
                 for action, child in edges.items():
                     after = game.action(action).apply(state)
                     cost = feint.cost + game.table.cost.item(action)
                     layer[decoy, child, after] = _Feint((*feint.actions, action), cost, after)
             for key in sorted(layer, key=lambda _: briefing.rng.random()):
-                rest = ways.graph(layer[key].state)
+                rest = optimal.graph(layer[key].state)
                 if rest and layer[key].cost + rest.cost <= budget:
                     yield layer[key]
                     break

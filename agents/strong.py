@@ -46,6 +46,15 @@ class StrongAdicp(Adicp):
 
     An action rules a goal out only while the seeker can be trusted to follow an optimal plan. After
     it has strayed, and under `allow_replanning`, actions guide the anticipation alone.
+
+    Args:
+        select: SELECTGOAL takes the landmark that is `cheapest` to falsify, or the one that
+            the seeker needs `soonest`.
+        centroid: `greedy` or `exact`.
+        backend: The planner to use, as for `Planner`.
+
+    Raises:
+        InputError: If an option has no such value.
     """
 
     recognizer = "consistent"
@@ -56,6 +65,14 @@ class StrongAdicp(Adicp):
         super().__init__(select=select, centroid=centroid, backend=backend)
 
     def reset(self, briefing: Briefing) -> None:
+        """Begin an episode.
+
+        Args:
+            briefing: The task, and what else this agent may know.
+
+        Raises:
+            InputError: If it is briefed as the seeker, or its back end cannot be used.
+        """
         super().reset(briefing)
         self._replanning = briefing.allow_replanning
         self._trusting = not briefing.allow_replanning
@@ -68,6 +85,11 @@ class StrongAdicp(Adicp):
         return self.model.candidates if self._trusting else self._open_goals
 
     def observe(self, turn: Turn) -> None:
+        """Take in the last step.
+
+        Args:
+            turn: What both agents tried, and what came of it.
+        """
         model, goals = self.model, self.model.task.goals
         if turn.preventer_applied and self.counterplan[:1] == (turn.preventer,):
             self.counterplan = self.counterplan[1:]
@@ -91,6 +113,14 @@ class StrongAdicp(Adicp):
         return model
 
     def decide(self, state: State) -> int:
+        """Drop a counterplan that is no longer strong, and then decide as ADICP does.
+
+        Args:
+            state: The real state.
+
+        Returns:
+            A ground action, or `NO_ACTION` to wait.
+        """
         situation = (state, self.model.view, tuple(self.candidates))
         if self._last and self._last[0] == situation:
             return self._last[1]
@@ -100,6 +130,12 @@ class StrongAdicp(Adicp):
         return self._last[1]
 
     def choose_counterplan(self, lists: LandmarkLists, state: State) -> None:
+        """Take the first common landmark, in SELECTGOAL's order, whose counterplan is strong.
+
+        Args:
+            lists: The counterplanning landmarks of each candidate goal.
+            state: The real state.
+        """
         for landmark in sorted(extract_cpl(lists), key=SELECT_GOAL[self.select]):
             if self._is_strong(state, landmark.counterplan.actions):
                 self.target, self.counterplan = landmark.literal, landmark.counterplan.actions
@@ -114,5 +150,10 @@ class StrongAdicp(Adicp):
         )
 
     def explain(self) -> Explanation | None:
+        """Report the last decision.
+
+        Returns:
+            ADICP's report with this preventer's `candidates`, or None before the first decision.
+        """
         explanation = super().explain()
         return explanation and replace(explanation, candidates=tuple(self.candidates))

@@ -21,7 +21,7 @@ class Needs(NamedTuple):
 
 
 def needs(graph: PlanGraph, table: ActionTable, goal: Goal, literals: Sequence[Literal]) -> Needs:
-    """A goal literal is needed one step past the end of a plan."""
+    """How a goal's plans need some literals. A goal literal is needed one step past the end."""
     shape = (len(graph.plans), len(literals))
     result = Needs(np.zeros(shape, np.float32), np.zeros(shape, np.int32))
     _needs(graph, table, indices(goal), indices(literals), result)
@@ -38,6 +38,11 @@ def _among(literal: int, literals: Array, first: int, end: int) -> bool:
 
 @kernel
 def _needs(graph: PlanGraph, table: ActionTable, goal: Array, literals: Array, out: Needs) -> None:
+    """Fill in `out` from the last node to the first, so that children come before their parent.
+
+    A plan's last use of a literal is its first step only if the rest of the plan has no use for it.
+    Otherwise it is one step later than from the child.
+    """
     for node in range(len(graph.plans) - 1, -1, -1):
         for column, literal in enumerate(literals):
             share, earliest = 0.0, 0

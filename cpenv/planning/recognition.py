@@ -78,7 +78,21 @@ def recognize(
     backend: object = BUILTIN,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Recognition:
-    """Solve a goal recognition problem. The observations may be partial."""
+    """Solve a goal recognition problem.
+
+    Args:
+        problem: The domain, start, candidate goals and observations, which may be partial.
+        beta: How strongly the observed agent prefers cheap plans.
+        backend: The planner to use, as for `Planner`.
+        limits: Bounds on grounding and on each search.
+
+    Returns:
+        Each goal's two costs and probability, and the most probable goals.
+
+    Raises:
+        InputError: If `beta` is not above 0, or the back end cannot be used.
+        LimitError: If grounding or a search goes past a limit.
+    """
     task = Task.of(Scenario(problem.domain, IDLE, problem.situation, problem.goals), limits)
     planner = Planner(task, SEEKER, backend, limits)
     number = {name: action for action, name in enumerate(task.game.actions)}

@@ -12,14 +12,20 @@ def embeds(graph: PlanGraph, namesake: Array, observations: Sequence[int]) -> tu
     """Whether some plan holds the observations as a subsequence, and whether some does not."""
     fewest = np.full(len(graph.plans), len(observations))
     most = np.zeros_like(fewest)
-    _match(graph, namesake, np.array([*observations, -1]), fewest, most)
+    _count_matches(graph, namesake, np.array([*observations, -1]), fewest, most)
     ends = graph.start[:-1] == graph.start[1:]
     return bool(most[ends].max() == len(observations)), bool(fewest[ends].min() < len(observations))
 
 
 @kernel
-def _match(graph: PlanGraph, namesake: Array, observed: Array, fewest: Array, most: Array) -> None:
-    """How many observations a path to each node matches. Greedy matching is monotone."""
+def _count_matches(
+    graph: PlanGraph, namesake: Array, observed: Array, fewest: Array, most: Array
+) -> None:
+    """Find the `fewest` and the `most` observations that a path to each node has matched.
+
+    A path matches each observation at its first chance. Having matched more can never leave it with
+    fewer later, so the two extremes are all that a node needs to pass on.
+    """
     fewest[ROOT] = 0
     for node in range(len(graph.plans)):
         low, high = fewest[node], most[node]

@@ -1,5 +1,6 @@
 """A game is two domains grounded together. A task is a start and candidate goals in a game."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,17 +9,15 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
-from cpenv.strips.grounding import Binding, Grounder, objects_by_type, substitute
+from cpenv.strips.bound import Bound
+from cpenv.strips.facts import NumberedFacts
+from cpenv.strips.ground_table import ground_table
 from cpenv.strips.lifted import (
     EQUALS,
-    MAX_COST,
     Atom,
-    Condition,
     Domain,
     Scenario,
-    Schema,
     Situation,
     pddl,
 )
@@ -31,14 +30,11 @@ from cpenv.strips.state import (
     WAIT,
     Action,
     Goal,
-    Literal,
     State,
     fact_set,
     holds,
-    true_facts,
 )
 from cpenv.strips.successor_generator import Matcher, legal_commands
-from cpenv.strips.table import ActionTable, Row, pack
 
 IDLE = Domain("idle", {}, {}, {}, ())
 """The preventer of a single-agent problem."""
@@ -53,24 +49,36 @@ class Commands(NamedTuple):
     of: Callable[[Atom], str]
 
 
-class Bound(NamedTuple):
-    """An admissible heuristic for one goal, written as rules.
-
-    A rule `(literal, first, second, head)` derives the conclusion `head` where the literal holds
-    and the conclusions `first` and `second` are derived. -1 stands for no condition. The estimate
-    is the sum of the derived conclusions' weights.
-    """
-
-    rules: Array
-    weights: Array
-
-
-class Game:
+class Game(NumberedFacts):
     """The facts and ground actions of both agents. It never changes.
 
     Facts that an action changes come first, then the `optional` static ones. Static facts of
     `situation` are compiled away. The seeker's actions precede the preventer's, each in the order
     of their schemas and then of their arguments' declaration.
+
+    Args:
+        seeker: The seeker's domain.
+        preventer: The preventer's domain.
+        situation: The objects, and the atoms that are true at the start of every task.
+        optional: The atoms that are true at the start of some tasks.
+        goal_atoms: Atoms that must be facts even if no action mentions them.
+        commands: Each agent's commands. By default each ground action is a command.
+        limits: Bounds on the work of grounding.
+
+    Attributes:
+        dynamic_facts: How many facts an action may change.
+        fixed: The atoms that are always true, and were compiled away.
+        common_start: The state of the facts that are true at the start of every task.
+        actions: Each ground action's name and arguments.
+        actions_of: Each agent's ground actions.
+        schema_of: Each ground action's place in `schemas`.
+        table: The ground actions in the form that kernels read.
+        commands: The names of each agent's commands, from the no-op on.
+        command_of: Each ground action's command.
+
+    Raises:
+        InputError: If an action's cost is missing or out of range.
+        LimitError: If grounding goes past a limit.
     """
 
     def __init__(
@@ -84,37 +92,15 @@ class Game:
         commands: Mapping[str, Commands] | None = None,
         limits: Limits = DEFAULT_LIMITS,
     ) -> None:
-        """`optional` atoms are true at the start of some tasks; `situation`'s in all of them."""
+        ground = ground_table(seeker, preventer, situation, optional, goal_atoms, limits)
+        super().__init__(ground.facts)
         self.domains = {SEEKER: seeker, PREVENTER: preventer}
         self.situation = situation
         self.schemas = (*seeker.schemas, *preventer.schemas)
-        changed = {atom[0] for s in self.schemas for atom in (*s.add, *s.delete)}
-        self.fixed = frozenset(atom for atom in situation.facts if atom[0] not in changed)
-        names = [*seeker.constants, *preventer.constants, *situation.objects]
-        rank = {name: number for number, name in enumerate(dict.fromkeys(names))}
-
-        possible = situation.facts | set(optional)
-        members = objects_by_type([seeker, preventer], situation.objects)
-        found = Grounder(self.schemas, members, self.fixed, situation.values, limits).run(possible)
-        ground = [
-            (number, arguments)
-            for number, lists in enumerate(found)
-            for arguments in sorted(lists, key=lambda terms: [rank[term] for term in terms])
-        ]
-        self.actions: tuple[Atom, ...] = tuple((self.schemas[n].name, *args) for n, args in ground)
-        self.schema_of = tuple(number for number, _ in ground)
-        split = sum(len(lists) for lists in found[: len(seeker.schemas)])
-        self.actions_of = {SEEKER: range(split), PREVENTER: range(split, len(ground))}
-
-        seen = {atom: n for n, atom in enumerate({*(possible - self.fixed), *goal_atoms})}
-        table = ActionTable.of([self._row(self.schemas[n], a, changed, seen) for n, a in ground])
-        self.facts: tuple[Atom, ...] = tuple(
-            sorted(seen, key=lambda a: (a[0] not in changed, a[0], [rank[t] for t in a[1:]]))
-        )
-        self.fact_number = {atom: number for number, atom in enumerate(self.facts)}
-        self.dynamic_facts = sum(atom[0] in changed for atom in self.facts)
-        place = np.array([self.fact_number[atom] for atom in seen], np.uint32)
-        self.table = table._replace(literals=2 * place[table.literals >> 1] + (table.literals & 1))
+        self.fixed, self.dynamic_facts = ground.fixed, ground.dynamic_facts
+        self.actions, self.schema_of, self.table = ground.actions, ground.schema_of, ground.table
+        split = bisect_left(self.schema_of, len(seeker.schemas))
+        self.actions_of = {SEEKER: range(split), PREVENTER: range(split, len(self.actions))}
         self.common_start = self.state(a for a in situation.facts if a in self.fact_number)
 
         self.commands: dict[str, tuple[str, ...]] = {}
@@ -122,28 +108,6 @@ class Game:
         for agent in AGENTS:
             self._name_commands(agent, commands[agent] if commands else None)
         self._bit_sets: dict[int, Action] = {NO_ACTION: WAIT}
-
-    def _row(
-        self, schema: Schema, arguments: Atom, changed: set[str], seen: dict[Atom, int]
-    ) -> Row:
-        binding = dict(zip([name for name, _ in schema.parameters], arguments, strict=True))
-        pre = []
-        for lifted, positive in schema.precondition:
-            atom = substitute(lifted, binding)
-            if atom[0] in changed or (atom in seen and atom[0] != EQUALS):
-                pre.append(2 * seen.setdefault(atom, len(seen)) + (not positive))
-        add = [2 * seen.setdefault(substitute(a, binding), len(seen)) for a in schema.add]
-        delete = [2 * seen.setdefault(substitute(a, binding), len(seen)) for a in schema.delete]
-        effects = add + [literal + 1 for literal in delete if literal not in add]
-        return [*dict.fromkeys(pre)], [*dict.fromkeys(effects)], self._cost(schema, binding)
-
-    def _cost(self, schema: Schema, binding: Binding) -> int:
-        cost = schema.cost
-        if not isinstance(cost, int):
-            cost = self.situation.values[substitute(cost, binding)]
-        if not 0 <= cost <= MAX_COST:
-            raise InputError(f"{schema.name!r} costs {cost}; a cost must be 0 to {MAX_COST:,}")
-        return cost
 
     def _name_commands(self, agent: str, commands: Commands | None) -> None:
         actions = [self.actions[action] for action in self.actions_of[agent]]
@@ -160,6 +124,7 @@ class Game:
 
     @cached_property
     def matchers(self) -> dict[str, Matcher]:
+        """Each agent's successor generator."""
         start, literals = self.table.start.tolist(), self.table.literals.tolist()
         return {
             agent: Matcher.of(
@@ -181,41 +146,44 @@ class Game:
 
     @cached_property
     def _members(self) -> dict[str, list[list[int]]]:
+        """For each agent and command, the ground actions that share the command."""
         members = {agent: [list[int]() for _ in self.commands[agent]] for agent in AGENTS}
         for agent, own in self.actions_of.items():
             for action in own:
                 members[agent][self.command_of[action]].append(action)
         return members
 
-    def state(self, atoms: Iterable[Atom]) -> State:
-        return fact_set(self.fact_number[atom] for atom in atoms)
-
-    def atoms(self, state: State) -> list[Atom]:
-        """The true facts, without those that were compiled away."""
-        return [self.facts[fact] for fact in true_facts(state)]
-
-    def pack(self, state: State) -> Array:
-        return pack(state, len(self.facts))
-
-    def truth_values(self, state: State) -> Array:
-        """A 0 or 1 for each fact."""
-        return np.unpackbits(self.pack(state).view(np.uint8), bitorder="little")[: len(self.facts)]
-
-    def goal(self, conditions: Iterable[Condition]) -> Goal:
-        literals = (2 * self.fact_number[atom] + (not positive) for atom, positive in conditions)
-        return tuple(dict.fromkeys(literals))
-
-    def condition(self, literal: Literal) -> Condition:
-        return Condition(self.facts[literal >> 1], not literal & 1)
-
     def name(self, action: int) -> str | None:
-        """A ground action in PDDL, or None for waiting."""
+        """Write a ground action in PDDL.
+
+        Args:
+            action: A ground action, or `NO_ACTION`.
+
+        Returns:
+            The text, or None for `NO_ACTION`.
+        """
         return None if action == NO_ACTION else pddl(self.actions[action])
 
     def command(self, action: int) -> int:
+        """Find the command that an agent gives to take a ground action.
+
+        Args:
+            action: A ground action, or `NO_ACTION`.
+
+        Returns:
+            An action of the agent's `Discrete` space.
+        """
         return NO_OP if action == NO_ACTION else self.command_of[action]
 
     def action(self, number: int) -> Action:
+        """Look up what a ground action needs and does.
+
+        Args:
+            number: A ground action, or `NO_ACTION`.
+
+        Returns:
+            Its preconditions and effects as sets of facts.
+        """
         if number not in self._bit_sets:
             pre, effects, _ = self.table.row(number)
             self._bit_sets[number] = Action(
@@ -228,13 +196,29 @@ class Game:
         return self._bit_sets[number]
 
     def after(self, state: State, actions: Iterable[int]) -> State:
-        """The state after the effects of some actions."""
+        """Apply the effects of some actions, whether or not their preconditions hold.
+
+        Args:
+            state: The state before them.
+            actions: Ground actions, in order.
+
+        Returns:
+            The state after them.
+        """
         for action in actions:
             state = self.action(action).apply(state)
         return state
 
     def legal(self, agent: str, state: State) -> dict[int, int]:
-        """The ground action of each legal command, in order, from the no-op on."""
+        """Find what an agent can do.
+
+        Args:
+            agent: `seeker` or `preventer`.
+            state: A state of the game.
+
+        Returns:
+            The ground action of each legal command, in order, from the no-op on.
+        """
         size = len(self.commands[agent])
         mask, chosen = np.empty(size, np.int8), np.empty(size, np.int32)
         legal_commands(self.matchers[agent], self.pack(state), mask, chosen)
@@ -242,9 +226,16 @@ class Game:
         return dict(zip(commands.tolist(), chosen[commands].tolist(), strict=True))
 
     def attempt(self, agent: str, command: int, state: State) -> int:
-        """The ground action that a command means in a state.
+        """Find the ground action that a command means in a state.
 
-        For an illegal command, that is the one with the longest true start of a precondition.
+        Args:
+            agent: `seeker` or `preventer`.
+            command: One of the agent's commands.
+            state: A state of the game.
+
+        Returns:
+            The ground action. For an illegal command, it is the one whose precondition begins with
+            the most true literals, or `NO_ACTION` if the command has none.
         """
         action = self.legal(agent, state).get(command)
         if action is not None:
@@ -258,19 +249,39 @@ class Game:
 
 @dataclass(frozen=True)
 class Task:
-    """All that both agents know at the start. The true goal is not part of it."""
+    """All that both agents know at the start. The true goal is not part of it.
+
+    Args:
+        game: The facts and ground actions.
+        initial: The state at the start.
+        goals: The literals of each candidate goal.
+        bound: Gives the world's own heuristic for a candidate goal of the seeker, if it has
+            one.
+    """
 
     game: Game
     initial: State
     goals: tuple[Goal, ...]
     bound: Callable[[Game, Goal], Bound] | None = field(default=None, compare=False)
-    """The world's own heuristic for the seeker's candidate goals, where it has one."""
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
 
     @classmethod
     def of(cls, scenario: Scenario, limits: Limits = DEFAULT_LIMITS) -> "Task":
+        """Ground a scenario as a game with this one task.
+
+        Args:
+            scenario: Both domains, the start and the candidate goals.
+            limits: Bounds on the work of grounding.
+
+        Returns:
+            The task.
+
+        Raises:
+            InputError: If an action's cost is missing or out of range.
+            LimitError: If grounding goes past a limit.
+        """
         atoms = [condition.atom for goal in scenario.goals for condition in goal]
         game = Game(
             scenario.seeker, scenario.preventer, scenario.situation, goal_atoms=atoms, limits=limits
@@ -280,6 +291,14 @@ class Task:
         return cls(game, initial, tuple(map(game.goal, scenario.goals)))
 
     def scenario(self, true_goal: int | None = None) -> Scenario:
+        """Put the task back in lifted form, as `write_folder` takes it.
+
+        Args:
+            true_goal: The number of the goal to state as the true one, if any.
+
+        Returns:
+            The scenario.
+        """
         game = self.game
         facts = game.fixed | {atom for atom in game.atoms(self.initial) if atom[0] != EQUALS}
         return Scenario(

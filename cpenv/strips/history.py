@@ -11,7 +11,16 @@ __all__ = ["History", "Turn"]
 
 
 class Turn(NamedTuple):
-    """The ground action that each agent tried, what came of them, and the state afterwards."""
+    """One joint step of an episode.
+
+    Attributes:
+        seeker: The ground action that the seeker tried, or `NO_ACTION`.
+        preventer: The same for the preventer.
+        state: The state after the step.
+        seeker_applied: Whether the seeker's action took effect.
+        preventer_applied: The same for the preventer.
+        interfered: Whether the two actions cancelled each other.
+    """
 
     seeker: int
     preventer: int
@@ -27,7 +36,15 @@ class Turn(NamedTuple):
 
 
 class History:
-    """The turns so far and the state to which they led."""
+    """The turns so far, and the state to which they led.
+
+    Args:
+        task: The task of the episode.
+
+    Attributes:
+        state: The present state.
+        turns: A `Turn` for each step so far.
+    """
 
     def __init__(self, task: Task) -> None:
         self.task = task
@@ -35,6 +52,15 @@ class History:
         self.turns: list[Turn] = []
 
     def advance(self, seeker_command: int, preventer_command: int) -> Turn:
+        """Play one joint step.
+
+        Args:
+            seeker_command: The command that the seeker gave.
+            preventer_command: The command that the preventer gave.
+
+        Returns:
+            The new turn.
+        """
         game = self.task.game
         seeker = game.attempt(SEEKER, seeker_command, self.state)
         preventer = game.attempt(PREVENTER, preventer_command, self.state)
@@ -44,7 +70,17 @@ class History:
         return self.turns[-1]
 
     def observe(self, info: Mapping[str, Any]) -> Turn | None:
-        """Take in an agent's `info`. None if it tells of no new step, as after a reset."""
+        """Play the step of which an agent's `info` tells.
+
+        Args:
+            info: What the environment last returned to the agent.
+
+        Returns:
+            The new turn, or None if there is no new step, as after a reset.
+
+        Raises:
+            InputError: If the info is not that of the last step or of the next.
+        """
         step = info.get("step", 0)
         if step == len(self.turns):
             return None

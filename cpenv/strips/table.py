@@ -1,9 +1,10 @@
 """Ground actions as flat arrays, and the kernels that test and apply them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import accumulate, chain
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
+import numba
 import numpy as np
 
 from cpenv.core.compiled import (
@@ -17,6 +18,8 @@ from cpenv.core.compiled import (
     true_in,
 )
 from cpenv.strips.state import NO_ACTION, Literal, State
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 Row = tuple[Sequence[Literal], Sequence[Literal], int]
 """An action's precondition, the literals that it makes true, and its cost."""
@@ -82,6 +85,27 @@ class ActionTable(NamedTuple):
             np.concatenate([self.literals, other.literals]),
             np.concatenate([self.cost, other.cost]),
         )
+
+
+def accessor(function: _Function) -> _Function:
+    """Compile a function with which kernels take a slice of an array.
+
+    Without reference counting, numba lets no function return a slice. So it copies the body of
+    this one into each caller.
+    """
+    return cast(_Function, numba.njit(inline="always")(function))
+
+
+@accessor
+def precondition_of(table: ActionTable, action: int) -> Array:
+    """The literals that an action needs."""
+    return table.literals[table.start[2 * action] : table.start[2 * action + 1]]
+
+
+@accessor
+def effects_of(table: ActionTable, action: int) -> Array:
+    """The literals that an action makes true."""
+    return table.literals[table.start[2 * action + 1] : table.start[2 * action + 2]]
 
 
 @kernel

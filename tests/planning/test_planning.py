@@ -17,7 +17,7 @@ import cpenv
 from cpenv.planning import Planner, centroids, recognize
 from cpenv.planning.belief_update import ProbabilisticSeekerModel, SeekerModel
 from cpenv.planning.deadlines import needs
-from cpenv.planning.heuristics.lm_cut import DEAD_END, lm_cut, scratch_for
+from cpenv.planning.heuristics.lm_cut import DEAD_END, LmCutMemory, lm_cut
 from cpenv.planning.preprocessing.subtask import FIRST_ATOM, subtask
 from cpenv.planning.recognition import posterior
 from cpenv.planning.search import driver as search
@@ -88,10 +88,10 @@ def test_lm_cut_is_admissible_and_sees_relaxed_dead_ends(seed):
     true = [(atom, atom in start) for atom in ((f"p{n}",) for n in range(8))]
     for goal, literals in zip(scenario.goals, task.goals, strict=True):
         part = subtask(Planner(task).table, literals, len(task.game.facts))
-        atoms = enumerate(part.literal[FIRST_ATOM:].tolist(), FIRST_ATOM)
+        atoms = enumerate(part.atoms["literal"][FIRST_ATOM:].tolist(), FIRST_ATOM)
         state = 1 + sum(1 << atom for atom, literal in atoms if holds(task.initial, [literal]))
-        scratch = scratch_for(part, search._NO_BOUND)
-        estimate = lm_cut(part, pack(state, len(part.literal)), *scratch)
+        memory = LmCutMemory.of(len(part.atoms), len(part.operators), len(part.items))
+        estimate = lm_cut(part, pack(state, len(part.atoms)), memory)
         assert (estimate != DEAD_END) == naive.relaxed_solvable(actions, true, goal)
         cost = naive.cost(actions, start, goal)
         assert cost is None or estimate <= cost

@@ -11,7 +11,12 @@ BACKENDS = (BUILTIN, FAST_DOWNWARD)
 
 
 class Plan(NamedTuple):
-    """Ground actions, by their numbers in the game, and their total cost."""
+    """A sequence of actions that reaches a goal.
+
+    Attributes:
+        actions: The ground actions, by their numbers in the game.
+        cost: The sum of their costs.
+    """
 
     actions: tuple[int, ...]
     cost: int

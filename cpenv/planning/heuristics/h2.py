@@ -11,58 +11,83 @@ from cpenv.core.compiled import (
     Array,
     bit,
     clear_bit,
+    inner,
     kernel,
     set_bit,
     signed,
     trailing_zeros,
-    true_in,
 )
-from cpenv.planning.preprocessing.subtask import ADD, DELETE, FIRST_ATOM, PRE, SOLVED, TRUE, Subtask
+from cpenv.planning.preprocessing.subtask import (
+    SOLVED,
+    TRUE,
+    Subtask,
+    adds,
+    deletes,
+    preconditions,
+    translate_state,
+)
 
 _MOST_ATOMS = 2048
 """The work grows with their square."""
 
 
 def proves_unsolvable(task: Subtask, state: Array) -> bool:
-    atoms = len(task.literal)
+    """Whether h² shows that no plan starts in a packed state. False proves nothing."""
+    atoms = len(task.atoms)
     if atoms > _MOST_ATOMS:
         return False
     return not _reaches_goal(task, state, np.zeros((atoms + 1, atoms // 64 + 1), np.uint64))
 
 
-@kernel
-def _reaches_goal(task: Subtask, state: Array, beside: Array) -> bool:
-    """Row a of `beside` gathers the atoms that can hold with atom a. The last is scratch."""
-    start, items, possible = task.start, task.items, beside[-1]
-    for atom in range(len(task.literal)):
-        if atom == TRUE or (atom >= FIRST_ATOM and true_in(state, task.literal[atom])):
-            set_bit(possible, atom)
-    for atom in range(len(task.literal)):
+@inner
+def _possible_after(task: Subtask, operator: int, pairs: Array, possible: Array) -> bool:
+    """Put in `possible` the atoms that can hold after an operator. False if it cannot apply."""
+    for word in range(len(possible)):
+        possible[word] = pairs[TRUE, word]
+    for atom in preconditions(task, operator):
         for word in range(len(possible)):
-            beside[atom, word] = possible[word] * np.uint64(bit(possible, atom))
+            possible[word] &= pairs[atom, word]
+    for atom in preconditions(task, operator):
+        if not bit(possible, signed(atom)):
+            return False
+    for atom in deletes(task, operator):
+        clear_bit(possible, signed(atom))
+    for atom in adds(task, operator):
+        set_bit(possible, signed(atom))
+    return True
+
+
+@inner
+def _pair_with(pairs: Array, atom: int, others: Array) -> bool:
+    """Note that an atom can hold with each of the packed `others`. True if a pair is new."""
+    grew = False
+    for word in range(len(others)):
+        new = others[word] & ~pairs[atom, word]
+        pairs[atom, word] |= new
+        while new:
+            set_bit(pairs[64 * word + signed(trailing_zeros(new))], atom)
+            new &= new - ONE
+            grew = True
+    return grew
+
+
+@kernel
+def _reaches_goal(task: Subtask, state: Array, pairs: Array) -> bool:
+    """Apply operators to the set of reachable pairs, until it holds the goal or stops growing.
+
+    Row a of `pairs` holds, as packed words, the atoms that can hold together with atom a. So the
+    row of `TRUE` holds every reachable atom. The last row is working memory.
+    """
+    possible = pairs[-1]
+    translate_state(task, state, possible)
+    for atom in range(len(task.atoms)):
+        for word in range(len(possible)):
+            pairs[atom, word] = possible[word] * np.uint64(bit(possible, atom))
     grew = True
-    while grew and not bit(beside[TRUE], signed(SOLVED)):
+    while grew and not bit(pairs[TRUE], signed(SOLVED)):
         grew = False
-        for operator in range(len(task.cost)):
-            for word in range(len(possible)):
-                possible[word] = beside[TRUE, word]
-                for at in range(start[PRE, operator], start[PRE, operator + 1]):
-                    possible[word] &= beside[items[at], word]
-            enabled = True
-            for at in range(start[PRE, operator], start[PRE, operator + 1]):
-                enabled &= bit(possible, signed(items[at]))
-            if not enabled:
-                continue
-            for at in range(start[DELETE, operator], start[DELETE, operator + 1]):
-                clear_bit(possible, signed(items[at]))
-            for at in range(start[ADD, operator], start[ADD, operator + 1]):
-                set_bit(possible, signed(items[at]))
-            for at in range(start[ADD, operator], start[ADD, operator + 1]):
-                for word in range(len(possible)):
-                    new = possible[word] & ~beside[items[at], word]
-                    beside[items[at], word] |= new
-                    while new:
-                        set_bit(beside[64 * word + signed(trailing_zeros(new))], signed(items[at]))
-                        new &= new - ONE
-                        grew = True
-    return bit(beside[TRUE], signed(SOLVED))
+        for operator in range(len(task.operators)):
+            if _possible_after(task, operator, pairs, possible):
+                for added in adds(task, operator):
+                    grew |= _pair_with(pairs, signed(added), possible)
+    return bit(pairs[TRUE], signed(SOLVED))

@@ -1,37 +1,75 @@
-"""Admissible heuristics on a subtask: LM-cut, and a world's own rules."""
+"""The landmark-cut heuristic (Helmert and Domshlak 2009), with incremental h-max.
+
+Each round finds a set of operators of which every plan must use one: a cut. It adds the cut's least
+cost to the estimate, and takes that much off the cost of each of its operators. The rounds end when
+the goal can be reached for free in the delete relaxation.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, bit, inner, kernel, unsigned
-from cpenv.planning.preprocessing.subtask import ACHIEVERS, ADD, PRE, SOLVED, USERS, Subtask
-from cpenv.strips.game import Bound
+from cpenv.core.compiled import ONE, Array, bit, inner, kernel, signed, trailing_zeros, unsigned
+from cpenv.planning.preprocessing.subtask import (
+    SOLVED,
+    Subtask,
+    achievers,
+    adds,
+    preconditions,
+    users,
+)
 
 DEAD_END = 2**38
+"""The estimate of a state from which no plan starts."""
 
-_HMAX, _ZONE, _STACK, _COST, _MISSING, _SUPPORTER, _REACHED_AT, _CUT = range(8)
 _UNSEEN, _BEFORE_GOAL, _GOAL_ZONE = range(3)
+"""Where an atom lies in a round. From the goal zone, the goal can be reached for free."""
+_NO_SUPPORTER = -1
 _ATOM_BITS = 24
 
+_ATOM = np.dtype([("hmax", np.int64), ("zone", np.int64)], align=True)
+_OPERATOR = np.dtype(
+    [
+        ("cost", np.int64),  # What the cuts so far have left of it.
+        ("hmax", np.int64),  # That of its supporter.
+        ("supporter", np.int32),  # Its precondition with the largest h-max.
+        ("unreached", np.int32),  # How many of its preconditions have no h-max yet.
+    ],
+    align=True,
+)
 
-def scratch_for(task: Subtask, bound: Bound) -> tuple[Array, Array]:
-    """The working memory of either heuristic: a table and a heap."""
-    width = max(len(task.cost), len(task.literal), len(bound.rules), len(bound.weights))
-    return np.empty((8, width), np.int64), np.empty(len(task.items) + width, np.int64)
+
+class LmCutMemory(NamedTuple):
+    """The working memory of the heuristic. Nothing in it lasts from one state to the next."""
+
+    atoms: Array
+    operators: Array
+    heap: Array
+    """A binary heap from entry 1 on. A key is an atom's h-max, followed by the atom's bits."""
+    stack: Array
+    """The atoms that a depth-first search has yet to visit."""
+    frontier: Array
+    """The operators that a breadth-first search has reached."""
+
+    @classmethod
+    def of(cls, atoms: int, operators: int, items: int) -> "LmCutMemory":
+        """Enough for a subtask with arrays of these lengths."""
+        return cls(
+            np.empty(atoms, _ATOM),
+            np.empty(operators, _OPERATOR),
+            np.empty(items + atoms, np.int64),
+            np.empty(atoms, np.uint32),
+            np.empty(operators + 1, np.uint32),
+        )
 
 
 @inner
-def _improve(hmax: Array, heap: Array, size: int, atom: int, cost: int) -> int:
-    """Queue an atom if `cost` is its best so far. Returns the heap's new size."""
-    if cost >= hmax[atom]:
-        return size
-    hmax[atom] = cost
-    key = cost << _ATOM_BITS | atom
+def _push(heap: Array, size: int, key: int) -> None:
     at = np.uint64(size + 1)
     while at > 1 and heap[at >> np.uint64(1)] > key:
         heap[at] = heap[at >> np.uint64(1)]
         at >>= np.uint64(1)
     heap[at] = key
-    return size + 1
 
 
 @inner
@@ -49,148 +87,150 @@ def _pop(heap: Array, size: int) -> int:
 
 
 @inner
-def _relax(task: Subtask, scratch: Array, heap: Array, size: int, operator: int) -> int:
-    cost = scratch[_REACHED_AT, operator] + scratch[_COST, operator]
-    for at in range(task.start[ADD, operator], task.start[ADD, operator + 1]):
-        size = _improve(scratch[_HMAX], heap, size, task.items[at], cost)
+def _relax(task: Subtask, memory: LmCutMemory, size: int, operator: int) -> int:
+    """Queue each atom that an operator reaches more cheaply than before. Returns the new size."""
+    hmax = memory.operators[operator].hmax + memory.operators[operator].cost
+    for atom in adds(task, operator):
+        if hmax < memory.atoms[atom].hmax:
+            memory.atoms[atom].hmax = hmax
+            _push(memory.heap, size, hmax << _ATOM_BITS | atom)
+            size += 1
     return size
 
 
 @inner
-def _resupport(task: Subtask, scratch: Array, operator: int) -> None:
-    """Make the operator's costliest precondition its supporter."""
-    hmax = scratch[_HMAX]
-    best = scratch[_SUPPORTER, operator]
-    for at in range(task.start[PRE, operator], task.start[PRE, operator + 1]):
-        if hmax[task.items[at]] > hmax[np.uint64(best)]:
-            best = task.items[at]
-    scratch[_SUPPORTER, operator] = best
-    scratch[_REACHED_AT, operator] = hmax[np.uint64(best)]
+def _choose_supporter(task: Subtask, memory: LmCutMemory, operator: int) -> None:
+    """Make the operator's costliest precondition its supporter. A tie keeps the present one."""
+    record = memory.operators[operator]
+    best = unsigned(record.supporter)
+    for atom in preconditions(task, operator):
+        if memory.atoms[atom].hmax > memory.atoms[best].hmax:
+            best = atom
+    record.supporter, record.hmax = best, memory.atoms[best].hmax
 
 
 @inner
-def _propagate(task: Subtask, scratch: Array, heap: Array, size: int, first: bool) -> None:
-    """Bring h-max up to date, from the atoms in the heap onward."""
+def _update_hmax(task: Subtask, memory: LmCutMemory, size: int, first_round: bool) -> None:
+    """Dijkstra's algorithm from the atoms in the heap. After the first round, values only fall."""
     while size:
-        key = _pop(heap, size)
+        key = _pop(memory.heap, size)
         size -= 1
-        atom, cost = unsigned(key & (2**_ATOM_BITS - 1)), key >> _ATOM_BITS
-        if cost > scratch[_HMAX, atom]:
+        atom, hmax = unsigned(key & (2**_ATOM_BITS - 1)), key >> _ATOM_BITS
+        if hmax > memory.atoms[atom].hmax:
             continue
-        for at in range(task.start[USERS, atom], task.start[USERS, atom + 1]):
-            operator = task.items[at]
-            if scratch[_SUPPORTER, operator] == atom:
-                before = scratch[_REACHED_AT, operator]
-                if before <= cost:
+        for operator in users(task, atom):
+            record = memory.operators[operator]
+            if record.supporter == atom:
+                before = record.hmax
+                if before <= hmax:
                     continue
-                _resupport(task, scratch, operator)
-                if scratch[_REACHED_AT, operator] == before:
+                _choose_supporter(task, memory, operator)
+                if record.hmax == before:
                     continue
-            elif first:
-                scratch[_MISSING, operator] -= 1
-                if scratch[_MISSING, operator]:
+            elif first_round:
+                record.unreached -= 1
+                if record.unreached:
                     continue
-                scratch[_SUPPORTER, operator] = atom
-                scratch[_REACHED_AT, operator] = cost
+                record.supporter, record.hmax = atom, hmax
             else:
                 continue
-            size = _relax(task, scratch, heap, size, operator)
+            size = _relax(task, memory, size, operator)
 
 
 @inner
-def _find_cut(task: Subtask, state: Array, scratch: Array) -> int:
-    """List the operators that lead into the goal zone. Returns their number."""
-    start, items = task.start, task.items
-    zone, stack, supporter = scratch[_ZONE], scratch[_STACK], scratch[_SUPPORTER]
-    for atom in range(len(task.literal)):
-        zone[atom] = _UNSEEN
-    zone[SOLVED], stack[0], top = _GOAL_ZONE, SOLVED, 1
+def _mark_goal_zone(task: Subtask, memory: LmCutMemory) -> None:
+    """Walk back from the goal to the supporters of operators that cost nothing any more."""
+    atoms, stack = memory.atoms, memory.stack
+    for atom in range(len(atoms)):
+        atoms[atom].zone = _UNSEEN
+    atoms[SOLVED].zone, stack[0], top = _GOAL_ZONE, SOLVED, 1
     while top:
         top -= 1
-        reached = unsigned(stack[top])
-        for at in range(start[ACHIEVERS, reached], start[ACHIEVERS, reached + 1]):
-            atom = supporter[items[at]]
-            if scratch[_COST, items[at]] == 0 and atom >= 0 and zone[atom] != _GOAL_ZONE:
-                zone[atom], stack[top] = _GOAL_ZONE, atom
+        for operator in achievers(task, stack[top]):
+            record = memory.operators[operator]
+            if record.cost or record.supporter == _NO_SUPPORTER:
+                continue
+            supporter = unsigned(record.supporter)
+            if atoms[supporter].zone != _GOAL_ZONE:
+                atoms[supporter].zone, stack[top] = _GOAL_ZONE, supporter
                 top += 1
-    for atom in range(len(task.literal)):
-        if bit(state, atom):
-            zone[atom], stack[top] = _BEFORE_GOAL, atom
-            top += 1
+
+
+@inner
+def _queue_supported(task: Subtask, memory: LmCutMemory, atom: int, size: int) -> int:
+    """Append to `frontier` the operators that an atom supports. Returns its new length."""
+    memory.atoms[atom].zone = _BEFORE_GOAL
+    for operator in users(task, atom):
+        memory.frontier[unsigned(size)] = operator
+        size += memory.operators[operator].supporter == atom
+    return size
+
+
+@inner
+def _find_cut(task: Subtask, state: Array, memory: LmCutMemory) -> int:
+    """Walk forward from the state, up to the operators that lead into the goal zone.
+
+    These are gathered at the beginning of `frontier`. Returns their number.
+    """
+    atoms, frontier = memory.atoms, memory.frontier
+    size = visited = cut = 0
+    for word in range(len(state)):
+        holding = state[word]
+        while holding:
+            size = _queue_supported(
+                task, memory, unsigned(64 * word + signed(trailing_zeros(holding))), size
+            )
+            holding &= holding - ONE
+    while visited < size:
+        operator, crosses = frontier[unsigned(visited)], False
+        visited += 1
+        unseen = False
+        for added in adds(task, operator):
+            crosses |= atoms[added].zone == _GOAL_ZONE
+            unseen |= atoms[added].zone == _UNSEEN
+        frontier[unsigned(cut)] = operator
+        cut += crosses
+        if unseen > crosses:
+            for added in adds(task, operator):
+                if atoms[added].zone == _UNSEEN:
+                    size = _queue_supported(task, memory, added, size)
+    return cut
+
+
+@inner
+def _begin(task: Subtask, state: Array, memory: LmCutMemory) -> int:
+    """Restore all costs, and queue the atoms of the state. Returns the heap's size."""
+    for operator in range(len(task.operators)):
+        record = memory.operators[operator]
+        record.cost, record.supporter = task.operators[operator].cost, _NO_SUPPORTER
+        record.unreached = len(preconditions(task, operator))
     size = 0
-    while top:
-        top -= 1
-        reached = unsigned(stack[top])
-        for at in range(start[USERS, reached], start[USERS, reached + 1]):
-            operator = items[at]
-            if supporter[operator] != reached:
-                continue
-            crosses = False
-            for effect in range(start[ADD, operator], start[ADD, operator + 1]):
-                crosses |= zone[items[effect]] == _GOAL_ZONE
-            if crosses:
-                scratch[_CUT, size] = operator
-                size += 1
-                continue
-            for effect in range(start[ADD, operator], start[ADD, operator + 1]):
-                if zone[items[effect]] == _UNSEEN:
-                    zone[items[effect]], stack[top] = _BEFORE_GOAL, items[effect]
-                    top += 1
+    for atom in range(len(task.atoms)):
+        memory.atoms[atom].hmax = DEAD_END
+        if bit(state, atom):
+            memory.atoms[atom].hmax = 0
+            size += 1
+            memory.heap[size] = atom
     return size
 
 
 @kernel
-def lm_cut(task: Subtask, state: Array, scratch: Array, heap: Array) -> int:
-    """The landmark-cut heuristic (Helmert and Domshlak 2009), with incremental h-max."""
-    for operator in range(len(task.cost)):
-        scratch[_COST, operator] = task.cost[operator]
-        scratch[_MISSING, operator] = task.start[PRE, operator + 1] - task.start[PRE, operator]
-        scratch[_SUPPORTER, operator] = -1
-    size = 0
-    for atom in range(len(task.literal)):
-        scratch[_HMAX, atom] = DEAD_END
-        if bit(state, atom):
-            scratch[_HMAX, atom] = 0
-            size += 1
-            heap[size] = atom
-    total = 0
+def lm_cut(task: Subtask, state: Array, memory: LmCutMemory) -> int:
+    """A lower bound on the cost of a plan from a packed state of atoms, or `DEAD_END`."""
+    size, estimate = _begin(task, state, memory), 0
     while True:
-        _propagate(task, scratch, heap, size, total == 0)
-        if scratch[_HMAX, SOLVED] == DEAD_END:
+        _update_hmax(task, memory, size, estimate == 0)
+        if memory.atoms[SOLVED].hmax == DEAD_END:
             return DEAD_END
-        if scratch[_HMAX, SOLVED] == 0:
-            return total
-        cut = scratch[_CUT, : _find_cut(task, state, scratch)]
+        if memory.atoms[SOLVED].hmax == 0:
+            return estimate
+        _mark_goal_zone(task, memory)
+        cut = memory.frontier[: _find_cut(task, state, memory)]
         least = DEAD_END
         for operator in cut:
-            least = min(least, scratch[_COST, operator])
-        total += least
+            least = min(least, memory.operators[operator].cost)
+        estimate += least
         size = 0
         for operator in cut:
-            scratch[_COST, operator] -= least
-            size = _relax(task, scratch, heap, size, unsigned(operator))
-
-
-@inner
-def by_rules(bound: Bound, state: Array, scratch: Array) -> int:
-    """Evaluate a `Bound` whose rules name atoms instead of literals."""
-    rules, derived, waiting = bound.rules, scratch[0], scratch[1]
-    for head in range(len(bound.weights)):
-        derived[head] = 0
-    size = 0
-    for rule in range(len(rules)):
-        waiting[size] = rule
-        size += bit(state, rules[rule, 0])
-    total, before = 0, size + 1
-    while size < before:
-        before, size = size, 0
-        for at in range(before):
-            rule = waiting[at]
-            first, second, head = rules[rule, 1], rules[rule, 2], rules[rule, 3]
-            if (first < 0 or derived[first]) and (second < 0 or derived[second]):
-                total += bound.weights[head] * (1 - derived[head])
-                derived[head] = 1
-            else:
-                waiting[size] = rule
-                size += 1
-    return total
+            memory.operators[operator].cost -= least
+            size = _relax(task, memory, size, operator)

@@ -5,122 +5,212 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, inner, kernel
-from cpenv.strips.state import Literal
-from cpenv.strips.table import ActionTable, indices
+from cpenv.core.compiled import Array, inner, kernel, set_bit, signed, true_in
+from cpenv.planning.preprocessing.relevance import relevance
+from cpenv.strips.state import NO_ACTION, Literal
+from cpenv.strips.table import ActionTable, accessor, effects_of, indices, precondition_of
 
-TRUE, SOLVED = 0, 1
-"""Two atoms of every subtask: one always holds, and only the last operator adds the other."""
+TRUE = 0
+"""The atom that always holds. It is the precondition of an operator that has no other."""
+SOLVED = 1
+"""The atom that only the goal operator adds."""
 FIRST_ATOM = 2
-PRE, ADD, DELETE, USERS, ACHIEVERS, TRIGGERED = range(6)
+"""The first atom that stands for a literal."""
+
+_OPERATOR = np.dtype(
+    [
+        ("cost", np.int64),
+        ("action", np.int32),  # Its row in the action table.
+        ("preconditions", np.uint32),  # This and the next two say where a list begins in `items`.
+        ("adds", np.uint32),
+        ("deletes", np.uint32),
+        ("end", np.uint32),
+    ],
+    align=True,
+)
+_ATOM = np.dtype(
+    [
+        ("literal", np.uint32),
+        ("users", np.uint32),  # This and the next two say where a list begins in `items`.
+        ("achievers", np.uint32),
+        ("triggered", np.uint32),
+        ("end", np.uint32),
+    ],
+    align=True,
+)
 
 
 class Subtask(NamedTuple):
-    """Operators over atoms. Each relevant literal is an atom, so no precondition is negative.
+    """A STRIPS task with operators over atoms.
 
-    Item i of a relation is `items[start[relation, i]:start[relation, i + 1]]`. `PRE`, `ADD` and
-    `DELETE` list an operator's atoms. `USERS`, `ACHIEVERS` and `TRIGGERED` list the operators that
-    need an atom, add it, or need it first. The last operator needs the goal and costs nothing.
+    Each relevant literal is an atom, so no precondition is negative. The last operator is the goal
+    operator: it needs the goal's atoms, adds `SOLVED` and costs nothing. Kernels read the lists of
+    an operator or an atom through the functions below.
     """
 
-    start: Array
+    operators: Array
+    """A record for each relevant action, in the table's order, and one for the goal operator."""
+    atoms: Array
+    """A record for `TRUE`, for `SOLVED`, and for each relevant literal in ascending order."""
     items: Array
-    cost: Array
-    action: Array
-    """Each operator's row in the action table."""
-    literal: Array
-    """Each atom's literal."""
+    """All the lists of atoms and of operators, laid end to end."""
 
 
-def relevance(table: ActionTable, goal: Sequence[Literal], facts: int) -> tuple[Array, Array]:
-    """Which actions and literals can contribute to a goal.
-
-    With costs above zero, no optimal plan holds any other action.
-    """
-    actions, literals = np.zeros(len(table.cost), np.bool_), np.zeros(2 * facts, np.bool_)
-    _regress(table, indices(goal), actions, literals)
-    return actions, literals
+@accessor
+def preconditions(task: Subtask, operator: int) -> Array:
+    """The atoms that an operator needs. There is at least one."""
+    record = task.operators[operator]
+    return task.items[record.preconditions : record.adds]
 
 
-def subtask(table: ActionTable, goal: Sequence[Literal], facts: int) -> Subtask:
-    actions, literals = relevance(table, goal, facts)
-    (action,), (literal,) = actions.nonzero(), literals.nonzero()
-    operators, atoms = len(action) + 1, len(literal) + FIRST_ATOM
-    result = Subtask(
-        np.zeros((6, max(operators, atoms) + 2), np.uint32),
-        np.empty(3 * (len(table.literals) + operators + len(goal) + 1), np.uint32),
-        np.zeros(operators, np.int64),
-        action,
-        np.zeros(atoms, np.int64),
-    )
-    result.literal[FIRST_ATOM:] = literal
-    _build(table, indices(goal), np.zeros(2 * facts, np.uint32), result)
-    return result
+@accessor
+def adds(task: Subtask, operator: int) -> Array:
+    """The atoms that an operator makes true."""
+    record = task.operators[operator]
+    return task.items[record.adds : record.deletes]
 
 
-@kernel
-def _regress(table: ActionTable, goal: Array, actions: Array, literals: Array) -> None:
-    for literal in goal:
-        literals[literal] = True
-    grew = True
-    while grew:
-        grew = False
-        for action in range(len(actions)):
-            if actions[action]:
-                continue
-            for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
-                actions[action] |= literals[table.literals[at]]
-            if actions[action]:
-                grew = True
-                for at in range(table.start[2 * action], table.start[2 * action + 1]):
-                    literals[table.literals[at]] = True
+@accessor
+def deletes(task: Subtask, operator: int) -> Array:
+    """The atoms that an operator makes false."""
+    record = task.operators[operator]
+    return task.items[record.deletes : record.end]
+
+
+@accessor
+def users(task: Subtask, atom: int) -> Array:
+    """The operators that need an atom."""
+    record = task.atoms[atom]
+    return task.items[record.users : record.achievers]
+
+
+@accessor
+def achievers(task: Subtask, atom: int) -> Array:
+    """The operators that add an atom."""
+    record = task.atoms[atom]
+    return task.items[record.achievers : record.triggered]
+
+
+@accessor
+def triggered(task: Subtask, atom: int) -> Array:
+    """The operators whose first precondition is an atom, without the goal operator."""
+    record = task.atoms[atom]
+    return task.items[record.triggered : record.end]
 
 
 @inner
-def _invert(task: Subtask, source: int, target: int, size: int) -> int:
-    """Append the inverse of a relation by a counting sort. Returns the new number of items."""
-    start, items = task.start, task.items
-    operators = len(task.cost) - (target == TRIGGERED)
-    start[target, 0] = start[target, 1] = size
-    for filling in range(2):
-        for operator in range(operators):
-            first, end = start[source, operator], start[source, operator + 1]
-            for at in range(first, first + 1 if target == TRIGGERED else end):
-                if filling:
-                    items[start[target, items[at] + 1]] = operator
-                    size += 1
-                start[target, items[at] + 2 - filling] += 1
-        if not filling:
-            for atom in range(len(task.literal)):
-                start[target, atom + 2] += start[target, atom + 1]
+def translate_state(task: Subtask, facts: Array, atoms: Array) -> None:
+    """Write into the packed `atoms` those that hold in a packed state of the game's facts."""
+    for word in range(len(atoms)):
+        atoms[word] = 0
+    for atom in range(len(task.atoms)):
+        if atom == TRUE or (atom != SOLVED and true_in(facts, signed(task.atoms[atom].literal))):
+            set_bit(atoms, atom)
+
+
+def subtask(table: ActionTable, goal: Sequence[Literal], facts: int) -> Subtask:
+    """Cut a table over a number of facts down to what a goal needs."""
+    actions, literals = relevance(table, goal, facts)
+    operators = np.count_nonzero(actions) + 1
+    # A precondition is listed at most three times: by its operator, as a user, and as a trigger.
+    items = 3 * (len(table.literals) + operators + len(goal))
+    task = Subtask(
+        np.empty(operators, _OPERATOR),
+        np.zeros(np.count_nonzero(literals) + FIRST_ATOM, _ATOM),
+        np.empty(items, np.uint32),
+    )
+    _build(table, indices(goal), actions, literals, np.zeros(2 * facts, np.uint32), task)
+    return task
+
+
+@inner
+def _append_atoms(task: Subtask, size: int, literals: Array, atom_of: Array, flip: int) -> int:
+    """Append the atoms of the relevant literals, or with `flip` = 1 of their negations."""
+    for literal in literals:
+        task.items[size] = atom_of[literal ^ flip]
+        size += task.items[size] != TRUE
     return size
 
 
+@inner
+def _write_operators(
+    table: ActionTable, goal: Array, actions: Array, atom_of: Array, task: Subtask
+) -> int:
+    """Fill in the operators and their lists. Returns the number of items written."""
+    size = operator = 0
+    for action in range(len(actions) + 1):
+        is_goal = action == len(actions)
+        if not (is_goal or actions[action]):
+            continue
+        record = task.operators[operator]
+        operator += 1
+        record.preconditions = size
+        needed = goal if is_goal else precondition_of(table, action)
+        size = _append_atoms(task, size, needed, atom_of, signed(0))
+        if size == record.preconditions:
+            task.items[size] = TRUE
+            size += 1
+        record.adds = size
+        if is_goal:
+            record.action, record.cost, task.items[size] = NO_ACTION, 0, SOLVED
+            record.deletes = size = size + 1
+        else:
+            record.action, record.cost = action, table.cost[action]
+            size = _append_atoms(task, size, effects_of(table, action), atom_of, signed(0))
+            record.deletes = size
+            size = _append_atoms(task, size, effects_of(table, action), atom_of, signed(1))
+        record.end = size
+    return size
+
+
+@inner
+def _reserve_atom_lists(task: Subtask, size: int) -> None:
+    """Count the entries of each atom's three lists, and point each list's field at its end."""
+    atoms, goal = task.atoms, len(task.operators) - 1
+    for operator in range(goal + 1):
+        for atom in preconditions(task, operator):
+            atoms[atom].users += 1
+        for atom in adds(task, operator):
+            atoms[atom].achievers += 1
+        atoms[preconditions(task, operator)[0]].triggered += operator != goal
+    for atom in range(len(atoms)):
+        record = atoms[atom]
+        record.users += size
+        record.achievers += record.users
+        record.triggered += record.achievers
+        record.end = size = record.triggered
+
+
+@inner
+def _fill_atom_lists(task: Subtask) -> None:
+    """Fill each list from its end, which leaves its field pointing at its beginning."""
+    atoms, goal = task.atoms, len(task.operators) - 1
+    for operator in range(goal, -1, -1):
+        for atom in preconditions(task, operator):
+            atoms[atom].users -= 1
+            task.items[atoms[atom].users] = operator
+        for atom in adds(task, operator):
+            atoms[atom].achievers -= 1
+            task.items[atoms[atom].achievers] = operator
+        if operator != goal:
+            trigger = atoms[preconditions(task, operator)[0]]
+            trigger.triggered -= 1
+            task.items[trigger.triggered] = operator
+
+
 @kernel
-def _build(table: ActionTable, goal: Array, atom_of: Array, task: Subtask) -> None:
-    start, items = task.start, task.items
-    for atom in range(FIRST_ATOM, len(task.literal)):
-        atom_of[task.literal[atom]] = atom
-    last, size = len(task.action), 0
-    for relation in range(DELETE + 1):
-        for operator in range(last + 1):
-            start[relation, operator] = size
-            if operator < last:
-                task.cost[operator] = table.cost[task.action[operator]]
-                part = 2 * task.action[operator] + (relation != PRE)
-                for at in range(table.start[part], table.start[part + 1]):
-                    items[size] = atom_of[table.literals[at] ^ (relation == DELETE)]
-                    size += items[size] != TRUE
-            elif relation == PRE:
-                for literal in goal:
-                    items[size] = atom_of[literal]
-                    size += 1
-            elif relation == ADD:
-                items[size] = SOLVED
-                size += 1
-            if relation == PRE and size == start[PRE, operator]:
-                items[size] = TRUE
-                size += 1
-        start[relation, last + 1] = size
-    for target in range(USERS, TRIGGERED + 1):
-        size = _invert(task, ADD if target == ACHIEVERS else PRE, target, size)
+def _build(
+    table: ActionTable, goal: Array, actions: Array, literals: Array, atom_of: Array, task: Subtask
+) -> None:
+    """Fill in a subtask from the marks on the relevant `actions` and `literals`.
+
+    `atom_of` gets each literal's atom, and keeps `TRUE` for an irrelevant one. The atoms' lists
+    are the operators' lists inverted by a counting sort.
+    """
+    atom = FIRST_ATOM
+    for literal in range(len(literals)):
+        if literals[literal]:
+            atom_of[literal], task.atoms[atom].literal = atom, literal
+            atom += 1
+    _reserve_atom_lists(task, _write_operators(table, goal, actions, atom_of, task))
+    _fill_atom_lists(task)

@@ -1,7 +1,5 @@
 """The compiled loop of A*. It stops when asked to, or for more room, and can then go on."""
 
-from typing import NamedTuple
-
 from cpenv.core.compiled import (
     ONE,
     Array,
@@ -13,116 +11,91 @@ from cpenv.core.compiled import (
     set_bit,
     signed,
     trailing_zeros,
-    true_in,
 )
-from cpenv.planning.heuristics.lm_cut import DEAD_END, by_rules, lm_cut
+from cpenv.planning.heuristics.lm_cut import DEAD_END, LmCutMemory, lm_cut
+from cpenv.planning.heuristics.rule_based import RuleIndex, rule_based_estimate
 from cpenv.planning.preprocessing.subtask import (
-    ADD,
-    DELETE,
-    FIRST_ATOM,
-    PRE,
-    TRIGGERED,
-    TRUE,
     Subtask,
+    adds,
+    deletes,
+    preconditions,
+    translate_state,
+    triggered,
 )
-from cpenv.strips.game import Bound
+from cpenv.planning.search.priority_queue import pop, push
+from cpenv.planning.search.search_space import GOAL_EDGE, NO_NODE, SearchSpace
 
 BLIND, LM_CUT, RULES = range(3)
 """Heuristics."""
 ONE_PLAN, ALL_PLANS, EACH_ATOM = range(3)
 """What to look for. `EACH_ATOM` is a blind search for a plan to each goal atom by itself."""
 DONE, PAUSED, FULL = range(3)
-G, H, PARENT, OPERATOR = range(4)
-"""The columns of `Space.nodes`."""
-NODES, QUEUED, EDGES, BEST, FILED = range(5)
-"""The entries of `Space.counts`."""
-GOAL_EDGE = -1
-_H_BITS = 30
+"""Why a search returned: it has ended, it has used its allowance, or it needs larger arrays."""
 
-
-class Space(NamedTuple):
-    """The whole memory of one search."""
-
-    states: Array
-    nodes: Array
-    slots: Array
-    queue: Array
-    """A heap of: f and h in one key, and the node."""
-    edges: Array
-    """Parent, operator, child and the child's g by this edge. `GOAL_EDGE` marks a goal state."""
-    counts: Array
-    found: Array
-    """The node in which each goal atom was found; with `ONE_PLAN`, the first entry alone."""
+_LARGEST_TIE = 2**31 - 1
 
 
 @inner
-def _before(queue: Array, at: int, key: int, node: int) -> bool:
-    return bool(queue[at, 0] < key or (queue[at, 0] == key and queue[at, 1] < node))
+def _open(space: SearchSpace, node: int) -> None:
+    """Put a node on the open list. An older entry for it stays, and is skipped in its turn."""
+    record, progress = space.nodes[node], space.progress[0]
+    push(space.open_list, progress.queued, record.g + record.h, min(record.h, _LARGEST_TIE), node)
+    progress.queued += 1
 
 
 @inner
-def _push(space: Space, node: int) -> None:
-    queue, h = space.queue, space.nodes[node, H]
-    key = (space.nodes[node, G] + h) << _H_BITS | min(h, 2**_H_BITS - 1)
-    at = space.counts[QUEUED]
-    space.counts[QUEUED] += 1
-    while at and not _before(queue, (at - 1) >> 1, key, node):
-        queue[at, 0], queue[at, 1] = queue[(at - 1) >> 1, 0], queue[(at - 1) >> 1, 1]
-        at = (at - 1) >> 1
-    queue[at, 0], queue[at, 1] = key, node
+def _begin(task: Subtask, space: SearchSpace, initial: Array) -> None:
+    translate_state(task, initial, space.states[0])
+    root, progress = space.nodes[0], space.progress[0]
+    root.g, root.h, root.parent = 0, 0, NO_NODE
+    progress.nodes, progress.best = 1, DEAD_END
+    _open(space, signed(0))
 
 
 @inner
-def _drop_first(space: Space) -> None:
-    space.counts[QUEUED] -= 1
-    queue, size = space.queue, space.counts[QUEUED]
-    key, node, at = queue[size, 0], queue[size, 1], 0
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
-        child += _before(queue, child + 1, queue[child, 0], queue[child, 1])
-        if not _before(queue, child, key, node):
-            break
-        queue[at, 0], queue[at, 1] = queue[child, 0], queue[child, 1]
-        at = child
-    queue[at, 0], queue[at, 1] = key, node
-
-
-@inner
-def _enabled(task: Subtask, operator: int, state: Array) -> bool:
-    for at in range(task.start[PRE, operator], task.start[PRE, operator + 1]):
-        if not bit(state, signed(task.items[at])):
+def _applies(task: Subtask, operator: int, state: Array) -> bool:
+    for atom in preconditions(task, operator):
+        if not bit(state, signed(atom)):
             return False
     return True
 
 
 @inner
-def _record(space: Space, parent: int, operator: int, child: int, g: int) -> None:
-    edge = space.edges[space.counts[EDGES]]
-    edge[0], edge[1], edge[2], edge[3] = parent, operator, child, g
-    space.counts[EDGES] += 1
+def _list_applicable(task: Subtask, state: Array, applicable: Array) -> int:
+    """List the operators that apply in a state, and return their number."""
+    size = 0
+    for word in range(len(state)):
+        atoms = state[word]
+        while atoms:
+            for operator in triggered(task, 64 * word + signed(trailing_zeros(atoms))):
+                applicable[size] = operator
+                size += _applies(task, signed(operator), state)
+            atoms &= atoms - ONE
+    return size
 
 
 @inner
-def _begin(task: Subtask, space: Space, initial: Array) -> None:
-    for word in range(space.states.shape[1]):
-        space.states[0, word] = 0
-    for atom in range(len(task.literal)):
-        if atom == TRUE or (atom >= FIRST_ATOM and true_in(initial, task.literal[atom])):
-            set_bit(space.states[0], atom)
-    root = space.nodes[0]
-    root[G], root[H], root[PARENT] = 0, 0, -1
-    space.queue[0, 0] = space.queue[0, 1] = 0
-    space.counts[NODES] = space.counts[QUEUED] = 1
-    space.counts[BEST] = DEAD_END
+def _has_room(space: SearchSpace, successors: int, wanted: int) -> bool:
+    progress = space.progress[0]
+    if wanted == ALL_PLANS and progress.edges + successors >= len(space.edges):
+        return False
+    return bool(max(progress.nodes, progress.queued) + successors < len(space.nodes))
 
 
 @inner
-def _note_atoms(task: Subtask, space: Space, node: int) -> bool:
+def _record_edge(space: SearchSpace, parent: int, operator: int, child: int, g: int) -> None:
+    edge = space.edges[space.progress[0].edges]
+    edge.parent, edge.operator, edge.child, edge.g = parent, operator, child, g
+    space.progress[0].edges += 1
+
+
+@inner
+def _credit_goal_atoms(task: Subtask, space: SearchSpace, node: int) -> bool:
     """Credit a node with the goal atoms that it is the first to hold. True once all are found."""
-    first, complete = task.start[PRE, len(task.action)], True
+    goal, complete = preconditions(task, len(task.operators) - 1), True
     for number in range(len(space.found)):
-        if space.found[number] < 0:
-            if bit(space.states[node], signed(task.items[first + number])):
+        if space.found[number] == NO_NODE:
+            if bit(space.states[node], signed(goal[number])):
                 space.found[number] = node
             else:
                 complete = False
@@ -130,91 +103,99 @@ def _note_atoms(task: Subtask, space: Space, node: int) -> bool:
 
 
 @inner
-def _successor(task: Subtask, space: Space, node: int, operator: int) -> int:
+def _successor(task: Subtask, space: SearchSpace, node: int, operator: int) -> int:
     """The node of the state after an operator: the next free one if that state is new."""
-    fresh = space.counts[NODES]
+    fresh = space.progress[0].nodes
     state = space.states[fresh]
     for word in range(len(state)):
         state[word] = space.states[node, word]
-    for at in range(task.start[DELETE, operator], task.start[DELETE, operator + 1]):
-        clear_bit(state, signed(task.items[at]))
-    for at in range(task.start[ADD, operator], task.start[ADD, operator + 1]):
-        set_bit(state, signed(task.items[at]))
+    for atom in deletes(task, operator):
+        clear_bit(state, signed(atom))
+    for atom in adds(task, operator):
+        set_bit(state, signed(atom))
     return find_row(space.slots, space.states, fresh)
+
+
+@inner
+def _reach(space: SearchSpace, node: int, operator: int, child: int, g: int, wanted: int) -> None:
+    """Take in a path of cost g to a child, and open the child if that is its cheapest so far."""
+    record = space.nodes[child]
+    if g > record.g or g + record.h > min(space.progress[0].best, DEAD_END - 1):
+        return
+    if wanted == ALL_PLANS:
+        _record_edge(space, node, operator, child, g)
+    if g < record.g:
+        record.g, record.parent, record.operator = g, node, operator
+        _open(space, child)
 
 
 @kernel
 def astar(
     task: Subtask,
-    bound: Bound,
-    space: Space,
-    scratch: Array,
-    heap: Array,
+    space: SearchSpace,
+    cuts: LmCutMemory,
+    rules: RuleIndex,
     initial: Array,
     heuristic: int,
     wanted: int,
     allowance: int,
 ) -> int:
-    """Generate about `allowance` more states. Returns `DONE`, `PAUSED` or `FULL`.
+    """Run A* (Hart, Nilsson and Raphael 1968), from where `space` stands.
 
     LM-cut is not consistent, so a node that is reached more cheaply is opened again. For
-    `ALL_PLANS` every node with f up to the optimal cost is expanded.
+    `ALL_PLANS` every node with f up to the optimal cost is expanded, and the edges are recorded.
+
+    Args:
+        task: The operators and the goal.
+        space: The search so far. A new one begins at `initial`, a packed state of the game's facts.
+        cuts: Used if the `heuristic` is `LM_CUT`.
+        rules: Used if the `heuristic` is `RULES`.
+        wanted: `ONE_PLAN`, `ALL_PLANS` or `EACH_ATOM`.
+        allowance: About how many states to expand or generate before a pause.
+
+    Returns:
+        `DONE`, `PAUSED` or `FULL`.
     """
-    counts, nodes, goal = space.counts, space.nodes, len(task.action)
-    if counts[NODES] == 0:
+    progress, nodes, goal = space.progress[0], space.nodes, len(task.operators) - 1
+    if progress.nodes == 0:
         _begin(task, space, initial)
-    for node in range(counts[FILED], counts[NODES]):
+    for node in range(progress.hashed, progress.nodes):
         find_row(space.slots, space.states, node)
-    while counts[QUEUED]:
-        counts[FILED] = counts[NODES]
+    while progress.queued:
+        progress.hashed = progress.nodes
         if allowance <= 0:
             return PAUSED
-        if max(counts[NODES], counts[QUEUED]) + goal >= len(nodes):
-            return FULL
-        if wanted == ALL_PLANS and counts[EDGES] + goal >= len(space.edges):
-            return FULL
-        f, node = space.queue[0, 0] >> _H_BITS, space.queue[0, 1]
-        _drop_first(space)
-        if f > counts[BEST]:
+        f, node = space.open_list[0].priority, signed(space.open_list[0].item)
+        if f > progress.best:
             break
-        if f > nodes[node, G] + nodes[node, H]:
+        state, g = space.states[node], nodes[node].g
+        successors = _list_applicable(task, state, space.applicable)
+        if not _has_room(space, successors, wanted):
+            return FULL
+        pop(space.open_list, progress.queued)
+        progress.queued -= 1
+        if f > g + nodes[node].h:
             continue
         allowance -= 1
-        state = space.states[node]
         if wanted == EACH_ATOM:
-            if _note_atoms(task, space, node):
+            if _credit_goal_atoms(task, space, node):
                 break
-        elif _enabled(task, goal, state):
-            counts[BEST], space.found[0] = nodes[node, G], node
+        elif _applies(task, goal, state):
+            progress.best, space.found[0] = g, node
             if wanted == ONE_PLAN:
                 break
-            _record(space, node, signed(GOAL_EDGE), node, nodes[node, G])
+            _record_edge(space, node, signed(GOAL_EDGE), node, g)
             continue
-        for word in range(len(state)):
-            atoms = state[word]
-            while atoms:
-                atom = 64 * word + signed(trailing_zeros(atoms))
-                atoms &= atoms - ONE
-                for at in range(task.start[TRIGGERED, atom], task.start[TRIGGERED, atom + 1]):
-                    operator = signed(task.items[at])
-                    if not _enabled(task, operator, state):
-                        continue
-                    child = _successor(task, space, node, operator)
-                    g = nodes[node, G] + task.cost[operator]
-                    if child == counts[NODES]:
-                        counts[NODES] += 1
-                        allowance -= 1
-                        nodes[child, G], nodes[child, H] = DEAD_END, 0
-                        if heuristic == LM_CUT:
-                            nodes[child, H] = lm_cut(task, space.states[child], scratch, heap)
-                        elif heuristic == RULES:
-                            nodes[child, H] = by_rules(bound, space.states[child], scratch)
-                    if g > nodes[child, G] or g + nodes[child, H] > min(counts[BEST], DEAD_END - 1):
-                        continue
-                    if wanted == ALL_PLANS:
-                        _record(space, node, operator, child, g)
-                    if g < nodes[child, G]:
-                        nodes[child, G], nodes[child, PARENT] = g, node
-                        nodes[child, OPERATOR] = operator
-                        _push(space, child)
+        for at in range(successors):
+            operator = signed(space.applicable[at])
+            child = _successor(task, space, node, operator)
+            if child == progress.nodes:
+                progress.nodes += 1
+                allowance -= 1
+                nodes[child].g, nodes[child].h = DEAD_END, 0
+                if heuristic == LM_CUT:
+                    nodes[child].h = lm_cut(task, space.states[child], cuts)
+                elif heuristic == RULES:
+                    nodes[child].h = rule_based_estimate(rules, space.states[child])
+            _reach(space, node, operator, child, g + task.operators[operator].cost, wanted)
     return DONE

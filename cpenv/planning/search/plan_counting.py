@@ -1,48 +1,140 @@
-"""Turns the edges that a search recorded into a plan graph, by counting the optimal plans."""
+"""Turns the edges that a search recorded into a plan graph, and counts the optimal plans."""
 
 import numpy as np
 
-from cpenv.core.compiled import Array, kernel
-from cpenv.planning.search.astar import BEST, EDGES, GOAL_EDGE, NODES, G, Space
+from cpenv.core.compiled import Array, inner, kernel, signed
+from cpenv.planning.preprocessing.subtask import Subtask
 from cpenv.planning.search.plan_graph import PlanGraph
+from cpenv.planning.search.priority_queue import ENTRY, pop, push
+from cpenv.planning.search.search_space import GOAL_EDGE, NO_NODE, SearchSpace
+
+_END = -1
+"""Ends a linked list of edges."""
+_OFF_PLANS, _ON_PLANS, _QUEUED = range(-3, 0)
+"""What a node's number says before the node has its place in the graph."""
+
+_MARK = np.dtype(
+    [
+        ("incoming", np.int32),  # Where the list of the cheapest edges into it begins.
+        ("outgoing", np.int32),  # Where the list of its edges on optimal plans begins.
+        ("number", np.int32),  # Its node in the graph.
+    ],
+    align=True,
+)
 
 
-def plan_graph(space: Space, action_of: Array, cost_of: Array) -> PlanGraph | None:
-    """The graph that a search for `ALL_PLANS` found, given each operator's action and cost."""
-    if space.found[0] < 0:
+def plan_graph(task: Subtask, space: SearchSpace, ground_actions: Array) -> PlanGraph | None:
+    """The graph that a search for `ALL_PLANS` found, or None if there is no plan.
+
+    `ground_actions` holds the ground action of each row of the subtask's action table. The graph
+    depends only on the plans in it, and not on the order in which the search came upon them.
+    """
+    if space.found[0] == NO_NODE:
         return None
-    g = space.nodes[: space.counts[NODES], G]
-    edges = space.edges[: space.counts[EDGES]]
-    plans, kept = np.zeros(len(g)), np.zeros(len(edges), np.bool_)
-    _count(edges, np.argsort(edges[:, 3], kind="stable"), space, cost_of, plans, kept)
-    (nodes,) = plans.nonzero()
-    nodes = nodes[np.argsort(g[nodes], kind="stable")]
-    number = np.empty(len(g), np.int32)
-    number[nodes] = np.arange(len(nodes))
-    parent, operator, child, _ = edges[kept].T
-    order = np.lexsort((operator, number[parent]))
-    start = np.searchsorted(number[parent[order]], np.arange(len(nodes) + 1))
-    return PlanGraph(
-        start.astype(np.int32),
-        action_of[operator[order]].astype(np.int32),
-        number[child[order]],
-        plans[nodes],
-        int(space.counts[BEST]),
+    progress = space.progress[0]
+    edges, marks = space.edges[: progress["edges"]], np.empty(progress["nodes"], _MARK)
+    stack = np.empty(len(marks), np.int32)
+    node_count, edge_count = _keep_optimal_edges(task.operators, space.nodes, edges, marks, stack)
+    graph = PlanGraph(
+        np.empty(node_count + 1, np.int32),
+        np.empty(edge_count, np.int32),
+        np.empty(edge_count, np.int32),
+        np.empty(node_count),
+        int(progress["best"]),
     )
+    queue, sorter = np.empty(node_count, ENTRY), np.empty(edge_count, ENTRY)
+    _write_graph(task.operators, ground_actions, edges, marks, queue, sorter, graph)
+    return graph
 
 
 @kernel
-def _count(
-    edges: Array, order: Array, space: Space, cost_of: Array, plans: Array, kept: Array
-) -> None:
-    """Count plans backward over the edges that are still cheapest now that every g is final."""
-    for edge in range(len(edges)):
-        if edges[edge, 1] == GOAL_EDGE:
-            plans[edges[edge, 0]] = 1
-    for at in range(len(order) - 1, -1, -1):
-        parent, operator, child, g = edges[order[at]]
-        if operator == GOAL_EDGE or plans[child] == 0 or g != space.nodes[child, G]:
+def _keep_optimal_edges(
+    operators: Array, nodes: Array, edges: Array, marks: Array, stack: Array
+) -> tuple[int, int]:
+    """Walk back from the goal states, over the edges that are cheapest now that every g is final.
+
+    Each edge on the way joins its parent's `outgoing` list. Returns how many nodes and how many
+    edges lie on optimal plans.
+    """
+    for node in range(len(marks)):
+        marks[node].incoming, marks[node].outgoing, marks[node].number = _END, _END, _OFF_PLANS
+    top = 0
+    for at in range(len(edges)):
+        edge = edges[at]
+        if edge.g != nodes[edge.child].g:
             continue
-        if space.nodes[parent, G] + cost_of[operator] == g:
-            plans[parent] += plans[child]
-            kept[order[at]] = True
+        if edge.operator == GOAL_EDGE:
+            if marks[edge.child].number == _OFF_PLANS:
+                marks[edge.child].number, stack[top] = _ON_PLANS, edge.child
+                top += 1
+        elif nodes[edge.parent].g + operators[edge.operator].cost == edge.g:
+            edge.next, marks[edge.child].incoming = marks[edge.child].incoming, at
+    node_count = edge_count = 0
+    while top:
+        top -= 1
+        node_count += 1
+        following = signed(marks[stack[top]].incoming)
+        while following != _END:
+            edge, parent = edges[following], marks[edges[following].parent]
+            following, edge.next, parent.outgoing = signed(edge.next), parent.outgoing, following
+            edge_count += 1
+            if parent.number == _OFF_PLANS:
+                parent.number, stack[top] = _ON_PLANS, edge.parent
+                top += 1
+    return node_count, edge_count
+
+
+@inner
+def _sort_edges(edges: Array, first: int, sorter: Array) -> int:
+    """Put a linked list of edges in a heap, by operator. Returns their number."""
+    size = 0
+    while first != _END:
+        push(sorter, size, signed(edges[first].operator), signed(0), first)
+        size, first = size + 1, signed(edges[first].next)
+    return size
+
+
+@inner
+def _count_plans(graph: PlanGraph) -> None:
+    """A node without edges ends one plan, and any other has as many as its children together."""
+    for node in range(len(graph.plans) - 1, -1, -1):
+        plans = 1.0 * (graph.start[node] == graph.start[node + 1])
+        for edge in range(graph.start[node], graph.start[node + 1]):
+            plans += graph.plans[graph.child[edge]]
+        graph.plans[node] = plans
+
+
+@kernel
+def _write_graph(
+    operators: Array,
+    ground_actions: Array,
+    edges: Array,
+    marks: Array,
+    queue: Array,
+    sorter: Array,
+    graph: PlanGraph,
+) -> None:
+    """Fill in a graph from the `outgoing` lists.
+
+    Nodes are numbered by their g, and then by the first edge of the graph that leads to them.
+    `queue` is the heap that gives that order, and `sorter` the one that orders a node's edges.
+    """
+    push(queue, signed(0), signed(0), signed(0), signed(0))
+    queued, size = 1, 0
+    for number in range(len(graph.plans)):
+        mark = marks[pop(queue, queued)]
+        queued -= 1
+        mark.number, graph.start[number] = number, size
+        for remaining in range(_sort_edges(edges, signed(mark.outgoing), sorter), 0, -1):
+            edge = edges[pop(sorter, remaining)]
+            graph.action[size] = ground_actions[operators[edge.operator].action]
+            graph.child[size] = edge.child
+            if marks[edge.child].number == _ON_PLANS:
+                marks[edge.child].number = _QUEUED
+                push(queue, queued, edge.g, size, signed(edge.child))
+                queued += 1
+            size += 1
+    graph.start[len(graph.plans)] = size
+    for at in range(size):
+        graph.child[at] = marks[graph.child[at]].number
+    _count_plans(graph)

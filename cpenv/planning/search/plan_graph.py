@@ -10,26 +10,48 @@ OFF_GRAPH = -1
 
 
 class PlanGraph(NamedTuple):
-    """The paths from `ROOT` to the nodes without edges are exactly the optimal plans.
+    """All optimal plans for a goal: they are the paths from `ROOT` to the nodes without edges.
 
-    Every edge leads to a higher node. The edges of node n are `start[n]` up to `start[n + 1]`,
-    ordered by action, so that a draw does not depend on how the graph was found.
+    Every edge leads to a higher node. A node's edges are ordered by action, so that a draw does not
+    depend on how the graph was found.
+
+    Attributes:
+        start: The edges of node n are those from `start[n]` up to `start[n + 1]`.
+        action: Each edge's ground action.
+        child: The node to which each edge leads.
+        plans: How many plans go on from each node. They are floats, since there can be
+            exponentially many.
+        cost: The cost of each plan.
     """
 
     start: Array
     action: Array
     child: Array
     plans: Array
-    """How many plans go on from each node. Floats, since there can be exponentially many."""
     cost: int
 
     def edges(self, node: int) -> dict[int, int]:
-        """The child by each action."""
+        """List the ways on from a node.
+
+        Args:
+            node: A node of the graph.
+
+        Returns:
+            The child that each ground action leads to.
+        """
         span = slice(self.start[node], self.start[node + 1])
         return dict(zip(self.action[span].tolist(), self.child[span].tolist(), strict=True))
 
     def sample(self, key: int, node: int = ROOT) -> tuple[int, ...]:
-        """One of the plans from a node, each with the same chance over all keys."""
+        """Draw one of the plans. Over all keys, each has the same chance.
+
+        Args:
+            key: A number from 0 to 2⁶³ - 1, which decides the draw.
+            node: The node to start from.
+
+        Returns:
+            The plan's ground actions.
+        """
         plan: list[int] = []
         while self.start[node] < self.start[node + 1]:
             edge = pick_edge(self.start, self.child, self.plans, node, draw(key, len(plan)))

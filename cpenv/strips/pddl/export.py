@@ -12,7 +12,16 @@ from cpenv.strips.pddl.vocabulary import Types, ancestors, joint_types, most_spe
 
 
 def write_folder(scenario: Scenario, path: Path) -> None:
-    """Writes nothing if the folder holds one of the task's files with other content."""
+    """Write a counterplanning task as a task folder.
+
+    Args:
+        scenario: The task.
+        path: The folder, which is made if it is absent.
+
+    Raises:
+        InputError: If the folder cannot be written. Also if it holds one of the task's files
+            with other content, and then nothing is written.
+    """
     path = Path(path)
     files = {name: text.encode() for name, text in _files(scenario).items()}
     try:

@@ -28,7 +28,21 @@ ORDER_COMMENT = "; cpenv object order:"
 
 
 def read_recognition(path: Path, limits: Limits = DEFAULT_LIMITS) -> RecognitionProblem:
-    """A goal recognition problem from a folder, or from a tar or zip archive."""
+    """Read a goal recognition problem.
+
+    Args:
+        path: A folder, or a tar or zip archive, with `domain.pddl`, `template.pddl`,
+            `hyps.dat` and `obs.dat`.
+        limits: Bounds on the size of the files and the time to read them.
+
+    Returns:
+        The problem, as `recognize` takes it.
+
+    Raises:
+        InputError: If a file cannot be read, or is not in the supported part of PDDL. The
+            message names the file and the line.
+        LimitError: If a file goes past a limit.
+    """
     files = read_bundle(Path(path), (DOMAIN, TEMPLATE, GOALS, OBSERVATIONS), (), limits)
     template = parse_problem(files[TEMPLATE], limits)
     domain = read_domain(files[DOMAIN], limits, template.objects).priced(template.metric)
@@ -43,7 +57,20 @@ def read_recognition(path: Path, limits: Limits = DEFAULT_LIMITS) -> Recognition
 
 
 def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
-    """A counterplanning task from a task folder, or from an archive of one."""
+    """Read a counterplanning task.
+
+    Args:
+        path: A task folder, or a tar or zip archive of one.
+        limits: Bounds on the size of the files and the time to read them.
+
+    Returns:
+        Both domains, the start, the candidate goals, and the true goal if one is stated.
+
+    Raises:
+        InputError: If a file cannot be read, or is not in the supported part of PDDL. The
+            message names the file and the line.
+        LimitError: If a file goes past a limit.
+    """
     required = (DOMAIN, TEMPLATE, GOALS, PREVENTER_DOMAIN)
     files = read_bundle(Path(path), required, (TRUE_GOAL, PREVENTER_PROBLEM), limits)
     for source in files.values():

@@ -52,7 +52,21 @@ class Setting:
 
 
 def read_problem(domain_path: Path, problem_path: Path, limits: Limits = DEFAULT_LIMITS) -> Problem:
-    """An ordinary planning task."""
+    """Read an ordinary planning task.
+
+    Args:
+        domain_path: The domain file.
+        problem_path: The problem file.
+        limits: Bounds on the size of the files and the time to read them.
+
+    Returns:
+        The domain, the start and the goal.
+
+    Raises:
+        InputError: If a file cannot be read, or is not in the supported part of PDDL. The
+            message names the file and the line.
+        LimitError: If a file goes past a limit.
+    """
     source = read_source(Path(domain_path), limits)
     file = parse_problem(read_source(Path(problem_path), limits), limits)
     if file.placeholder is not None:

@@ -9,10 +9,21 @@ from cpenv.strips.lifted import Problem, Scenario
 def from_unified_planning(
     seeker_problem: Any, preventer_problem: Any, goals: Sequence[Any], true_goal: int | None = None
 ) -> Scenario:
-    """A counterplanning task from one `unified_planning.model.Problem` for each agent.
+    """Make a counterplanning task from one `unified_planning.model.Problem` for each agent.
 
-    Objects and fluents of one name are shared, and a fact is true if either problem says so. Each
-    of `goals` is an expression or a list of them; the problems' own goals are passed over.
+    Objects and fluents of one name are shared, and a fact is true if either problem says so.
+
+    Args:
+        seeker_problem: The seeker's actions, objects and start. Its goals are passed over.
+        preventer_problem: The same for the preventer.
+        goals: The candidate goals. Each is an expression, or a list of them.
+        true_goal: The number of the true goal. By default each episode draws one.
+
+    Returns:
+        The task, which can be given wherever a world goes.
+
+    Raises:
+        InputError: If a problem is beyond STRIPS with costs, or a goal is not declared.
     """
     from cpenv.strips.pddl import from_unified
 
@@ -20,10 +31,15 @@ def from_unified_planning(
 
 
 def to_unified_planning(problem: Problem) -> Any:
-    """The task as a `unified_planning.model.Problem`.
+    """Convert a planning task to a `unified_planning.model.Problem`.
 
-    Its actions are in the order of the schemas, and its objects in that of the constants and
-    then the situation's objects. A name that is already taken gets a number.
+    Args:
+        problem: The task, as `read_problem` gives it.
+
+    Returns:
+        The problem. Its actions are in the order of the schemas, and its objects in that of
+        the constants and then the situation's objects. A name that is already taken gets a
+        number.
     """
     from cpenv.strips.pddl import to_unified
 

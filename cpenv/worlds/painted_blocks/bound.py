@@ -6,7 +6,8 @@ from itertools import permutations
 
 import numpy as np
 
-from cpenv.strips.game import Bound, Game
+from cpenv.strips.bound import Bound
+from cpenv.strips.game import Game
 from cpenv.strips.lifted import Atom
 from cpenv.strips.state import Goal
 
