@@ -8,7 +8,6 @@ types only. Processes that fill the disk cache at once can then never mix up two
 import re
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -17,6 +16,8 @@ import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros as _trailing_zeros
 from numpy.typing import NDArray
+
+from cpenv.core.kernel_cache import enable_checked_cache
 
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -52,9 +53,10 @@ def kernel(function: _Function) -> _Function:
     """Compile a function on its first call, with a disk cache where one can be written."""
     digest = _source_digest(Path(function.__code__.co_filename))
     function.__qualname__ += f"_{digest:08x}"  # The cache's files are named after this.
+    if numba.config.BOUNDSCHECK:  # numba would otherwise load code that was compiled without it.
+        function.__qualname__ += "_checked"
     compiled = numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError):  # No folder is writable, so each process compiles for itself.
-        compiled.enable_caching()
+    enable_checked_cache(compiled)
     return cast(_Function, compiled)
 
 
