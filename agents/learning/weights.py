@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from cpenv.core.errors import InputError
+from cpenv.core.files import replacing
 from cpenv.interface.policy import Briefing
 
 from .networks import NETWORKS, Parameters
@@ -81,9 +82,9 @@ def save_weights(path: Path, about: About, parameters: Parameters) -> None:
     """
     text = json.dumps({"format": FORMAT, "version": VERSION} | dataclasses.asdict(about))
     arrays: dict[str, Any] = {_ABOUT: np.array(text), **parameters}
-    partial = path.with_suffix(".partial.npz")
-    np.savez_compressed(partial, **arrays)
-    partial.replace(path)
+    # Given a path in place of a stream, NumPy would add a suffix of its own.
+    with replacing(path) as draft, draft.open("wb") as stream:
+        np.savez_compressed(stream, **arrays)
 
 
 def read_weights(path: Path) -> tuple[About, Parameters]:

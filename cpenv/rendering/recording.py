@@ -1,10 +1,11 @@
 """Episodes as GIF, MP4 or PNG. Frames go to the encoder one at a time."""
 
+import errno
+import io
 import os
 import shutil
 import subprocess
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 
@@ -12,6 +13,7 @@ import pygame
 from pygame import Rect, Surface
 
 from cpenv.core.errors import InputError
+from cpenv.core.files import replacing
 from cpenv.interface.scene import Scene
 from cpenv.rendering.canvas import Canvas
 from cpenv.rendering.frame import Painter
@@ -56,6 +58,7 @@ def record(columns: Sequence[Sequence[Scene]], path: str | os.PathLike[str]) -> 
     Args:
         columns: The scenes of each episode, in order.
         path: The file to write. Its suffix chooses a GIF, an MP4, or the last frame as a PNG.
+            An older file is replaced only by a complete one.
 
     Raises:
         InputError: If `check_record_path` refuses the path, a column is empty, or ffmpeg fails.
@@ -65,16 +68,19 @@ def record(columns: Sequence[Sequence[Scene]], path: str | os.PathLike[str]) -> 
     if not columns or not all(columns):
         raise InputError("there is nothing to record: each column needs at least one scene")
     film, suffix = _Film(columns), Path(path).suffix.lower()
-    # ffmpeg reads meanings into names, and a failure should leave no half-written file.
-    with TemporaryDirectory() as folder:
-        made = Path(folder, f"film{suffix}")
+    with replacing(path) as draft:
         if suffix == ".png":
-            pygame.image.save(film.frame(film.length - 1), made)
-        elif suffix == ".mp4":
-            _write_mp4(film, made)
-        else:
-            _write_gif(film, made)
-        shutil.copyfile(made, path)
+            # SDL would report a full disk as an error of its own, or not at all.
+            pygame.image.save(film.frame(film.length - 1), picture := io.BytesIO(), "film.png")
+            draft.write_bytes(picture.getvalue())
+            return
+        with TemporaryDirectory() as folder:  # ffmpeg reads meanings into the user's names.
+            made = Path(folder, f"film{suffix}")
+            try:
+                (_write_mp4 if suffix == ".mp4" else _write_gif)(film, made)
+            except InputError as error:
+                raise InputError(f"cannot record to {os.fspath(path)}: {error}") from None
+            shutil.copyfile(made, draft)
 
 
 class _Film:
@@ -123,10 +129,17 @@ def _encode(film: _Film, arguments: list[str], folder: Path) -> None:
     with TemporaryFile() as log:
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log, cwd=folder)
         assert process.stdin is not None
-        # A broken pipe means that ffmpeg has failed, and its own message says more.
-        with suppress(BrokenPipeError), process:
-            for step in range(film.length):
-                process.stdin.write(pixels(film.frame(step)).data)
-        if process.wait():
-            log.seek(0)
-            raise InputError(f"ffmpeg failed: {log.read().decode(errors='replace').strip()}")
+        try:
+            with process:
+                for step in range(film.length):
+                    process.stdin.write(pixels(film.frame(step)).data)
+        except OSError as error:
+            # ffmpeg has died, and its own message says more. Windows calls that EINVAL.
+            if error.errno not in (errno.EPIPE, errno.EINVAL):
+                raise
+        status = process.wait()
+        log.seek(0)
+        said = log.read().decode(errors="replace").strip()
+        # Some versions only log a failure to write the end of the file.
+        if status or "Error writing trailer" in said or "Error closing file" in said:
+            raise InputError(f"ffmpeg failed: {said or f'it ended with status {status}'}")

@@ -1,5 +1,6 @@
 """Recordings, the spectator's window, and other libraries' use of the render modes."""
 
+import errno
 import gc
 import runpy
 from dataclasses import replace
@@ -119,6 +120,19 @@ def test_a_failing_encoder_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(cpenv.InputError, match="out of order"):
         record([episode("paper-example", 0)], path)
     assert path.read_text() == "old"
+
+
+def test_a_dead_encoder_is_reported_where_its_pipe_raises_einval(tmp_path, monkeypatch):
+    def as_on_windows(surface):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    encoder = tmp_path / "ffmpeg"
+    encoder.write_text("#!/bin/sh\necho out of order >&2\nexit 1\n")
+    encoder.chmod(0o755)
+    monkeypatch.setattr(imageio_ffmpeg, "get_ffmpeg_exe", lambda: str(encoder))
+    monkeypatch.setattr("cpenv.rendering.recording.pixels", as_on_windows)
+    with pytest.raises(cpenv.InputError, match=r"film\.mp4: ffmpeg failed: out of order"):
+        record([episode("paper-example", 0)], tmp_path / "film.mp4")
 
 
 def test_memory_stays_flat_over_many_recorded_episodes(tmp_path):
