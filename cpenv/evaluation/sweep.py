@@ -2,20 +2,22 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import closing
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
+from cpenv.core.activity import reporting_slow_work
 from cpenv.core.errors import InputError, whole_number
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
-from cpenv.evaluation.playing import workers
+from cpenv.evaluation.playing.dispatch import Dispatcher
 from cpenv.evaluation.playing.experiment import Experiment, by_name
-from cpenv.evaluation.playing.runner import EpisodeRunner, Job
+from cpenv.evaluation.playing.runner import Job
+from cpenv.evaluation.playing.status import Status
 from cpenv.evaluation.reporting.report import Report, ordered_report
 from cpenv.evaluation.reporting.results import EpisodeResult
-from cpenv.evaluation.storage.results_folder import open_folder, write_reports
+from cpenv.evaluation.storage.results_folder import ResultsFolder
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.worlds.registry import WORLDS, WorldLike
@@ -60,7 +62,9 @@ def evaluate(
         limits: The bounds on grounding and search.
         timeout: The seconds that one `reset` or `act` may take. The default is 60, or 600 with
             another back end than the built-in one.
-        jobs: The number of processes. By default a long sweep uses all cores.
+        jobs: The number of worker processes. By default a long sweep uses all cores, and a policy
+            of your own always plays in a worker, where its crash costs one episode. With 1,
+            everything plays in the calling thread.
         scheduler: The address of a Dask cluster, which then plays the episodes.
         out: A folder for the results. A later call with the same arguments resumes from it.
         progress: Whether a slow sweep shows a bar on standard error.
@@ -93,38 +97,44 @@ def evaluate(
         limits=limits,
         timeout=float(timeout),
     )
-    runner = EpisodeRunner(experiment)
+    with ExitStack() as stack:
+        folder = None if out is None else stack.enter_context(ResultsFolder.held(Path(out)))
+        dispatcher = Dispatcher(experiment, jobs, scheduler, folder.status if folder else Status())
+        stack.callback(dispatcher.close)
+        report = _complete(experiment, dispatcher, folder, progress)
+        if folder:
+            folder.write_reports(report)
+    return report
 
-    def complete(done: list[EpisodeResult], keep: Callable[[EpisodeResult], None]) -> Report:
+
+def _complete(
+    experiment: Experiment, dispatcher: Dispatcher, folder: ResultsFolder | None, progress: bool
+) -> Report:
+    """Play the episodes that the folder lacks, and add each to it as it arrives."""
+    with reporting_slow_work(dispatcher.activity if progress else lambda: None) as progressed:
+        dispatcher.check(is_resumed=bool(folder and folder.has_results))
+        done = folder.resume(experiment.description()) if folder else []
         pending = _pending(experiment, done)
-        results = (
-            workers.on_this_machine(runner, pending, jobs)
-            if scheduler is None or not pending
-            else workers.on_cluster(experiment, pending, scheduler)
-        )
         total = sum(len(job.matches) for job in pending)
         label = f"Resuming after {len(done):,} episodes" if done else "Playing"
-        with closing(results):
+        with closing(dispatcher.play(pending)) as results:
             for result in with_progress(results, total, label) if progress else results:
-                keep(result)
+                if folder:
+                    folder.append(result)
                 done.append(result)
-        return ordered_report(done, experiment.worlds, experiment.seekers, experiment.preventers)
-
-    if out is None:
-        return complete([], lambda result: None)
-    with open_folder(Path(out), experiment.description()) as (done, append):
-        report = complete(done, append)
-        write_reports(report, Path(out))
-    return report
+                progressed()
+    return ordered_report(done, experiment.worlds, experiment.seekers, experiment.preventers)
 
 
 def _pending(experiment: Experiment, done: Iterable[EpisodeResult]) -> list[Job]:
     """Task by task across the worlds, so that any stretch of jobs takes about as long."""
     played = {(episode.match, episode.task) for episode in done}
     worlds = [experiment.matches(world) for world in experiment.worlds]
-    jobs = (
-        Job(task, tuple(match for match in matches if (match, task) not in played))
-        for task in experiment.tasks
-        for matches in worlds
-    )
-    return [job for job in jobs if job.matches]
+    jobs = []
+    for task in experiment.tasks:
+        for matches in worlds:
+            if left := tuple(match for match in matches if (match, task) not in played):
+                # Whoever plays a task first finds the processor's caches cold, so that goes round.
+                first = task % len(left)
+                jobs.append(Job(task, left[first:] + left[:first]))
+    return jobs

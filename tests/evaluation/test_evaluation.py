@@ -2,9 +2,14 @@
 
 import asyncio
 import random
+import re
+import signal
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numba
 import numpy as np
@@ -12,8 +17,11 @@ import pytest
 from pddl_samples import make_folder
 
 import cpenv
-from cpenv import InputError, evaluate
+from cpenv import InputError
 from cpenv.evaluation.playing.episodes import make_env, scenes
+from cpenv.strips.history import History
+
+evaluate = partial(cpenv.evaluate, jobs=1)
 
 
 class Waits:
@@ -32,11 +40,11 @@ class Waits:
 
 
 def untimed(report):
-    return [replace(episode, seconds=0) for episode in report.episodes]
+    return [replace(episode, seconds=0, seconds_per_iteration=None) for episode in report.episodes]
 
 
 def test_episode_n_is_task_n_with_seed_n():
-    report = evaluate(["police-control"], ["random-adicp"], episodes=8, first_task=40, jobs=1)
+    report = evaluate(["police-control"], ["random-adicp"], episodes=8, first_task=40)
     env = cpenv.parallel_env("police-control")
     policies = {
         "seeker": cpenv.make_policy("seeker", "optimal"),
@@ -58,7 +66,7 @@ def test_episode_n_is_task_n_with_seed_n():
 
 def test_metrics_of_the_worked_example():
     """North, then east into the patrol, which moved once before it had a counterplan."""
-    report = evaluate("paper-example", ["adicp", "dicp", "passive"], episodes=30, jobs=1)
+    report = evaluate("paper-example", ["adicp", "dicp", "passive"], episodes=30)
     env = make_env("paper-example", {})
     seeker, passive = cpenv.make_policy("seeker", "optimal"), Waits()
     number = next(
@@ -99,14 +107,14 @@ def spin():
         (cancel, "raised CancelledError"),
         (lambda: 10**6, "must be an integer from 0 to"),
         (lambda: None, "must be an integer from 0 to"),
-        (spin, "the preventer took over 0.3 s"),
-        (lambda: time.sleep(1000), "the preventer took over 0.3 s"),
+        (spin, "the preventer took over 0.2 s"),
+        (lambda: time.sleep(1000), "the preventer took over 0.2 s"),
     ],
 )
 def test_a_bad_decision_costs_its_episode_only(mischief, message):
-    settings = {"episodes": 4, "options": {"max_cycles": 3}, "jobs": 1}
+    settings = {"episodes": 4, "options": {"max_cycles": 3}}
     preventers = {"bad": Waits(mischief), "good": Waits()}
-    report = evaluate("paper-example", preventers, timeout=0.3, **settings)
+    report = evaluate("paper-example", preventers, timeout=0.2, **settings)
     bad, good = report.rows
     assert 0 < bad.errors < bad.episodes == 4
     assert bad.stopped == 1 - bad.errors / 4
@@ -174,10 +182,10 @@ def test_global_generators_follow_the_episode_and_are_put_back():
 
     np.random.seed(1)
     random.seed(1)
-    whole = evaluate("paper-example", [wander], episodes=12, jobs=1)
+    whole = evaluate("paper-example", [wander], episodes=12)
     assert np.random.random() == np.random.RandomState(1).random()
     assert random.random() == random.Random(1).random()
-    part = evaluate("paper-example", [wander], episodes=6, first_task=6, jobs=1)
+    part = evaluate("paper-example", [wander], episodes=6, first_task=6)
     assert untimed(whole)[6:] == untimed(part)
     assert len({episode.actions for episode in part.episodes}) > 1
 
@@ -210,11 +218,103 @@ def test_a_task_folder_is_a_world(tmp_path):
     assert (row.world, row.errors, row.episodes) == (str(tmp_path), 0, 2)
 
 
-def test_a_short_sweep_starts_no_workers(monkeypatch):
+def test_a_short_sweep_of_our_own_policies_starts_no_process(monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: 0.0)
-    calls = []
-    evaluate("paper-example", [lambda observation: calls.append(1) or 0], episodes=5)
-    assert len(calls) >= 5 * 4
+    monkeypatch.delattr("subprocess.Popen")
+    assert cpenv.evaluate("paper-example", episodes=5).row(preventer="adicp").episodes == 5
+
+
+def test_with_one_job_a_policy_plays_in_the_callers_thread():
+    own = threading.local()
+    own.action = 0
+    assert evaluate("paper-example", lambda seen: own.action, episodes=2).row().errors == 0
+    assert signal.getsignal(signal.SIGALRM) == signal.SIG_DFL
+
+
+def test_a_sweep_outside_the_main_thread_keeps_the_timeout():
+    with ThreadPoolExecutor(1) as thread:
+        sweep = thread.submit(
+            evaluate, "paper-example", lambda seen: spin(), episodes=1, timeout=0.1
+        )
+    assert sweep.result().episodes[0].error == "the preventer took over 0.1 s (the timeout)"
+
+
+class GivesUpWhenBlocked:
+    """The optimal seeker, except that it raises once an action of its has failed."""
+
+    needs_replanning = True
+
+    def reset(self, briefing):
+        self.history, self.plan = History(briefing.task), iter(briefing.plan)
+        self.game = briefing.task.game
+
+    def act(self, observation, info):
+        if (turn := self.history.observe(info)) and not turn.seeker_applied:
+            raise RuntimeError("blocked")
+        return self.game.command(next(self.plan))
+
+
+def test_a_seekers_error_does_not_count_against_the_preventer():
+    seekers = {"optimal": "optimal", "raises": GivesUpWhenBlocked, "broken": lambda seen: 1 / 0}
+    plain, raises, broken = evaluate("police-control", "adicp", seekers=seekers, episodes=25).rows
+    assert (raises.stopped, raises.valid) == (plain.stopped, plain.valid)
+    assert raises.seeker_errors == raises.errors > 0
+    assert (broken.stopped, broken.seeker_errors, broken.valid_interval) == (1, 25, (0, 1))
+
+
+def test_an_error_of_the_environment_counts_for_nobody(monkeypatch):
+    def validity(env):
+        if env.briefing("seeker").goal == 0:
+            raise cpenv.LimitError("too hard")
+        return True
+
+    monkeypatch.setattr("cpenv.evaluation.playing.measuring.is_stopped", validity)
+    row = evaluate("paper-example", "adicp", episodes=8).row()
+    assert 0 < row.environment_errors == row.errors < 8
+    assert row.stopped == 1
+
+
+def test_a_property_that_raises_is_the_policys_error():
+    class Unsure(Waits):
+        value = property(lambda self: 1 / 0)
+
+    (episode,) = evaluate("paper-example", Unsure, episodes=1).episodes
+    assert episode.failed_by == "preventer"
+    assert "the preventer's value raised ZeroDivisionError" in episode.error
+
+
+def test_timeouts_show_where_there_are_any():
+    idle = evaluate(
+        "paper-example",
+        "passive",
+        seekers=lambda seen: 0,
+        episodes=2,
+        options={"allow_replanning": True},
+    )
+    assert idle.row().timeout_share == 1
+    assert re.search(r"timeouts\npaper-example\n +passive +1.00 \[.*\] +1.00\n", str(idle))
+    assert "timeouts" not in str(evaluate("paper-example", "passive", episodes=2))
+
+
+def test_time_by_iteration_leaves_out_the_steps_that_follow_a_counterplan(monkeypatch):
+    """On a clock that only this test moves."""
+    now = [0.0]
+
+    class Decides:
+        def reset(self, briefing):
+            self.has_counterplan, self.costs = False, iter([3, 5, 1, 1])
+            now[0] += 2
+
+        def act(self, observation, info):
+            now[0] += (cost := next(self.costs))
+            self.has_counterplan |= cost == 5
+            return 0
+
+    monkeypatch.setattr(time, "perf_counter", lambda: now[0])
+    settings = {"episodes": 1, "first_task": 1, "options": {"max_cycles": 4}}
+    decides, waits = evaluate("paper-example", [Decides, Waits], **settings).rows
+    assert (decides.seconds_per_decision, decides.seconds_per_iteration) == (3, 5)
+    assert waits.seconds_per_iteration is None
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,9 @@ import csv
 import io
 import json
 import re
+import shutil
+import subprocess
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import matplotlib
@@ -12,6 +15,7 @@ from markdown_it import MarkdownIt
 
 from cpenv import InputError
 from cpenv.evaluation import EpisodeResult, Report
+from cpenv.evaluation.reporting.plot import _figure
 from cpenv.evaluation.reporting.statistics import difference_interval, rate_interval
 
 NAMES = [
@@ -89,12 +93,86 @@ def test_privilege_and_errors_show_in_every_table_format():
     assert [row["privileged"] for row in report.to_dict()["rows"]] == [True, False]
 
 
-def test_text_fits_80_columns_and_loses_nothing():
-    name = "/" + "Q" * 150 + ".npz"
-    text = str(Report((*played(name, "ss.."), *played("adicp", "s..."))))
-    assert max(map(len, text.splitlines())) <= 80
-    assert text.count("Q") == 2 * 150
-    assert "…" not in text
+@pytest.mark.parametrize("length", [5, 17, 30, 70, 150])
+def test_text_fits_80_columns_and_never_splits_a_name(length):
+    name = ("my-best-" * 20)[:length]
+    figures = {"actions": 3, "plan_share": 0.5, "seconds": 1.0, "seconds_per_iteration": 1.0}
+    seekers = [f"seeker-number-{number}" for number in range(9)]
+    episodes = [
+        episode
+        for seeker in seekers
+        for preventer, stops in ((name, "sve."), ("adicp", "s..."))
+        for episode in played(preventer, stops, seeker, **figures)
+    ]
+    lines = str(Report(tuple(episodes))).splitlines()
+    assert {line.strip() for line in lines if len(line) > 80} <= {name}
+    assert {word for line in lines for word in line.split() if "my-" in word} == {name}
+    assert set(seekers) <= set(" ".join(lines).partition("by seeker")[2].split())
+
+
+def test_a_report_follows_the_objective_of_each_world():
+    def world(objective):
+        stops = {"mine": "vsss", "adicp": "vv..", "strong-adicp": "vvv.", "bayes-optimal": "vvvv"}
+        return [
+            replace(episode, actions=episode.task)
+            for name, letters in stops.items()
+            for episode in played(name, letters, world=f"{objective} city", objective=objective)
+        ]
+
+    report = Report((*world("valid"), *world("stopped")))
+    valid, stopped = (report.row(f"{name} city", "mine") for name in ("valid", "stopped"))
+    assert (valid.difference, valid.regret, valid.actions) == (-0.25, 0.75, 0)
+    assert (stopped.difference, stopped.regret, stopped.actions) == (0.5, 0, 1.5)
+    assert (valid.strongest_adicp, valid.difference_to_strongest) == ("strong-adicp", -0.5)
+    assert report.row("valid city", "strong-adicp").difference_to_strongest is None
+    text = str(report)
+    assert re.search(r"\n +valid +stopped +valid minus adicp\nvalid city\n +mine +0.25", text)
+    assert re.search(r"\n +stopped +valid +stopped minus adicp\nstopped city\n +mine +1.00", text)
+    assert re.search(r"valid minus the strongest\nvalid city\n +mine +strong-adicp +-0.50", text)
+
+
+def test_the_plot_draws_the_ladder_behind_the_preventers():
+    stops = {"open-loop": "vsss", "reactive": "s...", "bayes-optimal": "vvs.", "mine": "vvvs"}
+    episodes = [e for name, s in stops.items() for e in played(name, s, objective="valid")]
+    lines = {line.get_label(): line for line in _figure(Report(tuple(episodes)).rows).axes[0].lines}
+    points = lines["valid (the objective)"]
+    assert list(points.get_xdata()) == [0.25, 0, 0.5, 0.75]
+    for name, rate in [("open-loop", 0.25), ("reactive", 0), ("bayes-optimal", 0.5)]:
+        assert list(lines[name].get_xdata()) == [rate, rate]
+        assert lines[name].get_zorder() < points.get_zorder()
+
+
+def crowded_report():
+    """Wide, long, and with every kind of awkward name."""
+    names = [*NAMES, "ε-greedy", "策略 🙂 Łódź ą", "W" * 60, "runs/" + "a-long/" * 12, "a--b"]
+    figures = {"actions": 3, "plan_share": 0.5, "seconds": 1.0, "seconds_per_iteration": 1.0}
+    return Report(
+        tuple(
+            replace(episode, actions=episode.task, seconds=episode.task + 1.0)
+            for world in ("city", "W" * 70, "ville", "città")
+            for seeker in ("optimal", "W" * 30)
+            for name, stops in [("adicp", "vvv."), *((name, "s.ev") for name in names)]
+            for episode in played(name, stops, seeker, world, **figures)
+        )
+    )
+
+
+def test_latex_has_minus_signs_and_is_plain_ascii():
+    text = crowded_report().to_latex()
+    assert text.isascii()
+    assert "$-$0.250 [$-$0." in text
+    assert r"$\varepsilon$-greedy" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles_and_fits_the_article_class(tmp_path):
+    body = crowded_report().to_latex()
+    source = f"\\documentclass{{article}}\n\\begin{{document}}\n{body}\\end{{document}}\n"
+    (tmp_path / "page.tex").write_text(source, "utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout[-1000:]
+    assert re.findall("Overfull.*|Float too large.*", done.stdout) == []
 
 
 def test_csv_holds_every_figure():
@@ -119,11 +197,6 @@ def test_names_stay_text(name, tmp_path):
 
     (row,) = csv.DictReader(io.StringIO(report.to_csv()))
     assert row["preventer"] == ("'" + name if name.startswith("=") else name)
-
-    line = report.to_latex().splitlines()[7]
-    bare = re.sub(r"\\text[a-z]+\{\}|\\[&%$#_{}]|^\{\}", "x", line.removesuffix(r"\\"))
-    assert bare.count("&") == 3
-    assert not re.search(r"[\\%$#_{}^~<>|]|^[\[*]", bare)
 
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         report.plot(tmp_path / "plot.svg")

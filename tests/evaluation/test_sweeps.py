@@ -7,13 +7,13 @@ import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from cpenv_agents.adicp import Adicp
 from hypothesis import given, settings
@@ -23,7 +23,7 @@ from test_episode_files import damaged
 
 from cpenv import InputError, Limits, evaluate
 from cpenv.evaluation import read_report
-from cpenv.evaluation.playing import workers
+from cpenv.evaluation.playing import cluster, pool
 
 SAMPLE = Path(__file__).parents[1] / "data" / "results-v1"
 SAMPLE_SWEEP = {"worlds": "paper-example", "preventers": ["adicp", "clairvoyant"], "episodes": 4}
@@ -52,7 +52,7 @@ class Gated:
 
 
 def untimed(report):
-    return [replace(episode, seconds=0) for episode in report.episodes]
+    return [replace(episode, seconds=0, seconds_per_iteration=None) for episode in report.episodes]
 
 
 def contents(folder):
@@ -145,7 +145,7 @@ def misbehaving():
 
     wanders = lambda seen: np.random.choice(seen["action_mask"].nonzero()[0])  # noqa: E731
     policies = [spins, wanders, lambda seen: 1 / 0, Adicp(select="soonest")]
-    return {"worlds": "paper-example", "preventers": policies, "episodes": 2, "timeout": 1}
+    return {"worlds": "paper-example", "preventers": policies, "episodes": 2, "timeout": 0.5}
 
 
 @posix_only
@@ -161,11 +161,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(gated):
         wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("\n}"))
         address = json.loads(file.read_text())["address"]
         for _ in range(2):
-            worker = [address, "--nthreads", "2", "--no-nanny", "--local-directory", ".", *private]
+            worker = [address, "--nthreads", "1", "--no-nanny", "--local-directory", ".", *private]
             stack.enter_context(running("dask", "worker", *worker, **quiet))
         process = stack.enter_context(running(*command, "--scheduler", address))
         wait_until(lambda: len(held_up()) == 2)
-        os.kill(held_up()[0], signal.SIGKILL)
+        psutil.Process(held_up()[0]).parent().kill()
         Path("gate").unlink()
         out, err = process.communicate(timeout=180)
         assert process.returncode == 0, err
@@ -173,6 +173,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(gated):
         assert untimed(read_report("out")) == expected
 
         remote = evaluate(**misbehaving(), scheduler=address)
+        crashed = evaluate("paper-example", lambda seen: os._exit(0), episodes=1, scheduler=address)
+    assert crashed.episodes[0].error == "the preventer's act() ended its process with status 0"
     assert untimed(remote) == untimed(evaluate(**misbehaving(), jobs=1))
     assert [row.errors for row in remote.rows] == [2, 0, 2, 0]
 
@@ -185,30 +187,20 @@ def test_objects_lambdas_and_endless_loops_are_the_same_in_workers(tmp_path):
     assert [row.errors for row in report.rows[:4]] == [2, 0, 2, 0]
 
 
-def test_a_long_sweep_moves_to_workers_and_says_if_one_dies(monkeypatch, tmp_path):
+def test_a_long_sweep_moves_to_workers(monkeypatch):
     for name in ("_SAMPLE_SECONDS", "_WORTH_WORKERS_SECONDS"):
-        monkeypatch.setattr(workers, name, 0)
-    monkeypatch.setattr(workers, "_cores", lambda: 2)
-    here = os.getpid()
-
-    def crashes_elsewhere(observation):
-        return 0 if os.getpid() == here else os._exit(1)
-
-    with pytest.raises(InputError, match="a worker process died"):
-        evaluate("paper-example", crashes_elsewhere, episodes=5, out=tmp_path)
-    assert read_report(tmp_path).row().episodes == 1
-
-
-def test_a_policy_that_cannot_be_pickled_plays_here():
-    lock = threading.Lock()
-    with pytest.warns(UserWarning, match="playing in one process"):
-        report = evaluate("paper-example", lambda seen: int(lock.locked()), episodes=2, jobs=2)
-    assert (report.row().episodes, report.row().errors) == (2, 0)
+        monkeypatch.setattr(pool, name, 0)
+    monkeypatch.setattr(pool, "cores", lambda: 2)
+    sent, play = [], pool.Worker.play
+    monkeypatch.setattr(pool.Worker, "play", lambda w, job: sent.append(job.task) or play(w, job))
+    sweep = {"worlds": "paper-example", "preventers": "random-adicp", "episodes": 5}
+    assert untimed(evaluate(**sweep)) == untimed(evaluate(**sweep, jobs=1))
+    assert sorted(sent) == [1, 2, 3, 4]
 
 
 def test_an_absent_scheduler_is_refused(monkeypatch, closed_port):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
     with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
         evaluate("paper-example", "adicp", scheduler=f"tcp://127.0.0.1:{closed_port}")
 
@@ -234,9 +226,20 @@ def test_a_version_1_folder_opens_and_resumes(sample):
     report = evaluate(**SAMPLE_SWEEP, out=sample)
     assert set(stored.episodes) < set(report.episodes)
     assert [row.episodes for row in report.rows] == [4, 4]
+    assert read_report(sample) == report
+    assert json.loads((sample / "episodes.jsonl").read_text().splitlines()[0])["version"] == 2
     assert contents(sample).keys() == {"episodes.jsonl", *REPORTS}
     assert (sample / "results.csv").read_bytes().decode() == report.to_csv()
     assert (sample / "results.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_seekers_error_in_version_1_is_known_by_its_message(sample):
+    path = sample / "episodes.jsonl"
+    error = '"error": "the seeker\'s act() raised KeyError"'
+    *lines, escape = path.read_text().splitlines(True)
+    path.write_text("".join([*lines, escape.replace('"error": null', error)]))
+    row = read_report(sample).row(preventer="adicp")
+    assert (row.seeker_errors, row.stopped, row.valid) == (1, 2 / 3, 1 / 2)
 
 
 @pytest.mark.parametrize(
@@ -247,7 +250,8 @@ def test_a_version_1_folder_opens_and_resumes(sample):
         lambda text: text[:60].encode(),
     ],
 )
-def test_a_resaved_or_barely_begun_file_resumes(tmp_path, resave):
+def test_a_resaved_or_barely_begun_file_resumes(tmp_path, monkeypatch, resave):
+    monkeypatch.setattr("cpenv.evaluation.Report.plot", lambda *_: None)
     path = tmp_path / "episodes.jsonl"
     whole = evaluate("paper-example", "adicp", episodes=3, out=tmp_path)
     path.write_bytes(resave("".join(path.read_text().splitlines(True)[:-1])))
@@ -275,7 +279,7 @@ def test_other_options_are_refused(sample, change, message):
 
 
 def test_folders_models_and_code_are_known_by_content(tmp_path, monkeypatch):
-    monkeypatch.setattr("cpenv.evaluation.sweep.write_reports", lambda *_: None)
+    monkeypatch.setattr("cpenv.evaluation.sweep.ResultsFolder.write_reports", lambda *_: None)
     monkeypatch.setattr("cpenv_agents.learned.load_weights", lambda path: lambda seen: 0)
     monkeypatch.syspath_prepend(tmp_path)
     world, model, code = make_folder(tmp_path / "w"), tmp_path / "m.npz", tmp_path / "mine.py"
@@ -284,7 +288,7 @@ def test_folders_models_and_code_are_known_by_content(tmp_path, monkeypatch):
 
     def sweep(select="cheapest"):
         preventers = [model, "mine:make", Adicp(select=select)]
-        return evaluate(world, preventers, episodes=1, out=tmp_path / "out")
+        return evaluate(world, preventers, episodes=1, jobs=1, out=tmp_path / "out")
 
     first = sweep()
     for path, old, new in [
@@ -309,7 +313,7 @@ def test_folders_models_and_code_are_known_by_content(tmp_path, monkeypatch):
         ("results.csv", "mine", "holds results.csv and no results"),
         ("episodes.jsonl", "mine", "line 1: not valid JSON"),
         ("episodes.jsonl", '{"reward": 1}\n', "line 1: format"),
-        ("episodes.jsonl", '{"version": 2}\n', "format 2.* upgrade"),
+        ("episodes.jsonl", '{"version": 3}\n', "format 3.* upgrade"),
     ],
 )
 def test_foreign_files_are_left_alone(tmp_path, name, text, message):

@@ -1,98 +1,153 @@
-"""Times a policy's calls, and gives up on one that does not return.
+"""Times a policy's calls, and interrupts one that overruns the timeout.
 
-The work runs in a thread while its caller watches. Unlike an alarm signal, that also serves on
-Windows and in a Dask worker, whose tasks do not run in the main thread.
+A policy runs in the thread that plays the episode, as it would in a user's own loop. Only Python
+code can be interrupted there. Native code that never returns is left to `worker.py`, which kills
+the whole process.
 """
 
 import ctypes
+import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any
 
 from numba.core import event
 
-from cpenv.evaluation.playing.episodes import PolicyError, describe
+from cpenv.evaluation.playing.status import Status
 
-_Result = TypeVar("_Result")
 _LOOK_SECONDS = 0.05
-_STOP_ATTEMPTS, _STOP_SECONDS = 20, 0.01
+_LONGEST_ALARM = 10**6
+"""In seconds. The operating system refuses a timer that is much longer."""
+
+
+class Overrun(BaseException):
+    """A call took too long. It is no `Exception`, so that a policy does not swallow it."""
 
 
 class Clock(event.Listener):  # type: ignore[misc]
-    """Serves one piece of work. It stands still while numba compiles or loads a kernel."""
+    """Times the calls of one episode. It stands still while numba compiles or loads a kernel.
 
-    def __init__(self, timeout: float) -> None:
-        self.seconds: dict[str, float] = {}
-        """Each agent's total."""
-        self._timeout = timeout
-        self._call: tuple[str, float] | None = None
-        self._thread: threading.Thread | None = None
-        self._depth, self._paused_at, self._paused_for = 0, 0.0, 0.0
+    Attributes:
+        timeout: The seconds that one call may take.
+        last_seconds: How long the latest call took.
+    """
 
-    def on_start(self, event: object) -> None:
-        if threading.current_thread() is self._thread:
-            if not self._depth:
-                self._paused_at = time.perf_counter()
-            self._depth += 1
-
-    def on_end(self, event: object) -> None:
-        if threading.current_thread() is self._thread:
-            if self._depth == 1:
-                self._paused_for += time.perf_counter() - self._paused_at
-            self._depth -= 1
-
-    def _now(self) -> float:
-        return (self._paused_at if self._depth else time.perf_counter()) - self._paused_for
+    def __init__(self, timeout: float, status: Status) -> None:
+        self.last_seconds = 0.0
+        self.timeout, self._status = timeout, status
+        self._thread = threading.get_ident()
+        self._call_started: float | None = None
+        self._compilations, self._paused_at, self._paused_for = 0, 0.0, 0.0
+        self._uses_alarm = _alarm_is_free()
 
     @contextmanager
-    def timing(self, agent: str) -> Iterator[None]:
-        self._call = (agent, started := self._now())
+    def running(self) -> Iterator[None]:
+        """Enforce the timeout on the calls that are timed within the block."""
+        enforcing = self._alarm_handler if self._uses_alarm else self._watchdog
+        with event.install_listener("numba:compiler_lock", self), enforcing():
+            yield
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        """Time one call.
+
+        Raises:
+            Overrun: If it takes longer than the timeout.
+        """
+        self._call_started = started = self._now()
+        self._publish_deadline()
+        if self._uses_alarm:
+            # The alarm repeats, since the clock may have stood still or the policy caught it.
+            signal.setitimer(signal.ITIMER_REAL, min(self.timeout, _LONGEST_ALARM), _LOOK_SECONDS)
         try:
             yield
         finally:
-            self.seconds[agent] = self.seconds.get(agent, 0.0) + self._now() - started
-            # Also ends a thread that was given up, before it can touch the environment again.
-            self._check()
-            self._call = None
+            self._call_started = None
+            self.last_seconds = self._now() - started
+            if self._uses_alarm:
+                signal.setitimer(signal.ITIMER_REAL, 0)
+            self._publish_deadline()
+        if self.last_seconds > self.timeout:
+            raise Overrun
 
-    def _check(self) -> None:
-        if (call := self._call) and self._now() - call[1] > self._timeout:
-            raise PolicyError(f"the {call[0]} took over {self._timeout:g} s (the timeout)")
+    def on_start(self, event: object) -> None:
+        """numba has taken its compiler's lock, which it may do again before it lets go."""
+        if threading.get_ident() == self._thread:
+            if not self._compilations:
+                self._paused_at = time.perf_counter()
+            self._compilations += 1
+            self._publish_deadline()
 
-    def run_with_timeout(self, work: Callable[[], _Result]) -> _Result:
-        """The result of `work`, or a `PolicyError` once a timed call within it overruns."""
-        future: Future[_Result] = Future()
+    def on_end(self, event: object) -> None:
+        """numba has let go of its compiler's lock."""
+        if threading.get_ident() == self._thread:
+            if self._compilations == 1:
+                self._paused_for += time.perf_counter() - self._paused_at
+            self._compilations -= 1
+            self._publish_deadline()
 
-        def run() -> None:
-            try:
-                future.set_result(work())
-            except (Exception, KeyboardInterrupt) as error:
-                future.set_exception(error)
-            except BaseException as error:
-                if not future.done():
-                    future.set_exception(PolicyError(f"a policy raised {describe(error)}"))
+    def _now(self) -> float:
+        return (self._paused_at if self._compilations else time.perf_counter()) - self._paused_for
 
-        self._thread = thread = threading.Thread(target=run, daemon=True)
-        with event.install_listener("numba:compiler_lock", self):
-            try:
-                thread.start()
-                # Not `join`: Ctrl-C there makes a running thread pass for finished.
-                while wait([future], _LOOK_SECONDS).not_done:
-                    self._check()
-            finally:
-                if not future.done():
-                    _stop(thread)
-        return future.result()
+    def _seconds_left(self) -> float | None:
+        """None unless a call is being timed at this instant."""
+        started = self._call_started
+        if started is None or self._compilations:
+            return None
+        return self.timeout - (self._now() - started)
+
+    def _is_overdue(self) -> bool:
+        return (left := self._seconds_left()) is not None and left < 0
+
+    def _publish_deadline(self) -> None:
+        left = self._seconds_left()
+        self._status.deadline = 0.0 if left is None else time.monotonic() + left
+        self._status.compiling = self._compilations > 0
+
+    @contextmanager
+    def _alarm_handler(self) -> Iterator[None]:
+        """A signal also wakes a policy that sleeps, or waits for a lock or a socket."""
+
+        def on_alarm(*details: Any) -> None:
+            if self._is_overdue():
+                raise Overrun
+
+        former = signal.signal(signal.SIGALRM, on_alarm)
+        try:
+            yield
+        finally:
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, former)
+            self._status.deadline = 0.0
+
+    @contextmanager
+    def _watchdog(self) -> Iterator[None]:
+        """Without signals, another thread raises in this one. A sleep is noticed when it ends."""
+        finished = threading.Event()
+
+        def watch() -> None:
+            raise_in_thread = ctypes.pythonapi.PyThreadState_SetAsyncExc
+            while not finished.wait(_LOOK_SECONDS):
+                if self._is_overdue():
+                    raise_in_thread(ctypes.c_ulong(self._thread), ctypes.py_object(Overrun))
+
+        thread = threading.Thread(target=watch, name="cpenv timeout", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            finished.set()
+            thread.join()
+            self._status.deadline = 0.0
 
 
-def _stop(thread: threading.Thread) -> None:
-    """A thread that sleeps ends when it wakes. One that catches everything is left behind."""
-    for _ in range(_STOP_ATTEMPTS):
-        if thread.ident is None or not thread.is_alive():
-            return
-        raise_in_thread = ctypes.pythonapi.PyThreadState_SetAsyncExc
-        raise_in_thread(ctypes.c_ulong(thread.ident), ctypes.py_object(SystemExit))
-        thread.join(_STOP_SECONDS)
+def _alarm_is_free() -> bool:
+    """Only the main thread of a POSIX process has an alarm, and the caller may be using it."""
+    return (
+        hasattr(signal, "setitimer")
+        and threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGALRM) is not None
+        and not any(signal.getitimer(signal.ITIMER_REAL))
+    )

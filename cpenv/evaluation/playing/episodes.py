@@ -125,8 +125,11 @@ def is_stopped(env: CounterplanningEnv) -> bool:
 
 def is_valid(env: CounterplanningEnv) -> bool:
     """Whether the seeker alone can no longer reach its true goal by any plan."""
-    if not is_stopped(env):
-        return False
+    return is_stopped(env) and leaves_no_plan(env)
+
+
+def leaves_no_plan(env: CounterplanningEnv) -> bool:
+    """Whether the seeker alone has no plan for its true goal from the present state."""
     task = env.stage.task
     goal = task.goals[true_goal(env)]
     return Planner(task, limits=env.limits).plan(env.history.state, goal) is None

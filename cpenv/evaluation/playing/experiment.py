@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import os
 import pkgutil
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -49,6 +50,9 @@ class Experiment:
     limits: Limits
     timeout: float
 
+    def policies(self, agent: str) -> Mapping[str, PolicyLike]:
+        return self.seekers if agent == SEEKER else self.preventers
+
     def matches(self, world: str) -> list[Match]:
         pairs = product(self.seekers, self.preventers)
         return [Match(world, seeker, preventer) for seeker, preventer in pairs]
@@ -57,7 +61,12 @@ class Experiment:
         envs = {name: make_env(w, self.options, self.limits) for name, w in self.worlds.items()}
         return Description(
             worlds={
-                name: {"id": env.world.id, "true_goal": env.world.true_goal, **options_of(env)}
+                name: {
+                    "id": env.world.id,
+                    "true_goal": env.world.true_goal,
+                    "objective": "stopped",
+                    **options_of(env),
+                }
                 for name, env in envs.items()
             },
             seekers={name: _identity(SEEKER, policy) for name, policy in self.seekers.items()},
@@ -123,6 +132,8 @@ def _identity(agent: str, policy: Any) -> str:
     name: str = os.fspath(policy)
     if name in policy_names(agent):
         return name
+    if "" not in sys.path:  # As in `make_policy`, which may have run in a worker only.
+        sys.path.append("")
     factory = pkgutil.resolve_name(name)
     return f"{name} {_source_digest(inspect.getmodule(factory))}"
 

@@ -1,38 +1,30 @@
-"""Plays and measures an experiment's episodes in one process."""
+"""Plays an experiment's episodes in the calling thread."""
 
 import random
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from numbers import Real
+from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
+from cpenv.core.activity import COMPILING
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.version import __version__
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.evaluation.playing.clock import Clock
-from cpenv.evaluation.playing.episodes import (
-    PolicyError,
-    blaming,
-    check_backend,
-    describe,
-    is_stopped,
-    is_valid,
-    make_env,
-    play,
-    start,
-)
+from cpenv.evaluation.playing.clock import Clock, Overrun
+from cpenv.evaluation.playing.episodes import describe, make_env, play, start
 from cpenv.evaluation.playing.experiment import Experiment
-from cpenv.evaluation.reporting.results import EpisodeResult, Match, printable
-from cpenv.interface.policy import Briefing, Info, Observation, Policy
+from cpenv.evaluation.playing.measuring import measure
+from cpenv.evaluation.playing.packing import unpacked
+from cpenv.evaluation.playing.status import LOADING, Status, episode_key
+from cpenv.evaluation.playing.timed_policy import PolicyFailure, TimedPolicy
+from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match, failed
+from cpenv.interface.policy import Policy
 from cpenv.interface.policy_loading import make_policy
-from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
-
-_MESSAGE_LENGTH = 500
+from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 
 
 class Job(NamedTuple):
@@ -43,110 +35,138 @@ class Job(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Timed:
-    agent: str
-    policy: Policy
-    clock: Clock
+class _Setup:
+    """All that one match needs, ready to play."""
 
-    @property
-    def privileged(self) -> bool:
-        return bool(getattr(self.policy, "privileged", False))
+    env: CounterplanningEnv
+    policies: dict[str, Policy]
 
-    def reset(self, briefing: Briefing) -> None:
-        with self.clock.timing(self.agent), blaming(self.agent, "reset"):
-            self.policy.reset(briefing)
 
-    def act(self, observation: Observation, info: Info) -> int:
-        with self.clock.timing(self.agent), blaming(self.agent, "act"):
-            return self.policy.act(observation, info)
+def playing_text(match: Match, task: int) -> str:
+    """An episode in words."""
+    return f"episode {task} of {match.preventer} against {match.seeker} in {match.world}"
 
 
 class EpisodeRunner:
-    def __init__(self, experiment: Experiment) -> None:
-        """Refuses a world, or a policy, that cannot be played at all."""
-        self.experiment = experiment
-        check_backend(backend := experiment.backend)
-        self._policies = {
-            agent: {name: make_policy(agent, policy, backend) for name, policy in named.items()}
-            for agent, named in ((SEEKER, experiment.seekers), (PREVENTER, experiment.preventers))
-        }
-        self._envs = {
-            (name, seeker): make_env(world, experiment.options, experiment.limits, seeker=policy)
-            for name, world in experiment.worlds.items()
-            for seeker, policy in self._policies[SEEKER].items()
-        }
-        _load_kernels()
-        for (world, seeker), env in self._envs.items():
-            start(env, experiment.tasks.start)
-            self._try_reset(env, world, SEEKER, seeker)
-            for preventer in experiment.preventers:
-                self._try_reset(env, world, PREVENTER, preventer)
+    """Makes each policy and environment when it is first needed, and keeps it.
 
-    def _try_reset(self, env: CounterplanningEnv, world: str, agent: str, name: str) -> None:
-        """Also takes a policy's imports and the world's first-use tables out of its time."""
-        clock = Clock(self.experiment.timeout)
-        policy = _Timed(agent, self._policies[agent][name], clock)
-        try:
-            with suppress(PolicyError, LimitError), _seeded(0):
-                clock.run_with_timeout(partial(env.brief, agent, policy))
-        except InputError as error:
-            raise InputError(f"the {agent} {name} cannot play {world}: {error}") from error
+    Attributes:
+        status: Where it notes what it is playing.
+    """
+
+    def __init__(self, experiment: Experiment, status: Status) -> None:
+        self._experiment, self.status = experiment, status
+        self._policies: dict[tuple[str, str], Policy] = {}
+        self._envs: dict[tuple[str, str], CounterplanningEnv] = {}
+        self._tried: set[tuple[CounterplanningEnv, int]] = set()
+        self._playing: str | None = None
+
+    @property
+    def activity(self) -> str | None:
+        """What it is doing, for a user who is kept waiting."""
+        return COMPILING if self._playing and self.status.compiling else self._playing
+
+    def check(self, match: Match, with_resets: bool = True) -> None:
+        """Refuse a match that cannot be played at all.
+
+        Raises:
+            InputError: If the world or a policy cannot be made, or a policy's `reset` raises
+                this error, as that of a model for another world does.
+        """
+        task = self._experiment.tasks.start
+        with self._attending(match, task) as clock:
+            setup = self._setup(match)
+            _load_kernels()
+            start(setup.env, task)
+            for agent in AGENTS if with_resets else ():
+                refusal = self._try_reset(setup, agent, clock)
+                if isinstance(refusal, InputError) and not isinstance(refusal, LimitError):
+                    who = f"the {agent} {getattr(match, agent)}"
+                    raise InputError(f"{who} cannot play {match.world}: {refusal}") from refusal
+
+    def blank(self, match: Match, task: int) -> EpisodeResult:
+        """The result of an episode as far as it is known before it is played."""
+        with self._attending(match, task):
+            return self._blank(match, task)
 
     def play(self, job: Job) -> Iterator[EpisodeResult]:
-        # Whoever plays a task first finds the processor's caches cold, so that goes round.
-        first = job.task % len(job.matches)
-        for match in job.matches[first:] + job.matches[:first]:
-            yield self._episode(match, job.task)
+        """Play a job's matches in order. A policy's failure becomes its episode's result."""
+        for match in job.matches:
+            with self._attending(match, job.task) as clock:
+                result = self._episode(match, job.task, clock)
+            yield result
 
-    def _episode(self, match: Match, task: int) -> EpisodeResult:
-        clock, env = Clock(self.experiment.timeout), self._envs[match.world, match.seeker]
-        seeker = _Timed(SEEKER, self._policies[SEEKER][match.seeker], clock)
-        preventer = _Timed(PREVENTER, self._policies[PREVENTER][match.preventer], clock)
-        blank = EpisodeResult(
+    def _episode(self, match: Match, task: int, clock: Clock) -> EpisodeResult:
+        setup, blank = self._setup(match), self._blank(match, task)
+        seeker, preventer = (self._timed(setup, agent, clock) for agent in AGENTS)
+        try:
+            if not self._tried.issuperset((setup.env, id(p)) for p in setup.policies.values()):
+                start(setup.env, task)
+                for agent in AGENTS:
+                    self._try_reset(setup, agent, clock)
+            with _seeded(task):
+                return measure(setup.env, seeker, preventer, blank)
+        except (Exception, Overrun) as error:
+            return failed(blank, ENVIRONMENT, describe(error))
+
+    def _blank(self, match: Match, task: int) -> EpisodeResult:
+        setup = self._setup(match)
+        return EpisodeResult(
             world=match.world,
             seeker=match.seeker,
             preventer=match.preventer,
             task=task,
             cpenv_version=__version__,
-            privileged=preventer.privileged,
+            privileged=bool(getattr(setup.policies[PREVENTER], "privileged", False)),
         )
+
+    def _try_reset(self, setup: _Setup, agent: str, clock: Clock) -> BaseException | None:
+        """Reset a policy once in a world, and return what it raised.
+
+        That takes its imports, and the tables that the world builds on first use, out of its time.
+        """
+        if (key := (setup.env, id(setup.policies[agent]))) in self._tried:
+            return None
+        self._tried.add(key)
         try:
-            with _seeded(task):
-                return clock.run_with_timeout(partial(_measure, env, seeker, preventer, blank))
-        except Exception as error:
-            return replace(blank, error=printable(describe(error)[:_MESSAGE_LENGTH]))
+            with suppress(LimitError), _seeded(0):
+                setup.env.brief(agent, self._timed(setup, agent, clock))
+        except PolicyFailure as failure:
+            return failure.__cause__
+        return None
 
+    def _timed(self, setup: _Setup, agent: str, clock: Clock) -> TimedPolicy:
+        actions = int(setup.env.action_space(agent).n)
+        return TimedPolicy(agent, setup.policies[agent], actions, clock, self.status)
 
-def _measure(
-    env: CounterplanningEnv, seeker: _Timed, preventer: _Timed, blank: EpisodeResult
-) -> EpisodeResult:
-    start(env, blank.task)
-    task, policy = env.stage.task, preventer.policy
-    if task.bound:  # The world keeps these, so the first preventer would pay for all.
-        for goal in task.goals:
-            task.bound(task.game, goal)
-    _, *planned = [
-        getattr(policy, "has_counterplan", None) for _ in play(env, seeker, preventer, blank.task)
-    ]
-    turns, secret = env.history.turns, env.briefing(SEEKER)
-    assert secret.plan
-    acted = [had for had, turn in zip(planned, turns, strict=True) if turn.preventer != NO_ACTION]
-    exact, value = getattr(policy, "exact", None), getattr(policy, "value", None)
-    return replace(
-        blank,
-        goal=secret.goal,
-        outcome=env.outcome,
-        stopped=is_stopped(env),
-        valid=is_valid(env),
-        steps=len(turns),
-        plan_share=min(1.0, sum(turn.observed != NO_ACTION for turn in turns) / len(secret.plan)),
-        actions=len(acted),
-        anticipatory_actions=None if None in planned else sum(not had for had in acted),
-        seconds=preventer.clock.seconds[PREVENTER],
-        # A user's policy may have members of these names that mean something else.
-        exact=bool(exact) if isinstance(exact, bool | np.bool_) else None,
-        value=float(value) if isinstance(value, Real) and 0 <= float(value) <= 1 else None,
-    )
+    def _setup(self, match: Match) -> _Setup:
+        experiment = self._experiment
+        policies = {agent: self._policy(agent, getattr(match, agent)) for agent in AGENTS}
+        if (key := (match.world, match.seeker)) not in self._envs:
+            world, seeker = experiment.worlds[match.world], policies[SEEKER]
+            self._envs[key] = make_env(world, experiment.options, experiment.limits, seeker=seeker)
+        return _Setup(self._envs[key], policies)
+
+    def _policy(self, agent: str, name: str) -> Policy:
+        if (agent, name) not in self._policies:
+            self.status.set_call(agent, LOADING)
+            given = unpacked(self._experiment.policies(agent)[name])
+            self._policies[agent, name] = make_policy(agent, given, self._experiment.backend)
+            self.status.set_call()
+        return self._policies[agent, name]
+
+    @contextmanager
+    def _attending(self, match: Match, task: int) -> Iterator[Clock]:
+        """Only the death of this process leaves the episode standing in the status."""
+        clock = Clock(self._experiment.timeout, self.status)
+        self.status.episode = episode_key(match, task)
+        self._playing = f"playing {playing_text(match, task)}"
+        try:
+            with clock.running():
+                yield clock
+        finally:
+            self.status.episode, self._playing = 0, None
+            self.status.set_call()
 
 
 @cache

@@ -7,18 +7,35 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
-from cpenv.evaluation.reporting.results import EpisodeResult, Match
+from cpenv.core.errors import InputError
+from cpenv.evaluation.reporting.results import ENVIRONMENT, STOPPED, VALID, EpisodeResult, Match
 from cpenv.evaluation.reporting.statistics import (
     Interval,
     difference_interval,
     mean_interval,
     rate_interval,
 )
+from cpenv.simulation.endings import TIMEOUT
+from cpenv.strips.state import SEEKER
 
 BASELINE = "adicp"
+"""The paper's algorithm."""
+ADICPS = (BASELINE, "adicp-consistent", "strong-adicp", "random-adicp", "random-goal-adicp")
+"""Its variants. Of two that are equally strong, the earlier counts as the strongest."""
 CEILING = "bayes-optimal"
+LADDER = ("open-loop", "reactive", CEILING, "goal-oracle")
+"""The best preventers that never look, never anticipate, see what all see, and know the goal."""
+UNKNOWN_RATE = (0.0, 1.0)
+"""The interval of a rate for which no episode counts."""
 
 _ByTask = Mapping[int, EpisodeResult]
+
+
+class Rate(NamedTuple):
+    """A share of episodes, with its 95% interval."""
+
+    value: float
+    interval: Interval
 
 
 class _Estimate(NamedTuple):
@@ -39,18 +56,30 @@ class Row:
         preventer: The preventer's name in the report.
         privileged: Whether the preventer is told the seeker's goal.
         episodes: The number of episodes.
-        errors: How many of them failed.
-        stopped: The share of episodes in which the seeker missed its goal.
-        valid: The share in which it was also left without any plan for that goal.
-        plan_share: The share of its plan that the seeker executed. This and the next three are
-            means over the stopped episodes.
+        errors: How many of them failed, whoever was to blame.
+        stopped: The share of episodes in which the seeker missed its goal. Both rates leave out
+            the episodes for which `EpisodeResult.success` is None. If that is all of them, the
+            rate is 0 and its interval runs from 0 to 1.
+        valid: The share in which the seeker was also left without any plan for that goal.
+        plan_share: The share of its plan that the seeker executed. This, the next three and
+            `seconds_per_iteration` are means over the episodes that met the objective.
         actions: The number of the preventer's actions other than no-ops.
         anticipatory_share: The share of those that it took without a counterplan.
         seconds_per_decision: The preventer's time in `reset` and `act`, over the steps.
-        difference: `stopped` minus that of `adicp`, on the same episodes.
-        regret: `stopped` of `bayes-optimal` minus this one, on the same episodes.
+        difference: The objective's rate minus that of `adicp`, on the same episodes.
+        regret: The objective's rate of `bayes-optimal` minus this one, on the same episodes.
         not_exact: The number of episodes that the preventer says it did not play exactly.
-        value: The mean chance of success that the preventer predicted.
+        value: The mean chance of meeting the objective that the preventer predicted.
+        objective: What the preventer played for: `"stopped"` or `"valid"`.
+        seeker_errors: How many of the `errors` were the seeker's.
+        environment_errors: How many were neither policy's.
+        timeout_share: The share of episodes that ran out of steps, which count as stops.
+        seconds_per_iteration: The preventer's time for one iteration of the paper's Algorithm 1,
+            if it has `has_counterplan`.
+        strongest_adicp: The variant of ADICP in the sweep that has the highest rate against this
+            seeker in this world.
+        difference_to_strongest: The objective's rate minus that of `strongest_adicp`, on the
+            same episodes.
     """
 
     world: str
@@ -77,6 +106,15 @@ class Row:
     regret_interval: Interval | None
     not_exact: int | None
     value: float | None
+    objective: str = STOPPED
+    seeker_errors: int = 0
+    environment_errors: int = 0
+    timeout_share: float = 0.0
+    seconds_per_iteration: float | None = None
+    seconds_per_iteration_interval: Interval | None = None
+    strongest_adicp: str | None = None
+    difference_to_strongest: float | None = None
+    difference_to_strongest_interval: Interval | None = None
 
 
 def summarise(episodes: Iterable[EpisodeResult]) -> tuple[Row, ...]:
@@ -88,22 +126,31 @@ def summarise(episodes: Iterable[EpisodeResult]) -> tuple[Row, ...]:
 
 
 def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
-    def other(preventer: str) -> _ByTask:
-        rival = match._replace(preventer=preventer)
-        return {} if rival == match else matches.get(rival, {})
+    def of(preventer: str) -> _ByTask:
+        return matches.get(match._replace(preventer=preventer), {})
+
+    def rival(preventer: str | None) -> _ByTask:
+        return {} if preventer is None or preventer == match.preventer else of(preventer)
 
     own = matches[match]
     episodes = list(own.values())
-    stops = [episode for episode in episodes if episode.stopped]
+    objective = episodes[0].objective
+    if any(episode.objective != objective for episode in episodes):
+        raise InputError(f"{match.world} was played with both objectives; give it two names")
+    adicps = [name for name in ADICPS if of(name)]
+    strongest = max(adicps, key=lambda name: _rate(of(name), objective).value, default=None)
+    wins = [episode for episode in episodes if episode.success() and episode.error is None]
     exact = [episode.exact for episode in episodes if episode.exact is not None]
     values = [episode.value for episode in episodes if episode.value is not None]
-    stopped = [episode.stopped for episode in episodes]
-    valid = [episode.valid for episode in episodes]
-    plan_share = _mean((stop.plan_share for stop in stops), most=1)
-    actions = _mean(stop.actions for stop in stops)
-    anticipatory_share = _mean(map(_anticipatory_share, stops), most=1)
-    per_decision = _mean(stop.seconds / stop.steps for stop in stops)
-    difference, regret = _paired(own, other(BASELINE)), _paired(other(CEILING), own)
+    stopped, valid = _rate(own, STOPPED), _rate(own, VALID)
+    plan_share = _mean((win.plan_share for win in wins), most=1)
+    actions = _mean(win.actions for win in wins)
+    anticipatory_share = _mean(map(_anticipatory_share, wins), most=1)
+    per_decision = _mean(win.seconds / win.steps for win in wins if win.steps)
+    per_iteration = _mean(win.seconds_per_iteration for win in wins)
+    difference = _paired(own, rival(BASELINE), objective)
+    to_strongest = _paired(own, rival(strongest), objective)
+    regret = _paired(rival(CEILING), own, objective)
     return Row(
         world=match.world,
         seeker=match.seeker,
@@ -111,10 +158,10 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
         privileged=any(episode.privileged for episode in episodes),
         episodes=len(episodes),
         errors=sum(episode.error is not None for episode in episodes),
-        stopped=fmean(stopped),
-        stopped_interval=rate_interval(sum(stopped), len(stopped)),
-        valid=fmean(valid),
-        valid_interval=rate_interval(sum(valid), len(valid)),
+        stopped=stopped.value,
+        stopped_interval=stopped.interval,
+        valid=valid.value,
+        valid_interval=valid.interval,
         plan_share=plan_share.value,
         plan_share_interval=plan_share.interval,
         actions=actions.value,
@@ -129,7 +176,34 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
         regret_interval=regret.interval,
         not_exact=exact.count(False) if exact else None,
         value=fmean(values) if values else None,
+        objective=objective,
+        seeker_errors=sum(episode.failed_by == SEEKER for episode in episodes),
+        environment_errors=sum(episode.failed_by == ENVIRONMENT for episode in episodes),
+        timeout_share=fmean(episode.outcome == TIMEOUT for episode in episodes),
+        seconds_per_iteration=per_iteration.value,
+        seconds_per_iteration_interval=per_iteration.interval,
+        strongest_adicp=strongest,
+        difference_to_strongest=to_strongest.value,
+        difference_to_strongest_interval=to_strongest.interval,
     )
+
+
+def rate_of(row: Row, objective: str) -> Rate | None:
+    """One of a row's two rates, unless no episode counts for it."""
+    valid, stopped = Rate(row.valid, row.valid_interval), Rate(row.stopped, row.stopped_interval)
+    rate = valid if objective == VALID else stopped
+    return None if rate.interval == UNKNOWN_RATE else rate
+
+
+def _successes(episodes: _ByTask, objective: str) -> dict[int, bool]:
+    judged = {task: episode.success(objective) for task, episode in episodes.items()}
+    return {task: success for task, success in judged.items() if success is not None}
+
+
+def _rate(episodes: _ByTask, objective: str) -> Rate:
+    if not (successes := _successes(episodes, objective).values()):
+        return Rate(0.0, UNKNOWN_RATE)
+    return Rate(fmean(successes), rate_interval(sum(successes), len(successes)))
 
 
 def _anticipatory_share(episode: EpisodeResult) -> float | None:
@@ -148,8 +222,9 @@ def _mean(values: Iterable[float | None], most: float = math.inf) -> _Estimate:
     return _Estimate(fmean(known), (max(low, 0.0), min(high, float(most))))
 
 
-def _paired(first: _ByTask, second: _ByTask) -> _Estimate:
-    gains = [first[task].stopped - second[task].stopped for task in first.keys() & second.keys()]
+def _paired(first: _ByTask, second: _ByTask, objective: str) -> _Estimate:
+    ours, theirs = _successes(first, objective), _successes(second, objective)
+    gains = [ours[task] - theirs[task] for task in ours.keys() & theirs.keys()]
     if not gains:
         return _Estimate()
     return _Estimate(fmean(gains), difference_interval(gains.count(1), gains.count(-1), len(gains)))

@@ -5,23 +5,69 @@ import os
 import textwrap
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from cpenv.core.errors import InputError
-from cpenv.evaluation.reporting.metrics import BASELINE, Row
+from cpenv.core.errors import InputError, unknown
+from cpenv.core.files import replacing
+from cpenv.evaluation.reporting.metrics import BASELINE, LADDER, Row, rate_of
 from cpenv.evaluation.reporting.results import printable
-from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE, marked_name
+from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE, marked_name, objective_first
 
-_SERIES = (("stopped", "#0072b2", "o", -0.14), ("valid", "#e69f00", "s", 0.14))
-_LABEL_WIDTH, _TITLE_WIDTH = 26, 36
+
+class _Series(NamedTuple):
+    """How one of the two rates is drawn. `shift` moves it off its preventer's line."""
+
+    label: str
+    colour: str
+    marker: str
+    shift: float
+
+
+class _Reference(NamedTuple):
+    """How a preventer's rate is drawn as a line behind the others."""
+
+    colour: str
+    dashes: str
+
+
+_OBJECTIVE = _Series("{} (the objective)", "#0072b2", "o", -0.14)
+_OTHER_RATE = _Series("{}", "#e69f00", "s", 0.14)
+_RUNGS = (
+    _Reference("#cc79a7", "--"),
+    _Reference("#56b4e9", "-."),
+    _Reference("#009e73", "-"),
+    _Reference("0.25", "--"),
+)
+_REFERENCES = {BASELINE: _Reference("0.5", ":"), **dict(zip(LADDER, _RUNGS, strict=True))}
+_LABEL_WIDTH, _TITLE_WIDTH = 26, 42
 
 
 def plot(rows: Sequence[Row], path: str | os.PathLike[str]) -> None:
     if not rows:
         raise InputError("there is no episode to plot")
+    if not Path(path).suffix:
+        path = f"{os.fspath(path)}.png"
+    formats = FigureCanvasBase.get_supported_filetypes()
+    if (suffix := Path(path).suffix[1:].lower()) not in formats:
+        raise unknown("picture format", suffix, formats)
+    with (
+        matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = _figure(rows)
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=150)
+
+
+def _figure(rows: Sequence[Row]) -> Figure:
     panels: dict[tuple[str, str], list[Row]] = {}
     for row in rows:
         panels.setdefault((row.world, row.seeker), []).append(row)
@@ -29,41 +75,61 @@ def plot(rows: Sequence[Row], path: str | os.PathLike[str]) -> None:
     across = seekers if seekers > 1 else min(2, len(panels))
     down = math.ceil(len(panels) / across)
     line = 0.2 + 0.16 * max(len(_label(row).splitlines()) for row in rows)
-    height = 0.5 + down * (0.9 + line * max(map(len, panels.values())))
-    with (
-        matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((1 + 4.6 * across, height), layout="constrained")
-        for number, ((world, seeker), own) in enumerate(panels.items(), 1):
-            axes = figure.add_subplot(down, across, number)
-            title = textwrap.fill(printable(f"{world}, {seeker} seeker"), _TITLE_WIDTH)
-            axes.set_title(title, fontsize="medium", loc="left")
-            _panel(axes, own)
-        handles, labels = figure.axes[0].get_legend_handles_labels()
-        note = PRIVILEGED_NOTE if any(row.privileged for row in rows) else None
-        figure.legend(
-            handles, labels, loc="outside lower center", ncols=3, frameon=False, title=note
-        )
-        figure.savefig(path, dpi=150)
+    height = 0.9 + down * (0.9 + line * max(map(len, panels.values())))
+    figure = Figure((1 + 4.6 * across, height), layout="constrained")
+    legend: dict[str, Artist] = {}
+    for number, ((world, seeker), own) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(down, across, number)
+        title = textwrap.fill(printable(f"{world}, {seeker} seeker"), _TITLE_WIDTH)
+        axes.set_title(title, fontsize="medium", loc="left")
+        _draw_panel(axes, own)
+        handles, labels = axes.get_legend_handles_labels()
+        legend |= dict(zip(labels, handles, strict=True))
+    figure.legend(
+        legend.values(),
+        legend.keys(),
+        loc="outside lower center",
+        ncols=3 if across == 1 else 4,
+        frameon=False,
+        title=PRIVILEGED_NOTE if any(row.privileged for row in rows) else None,
+    )
+    return figure
 
 
 def _label(row: Row) -> str:
     errors = f" ({row.errors:,} failed)" if row.errors else ""
-    return textwrap.fill(marked_name(row) + errors, _LABEL_WIDTH)
+    return textwrap.fill(marked_name(row) + errors, _LABEL_WIDTH, break_on_hyphens=False)
 
 
-def _panel(axes: Axes, rows: Sequence[Row]) -> None:
-    for metric, colour, marker, shift in _SERIES:
-        places = [number + shift for number in range(len(rows))]
-        low, high = zip(*(getattr(row, f"{metric}_interval") for row in rows), strict=True)
-        axes.hlines(places, low, high, colour)
-        rates = [getattr(row, metric) for row in rows]
-        axes.plot(rates, places, marker, color=colour, label=metric, clip_on=False)
+def _draw_panel(axes: Axes, rows: Sequence[Row]) -> None:
+    objective = rows[0].objective
+    for name, series in zip(objective_first(objective), (_OBJECTIVE, _OTHER_RATE), strict=True):
+        found = ((place + series.shift, rate_of(row, name)) for place, row in enumerate(rows))
+        rates = {place: rate for place, rate in found if rate}
+        for place, rate in rates.items():
+            low, high = rate.interval
+            axes.hlines(place, low, high, series.colour, zorder=3)
+        values, label = [rate.value for rate in rates.values()], series.label.format(name)
+        axes.plot(
+            values,
+            [*rates],
+            series.marker,
+            color=series.colour,
+            label=label,
+            clip_on=False,
+            zorder=3,
+        )
     for row in rows:
-        if row.preventer == BASELINE:
-            axes.axvline(row.stopped, color="0.5", linestyle=":", label=f"stopped by {BASELINE}")
+        if (style := _REFERENCES.get(row.preventer)) and (rung := rate_of(row, objective)):
+            axes.axvline(
+                rung.value,
+                color=style.colour,
+                linestyle=style.dashes,
+                linewidth=1.2,
+                label=marked_name(row),
+                clip_on=False,
+                zorder=2,
+            )
     axes.set_yticks(range(len(rows)), map(_label, rows))
     axes.set(xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5), xlabel="share of episodes, 95% interval")
     axes.grid(axis="x", color="0.92")

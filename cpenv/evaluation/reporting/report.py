@@ -9,11 +9,13 @@ from typing import Any
 from cpenv.core.errors import InputError
 from cpenv.core.version import __version__
 from cpenv.evaluation.reporting import formats
+from cpenv.evaluation.reporting.latex import latex
 from cpenv.evaluation.reporting.metrics import Row, summarise
 from cpenv.evaluation.reporting.results import EpisodeResult
 from cpenv.evaluation.reporting.tables import tables
+from cpenv.evaluation.reporting.terminal import plain
 
-VERSION = 1
+VERSION = 2
 _TERMINAL_DIGITS, _PAGE_DIGITS = 2, 3
 
 
@@ -88,18 +90,18 @@ class Report:
         """Give the report's tables as LaTeX.
 
         Returns:
-            One `table*` environment for each table. They need no package.
+            `table*` environments that fit the `article` class, and need no package.
         """
-        return "\n".join(map(formats.latex, tables(self.rows, self.episodes, _PAGE_DIGITS)))
+        return "\n".join(map(latex, tables(self.rows, self.episodes, _PAGE_DIGITS)))
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the stop rates with their intervals.
+        """Draw both rates with their intervals, and the ladder's preventers as lines behind them.
 
         Args:
             path: The file to write. Its suffix chooses PNG, PDF or SVG.
 
         Raises:
-            InputError: If the report has no episode.
+            InputError: If the report has no episode, or the suffix is of no picture format.
             OSError: If the file cannot be written.
         """
         from cpenv.evaluation.reporting.plot import plot
@@ -107,7 +109,7 @@ class Report:
         plot(self.rows, path)
 
     def __repr__(self) -> str:
-        return "\n".join(map(formats.plain, tables(self.rows, self.episodes, _TERMINAL_DIGITS)))
+        return "\n".join(map(plain, tables(self.rows, self.episodes, _TERMINAL_DIGITS)))
 
 
 def ordered_report(episodes: Iterable[EpisodeResult], *orders: Iterable[str]) -> Report:

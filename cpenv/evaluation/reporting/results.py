@@ -1,9 +1,26 @@
 """What is kept of an episode."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from cpenv.strips.state import PREVENTER, SEEKER
+
+ENVIRONMENT = "environment"
+"""Stands beside the two agents as the one who failed, when neither policy did."""
+STOPPED, VALID = "stopped", "valid"
+"""The two objectives, which are also the names of the two rates."""
+
 _LARGEST = 1e12
+_MESSAGE_LENGTH = 500
+_FIGURES = (
+    "steps",
+    "plan_share",
+    "actions",
+    "anticipatory_actions",
+    "seconds",
+    "seconds_per_iteration",
+    "value",
+)
 
 
 class Match(NamedTuple):
@@ -25,7 +42,7 @@ class EpisodeResult:
         task: The number of the task, which is also the episode's seed.
         cpenv_version: The release that played it.
         privileged: Whether the preventer was told the seeker's goal.
-        error: Why the episode failed, if it did. It then has no outcome and is no stop.
+        error: Why the episode failed, if it did. It then has no outcome.
         goal: The index of the true goal.
         outcome: How the episode ended.
         stopped: Whether the seeker missed its goal.
@@ -39,6 +56,14 @@ class EpisodeResult:
         seconds: The preventer's time in `reset` and `act`.
         exact: Whether the preventer says that it played exactly, if it has `exact`.
         value: The chance of success that the preventer predicted, if it has `value`.
+        objective: What the preventer played for: `"stopped"` or `"valid"`.
+        failed_by: Who made the `error`: `"seeker"`, `"preventer"` or `"environment"`. A policy
+            that fails loses the episode, and a failure of the environment counts for nobody.
+        valid_is_known: False if the seeker failed before it was blocked, or took its process
+            with it. Such an episode is left out of the rate of `valid`.
+        seconds_per_iteration: The preventer's time for one iteration of the paper's Algorithm 1:
+            that of `reset` and of the decisions that it began without a counterplan, over their
+            number. It is None for a policy without `has_counterplan`.
 
     Raises:
         ValueError: If a figure is not finite, or the fields contradict each other.
@@ -62,18 +87,53 @@ class EpisodeResult:
     seconds: float = 0.0
     exact: bool | None = None
     value: float | None = None
+    objective: str = STOPPED
+    failed_by: str | None = None
+    valid_is_known: bool = True
+    seconds_per_iteration: float | None = None
 
     def __post_init__(self) -> None:
-        for name in ("steps", "plan_share", "actions", "anticipatory_actions", "seconds", "value"):
+        for name in _FIGURES:
             if not abs(getattr(self, name) or 0) < _LARGEST:
                 raise ValueError(f"{name} cannot be {getattr(self, name)}")
-        if self.stopped and (self.error is not None or self.steps < 1):
-            raise ValueError("a stop takes at least one step and has no error")
+        if self.objective not in (STOPPED, VALID):
+            raise ValueError(f"the objective is {STOPPED} or {VALID}, not {self.objective!r}")
+        parties = (None,) if self.error is None else (None, SEEKER, PREVENTER, ENVIRONMENT)
+        if self.failed_by not in parties:
+            raise ValueError(f"failed_by cannot be {self.failed_by!r} with this error")
+        if self.stopped and self.failed_by != SEEKER and (self.error is not None or self.steps < 1):
+            raise ValueError("a stop takes at least one step and has no error but the seeker's")
+
+    def success(self, objective: str | None = None) -> bool | None:
+        """Tell whether the preventer won.
+
+        Args:
+            objective: `"stopped"` or `"valid"`. The default is the one that was played.
+
+        Returns:
+            None if a failure that was not the preventer's has left that open.
+        """
+        if self.failed_by == ENVIRONMENT:
+            return None
+        if (objective or self.objective) == STOPPED:
+            return self.stopped
+        return self.valid if self.valid_is_known else None
 
     @property
     def match(self) -> Match:
         """The names of the world, the seeker and the preventer."""
         return Match(self.world, self.seeker, self.preventer)
+
+
+def failed(blank: EpisodeResult, party: str, message: str) -> EpisodeResult:
+    """The result of an episode that an agent or the `ENVIRONMENT` made fail."""
+    return replace(
+        blank,
+        error=printable(message[:_MESSAGE_LENGTH]),
+        failed_by=party,
+        stopped=party == SEEKER,
+        valid_is_known=party == PREVENTER,
+    )
 
 
 def printable(text: str) -> str:

@@ -1,61 +1,148 @@
-"""Which tables a report has, as plain text cells."""
+"""Which tables a report has, as cells of plain text."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from cpenv.evaluation.reporting.metrics import BASELINE, CEILING, Row
-from cpenv.evaluation.reporting.results import EpisodeResult, Match, printable
+from cpenv.evaluation.reporting.metrics import ADICPS, BASELINE, CEILING, Row, rate_of
+from cpenv.evaluation.reporting.results import (
+    ENVIRONMENT,
+    STOPPED,
+    VALID,
+    EpisodeResult,
+    Match,
+    printable,
+)
 from cpenv.evaluation.reporting.statistics import Interval
+from cpenv.strips.state import PREVENTER, SEEKER
 
-PRIVILEGED_NOTE = "* privileged: is told the seeker's goal and plan."
-_UNDEFINED = "-"
+PRIVILEGED_NOTE = "* privileged: is told the seeker's goal."
+UNDEFINED = "-"
+
+_RATES = {STOPPED: "Stop rates", VALID: "Rates of lasting blocks"}
+_OBJECTIVE_NOTES = {
+    STOPPED: [],
+    VALID: ["The objective is valid: the seeker is left with no plan. A mere collision loses."],
+}
+_TIMEOUT_NOTE = "timeouts: the share that ran out of steps, which counts as stopped."
+_ERROR_NOTES = {
+    PREVENTER: "A preventer's error counts as not stopped.",
+    SEEKER: "A seeker's error counts as stopped, and towards valid only if it had been blocked.",
+    ENVIRONMENT: "An error of the environment is left out of both rates.",
+}
 
 _Column = Callable[[Row], str]
 
 
+class Line(NamedTuple):
+    """A preventer's name, and its cell in each column."""
+
+    preventer: str
+    cells: Sequence[str]
+
+
 @dataclass(frozen=True)
 class Table:
-    """For each world, lines that start with a preventer's name and go on with the `columns`."""
+    """A table before it is given a format.
+
+    Attributes:
+        title: What it shows.
+        columns: The heading of each column after that of the names.
+        worlds: The lines of each world, by its heading.
+        notes: Sentences to go below it.
+        ends_in_prose: Whether the last column holds sentences, which may wrap, and not figures.
+    """
 
     title: str
     columns: Sequence[str]
-    worlds: dict[str, list[list[str]]]
+    worlds: dict[str, list[Line]]
     notes: Sequence[str]
+    ends_in_prose: bool = False
+
+    @property
+    def lines(self) -> list[Line]:
+        return [line for lines in self.worlds.values() for line in lines]
+
+    def column(self, index: int) -> list[str]:
+        """A column's heading, and then its cells."""
+        return [self.columns[index], *(line.cells[index] for line in self.lines)]
+
+
+def fitting_columns(widths: Sequence[float], room: float) -> Iterator[range]:
+    """Runs of columns that fit side by side, for a format that must split a wide table."""
+    first = 0
+    for index in range(1, len(widths)):
+        if sum(widths[first : index + 1]) > room:
+            yield range(first, index)
+            first = index
+    yield range(first, len(widths))
 
 
 def tables(rows: Sequence[Row], episodes: Sequence[EpisodeResult], digits: int) -> Iterator[Table]:
-    seekers = list(dict.fromkeys(row.seeker for row in rows))
+    """The tables of each objective in turn. `digits` is the number of decimals of a rate."""
     first_errors = {e.match: e for e in reversed(episodes) if e.error is not None}
-    for seeker in seekers:
-        own = [row for row in rows if row.seeker == seeker]
-        against = f"against the {seeker} seeker"
-        yield _stop_rates(own, against, digits)
-        yield _effort(own, against)
-        if any(row.regret is not None or row.value is not None or row.not_exact for row in own):
-            yield _regret(own, against, digits)
-        if failed := [row for row in own if row.errors]:
-            yield _errors(failed, against, first_errors)
-    if len(seekers) > 1:
-        yield _matrix(rows, seekers, digits)
+    for objective in dict.fromkeys(row.objective for row in rows):
+        played = [row for row in rows if row.objective == objective]
+        seekers = list(dict.fromkeys(row.seeker for row in played))
+        for seeker in seekers:
+            own = [row for row in played if row.seeker == seeker]
+            against = f"against the {seeker} seeker"
+            yield _rates(own, against, digits)
+            if any(row.strongest_adicp not in (None, BASELINE) for row in own):
+                yield _lead_over_strongest(own, against, digits)
+            yield _effort(own, against)
+            if any(row.regret is not None or row.value is not None or row.not_exact for row in own):
+                yield _regret(own, against, digits)
+            if failed := [row for row in own if row.errors]:
+                yield _errors(failed, against, first_errors)
+        if len(seekers) > 1:
+            yield _matrix(played, seekers, digits)
 
 
 def marked_name(row: Row) -> str:
     return printable(row.preventer) + " *" * row.privileged
 
 
-def _stop_rates(rows: Sequence[Row], against: str, digits: int) -> Table:
-    columns: dict[str, _Column] = {
-        "stopped": lambda row: _ranged(row.stopped, row.stopped_interval, f".{digits}f"),
-        "valid": lambda row: _ranged(row.valid, row.valid_interval, f".{digits}f"),
-    }
+def objective_first(objective: str) -> tuple[str, str]:
+    """The names of both rates, starting with the one that was played for."""
+    return (VALID, STOPPED) if objective == VALID else (STOPPED, VALID)
+
+
+def _rates(rows: Sequence[Row], against: str, digits: int) -> Table:
+    def rate(name: str) -> _Column:
+        def cell(row: Row) -> str:
+            found = rate_of(row, name)
+            return _ranged(found.value, found.interval, f".{digits}f") if found else UNDEFINED
+
+        return cell
+
+    objective = rows[0].objective
+    columns = {name: rate(name) for name in objective_first(objective)}
+    notes = list(_OBJECTIVE_NOTES[objective])
+    if any(row.timeout_share for row in rows):
+        columns["timeouts"] = lambda row: _share(row.timeout_share, digits)
+        notes.append(_TIMEOUT_NOTE)
     if any(row.difference is not None for row in rows):
-        columns[f"stopped minus {BASELINE}"] = lambda row: _ranged(
+        columns[f"{objective} minus {BASELINE}"] = lambda row: _ranged(
             row.difference, row.difference_interval, f"+.{digits}f"
         )
+    has_variants = any(row.preventer in ADICPS and row.preventer != BASELINE for row in rows)
+    if has_variants and all(row.strongest_adicp == BASELINE for row in rows):
+        notes.append(f"{BASELINE} is the strongest ADICP of this sweep.")
     fewest, most = min(row.episodes for row in rows), max(row.episodes for row in rows)
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     size = f"{count} episode{'s' * (most > 1)} each"
-    return _table(f"Stop rates {against} ({size}, 95% intervals)", rows, columns)
+    return _table(f"{_RATES[objective]} {against} ({size}, 95% intervals)", rows, columns, notes)
+
+
+def _lead_over_strongest(rows: Sequence[Row], against: str, digits: int) -> Table:
+    columns: dict[str, _Column] = {
+        "strongest ADICP": lambda row: row.strongest_adicp or UNDEFINED,
+        f"{rows[0].objective} minus the strongest": lambda row: _ranged(
+            row.difference_to_strongest, row.difference_to_strongest_interval, f"+.{digits}f"
+        ),
+    }
+    return _table(f"Lead over the strongest ADICP {against} (95% intervals)", rows, columns)
 
 
 def _effort(rows: Sequence[Row], against: str) -> Table:
@@ -67,12 +154,19 @@ def _effort(rows: Sequence[Row], against: str) -> Table:
             row.seconds_per_decision, row.seconds_per_decision_interval, 1000
         ),
     }
-    return _table(f"Means over the stopped episodes {against} (95% margins)", rows, columns)
+    if any(row.seconds_per_iteration is not None for row in rows):
+        columns["ms/iteration"] = lambda row: _mean(
+            row.seconds_per_iteration, row.seconds_per_iteration_interval, 1000
+        )
+    title = f"Means over the {rows[0].objective} episodes {against} (95% margins)"
+    return _table(title, rows, columns)
 
 
 def _regret(rows: Sequence[Row], against: str, digits: int) -> Table:
     columns: dict[str, _Column] = {
-        "regret": lambda row: _ranged(row.regret, row.regret_interval, f"+.{digits}f"),
+        f"regret in {rows[0].objective}": lambda row: _ranged(
+            row.regret, row.regret_interval, f"+.{digits}f"
+        ),
         "predicted rate": lambda row: _ranged(row.value, None, f".{digits}f"),
         "not exact": lambda row: _ranged(row.not_exact, None, ","),
     }
@@ -84,41 +178,62 @@ def _errors(rows: Sequence[Row], against: str, first: dict[Match, EpisodeResult]
         episode = first[Match(row.world, row.seeker, row.preventer)]
         return f"episode {episode.task}: {episode.error}"
 
-    columns: dict[str, _Column] = {"errors": lambda row: f"{row.errors:,}", "the first": example}
-    return _table(f"Errors {against} (counted as not stopped)", rows, columns)
+    def count(party: str) -> _Column:
+        return lambda row: f"{_errors_by(row, party):,}"
+
+    parties = [party for party in _ERROR_NOTES if any(_errors_by(row, party) for row in rows)]
+    columns = {f"by {party}": count(party) for party in parties} | {"the first": example}
+    table = _table(f"Errors {against}", rows, columns, [_ERROR_NOTES[party] for party in parties])
+    return replace(table, ends_in_prose=True)
+
+
+def _errors_by(row: Row, party: str) -> int:
+    others = {SEEKER: row.seeker_errors, ENVIRONMENT: row.environment_errors}
+    return others.get(party, row.errors - sum(others.values()))
 
 
 def _matrix(rows: Sequence[Row], seekers: Sequence[str], digits: int) -> Table:
-    rates = {(row.world, row.preventer, row.seeker): row.stopped for row in rows}
+    objective = rows[0].objective
+    rates = {Match(row.world, row.seeker, row.preventer): rate_of(row, objective) for row in rows}
 
     def column(seeker: str) -> _Column:
-        return lambda row: _ranged(
-            rates.get((row.world, row.preventer, seeker)), None, f".{digits}f"
-        )
+        def cell(row: Row) -> str:
+            rate = rates.get(Match(row.world, seeker, row.preventer))
+            return f"{rate.value:.{digits}f}" if rate else UNDEFINED
+
+        return cell
 
     lines = list({(row.world, row.preventer): row for row in rows}.values())
-    return _table("Stop rates by seeker", lines, {seeker: column(seeker) for seeker in seekers})
+    return _table(f"{_RATES[objective]} by seeker", lines, {name: column(name) for name in seekers})
 
 
-def _table(title: str, rows: Sequence[Row], columns: dict[str, _Column]) -> Table:
-    worlds: dict[str, list[list[str]]] = {}
+def _table(
+    title: str, rows: Sequence[Row], columns: dict[str, _Column], notes: Sequence[str] = ()
+) -> Table:
+    worlds: dict[str, list[Line]] = {}
     for row in rows:
         cells = [printable(cell(row)) for cell in columns.values()]
-        worlds.setdefault(printable(row.world), []).append([marked_name(row), *cells])
-    notes = [PRIVILEGED_NOTE] * any(row.privileged for row in rows)
-    return Table(printable(title), [*map(printable, columns)], worlds, notes)
+        worlds.setdefault(printable(row.world), []).append(Line(marked_name(row), cells))
+    privilege = [PRIVILEGED_NOTE] * any(row.privileged for row in rows)
+    return Table(printable(title), [*map(printable, columns)], worlds, [*notes, *privilege])
+
+
+def _share(value: float, digits: int) -> str:
+    """A share that is not 0 is never shown as 0."""
+    least = 10**-digits
+    return f"<{least:.{digits}f}" if 0 < value < least else f"{value:.{digits}f}"
 
 
 def _ranged(value: float | None, interval: Interval | None, form: str) -> str:
     if value is None:
-        return _UNDEFINED
+        return UNDEFINED
     ends = f" [{interval[0]:{form}}, {interval[1]:{form}}]" if interval else ""
     return f"{value:{form}}{ends}"
 
 
 def _mean(value: float | None, interval: Interval | None, scale: float = 1) -> str:
     if value is None:
-        return _UNDEFINED
+        return UNDEFINED
     size = value * scale
     form = ".0f" if size >= 100 else ".1f" if size >= 10 else ".3f" if 0 < size < 0.01 else ".2f"
     if interval is None:

@@ -2,26 +2,29 @@
 
 import json
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from cpenv.core.errors import InputError
+from cpenv.core.files import DRAFT_PREFIX, replacing
 from cpenv.core.limits import Limits
 from cpenv.core.version import __version__
 from cpenv.evaluation.playing.experiment import Description
+from cpenv.evaluation.playing.status import mapped_status
 from cpenv.evaluation.reporting.report import Report, ordered_report
-from cpenv.evaluation.reporting.results import EpisodeResult, Match, printable
+from cpenv.evaluation.reporting.results import STOPPED, EpisodeResult, Match, failed, printable
 from cpenv.evaluation.storage.documents import parse
 from cpenv.strips.pddl.text import read_source
+from cpenv.strips.state import PREVENTER, SEEKER
 
-VERSION = 1
+VERSION = 2
 EPISODES = "episodes.jsonl"
 
-_LOCK, _DRAFT = ".lock", ".draft"
-_HARMLESS = {_LOCK, _DRAFT, ".DS_Store", "Thumbs.db", "desktop.ini"}
+_LOCK, _STATUS = ".lock", ".playing"
+_HARMLESS = {_LOCK, _STATUS, ".draft", ".DS_Store", "Thumbs.db", "desktop.ini"}
 _READING = Limits(file_megabytes=4096)
 
 
@@ -47,70 +50,100 @@ def read_report(folder: str | os.PathLike[str]) -> Report:
             wrote them in a newer format.
     """
     path = Path(folder, EPISODES)
-    header, episodes, _ = _parse(path, read_source(path, _READING).text)
+    header, episodes = _parse(path, read_source(path, _READING).text)
     options = header.options
     return ordered_report(episodes, options.worlds, options.seekers, options.preventers)
 
 
-@contextmanager
-def open_folder(
-    folder: Path, options: Description
-) -> Iterator[tuple[list[EpisodeResult], Callable[[EpisodeResult], None]]]:
-    """Hold a folder for one sweep. Gives the episodes already there, and a way to add one."""
-    from filelock import FileLock, Timeout
+class ResultsFolder:
+    """The folder of a running sweep, which `held` gives.
 
-    path = folder / EPISODES
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: exists and is not a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    names = {entry.name for entry in folder.iterdir()} - _HARMLESS
-    if names and EPISODES not in names:
-        raise InputError(
-            f"{folder}: holds {printable(min(names))} and no results; choose an empty folder"
-        )
-    try:
-        held = FileLock(folder / _LOCK).acquire(blocking=False)
-    except Timeout:
-        raise InputError(f"{folder}: another run is writing to this folder") from None
-    with held:
-        episodes = _resume(path, options)
-        with path.open("ab") as stream:
+    Attributes:
+        status: What the sweep's own process is playing. It stays on disk if that process dies.
+    """
 
-            def append(episode: EpisodeResult) -> None:
-                stream.write(_line(episode).encode())
-                stream.flush()
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._episodes = folder, folder / EPISODES
+        with self._naming_the_folder():
+            self.status = mapped_status(folder / _STATUS)
 
-            yield episodes, append
+    @classmethod
+    @contextmanager
+    def held(cls, folder: Path) -> Iterator[Self]:
+        """Lock a folder for one sweep. One that is made here and gets no results is removed."""
+        from filelock import FileLock, Timeout
 
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: exists and is not a folder")
+        made = [path for path in (folder, *folder.parents) if not path.exists()]
+        folder.mkdir(parents=True, exist_ok=True)
+        names = {entry.name for entry in folder.iterdir()} - _HARMLESS
+        drafts = {name for name in names if name.startswith(DRAFT_PREFIX)}
+        if (foreign := names - drafts) and EPISODES not in names:
+            raise InputError(
+                f"{folder}: holds {printable(min(foreign))} and no results; choose an empty folder"
+            )
+        try:
+            lock = FileLock(folder / _LOCK).acquire(blocking=False)
+        except Timeout:
+            raise InputError(f"{folder}: another run is writing to this folder") from None
+        with lock:
+            try:
+                yield cls(folder)
+            finally:
+                with suppress(OSError):
+                    for name in (_STATUS, *drafts):
+                        (folder / name).unlink(missing_ok=True)
+                    if made and not (folder / EPISODES).exists():
+                        (folder / _LOCK).unlink(missing_ok=True)
+                        for path in made:
+                            path.rmdir()
 
-def write_reports(report: Report, folder: Path) -> None:
-    texts = {"csv": report.to_csv(), "md": report.to_markdown(), "tex": report.to_latex()}
-    for suffix, text in texts.items():
-        (folder / f"results.{suffix}").write_bytes(text.encode())
-    report.plot(folder / "results.png")
+    @property
+    def has_results(self) -> bool:
+        return self._episodes.exists()
+
+    def resume(self, options: Description) -> list[EpisodeResult]:
+        """The episodes so far. The file is left with whole lines of this release's format."""
+        path = self._episodes
+        header = _Header("cpenv-results", VERSION, __version__, options)
+        text = read_source(path, _READING).text if path.exists() else ""
+        episodes: list[EpisodeResult] = []
+        if not _line(header).startswith(text):
+            header, episodes = _parse(path, text)
+            if change := _first_change(asdict(header.options), asdict(options)):
+                raise InputError(
+                    f"{path.parent}: made with other options ({printable(change)}); "
+                    "repeat those, or choose another folder"
+                )
+        whole = "".join([_line(header), *map(_line, episodes)]).encode()
+        if not text or path.read_bytes() != whole:
+            with replacing(path) as draft:
+                draft.write_bytes(whole)
+        return episodes
+
+    def append(self, episode: EpisodeResult) -> None:
+        with self._naming_the_folder(), self._episodes.open("ab") as stream:
+            stream.write(_line(episode).encode())
+
+    def write_reports(self, report: Report) -> None:
+        texts = {"csv": report.to_csv(), "md": report.to_markdown(), "tex": report.to_latex()}
+        for suffix, text in texts.items():
+            with replacing(self._folder / f"results.{suffix}") as draft:
+                draft.write_bytes(text.encode())
+        report.plot(self._folder / "results.png")
+
+    @contextmanager
+    def _naming_the_folder(self) -> Iterator[None]:
+        """The error of a write to an open file names no path."""
+        try:
+            yield
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self._folder)) from error
 
 
 def _line(document: _Header | EpisodeResult) -> str:
     return json.dumps(asdict(document)) + "\n"
-
-
-def _resume(path: Path, options: Description) -> list[EpisodeResult]:
-    """Leaves a file of whole lines in UTF-8, to which more can be appended."""
-    whole = _line(_Header("cpenv-results", VERSION, __version__, options))
-    text = read_source(path, _READING).text if path.exists() else ""
-    episodes: list[EpisodeResult] = []
-    if not whole.startswith(text):
-        header, episodes, whole = _parse(path, text)
-        if change := _first_change(asdict(header.options), asdict(options)):
-            raise InputError(
-                f"{path.parent}: made with other options ({printable(change)}); "
-                "repeat those, or choose another folder"
-            )
-    if not text or path.read_bytes() != whole.encode():
-        draft = path.with_name(_DRAFT)
-        draft.write_bytes(whole.encode())
-        draft.replace(path)
-    return episodes
 
 
 def _first_change(old: dict[str, Any], new: dict[str, Any]) -> str | None:
@@ -125,12 +158,11 @@ def _first_change(old: dict[str, Any], new: dict[str, Any]) -> str | None:
     return None
 
 
-def _parse(path: Path, text: str) -> tuple[_Header, list[EpisodeResult], str]:
-    """The header, the episodes, and the text without a last line that a kill has torn."""
+def _parse(path: Path, text: str) -> tuple[_Header, list[EpisodeResult]]:
+    """The header and the episodes in today's format, without a last line that a kill has torn."""
     lines = text.split("\n")
     header: _Header | None = None
     episodes: dict[tuple[Match, int], EpisodeResult] = {}
-    kept = []
     for number, line in enumerate(lines, 1):
         if not line.strip() or (header and number == len(lines) and _is_torn(line)):
             continue
@@ -145,10 +177,27 @@ def _parse(path: Path, text: str) -> tuple[_Header, list[EpisodeResult], str]:
                     raise InputError("an episode that an earlier line holds too")
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
-        kept.append(line + "\n")
     if header is None:
         raise InputError(f"{path}: is empty")
-    return header, list(episodes.values()), "".join(kept)
+    if header.version == 1:
+        return _header_from_version_1(header), [*map(_from_version_1, episodes.values())]
+    return header, list(episodes.values())
+
+
+def _header_from_version_1(header: _Header) -> _Header:
+    """There was one objective then."""
+    worlds = {
+        name: {**world, "objective": STOPPED} for name, world in header.options.worlds.items()
+    }
+    return replace(header, version=VERSION, options=replace(header.options, worlds=worlds))
+
+
+def _from_version_1(episode: EpisodeResult) -> EpisodeResult:
+    """Only the message told who had failed."""
+    if episode.error is None or episode.failed_by is not None:
+        return episode
+    by_seeker = episode.error.startswith(("the seeker's ", "the seeker took "))
+    return failed(episode, SEEKER if by_seeker else PREVENTER, episode.error)
 
 
 def _is_torn(line: str) -> bool:

@@ -1,0 +1,100 @@
+"""What can be done when a policy ends the caller's own process.
+
+The exit is kept from looking like success, and the next run says what was being played.
+"""
+
+import ctypes
+import os
+import platform
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+
+from cpenv.evaluation.playing.experiment import Experiment
+from cpenv.evaluation.playing.runner import playing_text
+from cpenv.evaluation.playing.status import Status, episode_key
+from cpenv.evaluation.reporting.results import Match
+
+UNFINISHED = 70
+"""The exit status, which `sysexits.h` has for an internal error."""
+
+
+@dataclass(frozen=True)
+class EarlierDeath:
+    """The episode in which an earlier run died, and whose code was running."""
+
+    match: Match
+    task: int
+    party: str
+    culprit: str
+    is_second: bool
+    """Whether the run before that died in the same episode."""
+
+
+def take_note_of_death(experiment: Experiment, status: Status) -> EarlierDeath | None:
+    """Warn of the episode that a dead run has left in the status, and mark it as retried."""
+    if not (key := status.episode):
+        return None
+    party, culprit, is_second = status.party, status.culprit, status.retried == key
+    status.retried, status.episode = key, 0
+    status.set_call()
+    matches = [match for world in experiment.worlds for match in experiment.matches(world)]
+    for task in experiment.tasks:
+        for match in matches:
+            if episode_key(match, task) == key:
+                where = f"in {culprit}, while playing {playing_text(match, task)}"
+                warnings.warn(f"the last run died {where}", stacklevel=4)
+                return EarlierDeath(match, task, party, culprit, is_second)
+    return None
+
+
+@contextmanager
+def failing_on_exit(activity: Callable[[], str | None]) -> Iterator[None]:
+    """Within the block, `os._exit` and C's `exit` name the activity, and never give status 0.
+
+    Neither raises an exception, so neither can be caught. A forked child exits as it likes.
+    """
+    process, real_exit, watching = os.getpid(), os._exit, True
+
+    def complain() -> bool:
+        if not (watching and os.getpid() == process and (doing := activity())):
+            return False
+        with suppress(OSError):
+            message = f"cpenv: the sweep is unfinished: its process was ended while {doing}\n"
+            os.write(2, message.encode(errors="replace"))
+        return True
+
+    def python_exit(status: int) -> None:
+        real_exit((status % 256 or UNFINISHED) if complain() else status)
+
+    def on_c_exit(argument: object) -> None:
+        if complain():
+            real_exit(UNFINISHED)
+
+    with ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread():
+            undo.callback(setattr, os, "_exit", real_exit)
+            os._exit = python_exit  # type: ignore[assignment]
+            if platform.libc_ver()[0] == "glibc":  # Others may ignore `__cxa_finalize`.
+                undo.enter_context(_at_c_exit(on_c_exit))
+        try:
+            yield
+        finally:
+            watching = False
+
+
+@contextmanager
+def _at_c_exit(function: Callable[[object], None]) -> Iterator[None]:
+    """Plain `atexit` cannot be undone, and would call into Python after that has shut down.
+
+    The C++ ABI's form takes a handle, and `__cxa_finalize` calls and removes what has that handle.
+    """
+    library, handle = ctypes.CDLL(None), ctypes.c_char()
+    callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(function)
+    library["__cxa_atexit"](callback, None, ctypes.byref(handle))
+    try:
+        yield
+    finally:
+        library["__cxa_finalize"](ctypes.byref(handle))

@@ -1,0 +1,96 @@
+"""An experiment as bytes, for a process that may have another current folder."""
+
+import pickle
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
+
+from cpenv.core.errors import InputError
+from cpenv.evaluation.playing.episodes import describe
+from cpenv.evaluation.playing.experiment import Experiment, is_model_file
+from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.worlds.registry import built_in_name, load_world
+
+
+class NotPortableError(InputError):
+    """Something cannot be pickled here, or cannot be unpickled in a worker."""
+
+
+@dataclass(frozen=True)
+class _PackedPolicy:
+    """Each policy is pickled by itself, so that one which cannot be does not hold back the rest."""
+
+    label: str
+    content: bytes = b""
+    problem: str | None = None
+    """Why there is no content."""
+
+
+def pack(experiment: Experiment) -> bytes:
+    """The bytes from which `unpack` makes the experiment again.
+
+    Raises:
+        NotPortableError: If a world or the back end cannot be pickled.
+        InputError: If a world cannot be loaded.
+    """
+    import cloudpickle
+
+    def packed(agent: str, name: str, policy: Any) -> _PackedPolicy:
+        label = f"the {agent} {name}"
+        anchored = Path(policy).absolute() if is_model_file(agent, policy) else policy
+        try:
+            return _PackedPolicy(label, cloudpickle.dumps(anchored))
+        except Exception as error:
+            return _PackedPolicy(label, problem=str(error))
+
+    def all_packed(agent: str) -> dict[str, Any]:
+        return {n: packed(agent, n, policy) for n, policy in experiment.policies(agent).items()}
+
+    portable = replace(
+        experiment,
+        worlds={
+            name: world if built_in_name(world) else load_world(world, experiment.limits)
+            for name, world in experiment.worlds.items()
+        },
+        seekers=all_packed(SEEKER),
+        preventers=all_packed(PREVENTER),
+    )
+    torch = sys.modules.get("torch")
+    try:
+        return bytes(cloudpickle.dumps((portable, bool(torch and not torch.is_grad_enabled()))))
+    except Exception as error:
+        raise NotPortableError(f"the sweep cannot be sent to a worker: {error}") from error
+
+
+def unpack(content: bytes) -> Experiment:
+    """The experiment, with policies that are still to be `unpacked`.
+
+    Raises:
+        NotPortableError: If a world or the back end cannot be unpickled.
+    """
+    try:
+        experiment, without_gradients = pickle.loads(content)
+    except Exception as error:
+        raise NotPortableError(f"a worker cannot load the sweep: {describe(error)}") from None
+    if without_gradients:  # A network's output cannot be turned into an array otherwise.
+        import torch
+
+        torch.set_grad_enabled(False)
+    return cast(Experiment, experiment)
+
+
+def unpacked(policy: Any) -> Any:
+    """A policy of an experiment as it was given, whether or not the experiment was packed.
+
+    Raises:
+        NotPortableError: If it could not be pickled, or cannot be unpickled.
+    """
+    if not isinstance(policy, _PackedPolicy):
+        return policy
+    if policy.problem is not None:
+        raise NotPortableError(f"{policy.label} cannot be sent to a worker: {policy.problem}")
+    try:
+        return pickle.loads(policy.content)
+    except Exception as error:
+        raise NotPortableError(f"a worker cannot load {policy.label}: {describe(error)}") from None
