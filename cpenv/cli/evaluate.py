@@ -52,7 +52,10 @@ def evaluate(
     ] = None,
     jobs: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Processes.  [default: all cores for a long sweep]"),
+        typer.Option(
+            metavar="N",
+            help="Worker processes; 1 plays in this one.  [default: all cores for a long sweep]",
+        ),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Play on this Dask cluster.")
@@ -65,6 +68,7 @@ def evaluate(
 ) -> None:
     """Compare preventers; by default, the paper's experiment."""
     from cpenv.evaluation import sweep
+    from cpenv.evaluation.playing.runner import playing_text
 
     # Dask logs a traceback for a lost scheduler, which the sweep reports in a line.
     logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
@@ -90,7 +94,7 @@ def evaluate(
     if failed := [episode for episode in report.episodes if episode.error is not None]:
         print(
             f"cpenv: {len(failed):,} of {len(report.episodes):,} episodes failed; the first, "
-            f"episode {failed[0].task} of {failed[0].preventer}: {failed[0].error}",
+            f"{playing_text(failed[0].match, failed[0].task)}: {failed[0].error}",
             file=sys.stderr,
         )
     if out:

@@ -3,11 +3,14 @@
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
+from cpenv.core.activity import main_thread_activity, reporting_slow_work
+
 _STDOUT, _STDERR = 1, 2
+_on_progress: list[Callable[[], None]] = []
 
 
 @contextmanager
@@ -27,6 +30,24 @@ def stdout_to_stderr() -> Iterator[None]:
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
+
+
+@contextmanager
+def reporting_silence() -> Iterator[None]:
+    """Say on standard error what a command is doing when it has been silent for some seconds."""
+    with reporting_slow_work(main_thread_activity) as progressed:
+        _on_progress.append(progressed)
+        try:
+            yield
+        finally:
+            _on_progress.remove(progressed)
+
+
+def print_progress(text: str) -> None:
+    """Print a part of a command's output at once, which ends its silence."""
+    print(text, flush=True)
+    for progressed in _on_progress:
+        progressed()
 
 
 @contextmanager

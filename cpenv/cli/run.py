@@ -18,7 +18,7 @@ from cpenv.cli.options import (
     parse_limits,
     parse_options,
 )
-from cpenv.cli.output import print_json, stdout_to_stderr
+from cpenv.cli.output import print_json, print_progress, stdout_to_stderr
 from cpenv.core.errors import InputError
 from cpenv.strips.state import PREVENTER, SEEKER
 
@@ -101,7 +101,7 @@ def _narrated(
     for scene in scenes:
         if not scene.turns:
             print(f"{env.world.name}, episode {env.stage.number}: {scene.title} against {seeker}\n")
-        print(narrate(scene), flush=True)
+        print_progress(narrate(scene))
         if scene.outcome:
             goal = true_goal(env)
             print(f"true goal {goal}: {env.world.goal_name(scene.task, goal)}")

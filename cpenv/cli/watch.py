@@ -1,8 +1,7 @@
 """`cpenv play` and `cpenv replay`."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -17,9 +16,6 @@ from cpenv.cli.options import (
 )
 from cpenv.core.errors import InputError, unknown
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
-
-if TYPE_CHECKING:
-    from cpenv.interface.scene import Scene
 
 
 def play(
@@ -38,11 +34,9 @@ def play(
     limit: LimitOptions = None,
 ) -> None:
     """Play an episode yourself, and then see how ADICP does on it."""
+    from cpenv.cli.game import play_against
     from cpenv.evaluation.playing import episodes
     from cpenv.interface.policy_loading import make_policy
-    from cpenv.rendering.player import Player, Quit
-    from cpenv.rendering.spectator import show_scenes
-    from cpenv.rendering.window import Window
 
     if role not in AGENTS:
         raise unknown("role", role, AGENTS)
@@ -51,44 +45,13 @@ def play(
     policies = {SEEKER: make_policy(SEEKER, seeker)}
     policies[PREVENTER] = make_policy(PREVENTER, preventer or "adicp")
     options, limits = parse_options(option), parse_limits(limit)
-    other = episodes.make_env(world, options, limits, seeker=policies[SEEKER], reveal=True)
+    for_adicp = episodes.make_env(world, options, limits, seeker=policies[SEEKER], reveal=True)
+    episodes.start(for_adicp, seed, goal)
     # A person who is held up can find another way, which a fixed plan cannot.
-    rules = {"allow_replanning": role == SEEKER or other.allow_replanning} | options
-    env = episodes.make_env(
-        other.world, {r: rules[r] for r in rules if r in episodes.RULES}, limits
-    )
-    episodes.start(other, seed, goal)
-    secret = episodes.true_goal(other)
-
-    def look() -> "Scene":
-        return replace(env.scene(), goal=secret if role == SEEKER or env.outcome else None)
-
-    with Window() as window:
-        person = Player(window, env.world, role, look)
-        sides = policies | {role: person}
-        try:
-            for _ in episodes.play(env, sides[SEEKER], sides[PREVENTER], seed, goal):
-                pass
-        except Quit:
-            return
-        adicp = make_policy(PREVENTER, "adicp")
-        theirs = list(episodes.scenes(other, policies[SEEKER], adicp, seed, goal, "ADICP"))
-        results = [
-            ("You", _result(look(), role)),
-            (f"ADICP against {seeker}", _result(theirs[-1], PREVENTER)),
-        ]
-        print(f"true goal {secret}: {env.world.goal_name(env.stage.task, secret)}")
-        for who, result in results:
-            print(f"{who}: {result}", flush=True)
-        while person.wants_replay(look(), results) and show_scenes(window, theirs):
-            pass
-
-
-def _result(last: "Scene", role: str) -> str:
-    from cpenv.simulation.endings import GOAL_REACHED
-
-    won, steps = (last.outcome == GOAL_REACHED) == (role == SEEKER), len(last.turns)
-    return f"{'won' if won else 'lost'} in {steps} step{'s' * (steps != 1)} ({last.outcome})"
+    rules = {"allow_replanning": role == SEEKER or for_adicp.allow_replanning} | options
+    rules = {name: value for name, value in rules.items() if name in episodes.RULES}
+    env = episodes.make_env(for_adicp.world, rules, limits)
+    play_against(policies, role, env, for_adicp, seed=seed, goal=goal, seeker_name=seeker)
 
 
 def replay(

@@ -8,6 +8,7 @@ from pygame import Rect, Surface
 
 from cpenv.interface.scene import Scene
 from cpenv.rendering import style
+from cpenv.rendering.busy import showing_slow_work
 from cpenv.rendering.canvas import Canvas
 from cpenv.rendering.frame import Painter
 from cpenv.rendering.window import Window, is_quit, pressed
@@ -28,7 +29,7 @@ def watch(scenes: Iterable[Scene]) -> None:
     Raises:
         InputError: If there is no display.
     """
-    with Window() as window:
+    with Window() as window, showing_slow_work(window):
         show_scenes(window, scenes)
 
 

@@ -13,7 +13,7 @@ from pygame.event import Event
 
 from cpenv.core.errors import InputError
 from cpenv.rendering import sprites
-from cpenv.rendering.canvas import Point
+from cpenv.rendering.canvas import Canvas, Point
 from cpenv.rendering.style import WHITE
 
 _DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER")
@@ -21,6 +21,7 @@ _UNSEEN = ("dummy", "offscreen")
 _POLL_MILLISECONDS = 100
 """Python handles Ctrl-C only between two waits."""
 _SHARE_OF_DESKTOP = 0.92
+_NOTICE_SIZE = (420, 90)
 
 
 class NoDisplayError(InputError):
@@ -47,6 +48,8 @@ class Window:
             raise _no_display("")
         self._picture: Surface | None = None
         self._area = Rect(0, 0, 1, 1)
+        self.attended_at = time.monotonic()
+        """When it last showed a picture or looked for events."""
 
     @staticmethod
     def _start() -> None:
@@ -71,7 +74,30 @@ class Window:
         # Another environment's close() may have taken the window away.
         if resized or not pygame.display.get_surface():
             self._open(picture.get_rect())
-        self._picture, screen = picture, pygame.display.get_surface()
+        self._picture, self.attended_at = picture, time.monotonic()
+        self._present(picture)
+
+    def show_notice(self, text: str) -> None:
+        """Put a line over the picture until the next one, and tell the desktop that we live."""
+        canvas = Canvas.blank(self._picture.get_size() if self._picture else _NOTICE_SIZE)
+        if self._picture:
+            canvas.surface.blit(self._picture, (0, 0))
+        area = canvas.surface.get_rect()
+        if not pygame.display.get_surface():
+            self._open(area)
+        pygame.event.pump()
+        canvas.pill(text, (area.centerx, _NOTICE_SIZE[1] // 2), 16)
+        self._present(canvas.surface)
+
+    def is_asked_to_quit(self) -> bool:
+        """Whether an event that means that is waiting. All events stay in the queue."""
+        waiting = pygame.event.get((pygame.QUIT, pygame.KEYDOWN))
+        for event in waiting:
+            pygame.event.post(event)
+        return any(map(is_quit, waiting))
+
+    def _present(self, picture: Surface) -> None:
+        screen = pygame.display.get_surface()
         assert screen is not None
         self._area = picture.get_rect().fit(screen.get_rect())
         if self._area.size != picture.get_size():
@@ -104,6 +130,7 @@ class Window:
         while True:
             wait = int(min(_POLL_MILLISECONDS, 1000 * (end - time.monotonic())))
             event = pygame.event.wait(wait) if wait > 0 else pygame.event.poll()
+            self.attended_at = time.monotonic()
             if event.type in (pygame.WINDOWEXPOSED, pygame.WINDOWSIZECHANGED) and self._picture:
                 self.show(self._picture)
             elif event.type != pygame.NOEVENT:

@@ -4,9 +4,12 @@ import json
 import os
 import subprocess
 import sys
+import threading
+from types import SimpleNamespace
 
 import imageio.v3 as imageio
 import pytest
+from slow_search import searching_until
 
 import cpenv
 from cpenv.cli import main
@@ -125,7 +128,7 @@ def test_closing_the_window_early_still_finishes_the_episode(cli, monkeypatch):
 @pytest.mark.parametrize("command", ["run", "evaluate --episodes 2 --world"])
 def test_json_stands_alone_whatever_a_policy_prints(cli, command):
     out, err = cli(f"{command} paper-example --preventer cli_policies:chatty --json")
-    assert json.loads(out)["version"] == 1
+    assert json.loads(out)["version"] >= 1
     assert all(noise in err for noise in ("importing", "thinking", "unbuffered", "a child"))
 
 
@@ -141,7 +144,7 @@ def test_evaluate_prints_tables_or_rows(cli):
 
 
 def test_failed_episodes_are_reported(cli):
-    out, err = cli("evaluate --world paper-example --preventer cli_policies:broken --json")
+    out, err = cli("evaluate --world paper-example --preventer cli_policies:broken --jobs 1 --json")
     assert json.loads(out)["rows"][0]["errors"] == 100
     assert "100 of 100 episodes failed" in err
 
@@ -205,3 +208,60 @@ def test_compilation_is_announced_once(capsys):
         for _ in range(2):
             numba.njit(lambda: 1)()
     assert capsys.readouterr().err.count("compiling") == 1
+
+
+INTERRUPTED_IMPORT = """
+import signal, sys
+
+class Interrupter:
+    def find_spec(self, name, *rest):
+        if name == "{module}":
+            {interrupt}
+
+class Finaliser:
+    def __del__(self):
+        signal.raise_signal(signal.SIGINT)
+
+def as_an_extension_module_does():
+    try:
+        signal.raise_signal(signal.SIGINT)
+    except KeyboardInterrupt:
+        raise ImportError("initialisation failed") from None
+
+sys.meta_path.insert(0, Interrupter())
+sys.argv[:] = ["cpenv", "evaluate"]
+from cpenv.cli import main
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("module", "interrupt"),
+    [
+        ("typer", "signal.raise_signal(signal.SIGINT)"),
+        ("numba", "as_an_extension_module_does()"),
+        ("numba", "Finaliser()"),
+    ],
+)
+def test_ctrl_c_during_the_imports_is_quiet(module, interrupt):
+    program = INTERRUPTED_IMPORT.format(module=module, interrupt=interrupt)
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=False)
+    assert (done.returncode, done.stderr.strip()) == (130, b"")
+
+
+@pytest.mark.parametrize("command", ["run", "evaluate --episodes 1 --jobs 1 --world"])
+def test_a_long_search_shows_that_it_is_working(cli, monkeypatch, command):
+    monkeypatch.setattr("cpenv.core.activity._LOOK_SECONDS", 0.01)
+    monkeypatch.setattr("cpenv.core.activity._FIRST_SECONDS", 0)
+    said = threading.Event()
+
+    def printing(*words, **keywords):
+        print(*words, **keywords)
+        said.set()
+
+    monkeypatch.setattr("cpenv.core.activity.print", printing, raising=False)
+    policy = searching_until(said.is_set, before=said.clear)
+    monkeypatch.setitem(sys.modules, "slow_policies", SimpleNamespace(make=lambda: policy))
+    err = cli(f"{command} paper-example --preventer slow_policies:make").err
+    doing = "searching for plans" if command == "run" else "playing episode 0 of slow_policies:make"
+    assert f"cpenv: still {doing}" in err

@@ -1,9 +1,13 @@
 """`cpenv play`, driven through pygame's event queue."""
 
+import sys
+from types import SimpleNamespace
+
 import pygame
 import pytest
 from pygame import Rect
 from pygame.event import Event
+from slow_search import searching_until
 
 import cpenv
 from cpenv.cli import main
@@ -100,6 +104,25 @@ def test_a_whole_plan_can_be_searched_for_and_clicked(world, play):
         events.append(lambda menu, command=command: click(menu.places()[command].center))
     output, _ = play(f"{world} --role seeker --seed 1 --preventer passive", events)
     assert f"You: won in {len(plan)} steps (goal_reached)" in output
+
+
+def test_the_window_shows_a_long_search_and_can_be_closed_during_it(play, monkeypatch):
+    monkeypatch.setattr("cpenv.rendering.busy._TICK_SECONDS", 0.01)
+    monkeypatch.setattr("cpenv.rendering.busy._PATIENCE_SECONDS", 0)
+    notices, show_notice = [], Window.show_notice
+
+    def noting(window, text):
+        show_notice(window, text)
+        if text.startswith("Searching for plans…") and searching:
+            notices.append(text)
+            pygame.event.post(Event(pygame.QUIT))
+
+    searching = []
+    policy = searching_until(lambda: False, before=lambda: searching.append(True))
+    monkeypatch.setattr(Window, "show_notice", noting)
+    monkeypatch.setitem(sys.modules, "slow_policies", SimpleNamespace(make=lambda: policy))
+    output, _ = play("paper-example --role seeker --preventer slow_policies:make", keys("UP"))
+    assert notices and output == ""
 
 
 def test_leaving_early_gives_nothing_away(play):
