@@ -7,6 +7,7 @@ from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.planning.belief_update import ProbabilisticSeekerModel, SeekerModel
 from cpenv.planning.centroids import Weights
 from cpenv.planning.planner import Planner
+from cpenv.planning.recognition import checked_beta
 from cpenv.strips.history import History, Turn
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, Literal, State, negation
 
@@ -49,12 +50,11 @@ class Dicp:
         backend: object = BUILTIN,
     ) -> None:
         self.recognizer = recognizer or self.recognizer
-        self.select, self.centroid, self.beta, self.backend = select, centroid, beta, backend
+        self.select, self.centroid, self.backend = select, centroid, backend
+        self.beta = checked_beta(beta)
         for option, valid in _CHOICES.items():
             if getattr(self, option) not in valid:
                 raise unknown(option, getattr(self, option), valid)
-        if not beta > 0:
-            raise InputError(f"beta must be above 0, not {beta!r}")
         self.target: Literal | None = None
         self._decided = False
 

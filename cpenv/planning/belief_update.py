@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from cpenv.planning.planner import Planner
 from cpenv.planning.recognition import highest_scoring, observed_costs, posterior
+from cpenv.planning.repeated_observations import RepeatedObservations
 from cpenv.planning.search.plan_graph import OFF_GRAPH, ROOT, PlanGraph
 from cpenv.planning.subsequences import embeds
 from cpenv.strips.state import NO_ACTION
@@ -75,6 +76,7 @@ class ProbabilisticSeekerModel(SeekerModel):
         self.beta = beta
         self._first_places = [self.place(goal) for goal in self.candidates]
         self._compared = self.candidates
+        self._repeated = [RepeatedObservations(planner, goal) for goal in self.task.goals]
         self._deltas: dict[int, float] = {}
 
     def _narrow(self, consistent: list[int]) -> None:
@@ -97,7 +99,8 @@ class ProbabilisticSeekerModel(SeekerModel):
 
     def _delta(self, goal: int) -> float:
         if goal not in self._deltas:
-            costs = observed_costs(self.planner, self.task.goals[goal], self.observations)
+            literals, repeated = self.task.goals[goal], self._repeated[goal]
+            costs = observed_costs(self.planner, literals, self.observations, repeated)
             self._deltas[goal] = costs.delta
         return self._deltas[goal]
 

@@ -10,8 +10,8 @@ from cpenv.strips.state import NO_ACTION, Literal, State, true_facts
 Weights = Mapping[Literal, int]
 """Whole numbers, so that ties are exact."""
 
-UNREACHABLE = 10**9
-"""The cost of a literal for which there is no plan."""
+UNREACHABLE = 10**30
+"""The cost of a literal for which there is no plan: more than any weighted sum of real costs."""
 EXACT_STATES = 100_000
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from cpenv.core.compiled import Array, inner, kernel
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.strips.state import Goal, Literal
-from cpenv.strips.table import ActionTable, indices
+from cpenv.strips.table import ActionTable, indices, precondition_of
 
 
 class Needs(NamedTuple):
@@ -24,41 +24,43 @@ def needs(graph: PlanGraph, table: ActionTable, goal: Goal, literals: Sequence[L
     """How a goal's plans need some literals. A goal literal is needed one step past the end."""
     shape = (len(graph.plans), len(literals))
     result = Needs(np.zeros(shape, np.float32), np.zeros(shape, np.int32))
-    _needs(graph, table, indices(goal), indices(literals), result)
+    _needs(graph, table, indices(goal), indices(literals), np.empty(shape, np.bool_), result)
     return result
 
 
 @inner
-def _among(literal: int, literals: Array, first: int, end: int) -> bool:
-    for at in range(first, end):
-        if literals[at] == literal:
+def _is_among(literal: int, literals: Array) -> bool:
+    for other in literals:
+        if other == literal:
             return True
     return False
 
 
 @kernel
-def _needs(graph: PlanGraph, table: ActionTable, goal: Array, literals: Array, out: Needs) -> None:
+def _needs(
+    graph: PlanGraph, table: ActionTable, goal: Array, literals: Array, always: Array, out: Needs
+) -> None:
     """Fill in `out` from the last node to the first, so that children come before their parent.
 
     A plan's last use of a literal is its first step only if the rest of the plan has no use for it.
-    Otherwise it is one step later than from the child.
+    Otherwise it is one step later than from the child. `always` says whether every plan from a node
+    needs a literal. The share cannot tell that, since it is rounded.
     """
     for node in range(len(graph.plans) - 1, -1, -1):
+        is_end = graph.start[node] == graph.start[node + 1]
         for column, literal in enumerate(literals):
-            share, earliest = 0.0, 0
-            if graph.start[node] == graph.start[node + 1]:
-                for wanted in goal:
-                    if wanted == literal:
-                        share, earliest = 1.0, 1
+            in_all = _is_among(literal, goal) if is_end else True
+            needing, earliest = (1.0, 1) if is_end and in_all else (0.0, 0)
             for edge in range(graph.start[node], graph.start[node + 1]):
-                child, row = graph.child[edge], 2 * graph.action[edge]
-                later = 1.0 * out.share[child, column]
-                step = out.deadline[child, column] + 1 if later > 0 else 0
-                if _among(literal, table.literals, table.start[row], table.start[row + 1]):
-                    step = step if later == 1 else 1
-                    later = 1.0
-                share += later * graph.plans[child]
+                child = graph.child[edge]
+                share, later = 1.0 * out.share[child, column], out.deadline[child, column]
+                step = later + 1 if later else 0
+                if _is_among(literal, precondition_of(table, graph.action[edge])):
+                    share, step = 1.0, step if always[child, column] else 1
+                else:
+                    in_all &= always[child, column]
+                needing += share * graph.plans[child]
                 if step and (earliest == 0 or step < earliest):
                     earliest = step
-            out.share[node, column] = share / graph.plans[node]
-            out.deadline[node, column] = earliest
+            out.share[node, column] = needing / graph.plans[node]
+            out.deadline[node, column], always[node, column] = earliest, in_all

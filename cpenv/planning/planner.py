@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,21 +16,42 @@ from cpenv.planning.heuristics.landmarks import extract_landmarks
 from cpenv.planning.heuristics.rule_based import index_rules
 from cpenv.planning.preprocessing.observations import compile_observations
 from cpenv.planning.preprocessing.relevance import relevance
+from cpenv.planning.preprocessing.static_index import StaticIndex
 from cpenv.planning.preprocessing.subtask import subtask
-from cpenv.planning.search.astar import ALL_PLANS, EACH_ATOM, ONE_PLAN
-from cpenv.planning.search.driver import Search
+from cpenv.planning.search.astar import ALL_PLANS, ONE_PLAN
+from cpenv.planning.search.driver import HeadStarts, Search
 from cpenv.planning.search.plan_counting import plan_graph
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.planning.search.search_space import NO_NODE, SearchSpace
 from cpenv.strips.bound import Bound
-from cpenv.strips.game import Task
-from cpenv.strips.state import SEEKER, Goal, Literal, State
+from cpenv.strips.budget import Budget
+from cpenv.strips.checks import (
+    checked_array,
+    checked_choice,
+    checked_indices,
+    checked_instance,
+    shown,
+)
+from cpenv.strips.game import Game, Task
+from cpenv.strips.lifted import pddl
+from cpenv.strips.state import AGENTS, SEEKER, Goal, Literal, State, true_facts
 from cpenv.strips.table import ActionTable, pack
 
 BOTH = "both"
 """In place of an agent: the two of them working together."""
 
 _MEMO_ENTRIES = 50_000
+_BOTH_FLAGS = 0x0101
+
+
+class _GameMemory(NamedTuple):
+    """What all planners of one game share. It changes how soon an answer comes, and no answer."""
+
+    static_index: StaticIndex
+    graph_head_starts: HeadStarts
+
+
+_GAMES: WeakKeyDictionary[Game, _GameMemory] = WeakKeyDictionary()
 
 
 class _Scope(NamedTuple):
@@ -42,7 +64,8 @@ class _Scope(NamedTuple):
 class Planner:
     """Optimal plans, plan graphs and landmarks, in any state that the task can reach.
 
-    Answers are remembered while the planner lives.
+    Answers are remembered while the planner lives. Every method raises `InputError` for a state,
+    a literal or an action that is not one of the task's.
 
     Args:
         task: The task to plan in.
@@ -52,7 +75,7 @@ class Planner:
         limits: Bounds on each search.
 
     Raises:
-        InputError: If the back end is unknown, not installed or not optimal.
+        InputError: If the agent is unknown, or the back end is unknown, absent or not optimal.
     """
 
     def __init__(
@@ -62,19 +85,31 @@ class Planner:
         backend: object = BUILTIN,
         limits: Limits = DEFAULT_LIMITS,
     ) -> None:
+        self.task, self.game = checked_instance("the task", task, Task), task.game
+        self.agent = checked_choice("agent", agent, (*AGENTS, BOTH))
+        self.limits = checked_instance("the limits", limits, Limits)
         game = task.game
-        self.task, self.game, self.agent, self.limits = task, game, agent, limits
-        possible, literals = reachable(game, game.table, task.initial)
+        if game not in _GAMES:
+            index = StaticIndex.of(game.table, len(game.facts), game.dynamic_facts)
+            _GAMES[game] = _GameMemory(index, HeadStarts())
+        self._game_memory = _GAMES[game]
+        start = game.pack(task.initial)
+        candidates = self._game_memory.static_index.candidates(start)
+        possible, literals = reachable(game.table, candidates, start, len(game.facts))
         own = range(len(possible)) if agent == BOTH else game.actions_of[agent]
-        self.actions: Array = np.flatnonzero(possible[own.start : own.stop]) + own.start
+        self.actions: Array = possible[own.start : own.stop].nonzero()[0] + own.start
         """The ground actions that can ever apply in this task. They are the rows of `table`."""
-        self.table = game.table.select(self.actions, np.repeat(literals[::2] & literals[1::2], 2))
+        # A fact varies if both of its literals can hold. Two flags are read as one number.
+        self._varies = literals.view(np.uint16) == _BOTH_FLAGS
+        wanted = (self._varies * np.uint16(_BOTH_FLAGS)).view(np.bool_)
+        self.table = game.table.select(self.actions, wanted)
+        """Those actions, without the literals that never change in this task."""
         self.engine: Backend | None = None
-        if backend != BUILTIN:
+        if not (isinstance(backend, str) and backend == BUILTIN):
             from cpenv.planning.backends.engines import EngineBackend
 
             self.engine = EngineBackend(task, agent, limits, backend)
-        self._small = True
+        self._head_starts = HeadStarts()
         self._searches: dict[Goal, Search] = {}
         self._scopes: dict[Literal, _Scope] = {}
         self._plans: dict[tuple[Literal, State], Plan | None] = {}
@@ -97,12 +132,15 @@ class Planner:
         Raises:
             LimitError: If the search goes past a limit.
         """
+        state, goal = self._checked_state(state), self.game.checked_literals(goal)
         if self.engine:
             return self.engine.plan(state, goal)
         if not self.might_reach(state, goal):
             return None
         search = self._search(goal)
-        return self._found(search, self._run(search, self.game.pack(state), ONE_PLAN))[0]
+        return self._found(search, search.run(self.game.pack(state), ONE_PLAN, self._head_starts))[
+            0
+        ]
 
     def plans(self, state: State, literals: Sequence[Literal]) -> list[Plan | None]:
         """Find a cheapest plan for each of several literals by itself.
@@ -117,6 +155,7 @@ class Planner:
         Raises:
             LimitError: If the search goes past a limit.
         """
+        state, literals = self._checked_state(state), self.game.checked_literals(literals)
         if len(self._plans) > _MEMO_ENTRIES:
             self._plans.clear()
         keys = {literal: (literal, state & self._scope(literal).facts) for literal in literals}
@@ -146,17 +185,27 @@ class Planner:
         Raises:
             LimitError: If the search goes past a limit.
         """
+        state, goal = self._checked_state(state), self.game.checked_literals(goal)
+        observations = checked_indices("observation", observations, len(self.game.actions))
+        if not isinstance(holds, bool | np.bool_):
+            raise InputError(f"holds must be True or False, not {shown(holds)}")
+        if not observations:  # Every plan holds them.
+            plan = self.plan(state, goal) if holds else None
+            return plan.cost if plan else None
         if self.engine:
             return self.engine.observed_cost(state, goal, observations, holds)
-        namesake, counter = self.game.namesake, len(self.game.facts)
+        namesake = self.game.namesake
         names = namesake[list(observations)].tolist()
-        table = compile_observations(self.table, namesake[self.actions], counter, names, holds)
-        facts = counter + len(names) + 1
+        compiled = compile_observations(
+            self.table, namesake[self.actions], len(self.game.facts), names, holds
+        )
+        table, facts = compiled.table, compiled.facts
         if holds:  # The world's heuristic knows nothing of the detours that observations force.
-            search = self._new_search(table, (*goal, 2 * (facts - 1)), facts, None)
+            search = self._new_search(table, (*goal, compiled.all_matched), facts, None)
         else:
             search = self._new_search(table, goal, facts, self._bound(goal))
-        space = self._run(search, pack(state | 1 << counter, facts), ONE_PLAN)
+        start = pack(state | compiled.none_matched, facts)
+        space = search.run(start, ONE_PLAN, self._head_starts)
         return None if space.found[0] == NO_NODE else space.progress["best"].item()
 
     def graph(self, state: State, goal: Goal) -> PlanGraph | None:
@@ -171,23 +220,23 @@ class Planner:
 
         Raises:
             InputError: If an action that matters to the goal costs 0.
-            LimitError: If the search goes past a limit.
+            LimitError: If the search goes past a limit, or there are over 10³⁰⁸ plans.
         """
+        state, goal = self._checked_state(state), self.game.checked_literals(goal)
         search = self._search(goal)
-        operators = search.task.operators[:-1]
-        if not operators["cost"].all():
-            free = self.game.name(
-                self.actions.item(operators["action"][operators["cost"].argmin()])
-            )
+        operators = search.task.operators
+        if np.count_nonzero(operators["cost"]) < len(operators) - 1:  # The goal operator is free.
+            free = self.actions.item(operators["action"][operators["cost"].argmin()])
             raise InputError(
-                f"{free} costs 0, so there may be endlessly many optimal plans; "
-                "in a game each of the seeker's actions must cost at least 1"
+                f"{self.game.name(free)} costs 0, so there may be endlessly many optimal plans; "
+                f"give the action {self.game.actions[free][0]!r} a cost of at least 1, or remove "
+                "the problem's (:metric ...) so that every action costs 1"
             )
-        if not self.might_reach(state, goal):
+        # LM-cut sees a dead end of the relaxation at once, but a world's rules need not.
+        if search.rules and not self.might_reach(state, goal):
             return None
-        return plan_graph(
-            search.task, self._run(search, self.game.pack(state), ALL_PLANS), self.actions
-        )
+        space = search.run(self.game.pack(state), ALL_PLANS, self._game_memory.graph_head_starts)
+        return plan_graph(search.task, space, self.actions)
 
     def landmarks(self, state: State, goal: Goal, given: Array) -> list[Literal] | None:
         """Find the literals that every plan needs. This is the paper's EXTRACTLANDMARKS.
@@ -199,8 +248,19 @@ class Planner:
 
         Returns:
             The causal landmarks of the delete relaxation, or None if that has no plan.
+
+        Raises:
+            LimitError: If finding them goes past a limit.
         """
-        return extract_landmarks(self._search(goal).task, self.game.pack(state), given)
+        state, goal = self._checked_state(state), self.game.checked_literals(goal)
+        given = checked_array("given", given, np.bool_)
+        if len(given) != 2 * len(self.game.facts):
+            raise InputError(
+                f"given must have an entry for each of the {2 * len(self.game.facts):,} literals, "
+                f"not {len(given):,}"
+            )
+        task = self._search(goal).task
+        return extract_landmarks(task, self.game.pack(state), given, Budget(self.limits))
 
     def might_reach(self, state: State, goal: Goal) -> bool:
         """Test a goal in the delete relaxation, which takes no search.
@@ -212,7 +272,9 @@ class Planner:
         Returns:
             False only if there is no plan.
         """
-        literals = reachable(self.game, self.table, state)[1]
+        state, goal = self._checked_state(state), self.game.checked_literals(goal)
+        rows = np.arange(len(self.actions), dtype=np.uint32)
+        literals = reachable(self.table, rows, self.game.pack(state), len(self.game.facts)).literals
         return all(literals[literal] for literal in goal)
 
     def relevant(self, literals: Iterable[Literal]) -> tuple[Array, State]:
@@ -224,9 +286,25 @@ class Planner:
         Returns:
             The ground actions that can contribute, and the facts that they or the literals need.
         """
-        actions, wanted = relevance(self.table, list(literals), len(self.game.facts))
-        facts = np.packbits(wanted[::2] | wanted[1::2], bitorder="little")
-        return self.actions[actions], int.from_bytes(facts.tobytes(), "little")
+        goal = self.game.checked_literals(literals)
+        actions, wanted = relevance(self.table, goal, len(self.game.facts))
+        return self.actions[actions], _as_fact_set(wanted[::2] | wanted[1::2])
+
+    @cached_property
+    def _constant_facts(self) -> State:
+        return _as_fact_set(~self._varies)
+
+    def _checked_state(self, state: State) -> State:
+        """The table leaves out what never changes, so it is wrong where that differs."""
+        state = self.game.checked_state(state)
+        changed = state ^ self.task.initial
+        if changed and changed & self._constant_facts:
+            atom = self.game.facts[next(true_facts(changed & self._constant_facts))]
+            raise InputError(
+                f"the task cannot reach this state, since nothing changes {pddl(atom)}; "
+                "make a Planner for a Task that starts there"
+            )
+        return state
 
     def _scope(self, literal: Literal) -> _Scope:
         if literal not in self._scopes:
@@ -238,17 +316,10 @@ class Planner:
         """Literals with the same relevant actions share one sweep of a small state space."""
         if not self.engine:
             search = self._search(literals)
-            space = search.run_blind(self.game.pack(state), EACH_ATOM)
+            space = search.sweep(self.game.pack(state))
             if space is not None:
                 return self._found(search, space)
         return [self.plan(state, (literal,)) for literal in literals]
-
-    def _run(self, search: Search, state: Array, wanted: int) -> SearchSpace:
-        """One state space too large for a blind search suggests that the others are too."""
-        search.small &= self._small
-        space = search.run(state, wanted)
-        self._small &= search.small
-        return space
 
     def _found(self, search: Search, space: SearchSpace) -> list[Plan | None]:
         actions, g = self.actions[search.task.operators["action"][:-1]], space.nodes["g"]
@@ -277,3 +348,7 @@ class Planner:
         if self.task.bound and self.agent == SEEKER and goal in self.task.goals:
             return self.task.bound(self.game, goal)
         return None
+
+
+def _as_fact_set(flags: Array) -> State:
+    return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")

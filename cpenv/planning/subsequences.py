@@ -1,4 +1,4 @@
-"""Whether the plans of a plan graph hold some observed actions as a subsequence."""
+"""Whether a plan, or the plans of a plan graph, hold some observed actions as a subsequence."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,13 @@ import numpy as np
 
 from cpenv.core.compiled import Array, kernel
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
+from cpenv.strips.game import Game
+
+
+def is_subsequence(game: Game, observations: Sequence[int], plan: Sequence[int]) -> bool:
+    """Whether a plan holds the observations in order. An action matches any of its name."""
+    names = iter(game.namesake[list(plan)].tolist())
+    return all(name in names for name in game.namesake[list(observations)].tolist())
 
 
 def embeds(graph: PlanGraph, namesake: Array, observations: Sequence[int]) -> tuple[bool, bool]:

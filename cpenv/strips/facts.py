@@ -5,13 +5,25 @@ from collections.abc import Iterable
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.strips.lifted import Atom, Condition
+from cpenv.core.errors import InputError
+from cpenv.strips.checks import (
+    checked_atom,
+    checked_condition,
+    checked_index,
+    checked_indices,
+    checked_integer,
+    checked_items,
+    shown,
+)
+from cpenv.strips.lifted import Atom, Condition, pddl
 from cpenv.strips.state import Goal, Literal, State, fact_set, true_facts
 from cpenv.strips.table import pack
 
 
 class NumberedFacts:
     """The half of a `Game` that concerns facts.
+
+    Every method raises `InputError` for an atom, a literal or a state that is not the game's.
 
     Args:
         facts: The atom of each fact.
@@ -34,7 +46,11 @@ class NumberedFacts:
         Returns:
             The state, with one bit for each fact.
         """
-        return fact_set(self.fact_number[atom] for atom in atoms)
+        items, number = checked_items("the atoms", atoms), self.fact_number
+        try:
+            return fact_set([number[atom] for atom in items])
+        except (KeyError, TypeError):
+            return fact_set([self._fact(atom) for atom in items])
 
     def atoms(self, state: State) -> list[Atom]:
         """List what is true in a state.
@@ -45,7 +61,7 @@ class NumberedFacts:
         Returns:
             The true facts, without those that were compiled away.
         """
-        return [self.facts[fact] for fact in true_facts(state)]
+        return [self.facts[fact] for fact in true_facts(self.checked_state(state))]
 
     def pack(self, state: State) -> Array:
         """Put a state in the form that kernels read.
@@ -56,7 +72,7 @@ class NumberedFacts:
         Returns:
             A new array of 64-bit words.
         """
-        return pack(state, len(self.facts))
+        return pack(self.checked_state(state), len(self.facts))
 
     def truth_values(self, state: State) -> Array:
         """Put a state in the form of a vector.
@@ -78,7 +94,12 @@ class NumberedFacts:
         Returns:
             Their literals in the same order, each of them once.
         """
-        literals = (2 * self.fact_number[atom] + (not positive) for atom, positive in conditions)
+        items, number = checked_items("a goal", conditions), self.fact_number
+        try:
+            literals = [2 * number[atom] + (not positive) for atom, positive in items]
+        except (KeyError, TypeError, ValueError):
+            checked = [checked_condition(item) for item in items]
+            literals = [2 * self._fact(atom) + (not positive) for atom, positive in checked]
         return tuple(dict.fromkeys(literals))
 
     def condition(self, literal: Literal) -> Condition:
@@ -90,4 +111,39 @@ class NumberedFacts:
         Returns:
             Its atom, and whether that is true.
         """
+        literal = checked_index("a literal", literal, 2 * len(self.facts))
         return Condition(self.facts[literal >> 1], not literal & 1)
+
+    def checked_state(self, state: State) -> State:
+        """Make sure that a value is a state of this game.
+
+        Args:
+            state: A Python or NumPy integer.
+
+        Returns:
+            The state as an `int`.
+        """
+        state = checked_integer("a state", state)
+        if state < 0 or state.bit_length() > len(self.facts):
+            raise InputError(
+                f"a state must have one bit for each of the game's {len(self.facts):,} facts, "
+                f"not be {shown(state)}"
+            )
+        return state
+
+    def checked_literals(self, literals: Iterable[Literal]) -> Goal:
+        """Make sure that some values are literals of this game.
+
+        Args:
+            literals: Python or NumPy integers.
+
+        Returns:
+            The literals as a tuple of `int`.
+        """
+        return checked_indices("literal", literals, 2 * len(self.facts))
+
+    def _fact(self, atom: object) -> int:
+        checked = checked_atom("an atom", atom)
+        if checked not in self.fact_number:
+            raise InputError(f"{pddl(checked)} is not one of the game's facts")
+        return self.fact_number[checked]

@@ -9,8 +9,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.bound import Bound
+from cpenv.strips.checks import (
+    checked_choice,
+    checked_condition,
+    checked_index,
+    checked_instance,
+    checked_items,
+    shown,
+)
 from cpenv.strips.facts import NumberedFacts
 from cpenv.strips.ground_table import ground_table
 from cpenv.strips.lifted import (
@@ -55,6 +64,9 @@ class Game(NumberedFacts):
     Facts that an action changes come first, then the `optional` static ones. Static facts of
     `situation` are compiled away. The seeker's actions precede the preventer's, each in the order
     of their schemas and then of their arguments' declaration.
+
+    Every method raises `InputError` for an agent, a command, an action, a literal or a state that
+    is not one of the game's.
 
     Args:
         seeker: The seeker's domain.
@@ -153,6 +165,11 @@ class Game(NumberedFacts):
                 members[agent][self.command_of[action]].append(action)
         return members
 
+    def _checked_action(self, action: int) -> int:
+        if type(action) is int and NO_ACTION <= action < len(self.actions):
+            return action
+        return checked_index("a ground action", action, len(self.actions), NO_ACTION)
+
     def name(self, action: int) -> str | None:
         """Write a ground action in PDDL.
 
@@ -162,6 +179,7 @@ class Game(NumberedFacts):
         Returns:
             The text, or None for `NO_ACTION`.
         """
+        action = self._checked_action(action)
         return None if action == NO_ACTION else pddl(self.actions[action])
 
     def command(self, action: int) -> int:
@@ -173,6 +191,7 @@ class Game(NumberedFacts):
         Returns:
             An action of the agent's `Discrete` space.
         """
+        action = self._checked_action(action)
         return NO_OP if action == NO_ACTION else self.command_of[action]
 
     def action(self, number: int) -> Action:
@@ -184,6 +203,7 @@ class Game(NumberedFacts):
         Returns:
             Its preconditions and effects as sets of facts.
         """
+        number = self._checked_action(number)
         if number not in self._bit_sets:
             pre, effects, _ = self.table.row(number)
             self._bit_sets[number] = Action(
@@ -205,7 +225,8 @@ class Game(NumberedFacts):
         Returns:
             The state after them.
         """
-        for action in actions:
+        state = self.checked_state(state)
+        for action in checked_items("the actions", actions):
             state = self.action(action).apply(state)
         return state
 
@@ -219,7 +240,7 @@ class Game(NumberedFacts):
         Returns:
             The ground action of each legal command, in order, from the no-op on.
         """
-        size = len(self.commands[agent])
+        size = len(self.commands[checked_choice("agent", agent, AGENTS)])
         mask, chosen = np.empty(size, np.int8), np.empty(size, np.int32)
         legal_commands(self.matchers[agent], self.pack(state), mask, chosen)
         (commands,) = mask.nonzero()
@@ -237,9 +258,10 @@ class Game(NumberedFacts):
             The ground action. For an illegal command, it is the one whose precondition begins with
             the most true literals, or `NO_ACTION` if the command has none.
         """
-        action = self.legal(agent, state).get(command)
-        if action is not None:
-            return action
+        legal, state = self.legal(agent, state), self.checked_state(state)
+        command = checked_index(f"the {agent}'s command", command, len(self.commands[agent]))
+        if command in legal:
+            return legal[command]
 
         def progress(action: int) -> int:
             return [holds(state, [literal]) for literal in self.table.row(action)[0]].index(False)
@@ -257,12 +279,23 @@ class Task:
         goals: The literals of each candidate goal.
         bound: Gives the world's own heuristic for a candidate goal of the seeker, if it has
             one.
+
+    Raises:
+        InputError: If the state or a goal's literal is not one of the game's.
     """
 
     game: Game
     initial: State
     goals: tuple[Goal, ...]
     bound: Callable[[Game, Goal], Bound] | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        game = checked_instance("a task's game", self.game, Game)
+        goals = tuple([game.checked_literals(g) for g in checked_items("the goals", self.goals)])
+        object.__setattr__(self, "initial", game.checked_state(self.initial))
+        object.__setattr__(self, "goals", goals)
+        if self.bound is not None and not callable(self.bound):
+            raise InputError(f"a task's bound must be a function or None, not {shown(self.bound)}")
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
@@ -282,13 +315,18 @@ class Task:
             InputError: If an action's cost is missing or out of range.
             LimitError: If grounding goes past a limit.
         """
-        atoms = [condition.atom for goal in scenario.goals for condition in goal]
+        checked_instance("the scenario", scenario, Scenario)
+        goals = [
+            [checked_condition(condition) for condition in checked_items("a goal", goal)]
+            for goal in checked_items("the goals", scenario.goals)
+        ]
+        atoms = [condition.atom for goal in goals for condition in goal]
         game = Game(
             scenario.seeker, scenario.preventer, scenario.situation, goal_atoms=atoms, limits=limits
         )
-        identities = [a for a in atoms if a[0] == EQUALS and a[1] == a[2]]
+        identities = [a for a in atoms if a == (EQUALS, a[-1], a[-1])]
         initial = game.common_start | game.state(identities)
-        return cls(game, initial, tuple(map(game.goal, scenario.goals)))
+        return cls(game, initial, tuple(map(game.goal, goals)))
 
     def scenario(self, true_goal: int | None = None) -> Scenario:
         """Put the task back in lifted form, as `write_folder` takes it.
@@ -298,8 +336,13 @@ class Task:
 
         Returns:
             The scenario.
+
+        Raises:
+            InputError: If there is no such goal.
         """
         game = self.game
+        if true_goal is not None:
+            true_goal = checked_index("the true goal", true_goal, len(self.goals))
         facts = game.fixed | {atom for atom in game.atoms(self.initial) if atom[0] != EQUALS}
         return Scenario(
             game.domains[SEEKER],

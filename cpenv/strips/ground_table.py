@@ -7,6 +7,7 @@ import numpy as np
 
 from cpenv.core.errors import InputError
 from cpenv.core.limits import Limits
+from cpenv.strips.checks import checked_instance, listed
 from cpenv.strips.grounding import Binding, Grounder, objects_by_type, substitute
 from cpenv.strips.lifted import EQUALS, MAX_COST, Atom, Domain, Schema, Situation
 from cpenv.strips.table import ActionTable, Row
@@ -32,6 +33,10 @@ def ground_table(
     limits: Limits,
 ) -> GroundTable:
     """Ground both domains together. The arguments are those of `Game`."""
+    checked_instance("the seeker's domain", seeker, Domain)
+    checked_instance("the preventer's domain", preventer, Domain)
+    checked_instance("the situation", situation, Situation)
+    checked_instance("the limits", limits, Limits)
     schemas = (*seeker.schemas, *preventer.schemas)
     changed = {atom[0] for schema in schemas for atom in (*schema.add, *schema.delete)}
     fixed = frozenset(atom for atom in situation.facts if atom[0] not in changed)
@@ -39,6 +44,11 @@ def ground_table(
     rank = {name: number for number, name in enumerate(dict.fromkeys(names))}
 
     possible = situation.facts | set(optional)
+    goal_atoms = set(goal_atoms)
+    if strangers := {term for atom in (possible - fixed) | goal_atoms for term in atom[1:]} - {
+        *rank
+    }:
+        raise InputError(f"facts name objects that are not declared: {listed(sorted(strangers))}")
     members = objects_by_type([seeker, preventer], situation.objects)
     found = Grounder(schemas, members, fixed, situation.values, limits).run(possible)
     ground = [

@@ -1,6 +1,5 @@
 """Grounding by relaxed reachability: only actions whose preconditions could all come true."""
 
-import time
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from itertools import count
 
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import Limits
+from cpenv.strips.budget import Budget
 from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Schema, pddl
 
 Binding = dict[str, str]
@@ -79,7 +79,7 @@ class Grounder:
         self._found: list[set[tuple[str, ...]]] = [set() for _ in schemas]
         self._total = 0
         self._steps = count()
-        self._deadline = time.monotonic() + limits.seconds
+        self._budget = Budget(limits, "grounding")
 
     def run(self, initial: Collection[Atom]) -> list[set[tuple[str, ...]]]:
         """The argument lists of each schema, given the atoms that may be true at the start."""
@@ -202,8 +202,5 @@ class Grounder:
         return atom in self._always
 
     def _tick(self) -> None:
-        if (
-            next(self._steps) % _STEPS_BETWEEN_CLOCK_READS == 0
-            and time.monotonic() > self._deadline
-        ):
-            raise LimitError(f"grounding took over {self._limits.seconds:g} s (the limit seconds)")
+        if next(self._steps) % _STEPS_BETWEEN_CLOCK_READS == 0:
+            self._budget.check_time()

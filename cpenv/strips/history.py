@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from cpenv.core.errors import InputError
+from cpenv.strips.checks import checked_instance, shown
 from cpenv.strips.game import Task
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State, joint_step
 
@@ -47,7 +48,7 @@ class History:
     """
 
     def __init__(self, task: Task) -> None:
-        self.task = task
+        self.task = checked_instance("the task", task, Task)
         self.state = task.initial
         self.turns: list[Turn] = []
 
@@ -60,6 +61,9 @@ class History:
 
         Returns:
             The new turn.
+
+        Raises:
+            InputError: If an agent has no such command.
         """
         game = self.task.game
         seeker = game.attempt(SEEKER, seeker_command, self.state)
@@ -81,12 +85,27 @@ class History:
         Raises:
             InputError: If the info is not that of the last step or of the next.
         """
-        step = info.get("step", 0)
+        if not isinstance(info, Mapping):
+            raise InputError(f"an info must be a mapping, not {shown(info)}")
+        step = _whole_entry(info, "step") if "step" in info else 0
         if step == len(self.turns):
             return None
         if step != len(self.turns) + 1:
             raise InputError(
                 f"this policy has seen {len(self.turns)} steps and was given the info of step "
-                f"{step}: reset it with each episode, and pass it the info of every step"
+                f"{shown(step)}: reset it with each episode, and pass it the info of every step"
             )
-        return self.advance(int(info["seeker_action"]), int(info["preventer_action"]))
+        return self.advance(
+            _whole_entry(info, "seeker_action"), _whole_entry(info, "preventer_action")
+        )
+
+
+def _whole_entry(info: Mapping[str, Any], key: str) -> int:
+    """A trainer's wrappers may have turned the number into an array or a tensor of one element."""
+    value: Any = info.get(key)
+    try:
+        if int(value) == value:
+            return int(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"the info's {key!r} must be a whole number, not {shown(value)}")

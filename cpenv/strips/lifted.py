@@ -13,7 +13,7 @@ Either = tuple[str, ...]
 EQUALS = "="
 ROOT_TYPE = "object"
 MAX_COST = 2**24
-"""Keeps the cost of a plan of several hundred actions within the search's 33 bits."""
+"""A search holds at most 2³⁰ states, so the cost of a plan fits in 64 bits with room to spare."""
 
 
 def pddl(atom: Atom) -> str:

@@ -17,12 +17,25 @@ from cpenv.core.compiled import (
     signed,
     true_in,
 )
+from cpenv.core.errors import LimitError
 from cpenv.strips.state import NO_ACTION, Literal, State
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 Row = tuple[Sequence[Literal], Sequence[Literal], int]
 """An action's precondition, the literals that it makes true, and its cost."""
+
+MOST_ENTRIES = 2**29
+"""Of a table's literals and actions together. Its indexes take three times as many, in 32 bits."""
+
+
+def check_table_size(entries: int) -> None:
+    """Refuse a table that is too large for the kernels to number."""
+    if entries > MOST_ENTRIES:
+        raise LimitError(
+            f"the ground actions have {entries:,} preconditions and effects in all; "
+            f"at most {MOST_ENTRIES:,} are supported"
+        )
 
 
 def pack(state: State, facts: int) -> Array:
@@ -54,6 +67,7 @@ class ActionTable(NamedTuple):
     @classmethod
     def of(cls, rows: Sequence[Row]) -> "ActionTable":
         parts = [part for pre, effects, _ in rows for part in (pre, effects)]
+        check_table_size(sum(map(len, parts)) + len(rows))
         return cls(
             indices(accumulate(map(len, parts), initial=0)),
             indices(chain.from_iterable(parts)),
@@ -73,10 +87,10 @@ class ActionTable(NamedTuple):
 
     def select(self, actions: Array, wanted: Array) -> "ActionTable":
         """Some of the actions, with only the literals whose entry in `wanted` is true."""
-        size = int((self.start[2 * actions + 2] - self.start[2 * actions]).sum())
-        start, literals = np.empty(2 * len(actions) + 1, np.uint32), np.empty(size, np.uint32)
-        _select(self, actions, wanted, start, literals)
-        return ActionTable(start, literals[: start[-1]], self.cost[actions])
+        start, cost = np.empty(2 * len(actions) + 1, np.uint32), np.empty(len(actions), np.int64)
+        literals = np.empty(_count_literals(self.start, actions), np.uint32)
+        size = _select(self, actions, wanted, start, literals, cost)
+        return ActionTable(start, literals[:size], cost)
 
     def followed_by(self, other: "ActionTable") -> "ActionTable":
         """This table's actions, and then the other's."""
@@ -109,18 +123,27 @@ def effects_of(table: ActionTable, action: int) -> Array:
 
 
 @kernel
+def _count_literals(start: Array, actions: Array) -> int:
+    size = 0
+    for action in actions:
+        size += signed(start[2 * action + 2]) - signed(start[2 * action])
+    return size
+
+
+@kernel
 def _select(
-    table: ActionTable, actions: Array, wanted: Array, start: Array, literals: Array
-) -> None:
-    """Copy the wanted literals of some actions into the arrays of a new table."""
+    table: ActionTable, actions: Array, wanted: Array, start: Array, literals: Array, cost: Array
+) -> int:
+    """Copy some actions into the arrays of a new table. Returns how many literals are wanted."""
     size = start[0] = 0
     for number in range(2 * len(actions)):
-        part = 2 * actions[number >> 1] + (number & 1)
+        action = actions[number >> 1]
+        part = 2 * action + (number & 1)
         for at in range(table.start[part], table.start[part + 1]):
-            if wanted[table.literals[at]]:
-                literals[size] = table.literals[at]
-                size += 1
-        start[number + 1] = size
+            literals[size] = table.literals[at]
+            size += wanted[table.literals[at]]
+        start[number + 1], cost[number >> 1] = size, table.cost[action]
+    return size
 
 
 @inner

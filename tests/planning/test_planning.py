@@ -36,7 +36,8 @@ def heuristic(request):
     """Tasks this small would otherwise never get past the blind search."""
     with pytest.MonkeyPatch.context() as patch:
         if request.param == "lm-cut":
-            patch.setattr(search, "_BLIND_ALLOWANCE", 0)
+            patch.setattr(search, "_HEAD_START", 0)
+            patch.setattr(search, "_SWEEP", 0)
         yield
 
 
@@ -90,8 +91,8 @@ def test_lm_cut_is_admissible_and_sees_relaxed_dead_ends(seed):
         part = subtask(Planner(task).table, literals, len(task.game.facts))
         atoms = enumerate(part.atoms["literal"][FIRST_ATOM:].tolist(), FIRST_ATOM)
         state = 1 + sum(1 << atom for atom, literal in atoms if holds(task.initial, [literal]))
-        memory = LmCutMemory.of(len(part.atoms), len(part.operators), len(part.items))
-        estimate = lm_cut(part, pack(state, len(part.atoms)), memory)
+        memory = LmCutMemory.of(len(part.atoms), len(part.operators))
+        estimate, _ = lm_cut(part, pack(state, len(part.atoms)), memory)
         assert (estimate != DEAD_END) == naive.relaxed_solvable(actions, true, goal)
         cost = naive.cost(actions, start, goal)
         assert cost is None or estimate <= cost
@@ -146,6 +147,7 @@ def delta(cost_with, cost_without):
     return math.inf if cost_without is None else cost_without - cost_with
 
 
+@pytest.mark.filterwarnings("ignore::cpenv.strips.checks.InputWarning")
 @many
 @given(seeds, st.integers(0, 3))
 def test_recognition_of_partial_observations(seed, length):
@@ -155,7 +157,10 @@ def test_recognition_of_partial_observations(seed, length):
     seen = [rng.choice(actions).name for _ in range(length)]
     domain, start = replace(scenario.seeker, schemas=actions), scenario.situation
     result = recognize(RecognitionProblem(domain, start, scenario.goals, tuple((n,) for n in seen)))
-    expected = [naive.observed_costs(actions, start.facts, goal, seen) for goal in scenario.goals]
+    true = [((name,), (name,) in start.facts) for name in domain.predicates]
+    possible = {a.name for a in actions if naive.relaxed_solvable(actions, true, a.precondition)}
+    kept = [name for name in seen if name in possible]
+    expected = [naive.observed_costs(actions, start.facts, goal, kept) for goal in scenario.goals]
     assert [(costs.cost_with, costs.cost_without) for costs in result.costs] == expected
     deltas = [delta(*costs) for costs in expected]
     assert result.most_probable == [goal for goal, d in enumerate(deltas) if d == max(deltas)]
@@ -207,7 +212,9 @@ def test_centroids(seed):
 
     def score(state):
         costs = {lit: naive.cost(actions, state, [game.condition(lit)]) for lit in weights}
-        return sum(weights[lit] * (10**9 if c is None else c) for lit, c in costs.items())
+        return sum(
+            weights[lit] * (centroids.UNREACHABLE if c is None else c) for lit, c in costs.items()
+        )
 
     start = scenario.situation.facts
     exact = centroids.exact_centroid(planner, task.initial, weights)

@@ -17,6 +17,7 @@ from unified_planning import engines, environment, exceptions, model  # type: ig
 from cpenv.core.errors import InputError, LimitError, unknown
 from cpenv.core.limits import Limits
 from cpenv.planning.backends.protocol import BACKENDS, FAST_DOWNWARD
+from cpenv.strips.checks import shown
 from cpenv.strips.lifted import Atom, Problem
 from cpenv.strips.pddl import to_unified_planning
 
@@ -53,7 +54,7 @@ def optimal_engine(wanted: Any) -> Any:
     if callable(engine):
         engine = engine()
     if not isinstance(engine, engines.Engine):
-        raise InputError(f"a back end is a name or a unified-planning engine, not {wanted!r}")
+        raise InputError(f"a back end is a name or a unified-planning engine, not {shown(wanted)}")
     if not _is_optimal(engine):
         raise InputError(f"the engine {engine.name!r} does not guarantee optimal plans")
     return engine

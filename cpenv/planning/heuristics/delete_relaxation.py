@@ -1,47 +1,76 @@
 """Reachability in the delete relaxation, where a literal that is once true stays true."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from cpenv.core.compiled import Array, kernel, true_in
-from cpenv.strips.game import Game
-from cpenv.strips.state import State
-from cpenv.strips.table import ActionTable
+from cpenv.core.compiled import Array, bit, inner, kernel, signed, unsigned
+from cpenv.strips.table import ActionTable, effects_of, precondition_of
+
+_END = -1
+"""Ends a linked list."""
 
 
-def reachable(game: Game, table: ActionTable, state: State) -> tuple[Array, Array]:
-    """Which of a table's actions, and which literals, can be reached if nothing is ever lost."""
-    actions = np.zeros(len(table.cost), np.bool_)
-    literals = np.empty(2 * len(game.facts), np.bool_)
-    pending = np.arange(len(actions))
-    _reach(table, game.pack(state), 2 * game.dynamic_facts, pending, actions, literals)
-    return actions, literals
+class Reachable(NamedTuple):
+    """What can be reached from a state if nothing is ever lost."""
+
+    actions: Array
+    """For each row of the table, whether the action can apply."""
+    literals: Array
+    """For each literal, whether it can hold."""
+
+
+def reachable(table: ActionTable, candidates: Array, state: Array, facts: int) -> Reachable:
+    """Explore from a packed state, with only the rows of the table listed in `candidates`."""
+    result = Reachable(np.zeros(len(table.cost), np.bool_), np.empty(2 * facts, np.bool_))
+    first_waiting, following = np.empty(2 * facts, np.int32), np.empty(len(candidates), np.int32)
+    _explore(table, candidates, state, first_waiting, following, result.actions, result.literals)
+    return result
+
+
+@inner
+def _first_lacking(table: ActionTable, action: int, literals: Array) -> int:
+    """The first of an action's preconditions that has not been reached, or `_END`."""
+    for literal in precondition_of(table, action):
+        if not literals[literal]:
+            return signed(literal)
+    return _END
 
 
 @kernel
-def _reach(
-    table: ActionTable, state: Array, static: int, pending: Array, actions: Array, literals: Array
+def _explore(
+    table: ActionTable,
+    candidates: Array,
+    state: Array,
+    first_waiting: Array,
+    following: Array,
+    actions: Array,
+    literals: Array,
 ) -> None:
-    """Mark the reachable `actions` and `literals`, in passes over the `pending` actions.
+    """Mark the reachable `actions` and `literals`.
 
-    An action that lacks a literal from `static` on is dropped, since those never change.
+    A candidate that lacks a literal waits in that literal's list, and is looked at again only when
+    the literal is reached. The list begins at `first_waiting[literal]`, and `following` links it.
+    The candidates that are ready to be looked at form one more such list.
     """
+    for fact in range(len(literals) // 2):
+        is_true = bit(state, fact)
+        literals[2 * fact], literals[2 * fact + 1] = is_true, not is_true
     for literal in range(len(literals)):
-        literals[literal] = true_in(state, literal)
-    size, grew = len(pending), True
-    while grew:
-        before, size, grew = size, 0, False
-        for action in pending[:before]:
-            waiting = False
-            for at in range(table.start[2 * action], table.start[2 * action + 1]):
-                if not literals[table.literals[at]]:
-                    waiting = True
-                    if table.literals[at] >= static:
-                        break
-            else:
-                if waiting:
-                    pending[size] = action
-                    size += 1
-                    continue
-                actions[action] = grew = True
-                for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
-                    literals[table.literals[at]] = True
+        first_waiting[literal] = _END
+    for candidate in range(len(candidates)):
+        following[candidate] = candidate - 1
+    ready = len(candidates) - 1
+    while ready != _END:
+        candidate, ready = ready, signed(following[ready])
+        action = unsigned(candidates[candidate])
+        lacking = _first_lacking(table, action, literals)
+        if lacking != _END:
+            following[candidate], first_waiting[lacking] = first_waiting[lacking], candidate
+            continue
+        actions[action] = True
+        for effect in effects_of(table, action):
+            literals[effect] = True
+            while first_waiting[effect] != _END:
+                woken = signed(first_waiting[effect])
+                first_waiting[effect], following[woken], ready = following[woken], ready, woken

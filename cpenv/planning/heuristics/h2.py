@@ -26,17 +26,23 @@ from cpenv.planning.preprocessing.subtask import (
     preconditions,
     translate_state,
 )
+from cpenv.strips.budget import Budget
 
 _MOST_ATOMS = 2048
 """The work grows with their square."""
 
 
-def proves_unsolvable(task: Subtask, state: Array) -> bool:
+def proves_unsolvable(task: Subtask, state: Array, budget: Budget) -> bool:
     """Whether h² shows that no plan starts in a packed state. False proves nothing."""
     atoms = len(task.atoms)
     if atoms > _MOST_ATOMS:
         return False
-    return not _reaches_goal(task, state, np.zeros((atoms + 1, atoms // 64 + 1), np.uint64))
+    pairs = np.zeros((atoms + 1, atoms // 64 + 1), np.uint64)
+    while _extend_pairs(task, state, pairs):
+        if pairs.item(TRUE, 0) >> SOLVED & 1:
+            return False
+        budget.check_time()
+    return True
 
 
 @inner
@@ -72,22 +78,22 @@ def _pair_with(pairs: Array, atom: int, others: Array) -> bool:
 
 
 @kernel
-def _reaches_goal(task: Subtask, state: Array, pairs: Array) -> bool:
-    """Apply operators to the set of reachable pairs, until it holds the goal or stops growing.
+def _extend_pairs(task: Subtask, state: Array, pairs: Array) -> bool:
+    """Apply each operator once to the set of reachable pairs. True if the set grew.
 
     Row a of `pairs` holds, as packed words, the atoms that can hold together with atom a. So the
-    row of `TRUE` holds every reachable atom. The last row is working memory.
+    row of `TRUE` holds every reachable atom. The last row is working memory. An empty set begins
+    with the pairs of `state`.
     """
     possible = pairs[-1]
-    translate_state(task, state, possible)
-    for atom in range(len(task.atoms)):
-        for word in range(len(possible)):
-            pairs[atom, word] = possible[word] * np.uint64(bit(possible, atom))
-    grew = True
-    while grew and not bit(pairs[TRUE], signed(SOLVED)):
-        grew = False
-        for operator in range(len(task.operators)):
-            if _possible_after(task, operator, pairs, possible):
-                for added in adds(task, operator):
-                    grew |= _pair_with(pairs, signed(added), possible)
-    return bit(pairs[TRUE], signed(SOLVED))
+    if not bit(pairs[TRUE], signed(TRUE)):
+        translate_state(task, state, possible)
+        for atom in range(len(task.atoms)):
+            for word in range(len(possible)):
+                pairs[atom, word] = possible[word] * np.uint64(bit(possible, atom))
+    grew = False
+    for operator in range(len(task.operators)):
+        if _possible_after(task, operator, pairs, possible):
+            for added in adds(task, operator):
+                grew |= _pair_with(pairs, signed(added), possible)
+    return grew

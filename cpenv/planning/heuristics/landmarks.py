@@ -12,17 +12,27 @@ from cpenv.planning.preprocessing.subtask import (
     preconditions,
     users,
 )
+from cpenv.strips.budget import Budget
 from cpenv.strips.state import Literal
 
+_WORK_BETWEEN_PAUSES = 20_000_000
+"""In words of labels read or written."""
 
-def extract_landmarks(task: Subtask, state: Array, given: Array) -> list[Literal] | None:
+
+def extract_landmarks(
+    task: Subtask, state: Array, given: Array, budget: Budget
+) -> list[Literal] | None:
     """The literals that every relaxed plan needs, or None if there is no relaxed plan.
 
     The literals marked in `given` count as true beside those of the packed `state`.
     """
     atoms = len(task.atoms)
-    labels = np.zeros((atoms + 1, atoms // 64 + 1), np.uint64)
-    _propagate_labels(task, state, given, labels, np.ones(len(task.operators), np.bool_))
+    words = atoms // 64 + 1
+    if 8 * atoms * words > budget.bytes:
+        raise budget.out_of_memory()
+    labels, stale = np.zeros((atoms + 1, words), np.uint64), np.ones(len(task.operators), np.bool_)
+    while not _propagate_labels(task, state, given, labels, stale):
+        budget.check_time()
     needed = np.unpackbits(labels[SOLVED].view(np.uint8), count=atoms, bitorder="little")
     if not needed[SOLVED]:
         return None
@@ -62,26 +72,29 @@ def _narrow_label(atom: int, label: Array, needed: Array) -> bool:
 @kernel
 def _propagate_labels(
     task: Subtask, state: Array, given: Array, labels: Array, stale: Array
-) -> None:
+) -> bool:
     """Label each atom with the atoms that every relaxed way to it needs.
 
     Row a of `labels` is atom a's label as packed words, and the last row is working memory. An atom
     that has been reached is in its own label. Labels shrink to what all achievers need, until
     nothing changes. `stale` marks the operators with a precondition whose label has changed.
+    Returns True at the end, and False at a pause, after which it can be called again.
     """
     for atom in range(len(task.atoms)):
         literal = signed(task.atoms[atom].literal)
         if atom == TRUE or (atom != SOLVED and (true_in(state, literal) or given[literal])):
             set_bit(labels[atom], atom)
-    needed, changed = labels[-1], True
-    while changed:
-        changed = False
+    needed, changed, work = labels[-1], True, 0
+    while changed and work < _WORK_BETWEEN_PAUSES:
+        changed, work = False, work + len(stale)
         for operator in range(len(stale)):
             was_stale, stale[operator] = stale[operator], False
             if not (was_stale and _unite_preconditions(task, operator, labels, needed)):
                 continue
+            work += len(needed) * (len(preconditions(task, operator)) + len(adds(task, operator)))
             for added in adds(task, operator):
                 if _narrow_label(signed(added), labels[added], needed):
                     changed = True
                     for user in users(task, added):
                         stale[user] = True
+    return not changed

@@ -3,13 +3,17 @@
 Each round finds a set of operators of which every plan must use one: a cut. It adds the cut's least
 cost to the estimate, and takes that much off the cost of each of its operators. The rounds end when
 the goal can be reached for free in the delete relaxation.
+
+A cut here holds every operator that enters the goal zone. The original also walks forward from the
+state, to leave out those that cannot be reached without passing the zone. That walk takes more time
+than the slightly smaller cuts save.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import ONE, Array, bit, inner, kernel, signed, trailing_zeros, unsigned
+from cpenv.core.compiled import Array, bit, inner, kernel, unsigned
 from cpenv.planning.preprocessing.subtask import (
     SOLVED,
     Subtask,
@@ -19,47 +23,50 @@ from cpenv.planning.preprocessing.subtask import (
     users,
 )
 
-DEAD_END = 2**38
-"""The estimate of a state from which no plan starts."""
+DEAD_END = 2**62
+"""The estimate of a state from which no plan starts. Real costs stay below 2⁵⁵."""
 
-_UNSEEN, _BEFORE_GOAL, _GOAL_ZONE = range(3)
-"""Where an atom lies in a round. From the goal zone, the goal can be reached for free."""
 _NO_SUPPORTER = -1
-_ATOM_BITS = 24
+_ATOM_BITS = 31
+_LARGEST_HMAX = 2**32 - 1
+"""Larger values count as this, so that they fit a key. Any choice of supporters gives true cuts."""
+_MOST_WORK = 20_000_000
+"""An evaluation cannot be interrupted, so after this much work it settles for the cuts so far."""
 
-_ATOM = np.dtype([("hmax", np.int64), ("zone", np.int64)], align=True)
+_ATOM = np.dtype([("hmax", np.int64), ("in_zone", np.bool_)], align=True)
 _OPERATOR = np.dtype(
     [
         ("cost", np.int64),  # What the cuts so far have left of it.
         ("hmax", np.int64),  # That of its supporter.
         ("supporter", np.int32),  # Its precondition with the largest h-max.
         ("unreached", np.int32),  # How many of its preconditions have no h-max yet.
+        ("in_cut", np.bool_),
     ],
     align=True,
 )
 
 
 class LmCutMemory(NamedTuple):
-    """The working memory of the heuristic. Nothing in it lasts from one state to the next."""
+    """The working memory of the heuristic. Each evaluation begins afresh."""
 
     atoms: Array
     operators: Array
     heap: Array
     """A binary heap from entry 1 on. A key is an atom's h-max, followed by the atom's bits."""
-    stack: Array
-    """The atoms that a depth-first search has yet to visit."""
-    frontier: Array
-    """The operators that a breadth-first search has reached."""
+    zone: Array
+    """The atoms of this round's goal zone, from which the goal can be reached for free."""
+    cut: Array
+    """The operators of this round's cut."""
 
     @classmethod
-    def of(cls, atoms: int, operators: int, items: int) -> "LmCutMemory":
-        """Enough for a subtask with arrays of these lengths."""
+    def of(cls, atoms: int, operators: int) -> "LmCutMemory":
+        """Enough for a subtask with these numbers of each."""
         return cls(
             np.empty(atoms, _ATOM),
             np.empty(operators, _OPERATOR),
-            np.empty(items + atoms, np.int64),
+            np.empty(3 * atoms, np.int64),
             np.empty(atoms, np.uint32),
-            np.empty(operators + 1, np.uint32),
+            np.empty(operators, np.uint32),
         )
 
 
@@ -87,9 +94,23 @@ def _pop(heap: Array, size: int) -> int:
 
 
 @inner
+def _drop_outdated_keys(atoms: Array, heap: Array, size: int) -> int:
+    """Keep only each atom's latest key, which makes room in a full heap. Returns the new size."""
+    kept = 0
+    for at in range(1, size + 1):
+        key = heap[at]
+        if key >> _ATOM_BITS == atoms[key & (2**_ATOM_BITS - 1)].hmax:
+            _push(heap, kept, key)
+            kept += 1
+    return kept
+
+
+@inner
 def _relax(task: Subtask, memory: LmCutMemory, size: int, operator: int) -> int:
     """Queue each atom that an operator reaches more cheaply than before. Returns the new size."""
-    hmax = memory.operators[operator].hmax + memory.operators[operator].cost
+    hmax = min(memory.operators[operator].hmax + memory.operators[operator].cost, _LARGEST_HMAX)
+    if size + len(memory.atoms) >= len(memory.heap):
+        size = _drop_outdated_keys(memory.atoms, memory.heap, size)
     for atom in adds(task, operator):
         if hmax < memory.atoms[atom].hmax:
             memory.atoms[atom].hmax = hmax
@@ -110,8 +131,12 @@ def _choose_supporter(task: Subtask, memory: LmCutMemory, operator: int) -> None
 
 
 @inner
-def _update_hmax(task: Subtask, memory: LmCutMemory, size: int, first_round: bool) -> None:
-    """Dijkstra's algorithm from the atoms in the heap. After the first round, values only fall."""
+def _update_hmax(task: Subtask, memory: LmCutMemory, size: int, first_round: bool) -> int:
+    """Run Dijkstra's algorithm from the atoms in the heap, and return the work done.
+
+    After the first round values only fall, so only operators whose supporter fell are looked at.
+    """
+    work = 0
     while size:
         key = _pop(memory.heap, size)
         size -= 1
@@ -120,6 +145,7 @@ def _update_hmax(task: Subtask, memory: LmCutMemory, size: int, first_round: boo
             continue
         for operator in users(task, atom):
             record = memory.operators[operator]
+            work += 1
             if record.supporter == atom:
                 before = record.hmax
                 if before <= hmax:
@@ -135,66 +161,47 @@ def _update_hmax(task: Subtask, memory: LmCutMemory, size: int, first_round: boo
             else:
                 continue
             size = _relax(task, memory, size, operator)
+    return work
 
 
 @inner
-def _mark_goal_zone(task: Subtask, memory: LmCutMemory) -> None:
-    """Walk back from the goal to the supporters of operators that cost nothing any more."""
-    atoms, stack = memory.atoms, memory.stack
-    for atom in range(len(atoms)):
-        atoms[atom].zone = _UNSEEN
-    atoms[SOLVED].zone, stack[0], top = _GOAL_ZONE, SOLVED, 1
-    while top:
-        top -= 1
-        for operator in achievers(task, stack[top]):
+def _grow_goal_zone(task: Subtask, memory: LmCutMemory) -> tuple[int, int, int]:
+    """Walk back from the goal to the supporters of operators that cost nothing any more.
+
+    The atoms on the way are listed in `zone`, and their achievers that still cost something in
+    `cut`. Returns the lengths of these two lists, and the work done.
+    """
+    memory.atoms[SOLVED].in_zone, memory.zone[0] = True, SOLVED
+    zone_size, cut_size, visited, work = 1, 0, 0, 0
+    while visited < zone_size:
+        for operator in achievers(task, memory.zone[unsigned(visited)]):
             record = memory.operators[operator]
-            if record.cost or record.supporter == _NO_SUPPORTER:
+            work += 1
+            if record.unreached or record.in_cut:
                 continue
             supporter = unsigned(record.supporter)
-            if atoms[supporter].zone != _GOAL_ZONE:
-                atoms[supporter].zone, stack[top] = _GOAL_ZONE, supporter
-                top += 1
-
-
-@inner
-def _queue_supported(task: Subtask, memory: LmCutMemory, atom: int, size: int) -> int:
-    """Append to `frontier` the operators that an atom supports. Returns its new length."""
-    memory.atoms[atom].zone = _BEFORE_GOAL
-    for operator in users(task, atom):
-        memory.frontier[unsigned(size)] = operator
-        size += memory.operators[operator].supporter == atom
-    return size
-
-
-@inner
-def _find_cut(task: Subtask, state: Array, memory: LmCutMemory) -> int:
-    """Walk forward from the state, up to the operators that lead into the goal zone.
-
-    These are gathered at the beginning of `frontier`. Returns their number.
-    """
-    atoms, frontier = memory.atoms, memory.frontier
-    size = visited = cut = 0
-    for word in range(len(state)):
-        holding = state[word]
-        while holding:
-            size = _queue_supported(
-                task, memory, unsigned(64 * word + signed(trailing_zeros(holding))), size
-            )
-            holding &= holding - ONE
-    while visited < size:
-        operator, crosses = frontier[unsigned(visited)], False
+            if record.cost:
+                record.in_cut, memory.cut[unsigned(cut_size)] = True, operator
+                cut_size += 1
+            elif not memory.atoms[supporter].in_zone:
+                memory.atoms[supporter].in_zone, memory.zone[unsigned(zone_size)] = True, supporter
+                zone_size += 1
         visited += 1
-        unseen = False
-        for added in adds(task, operator):
-            crosses |= atoms[added].zone == _GOAL_ZONE
-            unseen |= atoms[added].zone == _UNSEEN
-        frontier[unsigned(cut)] = operator
-        cut += crosses
-        if unseen > crosses:
-            for added in adds(task, operator):
-                if atoms[added].zone == _UNSEEN:
-                    size = _queue_supported(task, memory, added, size)
-    return cut
+    return zone_size, cut_size, work
+
+
+@inner
+def _find_cut(task: Subtask, memory: LmCutMemory) -> tuple[int, int]:
+    """List in `cut` the operators that enter the goal zone. Returns their number and the work."""
+    zone_size, candidates, work = _grow_goal_zone(task, memory)
+    size = 0
+    for operator in memory.cut[:candidates]:
+        record = memory.operators[operator]
+        record.in_cut, memory.cut[unsigned(size)] = False, operator
+        size += not memory.atoms[unsigned(record.supporter)].in_zone
+    for atom in memory.zone[:zone_size]:
+        memory.atoms[atom].in_zone = False
+    return size, work
 
 
 @inner
@@ -203,10 +210,10 @@ def _begin(task: Subtask, state: Array, memory: LmCutMemory) -> int:
     for operator in range(len(task.operators)):
         record = memory.operators[operator]
         record.cost, record.supporter = task.operators[operator].cost, _NO_SUPPORTER
-        record.unreached = len(preconditions(task, operator))
+        record.unreached, record.in_cut = len(preconditions(task, operator)), False
     size = 0
     for atom in range(len(task.atoms)):
-        memory.atoms[atom].hmax = DEAD_END
+        memory.atoms[atom].hmax, memory.atoms[atom].in_zone = DEAD_END, False
         if bit(state, atom):
             memory.atoms[atom].hmax = 0
             size += 1
@@ -215,22 +222,24 @@ def _begin(task: Subtask, state: Array, memory: LmCutMemory) -> int:
 
 
 @kernel
-def lm_cut(task: Subtask, state: Array, memory: LmCutMemory) -> int:
-    """A lower bound on the cost of a plan from a packed state of atoms, or `DEAD_END`."""
-    size, estimate = _begin(task, state, memory), 0
+def lm_cut(task: Subtask, state: Array, memory: LmCutMemory) -> tuple[int, int]:
+    """A lower bound on the cost of a plan from a packed state of atoms, and the work it took.
+
+    The bound is `DEAD_END` if the delete relaxation has no plan. Work is counted in operators
+    looked at.
+    """
+    size, estimate, work = _begin(task, state, memory), 0, len(task.operators)
     while True:
-        _update_hmax(task, memory, size, estimate == 0)
+        work += _update_hmax(task, memory, size, estimate == 0)
         if memory.atoms[SOLVED].hmax == DEAD_END:
-            return DEAD_END
-        if memory.atoms[SOLVED].hmax == 0:
-            return estimate
-        _mark_goal_zone(task, memory)
-        cut = memory.frontier[: _find_cut(task, state, memory)]
+            return DEAD_END, work
+        if memory.atoms[SOLVED].hmax == 0 or work > _MOST_WORK:
+            return estimate, work
+        cut_size, cut_work = _find_cut(task, memory)
         least = DEAD_END
-        for operator in cut:
+        for operator in memory.cut[:cut_size]:
             least = min(least, memory.operators[operator].cost)
-        estimate += least
-        size = 0
-        for operator in cut:
+        estimate, work, size = estimate + least, work + cut_work, 0
+        for operator in memory.cut[:cut_size]:
             memory.operators[operator].cost -= least
             size = _relax(task, memory, size, operator)

@@ -5,8 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import ONE, Array, inner, kernel, signed, trailing_zeros
+from cpenv.core.errors import InputError
 from cpenv.planning.preprocessing.subtask import FIRST_ATOM, TRUE, Subtask
 from cpenv.strips.bound import NO_CONDITION, Bound
+from cpenv.strips.checks import checked_array, checked_instance
+from cpenv.strips.lifted import MAX_COST
+from cpenv.strips.table import MOST_ENTRIES
 
 _END = -1
 """Ends a linked list."""
@@ -47,24 +51,44 @@ class RuleIndex(NamedTuple):
 
 def index_rules(bound: Bound, task: Subtask, facts: int) -> RuleIndex:
     """File a bound's rules. One about an irrelevant literal is dropped, which is admissible."""
-    index = RuleIndex.empty(len(task.atoms), len(bound.rules), len(bound.weights))
-    _file_rules(bound, task.atoms, np.zeros(2 * facts, np.uint32), index)
+    checked_instance("what a task's bound returns", bound, Bound)
+    rules = checked_array("a bound's rules", bound.rules, np.int64, dimensions=2)
+    weights = checked_array("a bound's weights", bound.weights, np.int64)
+    if rules.shape[1] != 4 or max(len(rules), len(weights)) > MOST_ENTRIES:
+        raise InputError(f"a bound's rules must be rows of four numbers, at most {MOST_ENTRIES:,}")
+    index = RuleIndex.empty(len(task.atoms), len(rules), len(weights))
+    if not _file_rules(rules, weights, task.atoms, np.zeros(2 * facts, np.uint32), index):
+        raise InputError(
+            "a bound's rules must name literals of the game and conclusions that have a weight, "
+            f"and each weight must be from 0 to {MAX_COST:,}"
+        )
     return index
 
 
 @kernel
-def _file_rules(bound: Bound, atoms: Array, atom_of: Array, index: RuleIndex) -> None:
-    """Fill in an index. `atom_of` gets each literal's atom, and keeps 0 for an irrelevant one."""
+def _file_rules(
+    rules: Array, weights: Array, atoms: Array, atom_of: Array, index: RuleIndex
+) -> bool:
+    """Fill in an index from the arrays of a `Bound`. False if a number in them is out of range.
+
+    `atom_of` gets each literal's atom, and keeps 0 for an irrelevant one.
+    """
     for atom in range(len(atoms)):
         index.first_rule[atom] = _END
         if atom >= FIRST_ATOM:
             atom_of[atoms[atom].literal] = atom
-    always = len(bound.weights)
+    always = len(weights)
     for conclusion in range(always):
-        index.conclusions[conclusion].weight = bound.weights[conclusion]
+        if not 0 <= weights[conclusion] <= MAX_COST:
+            return False
+        index.conclusions[conclusion].weight = weights[conclusion]
     index.conclusions[always].derived = True
-    for number in range(len(bound.rules)):
-        literal, first, second, head = bound.rules[number]
+    for number in range(len(rules)):
+        literal, first, second, head = rules[number]
+        if min(literal, first, second) < NO_CONDITION or head < 0:
+            return False
+        if literal >= len(atom_of) or max(first, second, head) >= always:
+            return False
         if literal != NO_CONDITION and not atom_of[literal]:
             continue
         atom = TRUE if literal == NO_CONDITION else atom_of[literal]
@@ -73,6 +97,7 @@ def _file_rules(bound: Bound, atoms: Array, atom_of: Array, index: RuleIndex) ->
         rule.second = always if second == NO_CONDITION else second
         rule.head, rule.next = head, index.first_rule[atom]
         index.first_rule[atom] = number
+    return True
 
 
 @inner

@@ -8,7 +8,14 @@ import numpy as np
 from cpenv.core.compiled import Array, inner, kernel, set_bit, signed, true_in
 from cpenv.planning.preprocessing.relevance import relevance
 from cpenv.strips.state import NO_ACTION, Literal
-from cpenv.strips.table import ActionTable, accessor, effects_of, indices, precondition_of
+from cpenv.strips.table import (
+    ActionTable,
+    accessor,
+    check_table_size,
+    effects_of,
+    indices,
+    precondition_of,
+)
 
 TRUE = 0
 """The atom that always holds. It is the precondition of an operator that has no other."""
@@ -110,6 +117,7 @@ def translate_state(task: Subtask, facts: Array, atoms: Array) -> None:
 
 def subtask(table: ActionTable, goal: Sequence[Literal], facts: int) -> Subtask:
     """Cut a table over a number of facts down to what a goal needs."""
+    check_table_size(len(table.literals) + len(table.cost) + len(goal))
     actions, literals = relevance(table, goal, facts)
     operators = np.count_nonzero(actions) + 1
     # A precondition is listed at most three times: by its operator, as a user, and as a trigger.

@@ -33,11 +33,16 @@ DONE, PAUSED, FULL = range(3)
 """Why a search returned: it has ended, it has used its allowance, or it needs larger arrays."""
 
 _LARGEST_TIE = 2**31 - 1
+_SUCCESSOR_WORK, _OPERATOR_WORK = 24, 6
+"""The work of making a successor of one word, and of LM-cut's look at an operator.
+
+A unit of work takes one or two nanoseconds.
+"""
 
 
 @inner
 def _open(space: SearchSpace, node: int) -> None:
-    """Put a node on the open list. An older entry for it stays, and is skipped in its turn."""
+    """Put a node on the open list. An older entry for it stays, and is dropped in its turn."""
     record, progress = space.nodes[node], space.progress[0]
     push(space.open_list, progress.queued, record.g + record.h, min(record.h, _LARGEST_TIE), node)
     progress.queued += 1
@@ -47,7 +52,7 @@ def _open(space: SearchSpace, node: int) -> None:
 def _begin(task: Subtask, space: SearchSpace, initial: Array) -> None:
     translate_state(task, initial, space.states[0])
     root, progress = space.nodes[0], space.progress[0]
-    root.g, root.h, root.parent = 0, 0, NO_NODE
+    root.g, root.h, root.parent, root.closed, root.evaluated = 0, 0, NO_NODE, False, False
     progress.nodes, progress.best = 1, DEAD_END
     _open(space, signed(0))
 
@@ -61,17 +66,18 @@ def _applies(task: Subtask, operator: int, state: Array) -> bool:
 
 
 @inner
-def _list_applicable(task: Subtask, state: Array, applicable: Array) -> int:
-    """List the operators that apply in a state, and return their number."""
-    size = 0
+def _list_applicable(task: Subtask, state: Array, applicable: Array) -> tuple[int, int]:
+    """List the operators that apply in a state. Returns their number, and how many were tested."""
+    size = tested = 0
     for word in range(len(state)):
         atoms = state[word]
         while atoms:
             for operator in triggered(task, 64 * word + signed(trailing_zeros(atoms))):
                 applicable[size] = operator
                 size += _applies(task, signed(operator), state)
+                tested += 1
             atoms &= atoms - ONE
-    return size
+    return size, tested
 
 
 @inner
@@ -125,8 +131,42 @@ def _reach(space: SearchSpace, node: int, operator: int, child: int, g: int, wan
     if wanted == ALL_PLANS:
         _record_edge(space, node, operator, child, g)
     if g < record.g:
-        record.g, record.parent, record.operator = g, node, operator
+        record.g, record.parent, record.operator, record.closed = g, node, operator, False
         _open(space, child)
+
+
+@inner
+def _expand(
+    task: Subtask,
+    space: SearchSpace,
+    cuts: LmCutMemory,
+    rules: RuleIndex,
+    node: int,
+    successors: int,
+    estimate: int,
+    heuristic: int,
+    wanted: int,
+) -> None:
+    """Generate a node's children by the first `successors` operators in `space.applicable`.
+
+    `estimate` is the node's LM-cut value if `cuts` still holds that evaluation, and otherwise 0.
+    A child keeps every cut that the operator is not in. So its cost to the goal is at least the
+    estimate less what the cuts took from the operator's cost.
+    """
+    parent, progress = space.nodes[node], space.progress[0]
+    for at in range(successors):
+        operator = signed(space.applicable[at])
+        cost, number = task.operators[operator].cost, _successor(task, space, node, operator)
+        child = space.nodes[number]
+        if number == progress.nodes:
+            progress.nodes += 1
+            child.g, child.h, child.evaluated = DEAD_END, 0, False
+            if heuristic == RULES:
+                child.h = rule_based_estimate(rules, space.states[number])
+        if heuristic == LM_CUT:
+            by_cuts = estimate - (cost - cuts.operators[operator].cost) if estimate else 0
+            child.h = max(child.h, parent.h - cost, by_cuts)
+        _reach(space, node, operator, number, parent.g + cost, wanted)
 
 
 @kernel
@@ -139,63 +179,66 @@ def astar(
     heuristic: int,
     wanted: int,
     allowance: int,
-) -> int:
+) -> tuple[int, int]:
     """Run A* (Hart, Nilsson and Raphael 1968), from where `space` stands.
 
-    LM-cut is not consistent, so a node that is reached more cheaply is opened again. For
-    `ALL_PLANS` every node with f up to the optimal cost is expanded, and the edges are recorded.
+    LM-cut is costly, so a node is opened with a bound that follows from its parent's, and is
+    evaluated only when its turn comes. If that raises its f, it goes back on the open list. LM-cut
+    is not consistent, so a node that is reached more cheaply is opened again. For `ALL_PLANS`
+    every node with f up to the optimal cost is expanded, and the edges are recorded.
 
     Args:
         task: The operators and the goal.
-        space: The search so far. A new one begins at `initial`, a packed state of the game's facts.
-        cuts: Used if the `heuristic` is `LM_CUT`.
-        rules: Used if the `heuristic` is `RULES`.
+        space: The search so far. A new one begins at `initial`.
+        cuts: Used if the heuristic is `LM_CUT`.
+        rules: Used if the heuristic is `RULES`.
+        initial: A packed state of the game's facts.
+        heuristic: `BLIND`, `LM_CUT` or `RULES`.
         wanted: `ONE_PLAN`, `ALL_PLANS` or `EACH_ATOM`.
-        allowance: About how many states to expand or generate before a pause.
+        allowance: About how much work to do before a pause.
 
     Returns:
-        `DONE`, `PAUSED` or `FULL`.
+        `DONE`, `PAUSED` or `FULL`, and the work done.
     """
-    progress, nodes, goal = space.progress[0], space.nodes, len(task.operators) - 1
+    progress, goal, work = space.progress[0], len(task.operators) - 1, 0
+    successor_work = _SUCCESSOR_WORK + 3 * space.states.shape[1] + len(rules.rules) // 2
     if progress.nodes == 0:
         _begin(task, space, initial)
     for node in range(progress.hashed, progress.nodes):
         find_row(space.slots, space.states, node)
-    while progress.queued:
+    while progress.queued and space.open_list[0].priority <= progress.best:
         progress.hashed = progress.nodes
-        if allowance <= 0:
-            return PAUSED
+        if work >= allowance:
+            return PAUSED, work
         f, node = space.open_list[0].priority, signed(space.open_list[0].item)
-        if f > progress.best:
-            break
-        state, g = space.states[node], nodes[node].g
-        successors = _list_applicable(task, state, space.applicable)
-        if not _has_room(space, successors, wanted):
-            return FULL
+        record, state = space.nodes[node], space.states[node]
+        estimate = successors = 0
+        if heuristic == LM_CUT and not record.evaluated and f == record.g + record.h:
+            estimate, operators_seen = lm_cut(task, state, cuts)
+            record.h, record.evaluated = max(record.h, estimate), True
+            work += _OPERATOR_WORK * operators_seen
+        is_due = not record.closed and f == record.g + record.h
+        if is_due:
+            successors, tested = _list_applicable(task, state, space.applicable)
+            work += 2 * tested + successors * successor_work
+            if not _has_room(space, successors, wanted):
+                return FULL, work
         pop(space.open_list, progress.queued)
         progress.queued -= 1
-        if f > g + nodes[node].h:
+        work += _SUCCESSOR_WORK
+        if not is_due:
+            if not record.closed and record.h < DEAD_END:
+                _open(space, node)
             continue
-        allowance -= 1
+        record.closed = True
         if wanted == EACH_ATOM:
             if _credit_goal_atoms(task, space, node):
                 break
         elif _applies(task, goal, state):
-            progress.best, space.found[0] = g, node
+            progress.best, space.found[0] = record.g, node
             if wanted == ONE_PLAN:
                 break
-            _record_edge(space, node, signed(GOAL_EDGE), node, g)
+            _record_edge(space, node, signed(GOAL_EDGE), node, record.g)
             continue
-        for at in range(successors):
-            operator = signed(space.applicable[at])
-            child = _successor(task, space, node, operator)
-            if child == progress.nodes:
-                progress.nodes += 1
-                allowance -= 1
-                nodes[child].g, nodes[child].h = DEAD_END, 0
-                if heuristic == LM_CUT:
-                    nodes[child].h = lm_cut(task, space.states[child], cuts)
-                elif heuristic == RULES:
-                    nodes[child].h = rule_based_estimate(rules, space.states[child])
-            _reach(space, node, operator, child, g + task.operators[operator].cost, wanted)
-    return DONE
+        _expand(task, space, cuts, rules, node, successors, estimate, heuristic, wanted)
+    return DONE, work

@@ -1,10 +1,14 @@
-"""Optimal search on a subtask, within limits and open to Ctrl-C."""
+"""Optimal search on a subtask, within limits and open to Ctrl-C.
 
-import time
+No one search suits every task. LM-cut saves exponentially many states in most, but on a large grid
+a single estimate costs more than visiting every tile. So a blind search and one with LM-cut take
+turns, and the first to finish answers. Turns are measured in work as `astar` counts it, not in
+time, so that the same question always gets the same plan.
+"""
+
 from dataclasses import dataclass
 
 from cpenv.core.compiled import Array
-from cpenv.core.errors import LimitError
 from cpenv.core.limits import Limits
 from cpenv.planning.heuristics.h2 import proves_unsolvable
 from cpenv.planning.heuristics.lm_cut import LmCutMemory
@@ -20,14 +24,100 @@ from cpenv.planning.search.astar import (
     RULES,
     astar,
 )
-from cpenv.planning.search.search_space import SearchSpace
+from cpenv.planning.search.search_space import MOST_NODES, SearchSpace
+from cpenv.strips.budget import Budget
 
-_NO_CUTS = LmCutMemory.of(0, 0, 0)
+_NO_CUTS = LmCutMemory.of(0, 0)
 _NO_RULES = RuleIndex.empty(0, 0, 0)
-_BLIND_ALLOWANCE = 3000
-"""In a state space this small, looking at every state is quicker than evaluating a heuristic."""
-_FIRST_ROWS = 512
-_WORK_BETWEEN_PAUSES = 2_000_000
+_FIRST_ROWS = 1024
+_FIRST_WORDS = 2**17
+"""The most room for states that a search begins with."""
+
+_HEAD_START = 60_000
+"""The work that the blind search does before LM-cut is tried: some hundreds of states."""
+_SWEEP = 1_000_000
+"""The same where one blind search stands in for a search to each goal atom."""
+_FIRST_TURN = 500_000
+_LONGEST_TURN = 10_000_000
+"""A few hundredths of a second."""
+_SHARE_AHEAD, _SHARE_BEHIND = 2, 1 / 16
+"""The blind search's turn as a multiple of LM-cut's, when it makes good progress and when not."""
+_THIN_FRONTIER = 1 / 8
+_BLIND_MEMORY_SHARE = 1 / 2
+_MOST_SKIPS = 64
+
+
+@dataclass
+class HeadStarts:
+    """Learns whether the blind search's head start is worth trying in a series of like searches.
+
+    Each time that it fails to finish, it is skipped for twice as many searches as the time before.
+    """
+
+    skips_left: int = 0
+    last_skips: int = 0
+
+    def is_due(self) -> bool:
+        """Whether to try it in the search that is about to begin."""
+        self.skips_left -= 1
+        return self.skips_left < 0
+
+    def note(self, finished: bool) -> None:
+        """Take in how a try ended."""
+        skips = 0 if finished else min(2 * self.last_skips + 1, _MOST_SKIPS)
+        self.skips_left = self.last_skips = skips
+
+
+class _Run:
+    """One A* search, which can be advanced a little at a time."""
+
+    def __init__(self, search: "Search", state: Array, wanted: int, heuristic: int) -> None:
+        task = search.task
+        self._task, self._state, self._wanted, self._heuristic = task, state, wanted, heuristic
+        atoms, operators = len(task.atoms), len(task.operators)
+        self._cuts = LmCutMemory.of(atoms, operators) if heuristic == LM_CUT else _NO_CUTS
+        self._rules = search.rules or _NO_RULES
+        words = atoms // 64 + 1
+        rows = min(_FIRST_ROWS, 1 << (_FIRST_WORDS // words).bit_length())
+        edges = 2 * rows if wanted == ALL_PLANS else 0
+        goals = search.goal_atoms if wanted == EACH_ATOM else 1
+        self.space = SearchSpace.empty(rows, words, edges, operators, goals)
+        self.is_out_of_room = False
+
+    def advance(self, work: float, room: float) -> bool:
+        """Do about this much more work, in at most `room` bytes. True if the search has ended."""
+        while True:
+            status, done = astar(
+                self._task,
+                self.space,
+                self._cuts,
+                self._rules,
+                self._state,
+                self._heuristic,
+                self._wanted,
+                int(work),
+            )
+            if status != FULL:
+                return status == DONE
+            work -= done
+            rows, size = len(self.space.nodes), self.space.nbytes
+            factor = 4 if rows < 2**16 and size < 2**24 else 2
+            # While it is copied, the old space stands beside the new one.
+            self.is_out_of_room = (factor + 1) * size > room or factor * rows > MOST_NODES
+            if self.is_out_of_room:
+                return False
+            self.space = self.space.grown(factor)
+
+    @property
+    def lower_bound(self) -> int:
+        """What this search has proved a plan to cost at least."""
+        return int(self.space.open_list[0]["priority"])
+
+    @property
+    def has_thin_frontier(self) -> bool:
+        """Whether few of its states are open. They are many where states multiply with depth."""
+        progress = self.space.progress[0]
+        return bool(progress["queued"] < _THIN_FRONTIER * progress["nodes"])
 
 
 @dataclass
@@ -37,63 +127,54 @@ class Search:
     task: Subtask
     limits: Limits
     rules: RuleIndex | None = None
-    """Used in place of LM-cut."""
-    small: bool = True
-    """False once a blind search has run out of its allowance."""
+    """The world's own heuristic. Where there is one, no other is tried."""
+    _sweep_failed: bool = False
 
-    def __post_init__(self) -> None:
-        self.small = self.rules is None
+    @property
+    def goal_atoms(self) -> int:
+        goal = self.task.operators[-1]
+        return int(goal["adds"] - goal["preconditions"])
 
-    def run(self, state: Array, wanted: int) -> SearchSpace:
-        """Search to the end for `ONE_PLAN` or `ALL_PLANS`."""
-        space = self.run_blind(state, wanted) if self.small else None
-        if space is not None:
-            return space
-        task, space = self.task, self._space(wanted)
-        if wanted != ALL_PLANS and proves_unsolvable(task, state):
-            return space
-        rules, heuristic = (self.rules, RULES) if self.rules else (_NO_RULES, LM_CUT)
-        cuts = LmCutMemory.of(len(task.atoms), len(task.operators), len(task.items))
-        allowance = _WORK_BETWEEN_PAUSES // len(task.operators) + 1
-        deadline = time.monotonic() + self.limits.seconds
+    def sweep(self, state: Array) -> SearchSpace | None:
+        """Search blindly for `EACH_ATOM` of the goal. None unless the state space proves small."""
+        if self._sweep_failed:
+            return None
+        run = _Run(self, state, EACH_ATOM, BLIND)
+        self._sweep_failed = not run.advance(_SWEEP, Budget(self.limits).bytes)
+        return None if self._sweep_failed else run.space
+
+    def run(self, state: Array, wanted: int, head_starts: HeadStarts) -> SearchSpace:
+        """Search to the end, for `ONE_PLAN` or `ALL_PLANS`, from a packed state of the facts."""
+        budget, blind = Budget(self.limits), None
+        if not self.rules and head_starts.is_due():
+            blind = _Run(self, state, wanted, BLIND)
+            finished = blind.advance(_HEAD_START, _BLIND_MEMORY_SHARE * budget.bytes)
+            head_starts.note(finished)
+            if finished:
+                return blind.space
+        informed = _Run(self, state, wanted, RULES if self.rules else LM_CUT)
+        if informed.advance(_FIRST_TURN, budget.bytes):
+            return informed.space
+        if wanted != ALL_PLANS and proves_unsolvable(self.task, state, budget):
+            return informed.space
+        if not self.rules:
+            blind = blind or _Run(self, state, wanted, BLIND)
+        return self._take_turns(informed, blind, budget)
+
+    def _take_turns(self, informed: _Run, blind: _Run | None, budget: Budget) -> SearchSpace:
+        """The blind search drops out when memory runs short, since it needs the more."""
+        turn, share = _FIRST_TURN, _SHARE_BEHIND
         while True:
-            status = astar(task, space, cuts, rules, state, heuristic, wanted, allowance)
-            if status == DONE:
-                return space
-            if status == FULL:
-                space = self._grown(space)
-            if time.monotonic() > deadline:
-                raise LimitError(
-                    f"a search took over {self.limits.seconds:g} s (the limit seconds)"
-                )
-
-    def run_blind(self, state: Array, wanted: int) -> SearchSpace | None:
-        """Search without a heuristic. None unless the state space proves small."""
-        space = self._space(wanted)
-        while self.small:
-            allowance = _BLIND_ALLOWANCE - space.progress["nodes"].item()
-            status = astar(self.task, space, _NO_CUTS, _NO_RULES, state, BLIND, wanted, allowance)
-            if status == DONE:
-                return space
-            if status == FULL:
-                space = self._grown(space)
-            else:
-                self.small = False
-        return None
-
-    def _space(self, wanted: int) -> SearchSpace:
-        operators, goal = len(self.task.operators), self.task.operators[-1]
-        rows = max(_FIRST_ROWS, 1 << (2 * operators).bit_length())
-        goals = int(goal["adds"] - goal["preconditions"]) if wanted == EACH_ATOM else 1
-        edges = 2 * rows if wanted == ALL_PLANS else 0
-        return SearchSpace.empty(rows, len(self.task.atoms) // 64 + 1, edges, operators, goals)
-
-    def _grown(self, old: SearchSpace) -> SearchSpace:
-        factor = 4 if len(old.nodes) < 2**16 else 2
-        # While it is copied, the old space stands beside the new one.
-        if (factor + 1) * sum(part.nbytes for part in old) > self.limits.memory_megabytes * 2**20:
-            raise LimitError(
-                f"a search needs over {self.limits.memory_megabytes:g} MB "
-                f"(the limit memory_megabytes) after {old.progress['nodes'].item():,} states"
+            if blind and blind.advance(share * turn, _BLIND_MEMORY_SHARE * budget.bytes):
+                return blind.space
+            if blind and (blind.is_out_of_room or informed.is_out_of_room):
+                blind = None
+            if informed.advance(turn, budget.bytes - (blind.space.nbytes if blind else 0)):
+                return informed.space
+            if informed.is_out_of_room and not blind:
+                raise budget.out_of_memory(informed.space.progress["nodes"].item())
+            budget.check_time()
+            is_ahead = blind and (
+                blind.has_thin_frontier or blind.lower_bound > informed.lower_bound
             )
-        return old.grown(factor)
+            turn, share = min(2 * turn, _LONGEST_TURN), _SHARE_AHEAD if is_ahead else _SHARE_BEHIND

@@ -1,10 +1,13 @@
 """Turns the edges that a search recorded into a plan graph, and counts the optimal plans."""
 
+import math
+
 import numpy as np
 
 from cpenv.core.compiled import Array, inner, kernel, signed
+from cpenv.core.errors import LimitError
 from cpenv.planning.preprocessing.subtask import Subtask
-from cpenv.planning.search.plan_graph import PlanGraph
+from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.planning.search.priority_queue import ENTRY, pop, push
 from cpenv.planning.search.search_space import GOAL_EDGE, NO_NODE, SearchSpace
 
@@ -44,6 +47,8 @@ def plan_graph(task: Subtask, space: SearchSpace, ground_actions: Array) -> Plan
     )
     queue, sorter = np.empty(node_count, ENTRY), np.empty(edge_count, ENTRY)
     _write_graph(task.operators, ground_actions, edges, marks, queue, sorter, graph)
+    if graph.plans.item(ROOT) == math.inf:
+        raise LimitError("the goal has over 10^308 optimal plans, which is too many to count")
     return graph
 
 

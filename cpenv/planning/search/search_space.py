@@ -7,6 +7,8 @@ import numpy as np
 from cpenv.core.compiled import Array
 from cpenv.planning.search.priority_queue import ENTRY
 
+MOST_NODES = 2**30
+"""Nodes and edges are numbered in 32 bits, and there is room for twice as many edges."""
 NO_NODE = -1
 GOAL_EDGE = -1
 """The operator of an edge that only says that its parent is a goal state."""
@@ -17,6 +19,8 @@ _NODE = np.dtype(
         ("h", np.int64),  # A lower bound on the cost from it to the goal.
         ("parent", np.int32),  # This and the operator are the last step of that path.
         ("operator", np.int32),
+        ("closed", np.bool_),  # Whether it has been expanded with its present g.
+        ("evaluated", np.bool_),  # Whether h holds its own LM-cut estimate.
     ],
     align=True,
 )
@@ -74,6 +78,11 @@ class SearchSpace(NamedTuple):
             _no_nodes(goals),
             np.zeros(1, _PROGRESS),
         )
+
+    @property
+    def nbytes(self) -> int:
+        """The size of all its arrays."""
+        return sum(part.nbytes for part in self)
 
     def grown(self, factor: int) -> "SearchSpace":
         """A copy with more room. The search hashes the nodes again when it goes on."""

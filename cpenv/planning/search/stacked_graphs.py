@@ -5,7 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpenv.core.compiled import Array
+from cpenv.core.errors import LimitError
 from cpenv.planning.search.plan_graph import PlanGraph
+
+_MOST_ENTRIES = 2**31 - 1
 
 
 def stack(graphs: Sequence[PlanGraph]) -> tuple[PlanGraph, Array]:
@@ -23,7 +26,13 @@ def stack(graphs: Sequence[PlanGraph]) -> tuple[PlanGraph, Array]:
 
 def offsets(sizes: Sequence[int] | Array) -> Array:
     """Where each of several parts begins when they are laid end to end, and where the last ends."""
-    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int32)
+    ends = np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+    if ends[-1] > _MOST_ENTRIES:
+        raise LimitError(
+            f"these tasks' tables have {ends[-1]:,} entries together, and at most "
+            f"{_MOST_ENTRIES:,} can be numbered; use fewer tasks"
+        )
+    return ends.astype(np.int32)
 
 
 def joined_starts(starts: Sequence[Array]) -> Array:

@@ -1,0 +1,131 @@
+"""The cost of a goal with observations that end by going round and round, as when a seeker paces.
+
+A search for a plan that holds the observations grows with their number. Here one search answers for
+all later rounds. In it the plan may go round the cycle any number of further times for free. So its
+cost, plus that of the further rounds that are then observed, is a lower bound. The bound is met if
+those rounds can be spliced into the plan that the search found, which is tested each time.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpenv.planning.planner import Planner
+from cpenv.planning.preprocessing.observations import compile_observations
+from cpenv.planning.preprocessing.subtask import subtask
+from cpenv.planning.search.astar import ONE_PLAN
+from cpenv.planning.search.driver import HeadStarts, Search
+from cpenv.planning.search.search_space import NO_NODE
+from cpenv.planning.subsequences import is_subsequence
+from cpenv.strips.state import Goal
+from cpenv.strips.table import pack
+
+Actions = tuple[int, ...]
+_KEPT_SEARCHES = 64
+
+
+class _Loop(NamedTuple):
+    """What one search found."""
+
+    observations: Actions
+    """They end with the cycle."""
+    cycle: Actions
+    cost: int | None
+    """Of the plan, without its free rounds. None if there is no plan."""
+    plan: Actions
+    free_rounds: int
+    splices: tuple[int, ...]
+    """The places in the plan at which the cycle applies and leaves the state as it was."""
+
+
+def final_cycle(observations: Actions) -> Actions:
+    """The actions whose repetition makes up the longest end of the observations, or none."""
+    size, longest, period = len(observations), 0, 0
+    for length in range(1, size // 2 + 1):
+        run = length
+        while run < size and observations[-1 - run] == observations[-1 - run + length]:
+            run += 1
+        if run >= 2 * length and run > longest:
+            longest, period = run, length
+    return observations[size - period :]
+
+
+class RepeatedObservations:
+    """Answers `Planner.observed_cost` with `holds`, from the initial state, for one goal."""
+
+    def __init__(self, planner: Planner, goal: Goal) -> None:
+        self._planner, self._game, self._goal = planner, planner.game, goal
+        self._loops: list[_Loop] = []
+        self._head_starts = HeadStarts()
+
+    def cost_with(self, observed: Sequence[int]) -> int | None:
+        """The cost of a cheapest plan that holds the observations as a subsequence, if any."""
+        observations = tuple(observed)
+        for loop in self._loops:
+            if (rounds := self._proved_rounds(loop, observations)) is not None:
+                return None if loop.cost is None else loop.cost + rounds * self._cost(loop.cycle)
+        cycle = final_cycle(observations)
+        if self._cost(cycle) and not self._has_namesakes(cycle):
+            loop = self._search(observations, cycle)
+            self._loops = [loop, *self._loops[:_KEPT_SEARCHES]]
+            if not loop.free_rounds:
+                return loop.cost
+        planner = self._planner
+        return planner.observed_cost(planner.task.initial, self._goal, observations, True)
+
+    def _cost(self, actions: Actions) -> int:
+        return sum(map(self._game.table.cost.item, actions))
+
+    def _has_namesakes(self, cycle: Actions) -> bool:
+        """Whether another action, perhaps a cheaper one, could match one of the cycle."""
+        namesake = self._game.namesake
+        return any(np.count_nonzero(namesake == namesake[action]) > 1 for action in cycle)
+
+    def _proved_rounds(self, loop: _Loop, observations: Actions) -> int | None:
+        """How many rounds the observations add to a loop's, if its bound is exact for them."""
+        rounds = (len(observations) - len(loop.observations)) // len(loop.cycle)
+        if observations != loop.observations + rounds * loop.cycle:
+            return None
+        if loop.cost is None or rounds == loop.free_rounds:
+            return rounds
+        if rounds > loop.free_rounds:
+            added = (rounds - loop.free_rounds) * loop.cycle
+            for at in loop.splices:
+                if is_subsequence(
+                    self._game, observations, loop.plan[:at] + added + loop.plan[at:]
+                ):
+                    return rounds
+        return None
+
+    def _search(self, observations: Actions, cycle: Actions) -> _Loop:
+        planner, namesake = self._planner, self._game.namesake
+        compiled = compile_observations(
+            planner.table,
+            namesake[planner.actions],
+            len(self._game.facts),
+            namesake[list(observations)].tolist(),
+            holds=True,
+            free_cycle=cycle,
+        )
+        task = subtask(compiled.table, (*self._goal, compiled.all_matched), compiled.facts)
+        start = pack(planner.task.initial | compiled.none_matched, compiled.facts)
+        space = Search(task, planner.limits).run(start, ONE_PLAN, self._head_starts)
+        if space.found[0] == NO_NODE:
+            return _Loop(observations, cycle, None, plan=(), free_rounds=0, splices=())
+        rows = task.operators["action"][space.path(space.found.item(0))]
+        plan = tuple(planner.actions[compiled.original[rows]].tolist())
+        cost = space.progress["best"].item()
+        free_rounds = (self._cost(plan) - cost) // self._cost(cycle)
+        return _Loop(observations, cycle, cost, plan, free_rounds, self._splices(plan, cycle))
+
+    def _splices(self, plan: Actions, cycle: Actions) -> tuple[int, ...]:
+        steps, state, places = [self._game.action(a) for a in cycle], self._planner.task.initial, []
+        for at, action in enumerate(plan, 1):
+            state = after = self._game.action(action).apply(state)
+            applies = True
+            for step in steps:
+                applies, after = applies and step.applicable(after), step.apply(after)
+            if applies and after == state:
+                places.append(at)
+        return tuple(reversed(places))

@@ -1,0 +1,28 @@
+"""The time and the memory that one grounding or one search may use."""
+
+import time
+
+from cpenv.core.errors import LimitError
+from cpenv.core.limits import Limits
+
+
+class Budget:
+    """The limits of one piece of work, whose clock starts when this is made."""
+
+    def __init__(self, limits: Limits, work: str = "a search") -> None:
+        self._limits, self._work, self._start = limits, work, time.monotonic()
+        self.bytes = limits.memory_megabytes * 2**20
+
+    def check_time(self) -> None:
+        """Raise `LimitError` if the time is up."""
+        if time.monotonic() - self._start > self._limits.seconds:
+            raise LimitError(
+                f"{self._work} took over {self._limits.seconds:g} s (the limit seconds)"
+            )
+
+    def out_of_memory(self, states: int = 0) -> LimitError:
+        """The error for a search that cannot grow, with the states that it holds if it has any."""
+        return LimitError(
+            f"{self._work} needs over {self._limits.memory_megabytes:g} MB "
+            "(the limit memory_megabytes)" + (f" after {states:,} states" if states else "")
+        )
