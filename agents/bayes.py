@@ -1,25 +1,53 @@
-"""The best possible preventers against the `optimal` seeker, without its secret and with it."""
+"""The ladder: the best possible preventers against the `optimal` seeker, by what they may know.
+
+Each plays to the episode's objective and knows no world's name. The distances between their values
+tell what watching, anticipating and knowing the goal are worth in a world.
+"""
+
+from collections.abc import Iterable
 
 import numpy as np
 
-from cpenv.core.errors import whole_number
+from cpenv.core.errors import InputError, whole_number
+from cpenv.interface.objectives import VALID
 from cpenv.interface.policy import Briefing, Explanation, Info, Observation
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.solver.belief_graph import belief_graph
 from cpenv.solver.exact_solver import Chances, Decision, ExactSolver
+from cpenv.solver.open_loop import best_sequence
+from cpenv.solver.reduced_game import Problem
 from cpenv.strips.history import History, Turn
-from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State, holds
+from cpenv.strips.state import NO_ACTION, NO_OP, PREVENTER, SEEKER, State, holds
 
 from .seekers import secret
 
-__all__ = ["BayesOptimal", "Clairvoyant"]
+__all__ = ["BayesOptimal", "Clairvoyant", "GoalOracle", "OpenLoop", "Reactive"]
+
+
+def _problem(briefing: Briefing, waits_until_certain: bool = False) -> Problem:
+    if briefing.agent != PREVENTER:
+        raise InputError("the rungs of the ladder are preventers, and cannot play the seeker")
+    return Problem(
+        seeker=Planner(briefing.task, SEEKER, limits=briefing.limits),
+        preventer_actions=Planner(briefing.task, PREVENTER, limits=briefing.limits).actions,
+        needs_lasting_block=briefing.objective == VALID,
+        relaxation_decides=briefing.relaxation_decides,
+        waits_until_certain=waits_until_certain,
+    )
+
+
+def _optimal_plans(seeker: Planner, state: State, goals: Iterable[int]) -> dict[int, PlanGraph]:
+    """The plan graph of each of some goals that has a plan."""
+    graphs = {goal: seeker.graph(state, seeker.task.goals[goal]) for goal in sorted(goals)}
+    return {goal: graph for goal, graph in graphs.items() if graph}
 
 
 class BayesOptimal:
     """The best preventer that sees only the task and the actions, against the `optimal` seeker.
 
-    It maximises the chance of a stop, and stops early where chances are equal.
+    It maximises the chance of a win, which is a stop or a valid stop as the objective says. Where
+    chances are equal it wins as early as it can.
 
     Args:
         budget: The most positions that one search may look at.
@@ -34,6 +62,8 @@ class BayesOptimal:
         InputError: If `budget` is not a whole number from 1 up.
     """
 
+    _waits_until_certain = False
+
     def __init__(self, *, budget: int = 1_000_000) -> None:
         self.budget = whole_number("budget", budget, 1)
         self._explanation: Explanation | None = None
@@ -41,8 +71,7 @@ class BayesOptimal:
     def reset(self, briefing: Briefing) -> None:
         """Solve the episode that `briefing` describes, and set `value` and `exact`."""
         task, self._briefing = briefing.task, briefing
-        self._seeker = Planner(task, SEEKER, limits=briefing.limits)
-        self._actions = Planner(task, PREVENTER, limits=briefing.limits).actions
+        self._problem = _problem(briefing, self._waits_until_certain)
         self._history, self._view = History(task), task.initial
         self._explanation = None
         self.exact = not briefing.allow_replanning
@@ -71,7 +100,7 @@ class BayesOptimal:
         return task.game.command(action)
 
     def chances(self, info: Info) -> dict[int, float]:
-        """The chance of a stop after each legal command, with the best play from then on.
+        """The chance of a win after each legal command, with the best play from then on.
 
         Call it at every decision, beside `act` or in its place. Any command may follow.
 
@@ -93,19 +122,16 @@ class BayesOptimal:
         return self._explanation
 
     def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
-        return self._graphs(briefing.task.initial, set(range(len(briefing.task.goals))))
-
-    def _graphs(self, state: State, goals: set[int]) -> dict[int, PlanGraph]:
-        literals = self._history.task.goals
-        graphs = {goal: self._seeker.graph(state, literals[goal]) for goal in sorted(goals)}
-        return {goal: graph for goal, graph in graphs.items() if graph}
+        return _optimal_plans(
+            self._problem.seeker, briefing.task.initial, range(len(briefing.task.goals))
+        )
 
     def _expect(self, graphs: dict[int, PlanGraph]) -> None:
         """Expect optimal play from here on, and more so for the goals that have come nearer."""
         change = {goal: graph.cost - self._first_costs[goal] for goal, graph in graphs.items()}
         prior = {goal: 1 / (1 + cost - min(change.values())) for goal, cost in change.items()}
         beliefs = belief_graph(graphs, prior, self.budget)
-        self._solver = ExactSolver(self._history.task, self._actions, beliefs, self.budget)
+        self._solver = ExactSolver(self._problem, beliefs, self.budget)
         self._node = ROOT
 
     def _observe(self, info: Info) -> None:
@@ -128,7 +154,7 @@ class BayesOptimal:
         if turn.observed != NO_ACTION or not beliefs.goal_probabilities(self._node, self._goals):
             # A seeker that may plan again does so in the real state.
             origin = turn.state if self._briefing.allow_replanning else self._view
-            self._expect(self._graphs(origin, self._goals))
+            self._expect(_optimal_plans(self._problem.seeker, origin, self._goals))
 
     def _solve_present_step(self) -> None:
         history = self._history
@@ -136,11 +162,37 @@ class BayesOptimal:
         steps = max(self._briefing.max_cycles - len(history.turns), 1)
         self._decision = Decision(self._node, history.state, probabilities, steps)
         legal = list(history.task.game.legal(PREVENTER, history.state).values())
+        if self._waits_until_certain and len(probabilities) > 1:
+            legal = [NO_ACTION]
         if probabilities:
             self._chances = self._solver.chances(self._decision, legal)
         else:  # No goal has a plan for now.
             self._chances = Chances(dict.fromkeys(legal, 1.0), False)
         self.exact &= self._chances.exact
+
+
+class Reactive(BayesOptimal):
+    """The best preventer that waits while more than one goal is possible.
+
+    Its distance from `BayesOptimal` is what anticipating is worth. It takes the same arguments.
+    While it has to wait, `chances` lists waiting alone.
+    """
+
+    _waits_until_certain = True
+
+
+class GoalOracle(BayesOptimal):
+    """The best preventer that is told the seeker's goal, but not its plan.
+
+    Its distance from `BayesOptimal` is what knowing the goal is worth. It takes the same
+    arguments. Its `value` is its chance against the true goal of the episode.
+    """
+
+    privileged = True
+
+    def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
+        goal, _ = secret(briefing)
+        return _optimal_plans(self._problem.seeker, briefing.task.initial, [goal])
 
 
 class Clairvoyant(BayesOptimal):
@@ -157,3 +209,46 @@ class Clairvoyant(BayesOptimal):
         cost = int(briefing.task.game.table.cost[list(plan)].sum())
         start = np.append(nodes, len(plan))
         return {goal: PlanGraph(start, np.array(plan), nodes[1:], np.ones(len(nodes)), cost)}
+
+
+class OpenLoop:
+    """The best preventer that picks its commands from the task alone, and then reads nothing.
+
+    Its distance from `BayesOptimal` is what watching is worth. It does not read the mask either,
+    so it may send a command that is illegal when its turn comes. That counts as waiting.
+
+    Args:
+        width: The most sequences of one length that the search keeps.
+        budget: The most positions that the exact solver may search for its bounds.
+
+    Attributes:
+        commands: The sequence for this episode, after which it waits. `reset` sets it.
+        value: The chance that this sequence wins.
+        exact: Whether it is proven that no sequence has a better chance. It is false under
+            `allow_replanning`, where the sequence is that for the default rules.
+
+    Raises:
+        InputError: If an argument is not a whole number from 1 up.
+    """
+
+    def __init__(self, *, width: int = 4096, budget: int = 1_000_000) -> None:
+        self.width = whole_number("width", width, 1)
+        self.budget = whole_number("budget", budget, 1)
+
+    def reset(self, briefing: Briefing) -> None:
+        """Find the sequence for the task that `briefing` describes."""
+        task, problem = briefing.task, _problem(briefing)
+        graphs = _optimal_plans(problem.seeker, task.initial, range(len(task.goals)))
+        beliefs = belief_graph(graphs, dict.fromkeys(graphs, 1.0), self.budget)
+        start = Decision(
+            ROOT, task.initial, beliefs.goal_probabilities(ROOT, graphs), briefing.max_cycles
+        )
+        found = best_sequence(ExactSolver(problem, beliefs, self.budget), start, self.width)
+        self.commands, self.value = found.commands, found.chance
+        self.exact = found.exact and not briefing.allow_replanning
+        self._sent = 0
+
+    def act(self, observation: Observation, info: Info) -> int:
+        """The next command of the sequence. It reads neither argument."""
+        self._sent += 1
+        return self.commands[self._sent - 1] if self._sent <= len(self.commands) else NO_OP

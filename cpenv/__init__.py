@@ -14,28 +14,36 @@ from cpenv.envs.registration import register_worlds
 from cpenv.worlds.registry import load_world
 
 if TYPE_CHECKING:
-    from cpenv.envs.parallel import parallel_env
+    from cpenv.envs.parallel import aec_env, parallel_env
+    from cpenv.envs.vector_parallel import vector_parallel_env
     from cpenv.evaluation import evaluate
     from cpenv.interface.policy import Briefing, Explanation, Policy
     from cpenv.interface.policy_loading import make_policy
+    from cpenv.simulation.endings import OUTCOMES
     from cpenv.strips.pddl import from_unified_planning
 
 __all__ = [
+    "OUTCOMES",
     "Briefing",
     "Explanation",
     "InputError",
     "LimitError",
     "Limits",
     "Policy",
+    "aec_env",
     "evaluate",
     "from_unified_planning",
     "load_world",
     "make_policy",
     "parallel_env",
+    "vector_parallel_env",
 ]
 
 _HOMES = {
     "parallel_env": "cpenv.envs.parallel",
+    "aec_env": "cpenv.envs.parallel",
+    "vector_parallel_env": "cpenv.envs.vector_parallel",
+    "OUTCOMES": "cpenv.simulation.endings",
     "evaluate": "cpenv.evaluation",
     "from_unified_planning": "cpenv.strips.pddl",
     "make_policy": "cpenv.interface.policy_loading",

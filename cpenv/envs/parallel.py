@@ -1,7 +1,7 @@
 """The PettingZoo parallel environment: a thin adapter around one `Episode` at a time."""
 
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from gymnasium import spaces
@@ -9,18 +9,19 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import parallel_to_aec
 
 from cpenv.core.compiled import Array
-from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
+from cpenv.core.errors import InputError, NotStartedError, unknown
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.envs.episode_source import EpisodeSource
+from cpenv.envs.infos import Infos, flat_infos, step_infos
 from cpenv.envs.observer import Observations, Observer
 from cpenv.envs.spaces import checked_command
 from cpenv.interface.policy import Briefing
 from cpenv.interface.scene import Scene
 from cpenv.simulation.endings import TIMEOUT
-from cpenv.simulation.episode import Episode, Rules
-from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, SEEKER_ILLEGAL
-from cpenv.simulation.prepared_task import PreparedTask
-from cpenv.simulation.rewards import PREVENTER_REWARD
+from cpenv.simulation.episode import Episode
+from cpenv.simulation.rewards import NO_REWARDS
+from cpenv.simulation.rules import Rules, check_switches
+from cpenv.simulation.task_numbers import Tasks
 from cpenv.strips.game import NO_OP_NAME
 from cpenv.strips.history import History
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
@@ -29,8 +30,6 @@ from cpenv.worlds.registry import WorldLike, load_world
 if TYPE_CHECKING:
     from cpenv.rendering import Renderer
 
-Infos = dict[str, dict[str, Any]]
-
 
 class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
     """A seeker and a preventer that act at the same time in one world.
@@ -38,11 +37,16 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
     Args:
         world: A name or an id, the path of a task folder, a scenario, or a world.
         render_mode: `"ansi"`, `"rgb_array"`, `"human"` or None.
+        objective: What the preventer is paid for: `"stopped"` for any stop, or `"valid"` for a
+            lasting block. The default is the world's own.
         allow_replanning: Whether the episode goes on after an action of the seeker has failed.
         max_cycles: The step at which an episode times out. The default is the world's own.
-        tasks: The task numbers to draw from. By default every reset draws a fresh training task.
+        tasks: The task numbers to draw from, or a range of them as `{"start": a, "stop": b}`. By
+            default every reset draws a fresh training task.
         features: Whether to append the planning features to the preventer's observation.
         pad: Whether to give both agents equal spaces, filled up with zeros and masked commands.
+        flat_infos: Whether every info has the same keys, only numbers and arrays as values, and the
+            `action_mask`. Some trainers need that.
         reveal: Whether frames show the true goal and the optimal plan.
         limits: Bounds on the work of reading, grounding and searching.
         **options: The world's own options, such as `width=16`.
@@ -64,26 +68,26 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         world: WorldLike = "police-control",
         *,
         render_mode: str | None = None,
+        objective: str | None = None,
         allow_replanning: bool = False,
         max_cycles: int | None = None,
-        tasks: Collection[int] | None = None,
+        tasks: Tasks | None = None,
         features: bool = False,
         pad: bool = False,
+        flat_infos: bool = False,
         reveal: bool = False,
         limits: Limits = DEFAULT_LIMITS,
         **options: Any,
     ) -> None:
         if render_mode is not None and render_mode not in self.metadata["render_modes"]:
             raise unknown("render_mode", render_mode, self.metadata["render_modes"])
-        _check_switches(
-            allow_replanning=allow_replanning, features=features, pad=pad, reveal=reveal
-        )
+        check_switches(features=features, pad=pad, flat_infos=flat_infos, reveal=reveal)
         self.world = load_world(world, limits, **options)
-        self.render_mode, self.reveal, self.limits = render_mode, reveal, limits
-        self.allow_replanning, self.features, self.pad = allow_replanning, features, pad
-        cycles = self.world.max_cycles if max_cycles is None else max_cycles
-        self.max_cycles = whole_number("max_cycles", cycles, 1)
-        self.rules = Rules(self.world, allow_replanning, self.max_cycles, limits)
+        self.rules = Rules.checked(self.world, objective, allow_replanning, max_cycles, limits)
+        self.objective, self.max_cycles = self.rules.objective, self.rules.max_cycles
+        self.allow_replanning, self.limits = allow_replanning, limits
+        self.features, self.pad, self.flat_infos = features, pad, flat_infos
+        self.render_mode, self.reveal = render_mode, reveal
         self.explainer: Any = None
         """A preventer whose `explain()` is drawn with each frame."""
         self.possible_agents, self.agents = list(AGENTS), list[str]()
@@ -127,8 +131,11 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         self.agents = list(AGENTS)
         if self.render_mode == "human":
             self.render()
+        observations = self._observer.observe(episode)
+        if self.flat_infos:
+            return observations, flat_infos(episode, 0, observations)
         # TorchRL makes tensors of all later infos if the first are not empty, and fails on text.
-        return self._observer.observe(episode), {SEEKER: {}, PREVENTER: {}}
+        return observations, {SEEKER: {}, PREVENTER: {}}
 
     def step(
         self, actions: Mapping[str, Any]
@@ -153,27 +160,22 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             checked_command(SEEKER, actions[SEEKER], sizes[SEEKER]),
             checked_command(PREVENTER, actions[PREVENTER], sizes[PREVENTER]),
         )
-        seeker, preventer = episode.commands[-1]
-        info: dict[str, Any] = {
-            "step": len(episode.commands),
-            "seeker_action": seeker,
-            "preventer_action": preventer,
-            "interfered": flags & INTERFERED > 0,
-            "illegal": flags & SEEKER_ILLEGAL > 0,
-        }
-        reward, terminated, truncated = 0.0, False, False
-        if outcome := episode.outcome:
-            info["outcome"], self.agents = outcome, []
-            reward, truncated = PREVENTER_REWARD[outcome], outcome == TIMEOUT
+        rewards, terminated, truncated = NO_REWARDS, False, False
+        if episode.outcome:
+            self.agents, rewards = [], episode.rewards()
+            truncated = episode.outcome == TIMEOUT
             terminated = not truncated
         if self.render_mode == "human":
             self.render()
+        observations = self._observer.observe(episode)
         return (
-            self._observer.observe(episode),
-            {SEEKER: 0.0 - reward, PREVENTER: reward},
+            observations,
+            {SEEKER: rewards.seeker, PREVENTER: rewards.preventer},
             {SEEKER: terminated, PREVENTER: terminated},
             {SEEKER: truncated, PREVENTER: truncated},
-            {SEEKER: info, PREVENTER: {**info, "illegal": flags & PREVENTER_ILLEGAL > 0}},
+            flat_infos(episode, flags, observations)
+            if self.flat_infos
+            else step_infos(episode, flags),
         )
 
     @property
@@ -184,14 +186,19 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         return self._episode
 
     @property
-    def stage(self) -> PreparedTask:
-        """The episode's `task` and its `number`, which `episode` has too."""
-        return self.episode.prepared
+    def stage(self) -> Episode:
+        """Another name for `episode`."""
+        return self.episode
 
     @property
     def outcome(self) -> str | None:
         """How the episode has ended, or None while it runs."""
         return self.episode.outcome
+
+    @property
+    def valid(self) -> bool:
+        """Whether the episode has ended in a lasting block, whichever objective was played."""
+        return self.episode.valid
 
     @property
     def commands(self) -> list[tuple[int, int]]:
@@ -237,6 +244,8 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             explanation=explain() if explain and turns else None,
             goal=episode.goal if self.reveal else None,
             plan=episode.optimal_plan() if self.reveal else None,
+            objective=self.objective,
+            valid=episode.valid if episode.outcome else None,
         )
 
     def render(self) -> Array | str | None:
@@ -267,12 +276,6 @@ def _checked(agent: str) -> str:
     if agent not in AGENTS:
         raise unknown("agent", agent, AGENTS)
     return agent
-
-
-def _check_switches(**switches: object) -> None:
-    for name, value in switches.items():
-        if value not in (True, False):
-            raise InputError(f"{name} must be true or false, not {value!r}")
 
 
 parallel_env = CounterplanningEnv

@@ -3,20 +3,19 @@
 import gymnasium
 import pettingzoo
 
-from cpenv.worlds.registry import EXAMPLES, WORLDS
+from cpenv.worlds.registry import entries
 
 CUSTOM_ID = "cpenv/Custom-v0"
 """Takes `world=`: a task folder or a scenario."""
 
 
 def register_worlds() -> None:
-    ids = {entry.id: {"world": name} for name, entry in (WORLDS | EXAMPLES).items()}
+    ids = {entry.id: {"world": name} for name, entry in entries().items()}
     ids[CUSTOM_ID] = {"world": ""}
     for env_id, arguments in ids.items():
-        pettingzoo.register(
-            "parallel", env_id, "cpenv.envs.parallel:parallel_env", kwargs=arguments
-        )
-        pettingzoo.register("aec", env_id, "cpenv.envs.parallel:aec_env", kwargs=arguments)
+        # Older releases of PettingZoo, which some trainers need, have no registry.
+        for kind in ("parallel", "aec") if hasattr(pettingzoo, "register") else ():
+            pettingzoo.register(kind, env_id, f"cpenv.envs.parallel:{kind}_env", kwargs=arguments)
         gymnasium.register(
             env_id,
             "cpenv.envs.single:SingleAgentEnv",

@@ -8,8 +8,9 @@ import gymnasium
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, NotStartedError, unknown
+from cpenv.envs.infos import Infos
 from cpenv.envs.observer import Observations
-from cpenv.envs.parallel import CounterplanningEnv, Infos
+from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.policy_loading import PolicyLike, make_policy
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike

@@ -18,7 +18,7 @@ def observation_box(world: World, agent: str, features: bool = False) -> spaces.
         high = np.concatenate([high, np.ones(world.encoding.mark_shape, np.uint8)])
     elif features:
         commands = len(world.game.commands[PREVENTER])
-        extra = np.ones(len(world.task(0).goals) + commands * len(ACTION_FEATURES))
+        extra = np.ones(world.goal_count + commands * len(ACTION_FEATURES))
         high = np.concatenate([high.ravel(), extra]).astype(np.float32)
     return spaces.Box(np.zeros_like(high), high, dtype=high.dtype.type)
 
@@ -38,7 +38,9 @@ def checked_command(agent: str, action: Any, size: int) -> int:
     try:
         command = operator.index(action)
     except TypeError:
-        command = -1
+        # A trainer's batch of one observation gives an array of one action.
+        is_one = isinstance(action, np.ndarray) and action.size == 1 and action.dtype.kind in "iu"
+        command = action.item() if is_one else -1
     if not 0 <= command < size:
         raise InputError(
             f"the {agent}'s action must be an integer from 0 to {size - 1}: {action!r}"

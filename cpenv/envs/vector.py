@@ -1,31 +1,29 @@
 """What `gymnasium.make_vec` builds: the batched environment, or Gymnasium's own vectoriser."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from cpenv.core.compiled import Array
-from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
+from cpenv.core.errors import InputError, whole_number
+from cpenv.core.task_ranges import FIRST_TRAINING_TASK
+from cpenv.envs.batch_driver import DEFAULT_POOL_SIZE, BatchDriver, Seeds, autoreset_mode_of
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.single import DEFAULT_OPPONENTS, SingleAgentEnv
-from cpenv.features.action_features import Seen, Tracking, write_features
-from cpenv.simulation import endings
-from cpenv.simulation.batch import RUNNING, TIMED_OUT, Batch, build_pool, step_all
-from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, WorldArrays
-from cpenv.simulation.prepared_task import task_numbers
-from cpenv.simulation.rewards import PREVENTER_REWARD
-from cpenv.simulation.seeding import first_key
+from cpenv.simulation.batch import check_batch_size
+from cpenv.simulation.task_numbers import Tasks
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.registry import FIRST_TRAINING_TASK, WORLDS, WorldLike
+from cpenv.worlds.registry import WorldLike
 
-DEFAULT_POOL = range(FIRST_TRAINING_TASK, FIRST_TRAINING_TASK + 1024)
-_OUTCOMES = np.array([None, endings.GOAL_REACHED, endings.PLAN_BROKEN, endings.TIMEOUT])
-_REWARDS = np.array([PREVENTER_REWARD.get(outcome, 0.0) for outcome in _OUTCOMES])
-_NATIVE = {
+DEFAULT_POOL = range(FIRST_TRAINING_TASK, FIRST_TRAINING_TASK + DEFAULT_POOL_SIZE)
+"""The tasks of a batched environment of a generated world, unless it is given others."""
+
+_BATCHED = {
     "role": PREVENTER,
     SEEKER: DEFAULT_OPPONENTS[SEEKER],
     PREVENTER: None,
@@ -34,6 +32,7 @@ _NATIVE = {
     "pad": False,
 }
 """The batched environment serves where these arguments have these values."""
+_SINGLE_ENV_BYTES = 20_000
 
 
 class BatchedEnv(VectorEnv[Array, Array, Array]):
@@ -46,10 +45,13 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         world: A name or an id, the path of a task folder, a scenario, or a world.
         tasks: The task numbers to draw from. The default is the first 1,024 training tasks.
         autoreset_mode: When a copy whose episode has ended begins the next, as in Gymnasium.
-        **arguments: `max_cycles`, `features`, `limits` and the world's own options.
+        threads: How many threads share the copies. The results do not depend on it.
+        **arguments: `objective`, `max_cycles`, `features`, `flat_infos`, `limits` and the world's
+            own options, as for `parallel_env`.
 
     Raises:
         InputError: If an argument is not a valid one.
+        LimitError: If the copies would not fit into the memory limit.
     """
 
     def __init__(
@@ -57,140 +59,65 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         num_envs: int,
         world: WorldLike = "police-control",
         *,
-        tasks: Collection[int] | None = None,
+        tasks: Tasks | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
         **arguments: Any,
     ) -> None:
         self.num_envs = copies = whole_number("num_envs", num_envs, 1)
-        self.autoreset_mode = _mode(autoreset_mode)
-        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
+        self.autoreset_mode = mode = autoreset_mode_of(autoreset_mode)
+        self.metadata = {"autoreset_mode": mode, "render_modes": []}
         single = CounterplanningEnv(world, **arguments)
-        self.world, self.max_cycles = single.world, single.max_cycles
-        box, commands = (
-            single.observation_space(PREVENTER)["observation"],
-            single.action_space(PREVENTER),
-        )
-        self.single_observation_space, self.single_action_space = box, commands
-        self.observation_space = batch_space(box, copies)
-        self.action_space = batch_space(commands, copies)
-        if tasks is None:
-            tasks = DEFAULT_POOL[: None if self.world.name in WORLDS else 1]
-        self.tasks = task_numbers(tasks)
-        pool, self._tables = build_pool(self.world, self.tasks, single.features, single.limits)
-        self._tracking = self._tables and Tracking.of(self._tables, copies)
-        self._arrays, self._pool = WorldArrays.of(self.world), pool
-        self._command_of = np.array(self.world.game.command_of, int)
-        self._batch = Batch.of(pool, copies, int(commands.n))
-        self._rows = np.arange(copies)
-        self._shape = (copies, *(box.shape or ()))
-        self._features = np.zeros(self._shape if self._tables else 0, np.float32)
-        self._started = False
+        if single.allow_replanning or single.pad:
+            raise InputError("for allow_replanning or pad, use gymnasium.make_vec")
+        self.world, self.objective = single.world, single.objective
+        self.max_cycles = single.max_cycles
+        self._driver = BatchDriver(single, [PREVENTER], copies, tasks, mode, threads)
+        self.tasks = self._driver.tasks
+        self.single_observation_space = single.observation_space(PREVENTER)["observation"]
+        self.single_action_space = single.action_space(PREVENTER)
+        self.observation_space = batch_space(self.single_observation_space, copies)
+        self.action_space = batch_space(self.single_action_space, copies)
 
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        self, *, seed: Seeds = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """`options` may hold a `reset_mask`. The tasks are those of the pool."""
-        options = dict(options or {})
-        wanted = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
-        if options:
-            raise unknown("option of the batched reset", next(iter(options)), ["reset_mask"])
-        if wanted.shape != (self.num_envs,) or not (self._started or wanted.all()):
-            raise InputError("reset_mask needs one entry a copy, and a full reset before it")
-        rows, seeds = np.flatnonzero(wanted), self._seeds(seed)
-        for row in rows.tolist():
-            if seeds[row] is not None or not self._started:
-                self._batch.key[row] = first_key(seeds[row])
-        self._started = True
-        self._batch.ending[rows] = TIMED_OUT
-        self._advance(rows, self._rows)
-        return self._observations(), self._with_masks({}, wanted.astype(bool))
+        """Start an episode in every copy.
 
-    def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
-        if seed is None:
-            return [None] * self.num_envs
-        if not isinstance(seed, Sequence):
-            first = whole_number("seed", seed)
-            super().reset(seed=first)
-            return range(first, first + self.num_envs)
-        if len(seed) != self.num_envs:
-            raise InputError(f"{len(seed)} seeds were given for {self.num_envs} copies")
-        return seed
+        Args:
+            seed: The first copy's seed, or one seed for each copy.
+            options: May hold a `reset_mask`, which limits the reset to some copies.
+
+        Returns:
+            The observations, and the infos with the `action_mask`.
+
+        Raises:
+            InputError: If the seeds or the options are not valid ones.
+        """
+        view = self._driver.reset(seed, options)[PREVENTER]
+        if seed is not None and not isinstance(seed, Sequence):
+            super().reset(seed=int(seed))
+        return view.observations, view.info
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        batch, commands = self._batch, self._checked(actions)
-        self._advance(self._rows, commands)
-        ending, stepped = batch.ending.copy(), batch.steps > 0
-        ended, truncated = ending != RUNNING, ending == TIMED_OUT
-        columns = {
-            "step": batch.steps.copy(),
-            "seeker_action": batch.seeker_command.copy(),
-            "preventer_action": commands * stepped,
-            "interfered": batch.flags & INTERFERED > 0,
-            "illegal": batch.flags & PREVENTER_ILLEGAL > 0,
-        }
-        info = columns | {f"_{key}": stepped for key in columns}
-        if ended.any():
-            info |= {"outcome": _OUTCOMES[ending], "_outcome": ended}
-            if self.autoreset_mode == AutoresetMode.SAME_STEP:
-                info = self._restart_now(info, ended)
-        infos = self._with_masks(info, np.ones(self.num_envs, bool))
-        return self._observations(), _REWARDS[ending], ended & ~truncated, truncated, infos
+        """Play one command in each copy.
 
-    def _checked(self, actions: Array) -> Array:
-        if not self._started:
-            raise NotStartedError
-        if self.autoreset_mode == AutoresetMode.DISABLED and self._batch.ending.any():
-            raise InputError("an episode has ended: call reset(options={'reset_mask': ended})")
-        commands, size = np.asarray(actions), self._batch.masks.shape[1]
-        if commands.shape == (self.num_envs,) and commands.dtype.kind in "iu":
-            commands = commands.astype(np.int64)
-            if commands.view(np.uint64).max() < size:
-                return commands
-        raise InputError(
-            f"actions must be {self.num_envs} integers from 0 to {size - 1}: {actions!r}"
-        )
+        Returns:
+            The observations, rewards, terminations, truncations and infos, with one row a copy.
 
-    def _restart_now(self, info: dict[str, Any], ended: Array) -> dict[str, Any]:
-        """Set the last observations and infos aside, as Gymnasium does, and begin anew."""
-        rows = np.flatnonzero(ended)
-        final_obs = np.full(self.num_envs, None)
-        last = self._current()[rows]
-        final_obs[rows] = np.fromiter(last, object, len(rows))
-        final = self._with_masks({k: ended if k[0] == "_" else v for k, v in info.items()}, ended)
-        self._advance(rows, self._rows)
-        running = {k: ~ended if k[0] == "_" else v for k, v in info.items() if "outcome" not in k}
-        marks = {"_final_obs": ended, "_final_info": ended}
-        return running | {"final_obs": final_obs, "final_info": final} | marks
-
-    def _advance(self, rows: Array, commands: Array) -> None:
-        batch = self._batch
-        step_all(self._arrays, self._command_of, self._pool, batch, rows, commands, self.max_cycles)
-        if self._tables and self._tracking:
-            seen = Seen(**{name: getattr(batch, name) for name in Seen._fields})
-            table = self.world.game.table
-            write_features(self._tables, table, seen, self._tracking, rows, self._features)
-
-    def _current(self) -> Array:
-        plain = self._batch.observations
-        if self._tables is None:
-            return plain.reshape(self._shape)
-        self._features[:, : plain.shape[1]] = plain
-        return self._features
-
-    def _observations(self) -> Array:
-        return self._current().copy()
-
-    def _with_masks(self, info: dict[str, Any], present: Array) -> dict[str, Any]:
-        return info | {"action_mask": self.action_masks(), "_action_mask": present}
+        Raises:
+            InputError: If there was no reset, or `actions` is not one command for each copy.
+        """
+        step = self._driver.step({PREVENTER: actions})
+        view, rewards = step.views[PREVENTER], step.rewards[PREVENTER]
+        return view.observations, rewards, step.terminated, step.truncated, view.info
 
     def action_masks(self) -> Array:
         """Each copy's legal actions, for the observations that were returned last."""
-        return self._batch.masks.copy()
+        return self._driver.batch.arrays.preventer_masks.copy()
 
     def action_names(self) -> tuple[str, ...]:
+        """The name of each command."""
         return self.world.game.commands[PREVENTER]
 
 
@@ -205,18 +132,32 @@ class MaskedSyncVectorEnv(SyncVectorEnv):
         return names
 
 
-def _mode(mode: AutoresetMode | str) -> AutoresetMode:
-    try:
-        return AutoresetMode(mode)
-    except ValueError:
-        raise unknown("autoreset_mode", mode, [each.value for each in AutoresetMode]) from None
-
-
 def make_vector_env(
-    num_envs: int, autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP, **arguments: Any
+    num_envs: int,
+    autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+    *,
+    threads: int = 1,
+    max_episode_steps: int | None = None,
+    **arguments: Any,
 ) -> BatchedEnv | MaskedSyncVectorEnv:
-    if all(arguments.get(key, value) in (value, None) for key, value in _NATIVE.items()):
-        others = {key: value for key, value in arguments.items() if key not in _NATIVE}
-        return BatchedEnv(num_envs, autoreset_mode=autoreset_mode, **others)
-    copies = [partial(SingleAgentEnv, **arguments)] * whole_number("num_envs", num_envs, 1)
-    return MaskedSyncVectorEnv(copies, autoreset_mode=_mode(autoreset_mode))
+    """The batched environment where it can play these arguments, or else a loop over single ones.
+
+    `max_episode_steps` is Gymnasium's name for `max_cycles`. Given both, the lower one holds.
+    """
+    if max_episode_steps not in (None, -1):  # To Gymnasium, -1 is no limit of its own.
+        limit = whole_number("max_episode_steps", max_episode_steps, 1)
+        cycles = arguments.get("max_cycles")
+        arguments["max_cycles"] = min(limit, whole_number("max_cycles", cycles or limit, 1))
+    if all(arguments.get(key, value) in (value, None) for key, value in _BATCHED.items()):
+        others = {key: value for key, value in arguments.items() if key not in _BATCHED}
+        return BatchedEnv(num_envs, autoreset_mode=autoreset_mode, threads=threads, **others)
+    if threads != 1:
+        raise InputError(
+            "threads is for the batched kernel, which plays the preventer against the optimal "
+            "seeker under the default rules; cpenv.vector_parallel_env batches both agents"
+        )
+    copies, first = whole_number("num_envs", num_envs, 1), SingleAgentEnv(**arguments)
+    cells = spaces.flatdim(first.observation_space)
+    check_batch_size(first.parallel.rules, copies, _SINGLE_ENV_BYTES + 16 * cells)
+    makers = [partial(SingleAgentEnv, **arguments)] * copies
+    return MaskedSyncVectorEnv(makers, autoreset_mode=autoreset_mode_of(autoreset_mode))

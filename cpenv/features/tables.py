@@ -65,14 +65,19 @@ def feature_tables(
     view: State,
     state: State,
 ) -> FeatureTables:
-    """The tables of one task, given each goal's optimal plans from the seeker's view."""
+    """The tables of one task, given each goal's optimal plans from the seeker's view.
+
+    A goal without a plan has None for its graph. More of those may follow the task's goals, to
+    make the belief as long as in the world's other tasks.
+    """
     game, goals = seeker.game, seeker.task.goals
     plans = [graph or _NO_PLAN for graph in graphs]
     graph, roots = stack(plans)
     shared = np.zeros(2 * len(game.facts), np.bool_)
     shared[seeker.table.literals] = shared[[literal for goal in goals for literal in goal]] = True
     exposed = np.flatnonzero(shared & preventer.achieves.reshape(-1, 2)[:, ::-1].ravel())
-    tables = [needs(p, game.table, g, exposed.tolist()) for p, g in zip(plans, goals, strict=True)]
+    padded = [*goals, *[()] * (len(plans) - len(goals))]
+    tables = [needs(p, game.table, g, exposed.tolist()) for p, g in zip(plans, padded, strict=True)]
     share, deadline = (np.concatenate(part) for part in zip(*tables, strict=True))
     needed = deadline.any(axis=0)
     targets, share, deadline = exposed[needed], share[:, needed], deadline[:, needed]

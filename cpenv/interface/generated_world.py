@@ -4,6 +4,7 @@ import dataclasses
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
+from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
 from cpenv.core.assets import ASSETS
@@ -60,6 +61,16 @@ class GeneratedWorld(World, Generic[_Options]):
             The goals must be distinct, solvable and false at the start.
         """
 
+    def domain_file(self, agent: str) -> Path:
+        """The PDDL domain of `"seeker"` or `"preventer"`.
+
+        It is `<agent>.pddl` in the folder of `assets/` that has the world's name. A variant that
+        has no such file shares that of the world from which its class derives.
+        """
+        names = [vars(kind)["name"] for kind in type(self).__mro__ if "name" in vars(kind)]
+        files: list[Path] = [ASSETS / name / f"{agent}.pddl" for name in names]
+        return next((file for file in files if file.is_file()), files[0])
+
     def check_size(self, ground_actions: int) -> None:
         """Refuse a size before anything of that size is built.
 
@@ -95,7 +106,7 @@ class GeneratedWorld(World, Generic[_Options]):
             InputError: If the PDDL cannot be read.
             LimitError: If grounding goes past a limit.
         """
-        seeker, preventer = (load_domain(ASSETS / self.name / f"{a}.pddl") for a in AGENTS)
+        seeker, preventer = (load_domain(self.domain_file(agent)) for agent in AGENTS)
         types = {name: kind for kind, names in objects.items() for name in names}
         self.game = Game(
             seeker,

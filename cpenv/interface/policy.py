@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.interface.objectives import STOPPED
 from cpenv.strips.state import Literal, State
 
 if TYPE_CHECKING:
@@ -43,6 +44,10 @@ class Briefing:
     """The true goal's index. For a seeker or a privileged preventer only, like `plan`."""
     plan: tuple[int, ...] | None = None
     """The ground actions that the `optimal` seeker takes in this episode."""
+    objective: str = STOPPED
+    """What the preventer is rewarded for: `"stopped"` or `"valid"`."""
+    relaxation_decides: bool = False
+    """Whether the world promises that a goal which the delete relaxation reaches has a plan."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,7 @@ class Explanation:
     counterplan: tuple[int, ...] = ()
     """The ground actions to the target, from this decision on."""
     chance: float | None = None
-    """Its chance of stopping the seeker, where it computes one."""
+    """Its chance of winning under the episode's objective, where it computes one."""
 
 
 class Policy(Protocol):
@@ -73,7 +78,7 @@ class Policy(Protocol):
     - `has_counterplan`: whether the last decision followed a counterplan.
     - `privileged`: true if a preventer is to be told the goal and the plan.
     - `needs_replanning`: true if a seeker plays under `allow_replanning`.
-    - `exact` and `value`: whether this episode was played exactly, and its chance of a stop.
+    - `exact` and `value`: whether this episode was played exactly, and its chance of a win.
     """
 
     def reset(self, briefing: Briefing) -> None:

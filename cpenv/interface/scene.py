@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from cpenv.interface.objectives import STOPPED
 from cpenv.interface.policy import Explanation
 from cpenv.interface.world import World
 from cpenv.strips.game import Task
@@ -26,6 +27,10 @@ class Scene:
     plan: tuple[int, ...] | None = None
     title: str = ""
     """The heading of the frame. Without one, the world's name is shown."""
+    objective: str = STOPPED
+    """What the preventer is rewarded for."""
+    valid: bool | None = None
+    """Whether the episode has ended in a lasting block. It is None while the episode runs."""
 
     @property
     def state(self) -> State:
@@ -44,4 +49,6 @@ class Scene:
             notes.append(f"true goal {self.goal}")
         if self.outcome:
             notes.append(self.outcome)
+            if self.objective != STOPPED:
+                notes.append("a lasting block" if self.valid else "no lasting block")
         return f"{self.world.text(self.task, self.state)}\n{'; '.join(notes)}"

@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, Self
 
+from cpenv.core.task_ranges import FIRST_TRAINING_TASK
 from cpenv.interface.encoding import Encoding
+from cpenv.interface.objectives import STOPPED
 from cpenv.strips.game import Game, Task
 from cpenv.strips.lifted import Atom, pddl
 from cpenv.strips.state import State
@@ -28,6 +31,10 @@ class World(ABC):
     game: Game
     encoding: Encoding
     max_cycles: int
+    objective: str = STOPPED
+    """The objective of an environment that is not given one."""
+    distinct_tasks: int | None = None
+    """Where a world has only so many tasks, task n is task n modulo this number."""
     true_goal: int | None = None
     """Set where the world, not the seed, chooses the goal."""
     relaxation_decides = False
@@ -40,6 +47,19 @@ class World(ABC):
         Raises:
             InputError: If `number` is not a whole number from 0 up.
         """
+
+    def true_goal_of(self, number: int) -> int | None:
+        """The index of a task's true goal where the world fixes it, or None if the seed does."""
+        return self.true_goal
+
+    def training_tasks(self) -> Sequence[int]:
+        """The numbers from which a reset draws its task when it is given none."""
+        return range(FIRST_TRAINING_TASK, 2**31)
+
+    @cached_property
+    def goal_count(self) -> int:
+        """The most candidate goals that a task has."""
+        return len(self.task(0).goals)
 
     def text(self, task: Task, state: State) -> str:
         """A state of a task in plain text, as `render_mode="ansi"` shows it."""

@@ -1,187 +1,208 @@
-"""Many episodes against the `optimal` seeker as arrays, and the kernel that steps them all."""
+"""Many running episodes of one world, which one kernel steps together."""
 
+import copy
+import math
 from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from cpenv.core import chance
-from cpenv.core.chance import draw
-from cpenv.core.compiled import Array, inner, kernel, signed
-from cpenv.core.limits import Limits
-from cpenv.core.progress import with_progress
-from cpenv.features.tables import FeatureTables, feature_tables, joined
-from cpenv.interface.world import World
-from cpenv.planning.planner import Planner
-from cpenv.planning.search.plan_graph import PlanGraph, pick_edge
-from cpenv.planning.search.stacked_graphs import offsets, stack
-from cpenv.simulation.joint_step import (
-    GOAL_HOLDS,
-    ILLEGAL,
-    INTERFERED,
-    SEEKER_FAILED,
-    WorldArrays,
-    ground_action,
-    joint_step,
+from cpenv.core.compiled import Array
+from cpenv.core.errors import LimitError, whole_number
+from cpenv.features.action_features import ACTION_FEATURES, Seen, Tracking, write_features
+from cpenv.planning.heuristics.relaxed_goal import RelaxationMemory
+from cpenv.planning.planner import BOTH
+from cpenv.simulation.batch_kernel import COPY, BatchArrays, Settings, Shown, step_copies
+from cpenv.simulation.endings import (
+    REACHED,
+    RUNNING,
+    TIMED_OUT,
+    UNREACHABLE,
+    may_be_dead_end,
 )
-from cpenv.simulation.prepared_task import PreparedTask
-from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
-from cpenv.strips.successor_generator import match
-from cpenv.strips.table import applicable
+from cpenv.simulation.joint_step import without_names
+from cpenv.simulation.lost_goal import LostGoalTest
+from cpenv.simulation.pool import Contents
+from cpenv.simulation.pool_building import task_pool
+from cpenv.simulation.rules import Rules
+from cpenv.simulation.threads import run_together
+from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.strips.table import unpack
 
-RUNNING, REACHED, BROKEN, TIMED_OUT = range(4)
-"""The values of `Batch.ending`."""
-ANY_GOAL = -1
-
-
-class Pool(NamedTuple):
-    """Tasks, laid end to end."""
-
-    states: Array
-    observations: Array
-    anchors: Array
-    goal_start: Array
-    goals: Array
-    """The literals of goal g of task t form row `t * goals + g`."""
-    graph: PlanGraph
-    roots: Array
-    true_goal: int
+_KEPT_TESTS = 2048
+_MOST_THREADS = 256
 
 
-@lru_cache(maxsize=2)
-def build_pool(
-    world: World, numbers: Sequence[int], features: bool, limits: Limits
-) -> tuple[Pool, FeatureTables | None]:
-    """Generate the tasks and find all their optimal plans."""
-    tasks, graphs, tables = [], [], []
-    for number in with_progress(numbers, len(numbers), f"Planning {world.name} tasks"):
-        tasks.append(PreparedTask(world, number))
-        task = tasks[-1].task
-        seeker = Planner(task, SEEKER, limits=limits)
-        own = [seeker.graph(task.initial, goal) for goal in task.goals]
-        graphs += [graph for graph in own if graph]
-        if features:
-            preventer = Planner(task, PREVENTER, limits=limits)
-            tables.append(feature_tables(seeker, preventer, own, task.initial, task.initial))
-    graph, roots = stack(graphs)
-    goals = [goal for prepared in tasks for goal in prepared.goals]
-    pool = Pool(
-        states=np.stack([prepared.state for prepared in tasks]),
-        observations=np.stack([prepared.observation.ravel() for prepared in tasks]),
-        anchors=np.stack([prepared.anchors for prepared in tasks]),
-        goal_start=offsets([len(goal) for goal in goals]),
-        goals=np.concatenate(goals),
-        graph=graph,
-        roots=roots.reshape(len(tasks), -1),
-        true_goal=ANY_GOAL if world.true_goal is None else world.true_goal,
-    )
-    return pool, joined(tables)._replace(graph=graph) if features else None
-
-
-class Batch(NamedTuple):
-    """One row for each copy."""
-
-    key: Array
-    task: Array
-    goal: Array
-    node: Array
-    steps: Array
-    ending: Array
-    flags: Array
-    seeker_applied: Array
-    preventer_applied: Array
-    seeker_command: Array
-    states: Array
-    observations: Array
-    masks: Array
-    chosen: Array
-
-    @classmethod
-    def of(cls, pool: Pool, copies: int, commands: int) -> "Batch":
-        numbers = ("key", "task", "goal", "node", "steps", "ending", "flags", "seeker_command")
-        return cls(
-            **{name: np.zeros(copies, np.int64) for name in numbers},
-            seeker_applied=np.zeros(copies, np.int64),
-            preventer_applied=np.zeros(copies, np.int64),
-            states=np.zeros((copies, pool.states.shape[1]), np.uint64),
-            observations=np.zeros((copies, pool.observations.shape[1]), np.uint8),
-            masks=np.zeros((copies, commands), np.int8),
-            chosen=np.zeros((copies, commands), np.int32),
+def check_batch_size(rules: Rules, copies: int, bytes_a_copy: int) -> None:
+    """Raise `LimitError` for more copies than the memory limit has room for."""
+    megabytes = copies * bytes_a_copy // 2**20
+    if megabytes > rules.limits.memory_megabytes:
+        raise LimitError(
+            f"num_envs={copies:,} would need about {megabytes:,} MB for {rules.world.name}, "
+            f"over {rules.limits.memory_megabytes:g} (the limit memory_megabytes)"
         )
 
 
-@inner
-def _restart(pool: Pool, batch: Batch, row: int) -> None:
-    """Begin the next episode with the draws of the parallel environment."""
-    key = batch.key[row] = draw(batch.key[row], signed(chance.NEXT_EPISODE))
-    task = batch.task[row] = draw(key, signed(chance.TASK)) % len(pool.roots)
-    goal = pool.true_goal
-    if goal == ANY_GOAL:
-        goal = draw(key, signed(chance.GOAL)) % pool.roots.shape[1]
-    batch.goal[row], batch.node[row] = goal, pool.roots[task, goal]
-    batch.steps[row] = batch.flags[row] = batch.ending[row] = batch.seeker_command[row] = 0
-    for word in range(pool.states.shape[1]):
-        batch.states[row, word] = pool.states[task, word]
-    source, observation = pool.observations[task], batch.observations[row]
-    for cell in range(len(source)):
-        observation[cell] = source[cell]
+class Batch:
+    """Copies of one game over a pool of tasks.
 
+    Args:
+        rules: The world and the rules.
+        numbers: The tasks to draw from.
+        copies: How many episodes run side by side.
+        seeker_is_optimal: Whether the kernel plays the `optimal` seeker, which it can under the
+            default rules only. If not, the caller gives both agents' commands.
+        features: Whether to append the planning features to the preventer's observation. They
+            need the `optimal` seeker.
+        threads: How many threads share the copies. The results do not depend on it.
 
-@inner
-def _advance(
-    world: WorldArrays, command_of: Array, pool: Pool, batch: Batch, row: int, command: int
-) -> int:
-    graph, node, task = pool.graph, batch.node[row], batch.task[row]
-    seeker = signed(NO_ACTION)
-    batch.seeker_command[row] = 0
-    if graph.start[node] < graph.start[node + 1]:
-        edge = signed(graph.start[node])
-        if edge + 1 < graph.start[node + 1]:
-            drawn = draw(draw(batch.key[row], signed(chance.PLAN)), batch.steps[row])
-            edge = pick_edge(graph.start, graph.child, graph.plans, node, drawn)
-        seeker, batch.node[row] = signed(graph.action[edge]), graph.child[edge]
-        batch.seeker_command[row] = command_of[seeker]
-        if not applicable(world.table, seeker, batch.states[row]):
-            seeker = signed(ILLEGAL)
-    preventer = ground_action(command, batch.masks[row], batch.chosen[row])
-    goal = task * pool.roots.shape[1] + batch.goal[row]
-    flags = joint_step(
-        world,
-        seeker,
-        preventer,
-        batch.states[row],
-        batch.observations[row],
-        pool.anchors[task],
-        pool.goals[pool.goal_start[goal] : pool.goal_start[goal + 1]],
-    )
-    held_up = flags & INTERFERED
-    batch.seeker_applied[row] = NO_ACTION if held_up else max(seeker, NO_ACTION)
-    batch.preventer_applied[row] = NO_ACTION if held_up else max(preventer, NO_ACTION)
-    batch.steps[row] += 1
-    return flags
+    Raises:
+        LimitError: If the copies would not fit into the memory limit.
+    """
 
+    def __init__(
+        self,
+        rules: Rules,
+        numbers: Sequence[int],
+        copies: int,
+        *,
+        seeker_is_optimal: bool,
+        features: bool,
+        threads: int,
+    ) -> None:
+        world, game = rules.world, rules.world.game
+        self.rules, self._numbers = rules, numbers
+        threads = min(whole_number("threads", threads, 1), copies, _MOST_THREADS)
+        self._public = public = world.encoding.high.size
+        marks = 0 if seeker_is_optimal else math.prod(world.encoding.mark_shape)
+        seekers = 0 if seeker_is_optimal else len(game.commands[SEEKER])
+        preventers = len(game.commands[PREVENTER])
+        floats = (public + world.goal_count + preventers * len(ACTION_FEATURES)) * features
+        # Beside ours stand the arrays that a step returns, and the bounds of the batched spaces.
+        cells = (public + 4 * floats + (public + marks) * bool(marks)) * 6
+        check_batch_size(rules, copies, cells + 16 * (seekers + preventers) + 2 * COPY.itemsize)
+        judges_goals = rules.allow_replanning or rules.endings.needs_lasting_block
+        contents = Contents(plans=seeker_is_optimal, features=features, actions=judges_goals)
+        self.pool = pool = task_pool(world, numbers, contents, rules.limits)
+        words = pool.tasks.states.shape[1]
+        self.arrays = BatchArrays(
+            copies=np.zeros(copies, COPY),
+            states=np.zeros((copies, words), np.uint64),
+            observations=np.zeros((copies, public + marks), np.uint8),
+            seeker_masks=np.zeros((copies, seekers), np.int8),
+            seeker_actions=np.zeros((copies, seekers), np.int32),
+            preventer_masks=np.zeros((copies, preventers), np.int8),
+            preventer_actions=np.zeros((copies, preventers), np.int32),
+        )
+        self._settings = Settings(
+            seeker_is_optimal=seeker_is_optimal,
+            relaxation_decides=bool(world.relaxation_decides),
+            command_of=np.array(game.command_of, np.int64),
+            roots=pool.roots,
+        )
+        constants = (rules.world_arrays, rules.endings, self._settings, pool.tasks, pool.graph)
+        self._constants = without_names(constants)
+        most_actions = int(np.diff(pool.tasks.first_action[::2]).max())
+        self._memories = [tuple(RelaxationMemory.of(words, most_actions)) for _ in range(threads)]
+        self._all_rows = np.arange(copies)
+        self._tracking = pool.features and Tracking.of(pool.features, copies)
+        self._features = np.zeros((copies, floats), np.float32)
+        self._tests: dict[tuple[int, str], LostGoalTest] = {}
 
-@kernel
-def step_all(
-    world: WorldArrays,
-    command_of: Array,
-    pool: Pool,
-    batch: Batch,
-    rows: Array,
-    commands: Array,
-    max_cycles: int,
-) -> None:
-    """In each of `rows`, begin a new episode if the last has ended, or else take one step."""
-    for row in rows:
-        if batch.ending[row] != RUNNING:
-            _restart(pool, batch, row)
-        else:
-            flags = batch.flags[row] = _advance(world, command_of, pool, batch, row, commands[row])
-            if flags & GOAL_HOLDS:
-                batch.ending[row] = REACHED
-            elif flags & SEEKER_FAILED:
-                batch.ending[row] = BROKEN
-            elif batch.steps[row] >= max_cycles:
-                batch.ending[row] = TIMED_OUT
-        match(world.preventer_matcher, batch.states[row], batch.masks[row], batch.chosen[row])
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Batch":
+        """A copy shares the pool, which never changes and may be large."""
+        twin = copy.copy(self)
+        for name in ("arrays", "_memories", "_tracking", "_features", "_tests"):
+            setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
+        return twin
+
+    def step(self, seeker_commands: Array, preventer_commands: Array) -> Shown:
+        """Take one step in each copy, or begin its next episode if the last has ended.
+
+        The commands are `int64` arrays within the agents' spaces. An `optimal` seeker's are unread.
+        """
+        shown = self._new_arrays()
+        self._run(self._all_rows, seeker_commands, preventer_commands, shown)
+        if not self._settings.relaxation_decides:
+            for row in np.flatnonzero(self.arrays.copies["needs_search"]).tolist():
+                self._judge_by_search(row)
+        return self._with_features(shown, self._all_rows)
+
+    def restart(self, rows: Array) -> Shown:
+        """Begin the next episode in some copies. Returns what all copies show."""
+        arrays = self.arrays
+        shown = self._new_arrays()
+        for target, source in zip(shown, self._shown_sources(), strict=True):
+            target[:] = source[:, : target.shape[1]]
+        arrays.copies["ending"][rows] = TIMED_OUT
+        self._run(rows, self._all_rows, self._all_rows, shown)  # No command is read.
+        return self._with_features(shown, rows)
+
+    def _shown_sources(self) -> Shown:
+        arrays = self.arrays
+        return Shown(
+            seeker_observations=arrays.observations,
+            seeker_masks=arrays.seeker_masks,
+            preventer_observations=arrays.observations,
+            preventer_masks=arrays.preventer_masks,
+        )
+
+    def _new_arrays(self) -> Shown:
+        arrays = self.arrays
+        copies, whole = arrays.observations.shape
+        return Shown(
+            seeker_observations=np.empty((copies, whole * (whole > self._public)), np.uint8),
+            seeker_masks=np.empty_like(arrays.seeker_masks),
+            preventer_observations=np.empty((copies, self._public), np.uint8),
+            preventer_masks=np.empty_like(arrays.preventer_masks),
+        )
+
+    def _run(self, rows: Array, seeker: Array, preventer: Array, shown: Shown) -> None:
+        step = partial(step_copies, self._constants, tuple(self.arrays))
+        share = -(-len(rows) // len(self._memories))
+        shares = (rows[start : start + share] for start in range(0, len(rows), max(share, 1)))
+        calls = [
+            partial(step, memory, own, seeker, preventer, tuple(shown))
+            for memory, own in zip(self._memories, shares, strict=False)
+        ]
+        if calls:
+            run_together(calls)
+
+    def _judge_by_search(self, row: int) -> None:
+        """The relaxation reaches this copy's goal, which in this world does not prove a plan."""
+        record, state = self.arrays.copies[row], unpack(self.arrays.states[row])
+        task, rules = int(record["task"]), self.rules.endings
+        goal = int(record["goal"] - self.pool.tasks.first_goal[task])
+        if may_be_dead_end(rules, record["flags"]) and self._test(task, BOTH).is_lost(goal, state):
+            record["ending"] = UNREACHABLE
+        if rules.needs_lasting_block and record["ending"] not in (RUNNING, REACHED):
+            record["valid"] = self._test(task, SEEKER).is_lost(goal, state)
+
+    def _test(self, task: int, agent: str) -> LostGoalTest:
+        world, number = self.rules.world, self._numbers[task]
+        key = (number % world.distinct_tasks if world.distinct_tasks else number, agent)
+        if key not in self._tests:
+            if len(self._tests) >= _KEPT_TESTS:
+                self._tests.clear()
+            self._tests[key] = self.rules.lost_goal_test(world.task(number), agent)
+        return self._tests[key]
+
+    def _with_features(self, shown: Shown, rows: Array) -> Shown:
+        """Bring the features of some copies up to date, and append all to the observations."""
+        if not (self.pool.features and self._tracking):
+            return shown
+        arrays, copies = self.arrays, self.arrays.copies
+        seen = Seen(
+            task=copies["task"].copy(),
+            steps=copies["steps"].copy(),
+            seeker_applied=copies["seeker_applied"].copy(),
+            preventer_applied=copies["preventer_applied"].copy(),
+            states=arrays.states,
+            masks=arrays.preventer_masks,
+            chosen=arrays.preventer_actions,
+        )
+        table = self.rules.world.game.table
+        write_features(self.pool.features, table, seen, self._tracking, rows, self._features)
+        self._features[:, : self._public] = shown.preventer_observations
+        return shown._replace(preventer_observations=self._features.copy())

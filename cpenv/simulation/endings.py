@@ -1,40 +1,48 @@
-"""How an episode ends."""
+"""The ways in which an episode ends, and the rule that picks one."""
 
-from contextlib import suppress
-from dataclasses import replace
+from typing import NamedTuple
 
-from cpenv.core.errors import LimitError
-from cpenv.core.limits import Limits
-from cpenv.planning.planner import BOTH, Planner
-from cpenv.strips.game import Task
-from cpenv.strips.state import Goal, State
+from cpenv.simulation.joint_step import GOAL_HOLDS, SEEKER_FAILED, SEEKER_WAITED
 
 GOAL_REACHED = "goal_reached"
 PLAN_BROKEN = "plan_broken"
 GOAL_UNREACHABLE = "goal_unreachable"
 TIMEOUT = "timeout"
 
-_SEARCH_MEGABYTES = 16
+OUTCOMES = (None, GOAL_REACHED, PLAN_BROKEN, GOAL_UNREACHABLE, TIMEOUT)
+"""The outcomes by their codes, which kernels and flat infos use. Code 0 is a running episode."""
+RUNNING, REACHED, BROKEN, UNREACHABLE, TIMED_OUT = range(len(OUTCOMES))
 
 
-class DeadEndTest:
-    """Tells when no actions of either agent could ever make a goal true."""
+class EndingRules(NamedTuple):
+    """The arguments of an environment that decide when its episodes end."""
 
-    def __init__(self, task: Task, goal: Goal, relaxation_decides: bool, limits: Limits) -> None:
-        self._planner = Planner(
-            task, BOTH, limits=replace(limits, memory_megabytes=_SEARCH_MEGABYTES)
-        )
-        self._goal, self._relaxation_decides = goal, relaxation_decides
-        self._facts = self._planner.relevant(goal)[1]
-        self._cleared: State | None = None
+    max_cycles: int
+    allow_replanning: bool
+    needs_lasting_block: bool
+    """Whether the objective is `valid`."""
 
-    def __call__(self, state: State) -> bool:
-        if state & self._facts == self._cleared:
-            return False
-        self._cleared = state & self._facts
-        if self._relaxation_decides:
-            return not self._planner.might_reach(state, self._goal)
-        # A search that outgrows its memory has proved nothing, so the episode goes on.
-        with suppress(LimitError):
-            return self._planner.plan(state, self._goal) is None
-        return False
+
+def may_be_dead_end(rules: EndingRules, flags: int) -> bool:
+    """Whether a step with these flags ends the episode if nobody could reach the goal any more.
+
+    That is asked only when the seeker fails or waits. Otherwise the ending would tell the
+    preventer at once which of its blocks was the right one.
+    """
+    is_stuck = flags & (SEEKER_FAILED | SEEKER_WAITED) != 0
+    return rules.allow_replanning and is_stuck and not flags & GOAL_HOLDS
+
+
+def ending(rules: EndingRules, flags: int, steps: int, is_dead_end: bool) -> int:
+    """The code of the outcome after a step. Kernels compile this very function."""
+    if flags & GOAL_HOLDS:
+        return REACHED
+    if is_dead_end:
+        return UNREACHABLE
+    # A plan has no waits. Under `valid` a wait gives it up, so that a block is paid at once.
+    gave_up = flags & SEEKER_FAILED != 0 or (
+        rules.needs_lasting_block and flags & SEEKER_WAITED != 0
+    )
+    if gave_up and not rules.allow_replanning:
+        return BROKEN
+    return TIMED_OUT if steps >= rules.max_cycles else RUNNING

@@ -1,7 +1,5 @@
 """One running game: its state, its masks, what has been played and how it ended."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,42 +7,22 @@ import numpy as np
 from cpenv.core import chance
 from cpenv.core.chance import draw
 from cpenv.core.compiled import Array, kernel
-from cpenv.core.limits import Limits
 from cpenv.interface.policy import Briefing
-from cpenv.interface.world import World
-from cpenv.simulation import endings
+from cpenv.planning.planner import BOTH
+from cpenv.simulation.endings import GOAL_REACHED, OUTCOMES, ending, may_be_dead_end
 from cpenv.simulation.joint_step import (
-    GOAL_HOLDS,
-    SEEKER_FAILED,
-    WorldArrays,
     ground_action,
     joint_step,
     named_world,
-    without_names,
 )
+from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.simulation.prepared_task import PreparedTask
+from cpenv.simulation.rewards import Rewards, rewards
+from cpenv.simulation.rules import Rules
 from cpenv.strips.history import History
 from cpenv.strips.state import NO_OP, PREVENTER, SEEKER, State
 from cpenv.strips.successor_generator import match
 from cpenv.strips.table import unpack
-
-
-@dataclass(frozen=True)
-class Rules:
-    """What all episodes of one environment share."""
-
-    world: World
-    allow_replanning: bool
-    max_cycles: int
-    limits: Limits
-
-    @cached_property
-    def kernel_arguments(self) -> Any:
-        """The world's `WorldArrays`, in the form that kernels take."""
-        return without_names(WorldArrays.of(self.world))
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Rules":
-        return self
 
 
 class EpisodeArrays(NamedTuple):
@@ -80,6 +58,7 @@ class Episode:
 
     Args:
         rules: The world and the rules.
+        number: The task's number.
         prepared: The task.
         goal: The index of the true goal.
         key: The number from which the seeker's plan and the policies' generators are drawn.
@@ -87,10 +66,16 @@ class Episode:
     """
 
     def __init__(
-        self, rules: Rules, prepared: PreparedTask, goal: int, key: int, mask_sizes: dict[str, int]
+        self,
+        rules: Rules,
+        number: int,
+        prepared: PreparedTask,
+        goal: int,
+        key: int,
+        mask_sizes: dict[str, int],
     ) -> None:
         self.rules, self.prepared, self.goal, self.key = rules, prepared, goal, key
-        self.task, self.number = prepared.task, prepared.number
+        self.task, self.number = prepared.task, number
         self.outcome: str | None = None
         self.commands: list[tuple[int, int]] = []
         """The seeker's and the preventer's command at each step so far."""
@@ -107,37 +92,42 @@ class Episode:
         )
         self._plain_arrays = tuple(self.arrays)
         self._history: History | None = None
-        self._dead_end: endings.DeadEndTest | None = None
+        self._dead_end_test: LostGoalTest | None = None
+        self._valid: bool | None = None
         # A step in which both agents wait changes nothing, and finds the first masks.
-        _step(NO_OP, NO_OP, rules.kernel_arguments, self._plain_arrays)
+        _step(NO_OP, NO_OP, rules.world_arrays, self._plain_arrays)
 
     def step(self, seeker: int, preventer: int) -> int:
         """Play two commands that lie within the masks' lengths. Returns the step's flags."""
-        flags = _step(seeker, preventer, self.rules.kernel_arguments, self._plain_arrays)
+        flags = _step(seeker, preventer, self.rules.world_arrays, self._plain_arrays)
         names = self.task.game.commands
         seeker = seeker if seeker < len(names[SEEKER]) else NO_OP
         preventer = preventer if preventer < len(names[PREVENTER]) else NO_OP
         self.commands.append((seeker, preventer))
-        self.outcome = self._ending(flags, seeker_waited=seeker == NO_OP)
+        rules = self.rules.endings
+        is_dead_end = may_be_dead_end(rules, flags) and self._is_dead_end()
+        self.outcome = OUTCOMES[ending(rules, flags, len(self.commands), is_dead_end)]
         return flags
 
-    def _ending(self, flags: int, seeker_waited: bool) -> str | None:
-        if flags & GOAL_HOLDS:
-            return endings.GOAL_REACHED
-        failed = flags & SEEKER_FAILED
-        if not self.rules.allow_replanning:
-            if failed:
-                return endings.PLAN_BROKEN
-        elif (failed or seeker_waited) and self._is_dead_end():
-            return endings.GOAL_UNREACHABLE
-        return endings.TIMEOUT if len(self.commands) >= self.rules.max_cycles else None
-
     def _is_dead_end(self) -> bool:
-        if self._dead_end is None:
-            rules, goal = self.rules, self.task.goals[self.goal]
-            decides = rules.world.relaxation_decides
-            self._dead_end = endings.DeadEndTest(self.task, goal, decides, rules.limits)
-        return self._dead_end(self.state)
+        """Whether no actions of either agent could ever make the true goal hold."""
+        self._dead_end_test = self._dead_end_test or self.rules.lost_goal_test(self.task, BOTH)
+        return self._dead_end_test.is_lost(self.goal, self.state)
+
+    @property
+    def valid(self) -> bool:
+        """Whether the episode has ended, and the seeker alone has no plan for its true goal."""
+        if self.outcome in (None, GOAL_REACHED):
+            return False
+        if self._valid is None:
+            test = self.rules.lost_goal_test(self.task, SEEKER)
+            self._valid = test.is_lost(self.goal, self.state)
+        return self._valid
+
+    def rewards(self) -> Rewards:
+        """What the last step pays."""
+        valid = self.rules.endings.needs_lasting_block and self.valid
+        return rewards(self.rules.objective, self.outcome, valid)
 
     @property
     def state(self) -> State:
@@ -154,7 +144,7 @@ class Episode:
 
     def optimal_plan(self) -> tuple[int, ...]:
         """The ground actions that the `optimal` seeker takes in this episode."""
-        graph = self.prepared.graph(self.goal, self.rules.limits)
+        graph = self.prepared.graph(self.goal)
         return graph.sample(draw(self.key, chance.PLAN))
 
     def briefing(self, agent: str, with_secret: bool) -> Briefing:
@@ -176,4 +166,6 @@ class Episode:
             limits=rules.limits,
             goal=self.goal if with_secret else None,
             plan=self.optimal_plan() if with_secret else None,
+            objective=rules.objective,
+            relaxation_decides=world.relaxation_decides,
         )

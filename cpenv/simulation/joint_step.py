@@ -12,7 +12,7 @@ from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
 from cpenv.strips.successor_generator import Matcher
 from cpenv.strips.table import ActionTable, clash
 
-SEEKER_ILLEGAL, PREVENTER_ILLEGAL, INTERFERED, GOAL_HOLDS = 1, 2, 4, 8
+SEEKER_ILLEGAL, PREVENTER_ILLEGAL, INTERFERED, GOAL_HOLDS, SEEKER_WAITED = 1, 2, 4, 8, 16
 """The flags that tell what happened in a step."""
 SEEKER_FAILED = SEEKER_ILLEGAL | INTERFERED
 ILLEGAL = -2
@@ -85,6 +85,7 @@ def joint_step(
     """
     table = world.table
     flags = SEEKER_ILLEGAL * (seeker == ILLEGAL) + PREVENTER_ILLEGAL * (preventer == ILLEGAL)
+    flags += SEEKER_WAITED * (seeker == NO_ACTION)
     seeker, preventer = max(seeker, NO_ACTION), max(preventer, NO_ACTION)
     if clash(table, seeker, preventer):
         return flags | INTERFERED

@@ -2,7 +2,8 @@
 
 Read the folder in this order. `belief_graph.py` describes what the seeker may do.
 `reduced_game.py` keeps the part of the task that can matter against it. `transitions.py` plays one
-step of that game, and `expectimax.py` searches it. This file asks the questions.
+step of that game, `validity.py` tells whether a block lasts, and `expectimax.py` searches the game.
+This file asks the questions, and `open_loop.py` builds on it for a preventer that does not watch.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,11 +13,17 @@ import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.solver.belief_graph import BeliefGraph
-from cpenv.solver.expectimax import DONE, ROUNDING, TABLE_FULL, Stack, expectimax
-from cpenv.solver.reduced_game import reduced_game, reduced_state
-from cpenv.solver.transitions import Horizon, Positions, successors
+from cpenv.solver.expectimax import DONE, OPEN_QUESTION, ROUNDING, TABLE_FULL, Stack, expectimax
+from cpenv.solver.reduced_game import Problem, reduced_game, reduced_state
+from cpenv.solver.transitions import (
+    Horizon,
+    Positions,
+    Successors,
+    fill_probabilities,
+    fill_successors,
+)
 from cpenv.solver.transposition_table import TranspositionTable
-from cpenv.strips.game import Task
+from cpenv.solver.validity import ValidityTest, answered
 from cpenv.strips.state import NO_ACTION, State
 
 _EQUAL = 1e-10
@@ -50,27 +57,28 @@ class ExactSolver:
     """Expectimax against one belief graph. What one question finds out serves the next ones.
 
     Args:
-        task: The task.
-        actions: The preventer's ground actions that can ever apply in it, in order.
+        problem: The task and what counts as a win.
         beliefs: What the seeker may do.
         budget: The most positions that one question may search.
     """
 
-    def __init__(self, task: Task, actions: Array, beliefs: BeliefGraph, budget: int) -> None:
-        self.beliefs, self._task, self._budget = beliefs, task, budget
-        self.game = game = reduced_game(task, actions, beliefs)
-        choices = [NO_ACTION, *actions.tolist()]
+    def __init__(self, problem: Problem, beliefs: BeliefGraph, budget: int) -> None:
+        self.problem, self.beliefs, self._budget = problem, beliefs, budget
+        self.game = game = reduced_game(problem, beliefs)
+        self._validity = ValidityTest.of(problem, game)
+        choices = [NO_ACTION, *problem.preventer_actions.tolist()]
         self._row = {action: row for row, action in enumerate(choices, game.wait_row)}
-        self._complete = len(beliefs.children_first) <= budget
+        self.sees_all_plans = len(beliefs.children_first) <= budget
+        """False if the belief graph was cut off at the budget."""
         self._table = TranspositionTable.empty(game.relevant_facts.shape[1])
         self._stack = Stack.empty(game)
 
     def chances(self, decision: Decision, actions: Sequence[int]) -> Chances:
         """The chance of a win after each of some applicable ground actions."""
         self._renew_budget()
-        found = self._chances(decision, actions, self._horizon(decision))
+        found = self._chances(decision, actions, self.horizon(decision))
         if found is not None:
-            return Chances(found, self._complete)
+            return Chances(found, self.sees_all_plans)
         *_, deepest = self._deepening(decision, actions)
         return Chances(deepest, False)
 
@@ -84,7 +92,7 @@ class ExactSolver:
             return tied[0]
         if chances.exact:
             self._renew_budget()
-            discounted = self._horizon(decision)._replace(discount=_DISCOUNT)
+            discounted = self.horizon(decision)._replace(discount=_DISCOUNT)
             if found := self._chances(decision, sorted(tied), discounted):
                 return _best(found, ROUNDING)[0]
         for found in self._deepening(decision, tied):
@@ -93,14 +101,38 @@ class ExactSolver:
                 break
         return tied[0]
 
-    def _horizon(self, decision: Decision) -> Horizon:
+    def position(self, decision: Decision) -> Positions:
+        """A decision as a position of the reduced game."""
+        task, goals = self.problem.seeker.task, decision.goal_probabilities
+        state = reduced_state(self.game, task, decision.state, goals)
+        return Positions(state[None], np.array([decision.node]))
+
+    def successors(self, positions: Positions, rows: Array, horizon: Horizon) -> Successors:
+        """Play `rows[m]` of the reduced game, which must be applicable, in each position m."""
+        found, done = Successors.unfilled(self.game, positions), 0
+        while True:
+            done = fill_successors(self.game, self._validity, positions, rows, horizon, done, found)
+            if done == len(rows):
+                return found
+            self._validity = answered(self._validity, self.problem, self.game)
+
+    def upper_bounds(self, positions: Positions, horizon: Horizon) -> Array:
+        """The positions' values while the budget lasts, and after that their probabilities."""
+        values = self._values(positions, horizon)
+        if values is None:
+            values = np.empty(len(positions.nodes))
+            fill_probabilities(self.game, positions, values)
+        return values
+
+    def horizon(self, decision: Decision) -> Horizon:
+        """All the steps that the episode can still take."""
         steps = min(decision.steps_left, self.game.height.item(decision.node))
         return Horizon(steps, times_out=steps == decision.steps_left)
 
     def _deepening(self, decision: Decision, actions: Sequence[int]) -> Iterator[dict[int, float]]:
         """The chances of a win within 1 step, within 2, and so on while a new budget lasts."""
         self._renew_budget()
-        for steps in range(1, self._horizon(decision).steps):
+        for steps in range(1, self.horizon(decision).steps):
             found = self._chances(decision, actions, Horizon(steps, times_out=False))
             if found is None:
                 return
@@ -116,10 +148,9 @@ class ExactSolver:
         self, decision: Decision, actions: Sequence[int], horizon: Horizon
     ) -> dict[int, float] | None:
         """Play each action for one step, and search what follows. None if the budget runs out."""
-        state = reduced_state(self.game, self._task, decision.state, decision.goal_probabilities)
-        here = Positions(np.tile(state, (len(actions), 1)), np.full(len(actions), decision.node))
+        here = self.position(decision).select(np.zeros(len(actions), np.int64))
         rows = np.array([self._row[action] for action in actions])
-        step = successors(self.game, here, rows, horizon)
+        step = self.successors(here, rows, horizon)
         later = self._values(step.children, horizon._replace(steps=horizon.steps - 1))
         if later is None:
             return None
@@ -134,12 +165,21 @@ class ExactSolver:
         while True:
             allowance = min(int(progress["searched"][0]) + _WORK_BETWEEN_PAUSES, self._budget)
             status = expectimax(
-                self.game, self._table, self._stack, positions, horizon, allowance, values
+                self.game,
+                self._validity,
+                self._table,
+                self._stack,
+                positions,
+                horizon,
+                allowance,
+                values,
             )
             if status == DONE:
                 return values
             if status == TABLE_FULL:
                 self._table = self._table.grown()
+            elif status == OPEN_QUESTION:
+                self._validity = answered(self._validity, self.problem, self.game)
             elif allowance == self._budget:
                 return None
 

@@ -27,9 +27,10 @@ from cpenv.core.compiled import Array, bit, inner, kernel
 from cpenv.solver.reduced_game import ReducedGame
 from cpenv.solver.transitions import Horizon, Positions, position_probability, take_step
 from cpenv.solver.transposition_table import TranspositionTable, find_or_add, is_full, rehash
+from cpenv.solver.validity import ValidityTest, has_open_question
 from cpenv.strips.table import applicable
 
-DONE, OUT_OF_WORK, TABLE_FULL = range(3)
+DONE, OUT_OF_WORK, TABLE_FULL, OPEN_QUESTION = range(4)
 """Why the kernel returned."""
 
 ROUNDING = 1e-13
@@ -121,19 +122,26 @@ def _enter_position(
 
 @inner
 def _add_next_edge(
-    game: ReducedGame, table: TranspositionTable, stack: Stack, horizon: Horizon, allowance: int
+    game: ReducedGame,
+    validity: ValidityTest,
+    table: TranspositionTable,
+    stack: Stack,
+    horizon: Horizon,
+    allowance: int,
 ) -> bool:
     """The chance step: add the value of the seeker's next edge to the action that is being tried.
 
     If the position behind the edge has to be searched, this enters it and adds nothing. The same
-    edge is then looked at again, and finds the answer in the table. Returns False if that would
-    go past the `allowance`.
+    edge is then looked at again, and finds the answer in the table. Returns False, and changes
+    nothing, if that would go past the `allowance` or if `validity` has an open question.
     """
     progress = stack.progress[0]
     frame, after = stack.frames[progress.depth - 1], stack.next_state
     state = table.keys[frame.entry, :-1]
     here = Horizon(frame.steps, horizon.times_out, horizon.discount)
-    branch = take_step(game, state, frame.row, frame.edge, here, after)
+    branch = take_step(game, validity, state, frame.row, frame.edge, here, after)
+    if has_open_question(validity):
+        return False
     later = 0.0
     if branch.going_on > 0:
         node = game.beliefs.child[frame.edge]
@@ -165,11 +173,21 @@ def _finish_action(frame: _Frame, complete: bool) -> None:
 
 
 @inner
+def _possible_goals(game: ReducedGame, state: Array) -> int:
+    count = 0
+    for goal in range(game.goals):
+        count += bit(state, goal)
+    return count
+
+
+@inner
 def _begin_next_action(game: ReducedGame, table: TranspositionTable, frame: _Frame) -> bool:
     """Go on to the next action that is useful and applicable. Returns False if there is none."""
     if frame.alpha >= frame.probability:  # Nothing can do better.
         return False
     state, useful = table.keys[frame.entry], game.useful_rows[frame.node]
+    if game.waits_until_certain and _possible_goals(game, state) > 1:
+        return False
     for row in range(frame.row + 1, game.first_seeker_row):
         if bit(useful, row) and applicable(game.table, row, state):
             _begin_action(game, frame, row)
@@ -180,6 +198,7 @@ def _begin_next_action(game: ReducedGame, table: TranspositionTable, frame: _Fra
 @kernel
 def expectimax(
     game: ReducedGame,
+    validity: ValidityTest,
     table: TranspositionTable,
     stack: Stack,
     positions: Positions,
@@ -189,8 +208,9 @@ def expectimax(
 ) -> int:
     """Write the exact value of each of `positions` to `values`.
 
-    Returns `DONE`, or else `OUT_OF_WORK` once `allowance` positions have been searched, or
-    `TABLE_FULL`. After either, another call with the same stack goes on from there.
+    Returns `DONE`, or else `OUT_OF_WORK` once `allowance` positions have been searched,
+    `TABLE_FULL`, or `OPEN_QUESTION` if `validity` has one. Once the cause is removed, another call
+    with the same stack goes on from there.
     """
     progress = stack.progress[0]
     rehash(table)
@@ -220,6 +240,6 @@ def expectimax(
                 known = table.entries[frame.entry]
                 known.value, known.exact = frame.best, frame.solved
                 progress.depth -= 1
-        elif not _add_next_edge(game, table, stack, horizon, allowance):
-            return OUT_OF_WORK
+        elif not _add_next_edge(game, validity, table, stack, horizon, allowance):
+            return OPEN_QUESTION if has_open_question(validity) else OUT_OF_WORK
     return DONE

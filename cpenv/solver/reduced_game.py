@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, bit, inner, kernel, set_bit
+from cpenv.core.compiled import ONE, Array, bit, inner, kernel, set_bit
+from cpenv.planning.planner import Planner
 from cpenv.solver.belief_graph import BeliefGraph
 from cpenv.strips.game import Task
-from cpenv.strips.state import NO_ACTION, State
-from cpenv.strips.table import ActionTable, clash
+from cpenv.strips.state import NO_ACTION, State, fact_set, true_facts
+from cpenv.strips.table import ActionTable, clash, unpack
 
 
 class ReducedGame(NamedTuple):
@@ -23,6 +24,10 @@ class ReducedGame(NamedTuple):
     """Its rows are, in order: each goal as a precondition without effects, an empty row for
     waiting, the preventer's actions, and the seeker's."""
     beliefs: BeliefGraph
+    needs_lasting_block: bool
+    """Whether the objective is `valid`. If not, any stop wins."""
+    waits_until_certain: bool
+    """Whether the preventer may act only once a single goal is possible."""
     goals: int
     """How many goals there are. The rows of the goals end here."""
     wait_row: int
@@ -30,6 +35,9 @@ class ReducedGame(NamedTuple):
     """The preventer chooses among the rows from `wait_row` up to this one."""
     seeker_row: Array
     """For each edge of `beliefs`, the row of its action."""
+    goal_support: Array
+    """For each goal, as packed bits: the literals that can help the seeker to reach it, by any
+    plan. They are all clear unless the game `needs_lasting_block`."""
     facts: Array
     """For each fact after those of the goals, its number in the task."""
     height: Array
@@ -40,16 +48,27 @@ class ReducedGame(NamedTuple):
     """For each belief node, as packed bits: the facts on which the rest can depend."""
 
 
-def reduced_game(task: Task, actions: Array, beliefs: BeliefGraph) -> ReducedGame:
-    """Cut a task down.
+class Problem(NamedTuple):
+    """What the solver is asked to play, whatever the seeker is expected to do."""
 
-    Args:
-        task: The task.
-        actions: The preventer's ground actions that can ever apply in it, in order.
-        beliefs: What the seeker may do.
-    """
+    seeker: Planner
+    """The seeker's planner, which also holds the task."""
+    preventer_actions: Array
+    """The preventer's ground actions that can ever apply in the task, in order."""
+    needs_lasting_block: bool = False
+    relaxation_decides: bool = False
+    """Whether the delete relaxation is enough to tell that a block does not last."""
+    waits_until_certain: bool = False
+
+
+def reduced_game(problem: Problem, beliefs: BeliefGraph) -> ReducedGame:
+    """Cut a task down to what can matter if the seeker acts as `beliefs` describe."""
+    task, actions = problem.seeker.task, problem.preventer_actions
     goals, changing = len(task.goals), 2 * task.game.dynamic_facts
     moves = np.unique(beliefs.action[beliefs.action != NO_ACTION])
+    if problem.needs_lasting_block:  # Whether a block lasts depends on all other plans too.
+        goal_literals = [literal for goal in task.goals for literal in goal]
+        moves = np.union1d(moves, problem.seeker.relevant(goal_literals)[0])
     goal_rows = [
         ([literal for literal in goal if literal < changing], (), 0) for goal in task.goals
     ]
@@ -64,6 +83,8 @@ def reduced_game(task: Task, actions: Array, beliefs: BeliefGraph) -> ReducedGam
     game = ReducedGame(
         table=table._replace(literals=literals),
         beliefs=beliefs,
+        needs_lasting_block=bool(problem.needs_lasting_block),
+        waits_until_certain=bool(problem.waits_until_certain),
         goals=goals,
         wait_row=goals,
         first_seeker_row=first_seeker_row,
@@ -72,6 +93,7 @@ def reduced_game(task: Task, actions: Array, beliefs: BeliefGraph) -> ReducedGam
             goals,
             first_seeker_row + moves.searchsorted(beliefs.action),
         ),
+        goal_support=np.zeros((goals, 2 * words), np.uint64),
         facts=facts,
         height=np.zeros(nodes, np.int64),
         useful_rows=np.zeros((nodes, first_seeker_row // 64 + 1), np.uint64),
@@ -89,6 +111,12 @@ def reduced_state(game: ReducedGame, task: Task, state: State, goals: Collection
     return np.packbits(bits, bitorder="little").view(np.uint64)
 
 
+def task_state(game: ReducedGame, task: Task, state: Array) -> State:
+    """Undo `reduced_state`. The facts that the game leaves out are as they were at the start."""
+    true = game.facts[list(true_facts(unpack(state) >> game.goals))]
+    return task.initial & ~fact_set(game.facts.tolist()) | fact_set(true.tolist())
+
+
 @inner
 def _mark_preconditions(table: ActionTable, row: int, negated: bool, literals: Array) -> None:
     for at in range(table.start[2 * row], table.start[2 * row + 1]):
@@ -96,11 +124,40 @@ def _mark_preconditions(table: ActionTable, row: int, negated: bool, literals: A
 
 
 @inner
+def _achieves_any(table: ActionTable, row: int, literals: Array) -> bool:
+    for at in range(table.start[2 * row + 1], table.start[2 * row + 2]):
+        if bit(literals, table.literals[at]):
+            return True
+    return False
+
+
+@inner
+def _find_goal_support(game: ReducedGame, goal: int) -> None:
+    """Gather the goal's literals, the preconditions of their achievers, and so on."""
+    table, support = game.table, game.goal_support[goal]
+    _mark_preconditions(table, goal, False, support)
+    grew = True
+    while grew:
+        grew = False
+        for row in range(game.first_seeker_row, len(table.cost)):
+            if _achieves_any(table, row, support):
+                for at in range(table.start[2 * row], table.start[2 * row + 1]):
+                    grew |= not bit(support, table.literals[at])
+                    set_bit(support, table.literals[at])
+
+
+@inner
+def _negations(literals: np.uint64) -> np.uint64:
+    """A word of packed literals, with each bit swapped for that of its negation."""
+    positive = np.uint64(0x5555555555555555)
+    return (literals & positive) << ONE | (literals >> ONE) & positive
+
+
+@inner
 def _is_useful(game: ReducedGame, node: int, row: int, helpful_later: Array) -> bool:
     table, beliefs = game.table, game.beliefs
-    for at in range(table.start[2 * row + 1], table.start[2 * row + 2]):
-        if bit(helpful_later, table.literals[at]):
-            return True
+    if _achieves_any(table, row, helpful_later):
+        return True
     for edge in range(beliefs.first_edge[node], beliefs.first_edge[node + 1]):
         if clash(table, game.seeker_row[edge], row):
             return True
@@ -109,12 +166,16 @@ def _is_useful(game: ReducedGame, node: int, row: int, helpful_later: Array) -> 
 
 @kernel
 def _analyse_relevance(game: ReducedGame, helpful_by_node: Array) -> None:
-    """Fill in `height`, `useful_rows` and `relevant_facts`, backward from the last belief nodes.
+    """Fill in `goal_support`, `height`, `useful_rows` and `relevant_facts`, from the end back.
 
     The method is regression. A literal is *helpful* at a node if its being true can help the
     preventer from there on: it is the negation of something that the seeker still needs, or a
     precondition of a useful action. An action is *useful* at a node if it interferes with one of
     the seeker's next actions, or makes true a literal that is helpful afterwards.
+
+    Where a block has to last, two more kinds of literal are helpful. One is the negation of
+    anything in a possible goal's support. The other is whatever the seeker's next actions need,
+    since it may pay to let the seeker pass now and block it for good later.
 
     Any other action does no better than waiting. That holds even for one that reveals the goal by
     making it true, since the preventer can as well give that goal up without being told.
@@ -122,6 +183,8 @@ def _analyse_relevance(game: ReducedGame, helpful_by_node: Array) -> None:
     `helpful_by_node` is working memory: for each node, one bit for each literal, all clear.
     """
     table, beliefs = game.table, game.beliefs
+    for goal in range(game.goals if game.needs_lasting_block else 0):
+        _find_goal_support(game, goal)
     for node in beliefs.children_first:
         helpful, useful = helpful_by_node[node], game.useful_rows[node]
         edges = range(beliefs.first_edge[node], beliefs.first_edge[node + 1])
@@ -132,6 +195,8 @@ def _analyse_relevance(game: ReducedGame, helpful_by_node: Array) -> None:
                 helpful[word] |= helpful_by_node[child, word]
             for goal in beliefs.goal[beliefs.first_entry[edge] : beliefs.first_entry[edge + 1]]:
                 _mark_preconditions(table, goal, True, helpful)
+                for word in range(len(helpful)):
+                    helpful[word] |= _negations(game.goal_support[goal, word])
         # So far `helpful` is about the state after this step. What follows adds the step itself.
         for row in range(game.wait_row + 1, game.first_seeker_row):
             if _is_useful(game, node, row, helpful):
@@ -141,6 +206,8 @@ def _analyse_relevance(game: ReducedGame, helpful_by_node: Array) -> None:
                 _mark_preconditions(table, row, False, helpful)
         for edge in edges:
             _mark_preconditions(table, game.seeker_row[edge], True, helpful)
+            if game.needs_lasting_block:
+                _mark_preconditions(table, game.seeker_row[edge], False, helpful)
         for fact in range(game.goals + len(game.facts)):
             if fact < game.goals or bit(helpful, 2 * fact) or bit(helpful, 2 * fact + 1):
                 set_bit(game.relevant_facts[node], fact)

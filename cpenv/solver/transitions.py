@@ -11,6 +11,7 @@ import numpy as np
 
 from cpenv.core.compiled import Array, bit, clear_bit, inner, kernel, set_bit
 from cpenv.solver.reduced_game import ReducedGame
+from cpenv.solver.validity import ValidityTest, block_lasts, has_open_question
 from cpenv.strips.table import applicable, apply_effects, clash
 
 
@@ -31,6 +32,9 @@ class Positions(NamedTuple):
     states: Array
     nodes: Array
 
+    def select(self, rows: Array) -> "Positions":
+        return Positions(self.states[rows], self.nodes[rows])
+
 
 class Branch(NamedTuple):
     """How the probability of one action of the seeker divides. The rest is lost."""
@@ -49,6 +53,18 @@ class Successors(NamedTuple):
     """Move m has the children `first_child[m]` up to `first_child[m + 1]`, one for each edge."""
     children: Positions
     """A child in which no goal is possible stands for an episode that has ended."""
+
+    @classmethod
+    def unfilled(cls, game: ReducedGame, positions: Positions) -> "Successors":
+        """Room for the results of one move in each of some positions."""
+        first_edge = game.beliefs.first_edge
+        edges = first_edge[positions.nodes + 1] - first_edge[positions.nodes]
+        first_child = np.concatenate([[0], np.cumsum(edges)])
+        children = Positions(
+            states=np.empty((first_child[-1], positions.states.shape[1]), np.uint64),
+            nodes=np.empty(first_child[-1], np.int64),
+        )
+        return cls(np.empty(len(edges)), first_child, children)
 
 
 @inner
@@ -78,16 +94,23 @@ def _apply_both(game: ReducedGame, state: Array, seeker: int, preventer: int, af
 
 @inner
 def take_step(
-    game: ReducedGame, state: Array, row: int, edge: int, horizon: Horizon, after: Array
+    game: ReducedGame,
+    validity: ValidityTest,
+    state: Array,
+    row: int,
+    edge: int,
+    horizon: Horizon,
+    after: Array,
 ) -> Branch:
     """Play the preventer's `row` against the seeker's `edge`, and write the next state to `after`.
 
     A goal stays possible in `after` if the seeker takes the edge under it, it does not hold yet,
-    and the episode goes on.
+    and the episode goes on. If `validity` has an open question afterwards, the result is void.
     """
     beliefs, seeker = game.beliefs, game.seeker_row[edge]
     failed = _apply_both(game, state, seeker, row, after)
-    # Once the seeker waits short of its goal, the preventer need only wait too.
+    # A seeker that waits short of its goal ends the episode under `valid`. Under `stopped` the
+    # preventer need only wait too, until the timeout.
     stopped = failed or seeker == game.wait_row or (horizon.steps == 1 and horizon.times_out)
     for goal in range(game.goals):
         clear_bit(after, goal)
@@ -100,39 +123,46 @@ def take_step(
         if applicable(game.table, goal, after):  # The seeker has reached it.
             continue
         if stopped:
-            won += probability
+            if not game.needs_lasting_block or block_lasts(game, validity, after, goal):
+                won += probability
         elif horizon.steps > 1:
             going_on += probability
             set_bit(after, goal)
     return Branch(total, won, going_on)
 
 
-def successors(
-    game: ReducedGame, positions: Positions, rows: Array, horizon: Horizon
-) -> Successors:
-    """Play `rows[m]`, which must be applicable, in the position m, for every m."""
-    first_edge = game.beliefs.first_edge
-    edges = first_edge[positions.nodes + 1] - first_edge[positions.nodes]
-    first_child = np.concatenate([[0], np.cumsum(edges)])
-    children = Positions(
-        states=np.empty((first_child[-1], positions.states.shape[1]), np.uint64),
-        nodes=np.empty(first_child[-1], np.int64),
-    )
-    found = Successors(np.zeros(len(rows)), first_child, children)
-    _fill_successors(game, positions, rows, horizon, found)
-    return found
-
-
 @kernel
-def _fill_successors(
-    game: ReducedGame, positions: Positions, rows: Array, horizon: Horizon, found: Successors
-) -> None:
-    for move, row in enumerate(rows):
-        edge = game.beliefs.first_edge[positions.nodes[move]]
+def fill_successors(
+    game: ReducedGame,
+    validity: ValidityTest,
+    positions: Positions,
+    rows: Array,
+    horizon: Horizon,
+    first_move: int,
+    found: Successors,
+) -> int:
+    """Play `rows[m]`, which must be applicable, in the position m, for each m from `first_move` on.
+
+    Returns the first move that is not done. That is the number of moves, unless `validity` has an
+    open question.
+    """
+    for move in range(first_move, len(rows)):
+        state, edge = positions.states[move], game.beliefs.first_edge[positions.nodes[move]]
+        found.won[move] = 0.0
         for child in range(found.first_child[move], found.first_child[move + 1]):
             after = found.children.states[child]
             found.won[move] += take_step(
-                game, positions.states[move], row, edge, horizon, after
+                game, validity, state, rows[move], edge, horizon, after
             ).won
             found.children.nodes[child] = game.beliefs.child[edge]
             edge += 1
+        if has_open_question(validity):
+            return move
+    return len(rows)
+
+
+@kernel
+def fill_probabilities(game: ReducedGame, positions: Positions, probabilities: Array) -> None:
+    """The probability of each position, which is the most that it can be worth."""
+    for at, node in enumerate(positions.nodes):
+        probabilities[at] = position_probability(game, positions.states[at], node)

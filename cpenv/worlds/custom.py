@@ -19,6 +19,8 @@ _recent: OrderedDict[tuple[str, str, int | None, Limits], "CustomWorld"] = Order
 class CustomWorld(World):
     """Every task number gives the same task. A command is a ground action."""
 
+    distinct_tasks = 1
+
     def __init__(self, name: str, digest: str, scenario: Scenario, limits: Limits) -> None:
         self.name, self.id, self.settings = name, f"custom/{digest}", {}
         self.true_goal = scenario.true_goal

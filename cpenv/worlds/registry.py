@@ -2,12 +2,14 @@
 
 import os
 import pkgutil
+from dataclasses import fields
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Union
 
 from cpenv.core.errors import InputError, unknown
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.core.task_ranges import FIRST_TRAINING_TASK as FIRST_TRAINING_TASK
 from cpenv.strips.lifted import Scenario
 
 if TYPE_CHECKING:
@@ -16,14 +18,21 @@ if TYPE_CHECKING:
 WorldLike = Union[str, os.PathLike[str], Scenario, "World"]
 """A world's name or id, `paper-example`, the path of a task folder, a scenario, or a world."""
 
-FIRST_TRAINING_TASK = 100_000
-"""Tasks below this are for evaluation."""
-
 
 class Entry(NamedTuple):
+    """A named world, before it is imported."""
+
     id: str
     implementation: str
+    """Its class, as `package.module:name`."""
     summary: str
+
+    def options(self) -> dict[str, Any]:
+        """The default of each of the world's own options. This grounds nothing."""
+        kind = pkgutil.resolve_name(self.implementation)
+        if kind.distinct_tasks == 1:
+            return {}
+        return {field.name: field.default for field in fields(kind.option_type)}
 
 
 WORLDS = {
@@ -48,7 +57,33 @@ WORLDS = {
         "A company hires a graduate; a rival thwarts universities and books slots.",
     ),
 }
-"""The worlds with a generator: those of the paper's experiment."""
+"""The worlds of the paper's experiment."""
+
+HARD_WORLDS = {
+    "police-control-hard": Entry(
+        "cpenv/PoliceControlHard-v0",
+        "cpenv.worlds.police_control.hard:PoliceControlHard",
+        "The stations are equally far from the fugitive, and the patrol can guard only one.",
+    ),
+    "painted-blocks-hard": Entry(
+        "cpenv/PaintedBlocksHard-v0",
+        "cpenv.worlds.painted_blocks.hard:PaintedBlocksHard",
+        "Short words from many blocks; the painter can spoil only one block.",
+    ),
+    "rovers-and-martians-hard": Entry(
+        "cpenv/RoversAndMartiansHard-v0",
+        "cpenv.worlds.rovers_and_martians.hard:RoversAndMartiansHard",
+        "The martian can steal one sample or jam one link, and not both.",
+    ),
+    "human-resources-hard": Entry(
+        "cpenv/HumanResourcesHard-v0",
+        "cpenv.worlds.human_resources.hard:HumanResourcesHard",
+        "The rival can thwart one university or book one slot, and not both.",
+    ),
+}
+"""Their variants in which a preventer has to watch the seeker, and has to block it for good."""
+
+SUITES = {"paper": tuple(WORLDS), "hard": tuple(HARD_WORLDS)}
 
 EXAMPLES = {
     "paper-example": Entry(
@@ -60,10 +95,14 @@ EXAMPLES = {
 """Worlds of one task."""
 
 
+def entries() -> dict[str, Entry]:
+    """Every world that has a name."""
+    return WORLDS | HARD_WORLDS | EXAMPLES
+
+
 def built_in_name(world: WorldLike) -> str | None:
     """The name of the built-in world that a name or an id stands for, if any."""
-    entries = (WORLDS | EXAMPLES).items()
-    return next((name for name, entry in entries if world in (name, entry.id)), None)
+    return next((name for name, entry in entries().items() if world in (name, entry.id)), None)
 
 
 def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any) -> "World":
@@ -86,15 +125,14 @@ def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any
 
     if not isinstance(limits, Limits):
         raise InputError(f"limits must be a cpenv.Limits, not {limits!r}")
-    entries = WORLDS | EXAMPLES
     if name := built_in_name(world):
         for option, value in options.items():
             if getattr(value, "__hash__", None) is None:
                 raise InputError(f"the {name} option {option!r} cannot be {value!r}")
-        return _built_in(entries[name].implementation, limits, **dict(sorted(options.items())))
+        return _built_in(entries()[name].implementation, limits, **dict(sorted(options.items())))
     is_folder = isinstance(world, str | os.PathLike) and world != "" and Path(world).is_dir()
     if not (is_folder or isinstance(world, World | Scenario)):
-        raise unknown("world", str(world), [*entries, "or the path of a task folder"])
+        raise unknown("world", str(world), [*entries(), "or the path of a task folder"])
     if options:
         raise unknown("option for this world", next(iter(options)), [])
     if isinstance(world, World):

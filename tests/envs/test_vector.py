@@ -36,11 +36,14 @@ def assert_same_infos(ours, theirs):
         (AutoresetMode.NEXT_STEP, {}),
         (AutoresetMode.SAME_STEP, {"features": True}),
         (AutoresetMode.DISABLED, {"max_cycles": 3}),
+        (AutoresetMode.SAME_STEP, {"objective": "valid", "threads": 3}),
+        (AutoresetMode.NEXT_STEP, {"objective": "valid", "flat_infos": True, "max_cycles": 6}),
     ],
 )
 def test_the_batch_plays_the_episodes_of_single_environments(world, mode, arguments):
     arguments = {"id": "cpenv/Custom-v0", "num_envs": 4, "world": world, "tasks": POOL} | arguments
     ours = gymnasium.make_vec(**arguments, autoreset_mode=mode)
+    arguments.pop("threads", None)
     theirs = gymnasium.make_vec(
         **arguments, vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode}
     )

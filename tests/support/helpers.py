@@ -1,9 +1,9 @@
 """Playing episodes in tests."""
 
 import cpenv
-from cpenv.worlds.registry import EXAMPLES, WORLDS
+from cpenv.worlds.registry import entries
 
-ALL_WORLDS = [*WORLDS, *EXAMPLES]
+ALL_WORLDS = list(entries())
 AGENTS = ("seeker", "preventer")
 
 

@@ -20,6 +20,10 @@ SMALL_WORLDS = {
     "human-resources": {"universities": 3, "extra_edges": 0, "graduates": 2, "teams": 1}
     | {"slots": 1, "bins": 4, "candidates": 2},
 }
+SMALL_HARD_WORLDS = {f"{world}-hard": sizes for world, sizes in SMALL_WORLDS.items()} | {
+    "police-control-hard": {"width": 4, "height": 4, "stations": 2},
+    "painted-blocks-hard": SMALL_WORLDS["painted-blocks"] | {"min_towers": 2},
+}
 
 
 class Ground(NamedTuple):
@@ -62,11 +66,18 @@ def secrets(task):
     ]
 
 
-def best_play(task, possible, max_cycles, state=None, step=0):
-    """For each command: the mass of `possible` that it stops, and minus the mass times the step.
+def validity_test(task):
+    """A function that tells whether the seeker has no plan for a goal from a state."""
+    return cache(lambda state, goal: naive.cost(task.seeker, state, task.goals[goal]) is None)
 
-    A seeker that waits is played out to the timeout, and counts as stopped at its first wait.
+
+def best_play(task, possible, max_cycles, state=None, step=0, objective="stopped", reactive=False):
+    """For each command: the mass of `possible` that it wins, and minus the mass times the step.
+
+    Under `stopped`, a seeker that waits is played out to the timeout, and counts as stopped at its
+    first wait. A `reactive` preventer waits while more than one goal is possible.
     """
+    valid, is_lost = objective == "valid", validity_test(task)
 
     @cache
     def commands(state, step, numbers):
@@ -75,15 +86,19 @@ def best_play(task, possible, max_cycles, state=None, step=0):
             plan = possible[number][1]
             moves[plan[step] if step < len(plan) else None].append(number)
         result = {}
-        for action in [None, *(a for a, _ in naive.successors(task.preventer, state))]:
+        must_wait = reactive and len({possible[number][0] for number in numbers}) > 1
+        own = [] if must_wait else [a for a, _ in naive.successors(task.preventer, state)]
+        for action in [None, *own]:
             stopped = time = 0
             for move, movers in moves.items():
                 after, illegal, _, interfered = naive.joint_step(state, move, action)
                 short = [
                     n for n in movers if not naive.satisfied(after, task.goals[possible[n][0]])
                 ]
-                if illegal or interfered or step + 1 == max_cycles or not short:
-                    mass = sum(possible[number][2] for number in short)
+                failed = illegal or interfered or (valid and move is None)
+                if failed or step + 1 == max_cycles or not short:
+                    won = [n for n in short if not valid or is_lost(after, possible[n][0])]
+                    mass = sum(possible[number][2] for number in won)
                     later = -mass * (step + 1)
                 else:
                     mass, later = max(commands(after, step + 1, tuple(short)).values())
@@ -93,6 +108,39 @@ def best_play(task, possible, max_cycles, state=None, step=0):
         return result
 
     return commands(task.start if state is None else state, step, tuple(range(len(possible))))
+
+
+def best_sequence(task, possible, max_cycles, objective):
+    """The most mass that one fixed sequence of commands wins, by trying every sequence."""
+    valid, is_lost = objective == "valid", validity_test(task)
+    commands = {0, *(action.name for action in task.preventer)}
+
+    @cache
+    def meaning(state):
+        return {action.name: action for action, _ in naive.successors(task.preventer, state)}
+
+    @cache
+    def best(running, step):
+        """`running` pairs each secret whose episode goes on with its state."""
+        results = [0]
+        for command in commands if running else ():
+            won, going_on = 0, []
+            for number, state in running:
+                goal, plan, mass = possible[number]
+                move = plan[step] if step < len(plan) else None
+                after, illegal, _, clash = naive.joint_step(
+                    state, move, meaning(state).get(command)
+                )
+                if naive.satisfied(after, task.goals[goal]):
+                    continue
+                if illegal or clash or (valid and move is None) or step + 1 == max_cycles:
+                    won += mass * (not valid or is_lost(after, goal))
+                else:
+                    going_on.append((number, after))
+            results.append(won + best(tuple(going_on), step + 1))
+        return max(results)
+
+    return best(tuple((number, task.start) for number in range(len(possible))), 0)
 
 
 class Scripted:

@@ -19,6 +19,7 @@ from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import cpenv
 from cpenv.planning import Planner
+from cpenv.worlds.registry import entries
 
 pytestmark = [
     pytest.mark.parametrize("world", ALL_WORLDS),
@@ -51,6 +52,8 @@ def test_pettingzoo_conformance(world, arguments):
 
 @pytest.mark.parametrize("arguments", [{}, {"features": True}, {"role": "seeker"}])
 def test_gymnasium_and_sb3_conformance(world, arguments):
+    if "role" in arguments and world.endswith("-hard"):  # ADICP is slow on random seekers there.
+        arguments = arguments | {"preventer": "adicp-consistent"}
     env = gymnasium.make(env_id(world), **arguments)
     check_env(env.unwrapped, skip_render_check=True)
     sb3_check_env(env)
@@ -59,7 +62,8 @@ def test_gymnasium_and_sb3_conformance(world, arguments):
 def test_the_preventer_learns_nothing_of_the_goal(world):
     compared = 0
     for seed in range(6):
-        envs = [cpenv.parallel_env(world, features=True, render_mode="ansi") for _ in range(2)]
+        arguments = {"features": True, "render_mode": "ansi", "flat_infos": seed % 2 == 1}
+        envs = [cpenv.parallel_env(world, **arguments) for _ in range(2)]
         starts = [env.reset(seed=seed, options={"goal": goal}) for goal, env in enumerate(envs)]
         assert same(*[[part["preventer"] for part in start] for start in starts])
         first, second = (env.briefing("preventer") for env in envs)
@@ -72,7 +76,8 @@ def test_the_preventer_learns_nothing_of_the_goal(world):
                 "seeker": first.task.game.command(action)
             }
             results = [env.step(actions) for env in envs]
-            if "goal_reached" in (env.outcome for env in envs):
+            # The ending itself may tell the goal: by being reached, or by whether a block lasts.
+            if "goal_reached" in (env.outcome for env in envs) or envs[0].valid != envs[1].valid:
                 break
             observations = results[0][0]
             assert same(*[[part["preventer"] for part in result] for result in results])
@@ -203,3 +208,7 @@ def test_recorded_features_pin_the_encoding(world):
     """Stored weights read these, so a change needs a new encoding beside `features-v0`."""
     recorded = json.loads(RECORDED.with_name("recorded_features.json").read_text())[env_id(world)]
     assert np.array(record_features(world)) == pytest.approx(np.array(recorded), abs=2e-4)
+
+
+def test_the_registry_has_the_id_of_the_world(world):
+    assert entries()[world].id == env_id(world)

@@ -9,8 +9,9 @@ from typing import Any
 
 from cpenv.core.errors import InputError, unknown
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.envs.infos import Infos
 from cpenv.envs.observer import Observations
-from cpenv.envs.parallel import CounterplanningEnv, Infos
+from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.policy import Policy
 from cpenv.interface.scene import Scene
 from cpenv.planning.backends.protocol import BUILTIN

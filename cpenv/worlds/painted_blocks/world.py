@@ -75,7 +75,7 @@ class PaintedBlocks(GeneratedWorld[Options]):
         self.check_size(options.rooms * (options.rooms + options.blocks))
         self.blocks = blocks = sorted(LETTERS[: options.blocks])
         self.rooms = rooms = numbered("room", options.rooms)
-        known = (ASSETS / self.name / "words.txt").read_text().split()
+        known = (ASSETS / PaintedBlocks.name / "words.txt").read_text().split()
         self._words = {
             length: [word for word in known if len(word) == length and set(word) <= set(blocks)]
             for length in options.lengths

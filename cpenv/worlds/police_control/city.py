@@ -34,6 +34,11 @@ class Options:
         return self.width * self.height - round(self.river * self.width * self.height)
 
     @property
+    def ground_actions(self) -> int:
+        """About how many both agents have."""
+        return self.width * self.height * (8 + 2 * self.booths)
+
+    @property
     def places(self) -> int:
         return 2 + self.stations + self.booths + bool(self.booths)
 

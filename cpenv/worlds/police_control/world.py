@@ -23,7 +23,7 @@ class PoliceControl(GeneratedWorld[Options]):
 
     def set_up(self) -> None:
         options = self.options
-        self.check_size(options.width * options.height * (8 + 2 * options.booths))
+        self.check_size(options.ground_actions)
         self.grid = Grid(options.width, options.height)
         self.booths = numbered("b", options.booths)
         tiles = self.grid.names
@@ -92,6 +92,8 @@ class PoliceControl(GeneratedWorld[Options]):
 
 class PaperExample(PoliceControl):
     """The paper's Figure 3, reconstructed from its text. Every task number gives this map."""
+
+    distinct_tasks = 1
 
     def __init__(self, limits: Limits, **options: Any) -> None:
         if options:

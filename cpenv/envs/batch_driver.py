@@ -1,0 +1,194 @@
+"""What both batched environments do around their `Batch`: seeds, checks, infos and autoresets."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
+from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.simulation.batch import Batch
+from cpenv.simulation.batch_kernel import Shown
+from cpenv.simulation.endings import OUTCOMES, RUNNING, TIMED_OUT
+from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, SEEKER_ILLEGAL
+from cpenv.simulation.rewards import rewards
+from cpenv.simulation.seeding import first_key
+from cpenv.simulation.task_numbers import Tasks, task_numbers
+from cpenv.strips.state import PREVENTER, SEEKER
+
+DEFAULT_POOL_SIZE = 1024
+
+Seeds = int | Sequence[int | None] | None
+Info = dict[str, Any]
+
+_OUTCOME_NAMES = np.array(OUTCOMES)
+_ILLEGAL = {SEEKER: SEEKER_ILLEGAL, PREVENTER: PREVENTER_ILLEGAL}
+
+
+class AgentView(NamedTuple):
+    """What one agent gets from a reset or a step, with one row a copy."""
+
+    observations: Array
+    masks: Array
+    info: Info
+    """In Gymnasium's layout: beside each key, `_key` tells which copies have it."""
+
+
+class BatchStep(NamedTuple):
+    views: dict[str, AgentView]
+    rewards: dict[str, Array]
+    terminated: Array
+    truncated: Array
+
+
+def autoreset_mode_of(mode: AutoresetMode | str) -> AutoresetMode:
+    """A user's argument as one of Gymnasium's modes."""
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise unknown("autoreset_mode", mode, [each.value for each in AutoresetMode]) from None
+
+
+class BatchDriver:
+    """Runs copies of a parallel environment, for the agents that the caller plays.
+
+    Args:
+        single: The environment that each copy equals.
+        agents: The preventer alone, who then meets the `optimal` seeker, or both agents.
+        copies: The number of copies.
+        tasks: The task numbers to draw from, or None for the default pool.
+        mode: When a copy whose episode has ended begins the next.
+        threads: How many threads share the copies.
+    """
+
+    def __init__(
+        self,
+        single: CounterplanningEnv,
+        agents: Sequence[str],
+        copies: int,
+        tasks: Tasks | None,
+        mode: AutoresetMode,
+        threads: int,
+    ) -> None:
+        world, self._agents, self._mode = single.world, agents, mode
+        size = world.distinct_tasks or DEFAULT_POOL_SIZE
+        self.tasks = task_numbers(world.training_tasks()[:size] if tasks is None else tasks)
+        self.batch = Batch(
+            single.rules,
+            self.tasks,
+            copies,
+            seeker_is_optimal=SEEKER not in agents,
+            features=single.features,
+            threads=threads,
+        )
+        self._flat_infos, self._count = single.flat_infos, copies
+        boxes = {agent: single.observation_space(agent)["observation"] for agent in agents}
+        self._shapes = {agent: (copies, *(box.shape or ())) for agent, box in boxes.items()}
+        self._sizes = {agent: int(single.action_space(agent).n) for agent in agents}
+        paid = [rewards(single.objective, o, valid) for valid in (False, True) for o in OUTCOMES]
+        self._rewards = {agent: np.array([getattr(r, agent) for r in paid]) for agent in agents}
+        """By the code of the outcome, and then again for the endings that are valid."""
+        self._started = False
+
+    def reset(self, seed: Seeds, options: Mapping[str, Any] | None) -> dict[str, AgentView]:
+        """Takes the arguments of a vector environment's `reset`."""
+        options = dict(options or {})
+        wanted = np.asarray(options.pop("reset_mask", np.ones(self._count, bool))).astype(bool)
+        if options:
+            raise unknown("option of the batched reset", next(iter(options)), ["reset_mask"])
+        if wanted.shape != (self._count,) or not (self._started or wanted.all()):
+            raise InputError("reset_mask needs one entry a copy, and a full reset before it")
+        rows, seeds = np.flatnonzero(wanted), self._seeds(seed)
+        seeded = [row for row in rows.tolist() if seeds[row] is not None or not self._started]
+        self.batch.arrays.copies["key"][seeded] = [first_key(seeds[row]) for row in seeded]
+        self._started = True
+        return self._views(self.batch.restart(rows), wanted, after_step=False)
+
+    def _seeds(self, seed: Seeds) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self._count
+        if not isinstance(seed, Sequence):
+            first = whole_number("seed", seed)
+            return range(first, first + self._count)
+        if len(seed) != self._count:
+            raise InputError(f"{len(seed)} seeds were given for {self._count} copies")
+        return seed
+
+    def step(self, actions: Mapping[str, Any]) -> BatchStep:
+        """Takes one array of commands for each of the caller's agents."""
+        copies = self.batch.arrays.copies
+        if not self._started:
+            raise NotStartedError
+        if self._mode == AutoresetMode.DISABLED and copies["ending"].any():
+            raise InputError("an episode has ended: call reset(options={'reset_mask': ended})")
+        commands = {agent: self._checked(agent, actions[agent]) for agent in self._agents}
+        shown = self.batch.step(commands.get(SEEKER, commands[PREVENTER]), commands[PREVENTER])
+        endings = copies["ending"].copy()
+        ended, truncated = endings != RUNNING, endings == TIMED_OUT
+        endings += len(OUTCOMES) * copies["valid"]
+        paid = {agent: self._rewards[agent][endings] for agent in self._agents}
+        everyone = np.ones(self._count, bool)
+        if self._mode == AutoresetMode.SAME_STEP and ended.any():
+            last = self._views(shown, ended, after_step=True)
+            views = self._views(self.batch.restart(np.flatnonzero(ended)), everyone, True)
+            for agent, view in views.items():
+                view.info.update(_final_entries(last[agent], ended))
+        else:
+            views = self._views(shown, everyone, after_step=True)
+        return BatchStep(views, paid, ended & ~truncated, truncated)
+
+    def _checked(self, agent: str, actions: Any) -> Array:
+        commands, size = np.asarray(actions), self._sizes[agent]
+        if commands.shape in ((self._count,), (self._count, 1)) and commands.dtype.kind in "iu":
+            commands = commands.astype(np.int64).ravel()
+            if commands.view(np.uint64).max() < size:
+                return commands
+        raise InputError(
+            f"the {agent}'s actions must be {self._count} integers from 0 to {size - 1}: "
+            f"{actions!r}"
+        )
+
+    def _views(self, shown: Shown, present: Array, after_step: bool) -> dict[str, AgentView]:
+        """`present` marks the copies that this reset or step was about."""
+        views = {}
+        for agent in self._agents:
+            masks = getattr(shown, f"{agent}_masks")
+            info = self._info(agent, present) if after_step or self._flat_infos else {}
+            if self._flat_infos or len(self._agents) == 1:
+                info |= {"action_mask": masks, "_action_mask": present}
+            observations = getattr(shown, f"{agent}_observations").reshape(self._shapes[agent])
+            views[agent] = AgentView(observations, masks, info)
+        return views
+
+    def _info(self, agent: str, present: Array) -> Info:
+        """The infos of the single environments, as columns."""
+        copies = self.batch.arrays.copies
+        steps, flags, endings = copies["steps"].copy(), copies["flags"], copies["ending"]
+        of_step = {
+            "step": steps,
+            "seeker_action": copies["seeker_command"].copy(),
+            "preventer_action": copies["preventer_command"].copy(),
+            "interfered": flags & INTERFERED > 0,
+            "illegal": flags & _ILLEGAL[agent] > 0,
+        }
+        of_ending = {}
+        stepped, ended = present, present
+        if not self._flat_infos:
+            stepped, ended = present & (steps > 0), endings != RUNNING
+        if self._flat_infos or ended.any():
+            of_ending["outcome"] = endings.copy() if self._flat_infos else _OUTCOME_NAMES[endings]
+            if self.batch.rules.endings.needs_lasting_block:
+                of_ending["valid"] = copies["valid"].copy()
+        marks = {f"_{key}": stepped for key in of_step} | {f"_{key}": ended for key in of_ending}
+        return of_step | of_ending | marks
+
+
+def _final_entries(last: AgentView, ended: Array) -> Info:
+    """The last observations and infos of the episodes that ended, set aside as Gymnasium does."""
+    rows = np.flatnonzero(ended)
+    observations = np.full(len(ended), None)
+    observations[rows] = np.fromiter(last.observations[rows], object, len(rows))
+    final = {"final_obs": observations, "final_info": last.info}
+    return final | {f"_{key}": ended for key in final}

@@ -1,0 +1,78 @@
+"""Whether the delete relaxation reaches one goal, as a step for other kernels to call.
+
+In the delete relaxation a literal that has once been true stays true. If even that does not reach
+a goal, no plan does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpenv.core.compiled import Array, bit, inner, set_bit, signed
+from cpenv.strips.table import ActionTable
+
+
+class RelaxationMemory(NamedTuple):
+    """The working memory of `relaxation_reaches`."""
+
+    reached: Array
+    """Packed bits. Row 0 has the facts that can be true, and row 1 those that can be false."""
+    waiting: Array
+    """Two stacks for the actions that have not applied yet."""
+
+    @classmethod
+    def of(cls, state_words: int, actions: int) -> "RelaxationMemory":
+        return cls(np.zeros((2, state_words), np.uint64), np.zeros((2, actions), np.int32))
+
+
+@inner
+def _is_reached(reached: Array, literal: int) -> bool:
+    return bit(reached[literal & 1], literal >> 1)
+
+
+@inner
+def _is_enabled(table: ActionTable, action: int, reached: Array) -> bool:
+    for at in range(table.start[2 * action], table.start[2 * action + 1]):
+        if not _is_reached(reached, signed(table.literals[at])):
+            return False
+    return True
+
+
+@inner
+def relaxation_reaches(
+    table: ActionTable, actions: Array, state: Array, goal: Array, memory: RelaxationMemory
+) -> bool:
+    """Whether some rows of a table can make a goal's literals true, if nothing is ever lost.
+
+    It sweeps over the actions that have not applied yet, until the goal is reached or a sweep
+    applies none. The sweeps run forward and backward in turn, so that a chain of actions takes few
+    of them whichever way it is numbered.
+    """
+    reached, missing = memory.reached, 0
+    for word in range(len(state)):
+        reached[0, word], reached[1, word] = state[word], ~state[word]
+    for wanted in goal:
+        missing += not _is_reached(reached, signed(wanted))
+    size, side = len(actions), 0
+    for at in range(size):
+        memory.waiting[side, at] = actions[size - 1 - at]
+    while missing:
+        left = 0
+        for at in range(size - 1, -1, -1):
+            action = signed(memory.waiting[side, at])
+            if not _is_enabled(table, action, reached):
+                memory.waiting[1 - side, left] = action
+                left += 1
+                continue
+            for effect in range(table.start[2 * action + 1], table.start[2 * action + 2]):
+                literal = signed(table.literals[effect])
+                if not _is_reached(reached, literal):
+                    set_bit(reached[literal & 1], literal >> 1)
+                    for wanted in goal:
+                        missing -= wanted == literal
+            if not missing:
+                return True
+        if left == size:
+            return False
+        size, side = left, 1 - side
+    return True

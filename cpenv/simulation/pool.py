@@ -1,0 +1,122 @@
+"""Many tasks as a few flat arrays, from which the batched kernels start episodes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cpenv.core.compiled import Array
+from cpenv.core.limits import Limits
+from cpenv.features.tables import FeatureTables, feature_tables, joined
+from cpenv.interface.world import World
+from cpenv.planning.planner import BOTH, Planner
+from cpenv.planning.search.plan_graph import PlanGraph
+from cpenv.planning.search.stacked_graphs import joined_starts, offsets, stack
+from cpenv.simulation.prepared_task import PreparedTask
+from cpenv.strips.state import PREVENTER, SEEKER
+
+ANY_GOAL = -1
+"""In place of a task's true goal, where the seed draws it."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    """Which of a pool's costly parts are wanted. The others are left empty."""
+
+    plans: bool
+    """All optimal plans, for the `optimal` seeker."""
+    features: bool
+    """The tables of the planning features. They need the plans."""
+    actions: bool
+    """The actions that matter to each task's goals, for telling whether a goal is lost."""
+
+
+class TaskArrays(NamedTuple):
+    """Tasks, laid end to end. The goals of all tasks are numbered through, in order."""
+
+    states: Array
+    """For each task, its start as packed words."""
+    observations: Array
+    """For each task, the preventer's first observation, flat."""
+    anchors: Array
+    true_goal: Array
+    """For each task, the index of its true goal, or `ANY_GOAL`."""
+    first_goal: Array
+    """Task t has the goals `first_goal[t]` up to `first_goal[t + 1]`."""
+    marks: Array
+    """For each goal, the part of the seeker's observation that shows it, flat."""
+    first_literal: Array
+    literals: Array
+    """Goal g asks for `literals[first_literal[g]:first_literal[g + 1]]`."""
+    first_action: Array
+    actions: Array
+    """`first_action` cuts these into two runs for each task: the seeker's, and the preventer's."""
+
+
+class Pool(NamedTuple):
+    tasks: TaskArrays
+    graph: PlanGraph
+    """The plan graphs of all goals as one."""
+    roots: Array
+    """For each goal, the node of `graph` at which its plans begin."""
+    features: FeatureTables | None
+
+
+_NO_PLANS = PlanGraph(
+    np.zeros(1, np.int32), np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), 0
+)
+
+
+def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits: Limits) -> Pool:
+    """Generate some tasks in this process, and work out the wanted parts."""
+    tasks = [PreparedTask(world, number, limits) for number in numbers]
+    graphs, tables, actions = list[PlanGraph](), list[FeatureTables](), list[Array]()
+    for task in (prepared.task for prepared in tasks):
+        if contents.plans:
+            seeker = Planner(task, SEEKER, limits=limits)
+            own = [seeker.graph(task.initial, goal) for goal in task.goals]
+            assert all(own), "a world's candidate goals are solvable"
+            graphs += filter(None, own)
+        if contents.features:
+            preventer = Planner(task, PREVENTER, limits=limits)
+            padded = own + [None] * (world.goal_count - len(own))
+            tables.append(feature_tables(seeker, preventer, padded, task.initial, task.initial))
+        relevant = np.zeros(0, np.int32)
+        if contents.actions:
+            literals = [literal for goal in task.goals for literal in goal]
+            relevant = Planner(task, BOTH, limits=limits).relevant(literals)[0].astype(np.int32)
+        split = relevant.searchsorted(world.game.actions_of[PREVENTER].start)
+        actions += [relevant[:split], relevant[split:]]
+    goals = [goal for prepared in tasks for goal in prepared.goals]
+    marks = [world.encoding.mark(p.task, goal) for p in tasks for goal in range(len(p.goals))]
+    arrays = TaskArrays(
+        states=np.stack([prepared.state for prepared in tasks]),
+        observations=np.stack([prepared.observation.ravel() for prepared in tasks]),
+        anchors=np.stack([prepared.anchors for prepared in tasks]),
+        true_goal=np.array([ANY_GOAL if p.true_goal is None else p.true_goal for p in tasks]),
+        first_goal=offsets([len(prepared.goals) for prepared in tasks]),
+        marks=np.stack([mark.ravel() for mark in marks]),
+        first_literal=offsets([len(goal) for goal in goals]),
+        literals=np.concatenate(goals),
+        first_action=offsets([len(run) for run in actions]),
+        actions=np.concatenate(actions),
+    )
+    graph, roots = stack(graphs) if graphs else (_NO_PLANS, np.zeros(0, np.int32))
+    return Pool(arrays, graph, roots, joined(tables) if tables else None)
+
+
+def joined_pools(parts: Sequence[Pool]) -> Pool:
+    """Several pools as one, in order."""
+    if len(parts) == 1:
+        return parts[0]
+    arrays = {}
+    for name in TaskArrays._fields:
+        pieces = [getattr(part.tasks, name) for part in parts]
+        arrays[name] = (
+            joined_starts(pieces) if name.startswith("first_") else np.concatenate(pieces)
+        )
+    graph, firsts = stack([part.graph for part in parts])
+    roots = np.concatenate([part.roots + first for part, first in zip(parts, firsts, strict=True)])
+    tables = [part.features for part in parts if part.features]
+    return Pool(TaskArrays(**arrays), graph, roots, joined(tables) if tables else None)

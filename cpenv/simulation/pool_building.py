@@ -1,0 +1,78 @@
+"""Gets a pool: from memory, from the disk cache, or by building it on all cores."""
+
+import multiprocessing
+import pickle
+import time
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+from cpenv.core.limits import Limits
+from cpenv.core.progress import with_progress
+from cpenv.interface.world import World
+from cpenv.simulation.pool import Contents, Pool, joined_pools, small_pool
+from cpenv.simulation.pool_cache import cached_pool
+
+_TASKS_A_PART = 128
+_SAMPLE_SECONDS = 0.5
+_WORTH_WORKERS_SECONDS = 10.0
+_IDLE_SECONDS = 5
+
+
+@lru_cache(maxsize=2)
+def task_pool(world: World, numbers: Sequence[int], contents: Contents, limits: Limits) -> Pool:
+    """The pool of some tasks. It is the same however it was got, and must not be changed."""
+
+    def build() -> Pool:
+        starts = range(0, len(numbers), _TASKS_A_PART)
+        runs = [numbers[start : start + _TASKS_A_PART] for start in starts]
+        label = f"Preparing {len(numbers):,} tasks of {world.name}"
+        parts = with_progress(_parts(world, runs, contents, limits), len(runs), label)
+        return joined_pools(list(parts))
+
+    return cached_pool(world, numbers, contents, build)
+
+
+def _parts(
+    world: World, runs: list[Sequence[int]], contents: Contents, limits: Limits
+) -> Iterator[Pool]:
+    """Work here until the rest proves worth starting workers for."""
+    yield small_pool(world, runs[0], contents, limits)  # This also loads the kernels.
+    started, parcel = time.monotonic(), None
+    may_use_workers = not multiprocessing.current_process().daemon
+    for timed, run in enumerate(runs[1:], 1):
+        yield small_pool(world, run, contents, limits)
+        spent, rest = time.monotonic() - started, runs[timed + 1 :]
+        is_slow = spent > _SAMPLE_SECONDS and spent / timed * len(rest) > _WORTH_WORKERS_SECONDS
+        if is_slow and may_use_workers:
+            if parcel := _pickled(world):
+                yield from _parts_from_workers(parcel, rest, contents, limits)
+                return
+            may_use_workers = False
+
+
+def _pickled(world: World) -> bytes | None:
+    import cloudpickle
+
+    try:
+        pickled: bytes = cloudpickle.dumps(world)
+    except (pickle.PicklingError, TypeError):  # A user's world may hold an open file or a lock.
+        return None
+    return pickled
+
+
+def _parts_from_workers(
+    world: bytes, runs: list[Sequence[int]], contents: Contents, limits: Limits
+) -> Iterator[Pool]:
+    import joblib
+
+    parallel = joblib.Parallel(
+        -1, backend="loky", return_as="generator", idle_worker_timeout=_IDLE_SECONDS
+    )
+    yield from parallel(joblib.delayed(_part)(world, run, contents, limits) for run in runs)
+
+
+def _part(world: bytes, numbers: Sequence[int], contents: Contents, limits: Limits) -> Pool:
+    return small_pool(_unpickled(world), numbers, contents, limits)
+
+
+_unpickled = lru_cache(maxsize=1)(pickle.loads)

@@ -1,0 +1,74 @@
+"""What all episodes of one environment share: the world, and how its episodes end and pay."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from cpenv.core.errors import InputError, unknown, whole_number
+from cpenv.core.limits import Limits
+from cpenv.interface.objectives import OBJECTIVES, VALID
+from cpenv.interface.world import World
+from cpenv.simulation.endings import EndingRules
+from cpenv.simulation.joint_step import WorldArrays, without_names
+from cpenv.simulation.lost_goal import LostGoalTest
+from cpenv.strips.game import Task
+
+_MOST_CYCLES = 2**62
+"""Kernels count steps in 64 bits. No episode gets anywhere near."""
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Make one with `Rules.checked`."""
+
+    world: World
+    objective: str
+    allow_replanning: bool
+    max_cycles: int
+    limits: Limits
+
+    @classmethod
+    def checked(
+        cls,
+        world: World,
+        objective: str | None,
+        allow_replanning: bool,
+        max_cycles: int | None,
+        limits: Limits,
+    ) -> "Rules":
+        """The rules for a user's arguments. None stands for the world's default.
+
+        Raises:
+            InputError: If an argument is not a valid one.
+        """
+        objective = world.objective if objective is None else objective
+        if objective not in OBJECTIVES:
+            raise unknown("objective", objective, OBJECTIVES)
+        check_switches(allow_replanning=allow_replanning)
+        cycles = whole_number(
+            "max_cycles", world.max_cycles if max_cycles is None else max_cycles, 1
+        )
+        return cls(world, objective, bool(allow_replanning), cycles, limits)
+
+    @cached_property
+    def endings(self) -> EndingRules:
+        cycles = min(self.max_cycles, _MOST_CYCLES)
+        return EndingRules(cycles, self.allow_replanning, self.objective == VALID)
+
+    @cached_property
+    def world_arrays(self) -> Any:
+        """The world's `WorldArrays`, in the form that kernels take."""
+        return without_names(WorldArrays.of(self.world))
+
+    def lost_goal_test(self, task: Task, agent: str) -> LostGoalTest:
+        return LostGoalTest(task, agent, self.world.relaxation_decides, self.limits)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Rules":
+        return self
+
+
+def check_switches(**switches: object) -> None:
+    """Raise `InputError` unless each of the named arguments is true or false."""
+    for name, value in switches.items():
+        if value not in (True, False):
+            raise InputError(f"{name} must be true or false, not {value!r}")

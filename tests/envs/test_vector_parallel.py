@@ -1,0 +1,144 @@
+"""Both agents batched, against parallel environments; and the threads of both batched forms."""
+
+import copy
+import multiprocessing
+import pickle
+
+import gymnasium
+import numpy as np
+import pytest
+from helpers import AGENTS, ALL_WORLDS
+from naive_play import contest
+
+import cpenv
+
+POOL, COPIES = range(100_000, 100_005), 4
+CUSTOM = [contest(seed, lasting=seed > 1) for seed in range(4)]
+
+
+def draw_commands(observations, rng):
+    """Mostly legal commands, and now and then a masked one."""
+    masks = {agent: seen["action_mask"] for agent, seen in observations.items()}
+    return {
+        agent: (rng.random(mask.shape) * (mask + (rng.random((len(mask), 1)) < 0.05))).argmax(1)
+        for agent, mask in masks.items()
+    }
+
+
+def assert_row_equals(batched, row, single):
+    observations, *numbers, infos = batched
+    for agent in AGENTS:
+        for key, value in single[0][agent].items():
+            assert np.array_equal(observations[agent][key][row], value), key
+        assert [part[agent][row] for part in numbers] == [part[agent] for part in single[1:-1]]
+        info = infos[agent]
+        present = {k: info[k][row] for k in info if k[0] != "_" and info[f"_{k}"][row]}
+        assert present.keys() == single[-1][agent].keys()
+        assert all(np.array_equal(present[key], value) for key, value in single[-1][agent].items())
+
+
+@pytest.mark.parametrize("world", [*ALL_WORLDS, *CUSTOM])
+@pytest.mark.parametrize("objective", ["stopped", "valid"])
+@pytest.mark.parametrize("replanning", [False, True])
+def test_each_copy_equals_a_parallel_environment(world, objective, replanning):
+    arguments = {"objective": objective, "allow_replanning": replanning, "tasks": POOL}
+    arguments |= {"max_cycles": 25, "flat_infos": objective == "valid" and replanning}
+    envs = cpenv.vector_parallel_env(world, COPIES, **arguments)
+    singles = [cpenv.parallel_env(world, **arguments) for _ in range(COPIES)]
+    result, rng, endings = envs.reset(seed=7), np.random.default_rng(0), 0
+    for row, single in enumerate(singles):
+        assert_row_equals(result, row, single.reset(seed=7 + row))
+    for _ in range(60):
+        commands = draw_commands(result[0], rng)
+        result = envs.step(commands)
+        for row, single in enumerate(singles):
+            if single.agents:
+                expected = single.step({agent: commands[agent][row] for agent in AGENTS})
+            else:
+                observations, infos = single.reset()
+                expected = (observations, *[dict.fromkeys(AGENTS, 0)] * 3, infos)
+                endings += 1
+            assert_row_equals(result, row, expected)
+            assert np.array_equal(envs.state()[row], single.state())
+    assert endings >= 8
+    assert all(result[0][agent] in envs.observation_space(agent) for agent in AGENTS)
+
+
+def play(envs, steps=40):
+    result, rng, seen = envs.reset(seed=1), np.random.default_rng(0), []
+    for _ in range(steps):
+        result = envs.step(draw_commands(result[0], rng))
+        seen.append(pickle.dumps(result))
+    return seen
+
+
+def threaded(threads):
+    arguments = {"allow_replanning": True, "max_cycles": 15, "tasks": POOL, "threads": threads}
+    return cpenv.vector_parallel_env("rovers-and-martians-hard", 101, **arguments)
+
+
+def test_any_number_of_threads_gives_the_same():
+    expected = play(threaded(1))
+    assert all(play(threaded(threads)) == expected for threads in (2, 7, 500))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_threads_work_in_a_child_forked_after_their_use():
+    envs = threaded(3)
+    expected = play(envs)
+
+    def child():
+        assert play(envs) == expected
+
+    process = multiprocessing.get_context("fork").Process(target=child, daemon=True)
+    process.start()
+    process.join(60)
+    assert process.exitcode == 0
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_by_itself(clone):
+    envs = threaded(2)
+    commands = draw_commands(envs.reset(seed=0)[0], np.random.default_rng(0))
+    twin = clone(envs)
+    seen = [
+        [env.step(commands)[0]["seeker"]["observation"] for _ in range(20)] for env in (envs, twin)
+    ]
+    assert np.array_equal(*seen)
+
+
+def test_a_same_step_reset_keeps_the_last_observation():
+    arguments = {"tasks": POOL, "max_cycles": 1, "autoreset_mode": "SameStep"}
+    envs = cpenv.vector_parallel_env("police-control", 2, **arguments)
+    first, _ = envs.reset(seed=0)
+    _, _, _, truncated, infos = envs.step(dict.fromkeys(AGENTS, np.zeros(2, int)))
+    assert truncated["seeker"].all()
+    for agent in AGENTS:
+        assert np.array_equal(np.stack(infos[agent]["final_obs"]), first[agent]["observation"])
+        assert infos[agent]["final_info"]["outcome"].tolist() == ["timeout"] * 2
+
+
+def test_bad_input_names_its_cause():
+    envs = cpenv.vector_parallel_env("paper-example", 2)
+    waits = np.zeros(2, int)
+    with pytest.raises(cpenv.InputError, match="reset"):
+        envs.step({"seeker": waits, "preventer": waits})
+    envs.reset(seed=0)
+    with pytest.raises(cpenv.InputError, match="one array each"):
+        envs.step({"preventer": waits})
+    with pytest.raises(
+        cpenv.InputError, match="the seeker's actions must be 2 integers from 0 to 4"
+    ):
+        envs.step({"seeker": waits + 5, "preventer": waits})
+    for argument, cause in ({"features": True}, "no features"), ({"threads": 0}, "threads must"):
+        with pytest.raises(cpenv.InputError, match=cause):
+            cpenv.vector_parallel_env("paper-example", 2, **argument)
+
+
+@pytest.mark.parametrize("arguments", [{}, {"seeker": "random"}])
+def test_too_many_copies_are_refused_at_once(arguments):
+    with pytest.raises(cpenv.LimitError, match="num_envs=1,000,000,000 would need"):
+        gymnasium.make_vec("cpenv/PoliceControl-v0", num_envs=10**9, **arguments)
+    with pytest.raises(cpenv.LimitError, match="memory_megabytes"):
+        cpenv.vector_parallel_env("police-control", 10**30)
