@@ -14,7 +14,22 @@ from cpenv.evaluation.reporting.tables import UNDEFINED, Line, Table, fitting_co
 _PAGE_WIDTH, _GAP, _WIDEST_TEXT, _INDENT = 345.0, 6.0, 110.0, 6.0
 """In points. The page is the narrowest of the `article` class."""
 _PAGE_LINES = 44
-_LONGEST_WORD = 18
+_WIDTHS = {
+    character: points
+    for characters, points in [
+        (".,[]:;'!il", 2.4),
+        (" -fj", 2.85),
+        ("rst()I", 3.4),
+        ("cez", 3.8),
+        ("ago0123456789/*", 4.25),
+        ("bdhknpquvxy_", 4.75),
+        ("ABCDEFGHJKLNOPQRSTUVXYZw+±", 6.7),
+        ("m", 7.1),
+    ]
+    for character in characters
+}
+"""In points, of Computer Modern at 8 points."""
+_WIDEST_LETTER = 8.8
 
 _GREEK = "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma"
 _GREEK += " tau upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
@@ -75,7 +90,7 @@ class _Column:
 
 
 def latex(table: Table) -> str:
-    names = _Column.of([line.preventer for line in table.lines], _WIDEST_TEXT)
+    names = _Column.of(["preventer", *(line.preventer for line in table.lines)], _WIDEST_TEXT)
     room = _PAGE_WIDTH - _INDENT - names.width
     columns = [_Column.of(table.column(i), _WIDEST_TEXT) for i in range(len(table.columns))]
     if table.ends_in_prose:
@@ -133,7 +148,7 @@ def _tabular(
     yield rf"\begin{{tabular}}{{@{{\hspace{{{_INDENT:g}pt}}}}{kinds}@{{}}}}"
     yield from (r"\hline", row("preventer", table.columns))
     for world, lines in worlds.items():
-        heading = _Column.of([world], width)
+        heading = _Column.of([world], max(width, _WIDEST_TEXT))
         span = rf"\multicolumn{{{len(columns) + 1}}}{{@{{}}{heading.specification}@{{}}}}"
         yield from (r"\hline", rf"{span}{{\itshape {heading.cell(world)}}} \tabularnewline")
         yield from (row(line.preventer, line.cells) for line in lines)
@@ -148,7 +163,7 @@ def _escaped(text: str, breakable: bool = False) -> str:
         text = _MINUS.sub("\N{MINUS SIGN}", text)
     words = []
     for word in unicodedata.normalize("NFC", text).split(" "):
-        glue = r"\allowbreak{}" if breakable and len(_readable(word)) > _LONGEST_WORD else ""
+        glue = r"\allowbreak{}" if breakable and _width(word) > _WIDEST_TEXT else ""
         # Two hyphens in a name are no dash.
         words.append(glue.join(map(_character, re.sub("-(?=-)", "\0", word))))
     return " ".join(words)
@@ -172,13 +187,7 @@ def _readable(text: str) -> str:
 
 
 def _width(text: str) -> float:
-    """An upper estimate in points, for Computer Modern at 8 points."""
-
-    def of(character: str) -> float:
-        if character in " .,[]:;'!ijl":
-            return 2.9
-        if character.isascii() and (character.isdigit() or character.islower()):
-            return 7.1 if character in "mw" else 4.25 if character.isdigit() else 4.5
-        return 8.8 if character in "MW" or not (character.isascii() or character == "±") else 6.7
-
-    return sum(map(of, _readable(text)))
+    """A close upper estimate in points."""
+    if _FIGURE.fullmatch(text):
+        text = _MINUS.sub("+", text)  # A minus sign is as wide.
+    return sum(_WIDTHS.get(character, _WIDEST_LETTER) for character in _readable(text))

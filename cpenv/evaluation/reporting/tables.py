@@ -91,6 +91,7 @@ def tables(rows: Sequence[Row], episodes: Sequence[EpisodeResult], digits: int) 
             if any(row.strongest_adicp not in (None, BASELINE) for row in own):
                 yield _lead_over_strongest(own, against, digits)
             yield _effort(own, against)
+            yield _time(own, against)
             if any(row.regret is not None or row.value is not None or row.not_exact for row in own):
                 yield _regret(own, against, digits)
             if failed := [row for row in own if row.errors]:
@@ -150,6 +151,13 @@ def _effort(rows: Sequence[Row], against: str) -> Table:
         "plan executed": lambda row: _mean(row.plan_share, row.plan_share_interval),
         "actions": lambda row: _mean(row.actions, row.actions_interval),
         "anticipatory": lambda row: _mean(row.anticipatory_share, row.anticipatory_share_interval),
+    }
+    title = f"Means over the {rows[0].objective} episodes {against} (95% margins)"
+    return _table(title, rows, columns)
+
+
+def _time(rows: Sequence[Row], against: str) -> Table:
+    columns: dict[str, _Column] = {
         "ms/decision": lambda row: _mean(
             row.seconds_per_decision, row.seconds_per_decision_interval, 1000
         ),
@@ -158,7 +166,7 @@ def _effort(rows: Sequence[Row], against: str) -> Table:
         columns["ms/iteration"] = lambda row: _mean(
             row.seconds_per_iteration, row.seconds_per_iteration_interval, 1000
         )
-    title = f"Means over the {rows[0].objective} episodes {against} (95% margins)"
+    title = f"Time in the {rows[0].objective} episodes {against} (95% margins)"
     return _table(title, rows, columns)
 
 

@@ -13,7 +13,7 @@ from cpenv.evaluation.reporting.tables import Table, fitting_columns
 
 _WIDTH = 80
 _GAP = "  "
-_LONGEST_NAME = 32
+_USUAL_NAME = 22
 _LEAST_PROSE = 30
 
 
@@ -23,9 +23,8 @@ def plain(table: Table) -> str:
     if table.ends_in_prose:
         widths[-1] = _LEAST_PROSE
     needs = [len(_GAP) + width for width in widths]
-    # Names give way where that keeps all the columns side by side.
     spare = _WIDTH - sum(needs)
-    most = spare if spare >= len(_GAP) else _LONGEST_NAME
+    most = max(spare, _USUAL_NAME)
     names = max((length for length in lengths if length <= most), default=len(_GAP))
     if table.ends_in_prose:
         widths[-1] += max(0, spare - names)
