@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -14,6 +15,7 @@ from slow_search import searching_until
 import cpenv
 from cpenv.cli import main
 from cpenv.cli.output import announcing_compilation
+from cpenv.core.interrupts import exit_on_early_interrupt
 
 POLICIES = """
 import os, subprocess, sys
@@ -265,3 +267,25 @@ def test_a_long_search_shows_that_it_is_working(cli, monkeypatch, command):
     err = cli(f"{command} paper-example --preventer slow_policies:make").err
     doing = "searching for plans" if command == "run" else "playing episode 0 of slow_policies:make"
     assert f"cpenv: still {doing}" in err
+
+
+@pytest.mark.parametrize(
+    ("argv", "orig_argv", "is_command"),
+    [
+        (["/bin/cpenv", "list"], ["python", "/bin/cpenv", "list"], True),
+        (["-m", "list"], ["python", "-m", "cpenv", "list"], True),
+        (["-m", "cpenv"], ["python", "-m", "pytest", "cpenv"], False),
+        (["train.py"], ["python", "train.py"], False),
+    ],
+)
+def test_only_the_command_takes_over_ctrl_c_at_import(monkeypatch, argv, orig_argv, is_command):
+    monkeypatch.setattr(sys, "argv", argv)
+    monkeypatch.setattr(sys, "orig_argv", orig_argv)
+    monkeypatch.setattr(os, "_exit", sys.exit)
+    former = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        exit_on_early_interrupt()
+        with pytest.raises(SystemExit if is_command else KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGINT, former)
