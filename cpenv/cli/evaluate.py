@@ -16,14 +16,23 @@ from cpenv.cli.options import (
     parse_options,
 )
 from cpenv.cli.output import print_json, stdout_to_stderr
-from cpenv.worlds.registry import WORLDS
+from cpenv.core.errors import unknown
+from cpenv.worlds.registry import SUITES
 
 
 def evaluate(
+    suite: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="paper: the paper's worlds and algorithms. hard: the hard worlds, ADICP and "
+            "the ladder.",
+        ),
+    ] = "paper",
     world: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="W", help="A name or a task folder. May be repeated.  [default: all four]"
+            metavar="W", help="A name or a task folder. May be repeated.  [default: the suite's]"
         ),
     ] = None,
     preventer: Annotated[
@@ -31,7 +40,7 @@ def evaluate(
         typer.Option(
             metavar="P",
             help="A name, package.module:factory or a model file. May be repeated.  "
-            "[default: the paper's four]",
+            "[default: the suite's]",
         ),
     ] = None,
     seeker: Annotated[
@@ -70,12 +79,14 @@ def evaluate(
     from cpenv.evaluation import sweep
     from cpenv.evaluation.playing.runner import playing_text
 
+    if suite not in SUITES:
+        raise unknown("suite", suite, SUITES)
     # Dask logs a traceback for a lost scheduler, which the sweep reports in a line.
     logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     with stdout_to_stderr():
         report = sweep.evaluate(
-            world or WORLDS.keys(),
-            preventer or sweep.PAPER_PREVENTERS,
+            world or SUITES[suite],
+            preventer or sweep.SUITE_PREVENTERS[suite],
             seekers=seeker or ["optimal"],
             episodes=episodes,
             first_task=first_task,

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
+from cpenv.cli.narration import kind_of_stop, winner
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing import episodes
 from cpenv.interface.policy import Policy
@@ -13,7 +14,6 @@ from cpenv.rendering.busy import showing_slow_work
 from cpenv.rendering.player import Player, Quit
 from cpenv.rendering.spectator import show_scenes
 from cpenv.rendering.window import Window
-from cpenv.simulation.endings import GOAL_REACHED
 from cpenv.strips.state import PREVENTER, SEEKER
 
 
@@ -28,7 +28,7 @@ def play_against(
     seeker_name: str,
 ) -> None:
     """Let a person take `role` in `env`. `for_adicp` has been reset to the same episode."""
-    secret = episodes.true_goal(for_adicp)
+    secret = for_adicp.episode.goal
 
     def look() -> Scene:
         return replace(env.scene(), goal=secret if role == SEEKER or env.outcome else None)
@@ -56,5 +56,6 @@ def _leave() -> None:
 
 
 def _result(last: Scene, role: str) -> str:
-    won, steps = (last.outcome == GOAL_REACHED) == (role == SEEKER), len(last.turns)
-    return f"{'won' if won else 'lost'} in {steps} step{'s' * (steps != 1)} ({last.outcome})"
+    steps, kind = len(last.turns), kind_of_stop(last)
+    result = f"{'won' if winner(last) == role else 'lost'} in {steps} step{'s' * (steps != 1)}"
+    return f"{result} ({last.outcome})" + (f": {kind}" if kind else "")

@@ -3,9 +3,11 @@
 import textwrap
 from collections.abc import Iterable
 
+from cpenv.interface.objectives import STOPPED
 from cpenv.interface.policy import Explanation
 from cpenv.interface.scene import Scene
-from cpenv.strips.state import true_facts
+from cpenv.simulation.endings import GOAL_REACHED, PLAN_BROKEN
+from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, true_facts
 
 _WIDTH = 80
 _LABEL = 15
@@ -35,6 +37,30 @@ def narrate(scene: Scene) -> str:
     if scene.outcome:
         lines += ["", world.text(task, scene.state)]
     return "\n".join([*lines, ""])
+
+
+def kind_of_stop(last: Scene) -> str | None:
+    """Whether a stop is a lasting block, in words. None if the seeker reached its goal."""
+    if last.outcome == GOAL_REACHED:
+        return None
+    if last.valid:
+        return "a lasting block"
+    collided = last.outcome == PLAN_BROKEN and last.turns[-1].seeker != NO_ACTION
+    return "a mere collision" if collided else "no lasting block"
+
+
+def winner(last: Scene) -> str | None:
+    """The agent that met its objective, if either did."""
+    if last.outcome == GOAL_REACHED:
+        return SEEKER
+    return PREVENTER if last.valid or last.objective == STOPPED else None
+
+
+def verdict(last: Scene) -> str:
+    """Who has won an episode, and why."""
+    who = winner(last)
+    result = f"the {who} wins" if who else "both lose"
+    return f"objective {last.objective}: {result} ({kind_of_stop(last) or 'it reached its goal'})"
 
 
 def _grounds(scene: Scene, why: Explanation) -> list[str]:

@@ -95,16 +95,18 @@ def _kept(scenes: Iterable["Scene"], store: list["Scene"]) -> Iterator["Scene"]:
 def _narrated(
     scenes: Iterable["Scene"], env: "CounterplanningEnv", seeker: str
 ) -> Iterator["Scene"]:
-    from cpenv.cli.narration import narrate
-    from cpenv.evaluation.playing.episodes import is_stopped, is_valid, true_goal
+    from cpenv.cli.narration import narrate, verdict
+    from cpenv.evaluation.playing.episodes import is_stopped
 
     for scene in scenes:
         if not scene.turns:
-            print(f"{env.world.name}, episode {env.stage.number}: {scene.title} against {seeker}\n")
+            episode = f"{env.world.name}, episode {env.episode.number}"
+            print(f"{episode}: {scene.title} against {seeker}\n")
         print_progress(narrate(scene))
         if scene.outcome:
-            goal = true_goal(env)
+            goal = env.episode.goal
+            print(verdict(scene))
             print(f"true goal {goal}: {env.world.goal_name(scene.task, goal)}")
-            stopped, valid = ("yes" if it else "no" for it in (is_stopped(env), is_valid(env)))
+            stopped, valid = ("yes" if it else "no" for it in (is_stopped(env), env.valid))
             print(f"outcome: {scene.outcome}; stopped: {stopped}; valid: {valid}\n")
         yield scene

@@ -8,31 +8,44 @@ from pathlib import Path
 from typing import Any
 
 from cpenv.core.activity import reporting_slow_work
-from cpenv.core.errors import InputError, whole_number
+from cpenv.core.errors import InputError, unknown, whole_number
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
 from cpenv.evaluation.playing.dispatch import Dispatcher
 from cpenv.evaluation.playing.experiment import Experiment, by_name
 from cpenv.evaluation.playing.runner import Job
 from cpenv.evaluation.playing.status import Status
+from cpenv.evaluation.reporting.metrics import LADDER
 from cpenv.evaluation.reporting.report import Report, ordered_report
 from cpenv.evaluation.reporting.results import EpisodeResult
 from cpenv.evaluation.storage.results_folder import ResultsFolder
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.planning.backends.protocol import BUILTIN
-from cpenv.worlds.registry import WORLDS, WorldLike
+from cpenv.worlds.registry import SUITES, WorldLike
 
 Policies = Iterable[PolicyLike] | Mapping[str, PolicyLike]
 
 PAPER_PREVENTERS = ("dicp", "random-adicp", "random-goal-adicp", "adicp")
+SUITE_PREVENTERS = {
+    "paper": PAPER_PREVENTERS,
+    "hard": ("adicp", "adicp-consistent", "strong-adicp", *LADDER),
+}
 _MAX_EPISODES = 1_000_000
 _BUILTIN_TIMEOUT, _ENGINE_TIMEOUT = 60.0, 600.0
 
 
+class _FromSuite(tuple[str, ...]):
+    """Marks an argument that was not given. It reads as the default suite's value."""
+
+
+_SUITES_WORLDS, _SUITES_PREVENTERS = _FromSuite(SUITES["paper"]), _FromSuite(PAPER_PREVENTERS)
+
+
 def evaluate(
-    worlds: Iterable[WorldLike] | Mapping[str, WorldLike] = tuple(WORLDS),
-    preventers: Policies = PAPER_PREVENTERS,
+    worlds: Iterable[WorldLike] | Mapping[str, WorldLike] = _SUITES_WORLDS,
+    preventers: Policies = _SUITES_PREVENTERS,
     *,
+    suite: str = "paper",
     seekers: Policies = ("optimal",),
     episodes: int = 100,
     first_task: int = 0,
@@ -53,11 +66,14 @@ def evaluate(
         worlds: Names, task folders or scenarios. A mapping's keys become the names in the report.
         preventers: Registered names, `"package.module:factory"`, model files, policy objects,
             classes or functions of the observation. A mapping names them, as for `worlds`.
+        suite: Gives `worlds` and `preventers` where they are left out. `"paper"` has the paper's
+            four worlds and four algorithms. `"hard"` has the four hard worlds, three variants
+            of ADICP and the ladder.
         seekers: The seekers, given like `preventers`.
         episodes: How many episodes each preventer plays against each seeker in each world.
         first_task: The number of the first episode.
-        options: Given to every world: its own options, and the arguments `allow_replanning`,
-            `max_cycles` and `features` of the environment.
+        options: Given to every world: its own options, and the arguments `objective`,
+            `allow_replanning`, `max_cycles` and `features` of the environment.
         backend: The planner, for the policies that take one.
         limits: The bounds on grounding and search.
         timeout: The seconds that one `reset` or `act` may take. The default is 60, or 600 with
@@ -78,6 +94,12 @@ def evaluate(
             holds something else than the results of this sweep.
         OSError: If `out` cannot be written.
     """
+    if suite not in tuple(SUITES):
+        raise unknown("suite", suite, SUITES)
+    if isinstance(worlds, _FromSuite):
+        worlds = SUITES[suite]
+    if isinstance(preventers, _FromSuite):
+        preventers = SUITE_PREVENTERS[suite]
     first_task = whole_number("first_task", first_task)
     if whole_number("episodes", episodes, 1) > _MAX_EPISODES:
         raise InputError(f"episodes must be at most {_MAX_EPISODES:,}, not {episodes:,}")

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from pygame import Rect
 
+from cpenv.interface.objectives import STOPPED
 from cpenv.interface.scene import Scene
 from cpenv.rendering import marks, style
 from cpenv.rendering.board import Sheet
 from cpenv.rendering.canvas import Canvas, Point
+from cpenv.rendering.style import Colour
 from cpenv.rendering.text import line_height, text_width
 from cpenv.rendering.view import View
 from cpenv.strips.lifted import Atom
@@ -23,12 +25,6 @@ _SIGNS = {
     "counterplan": "counterplan",
 }
 _SECRETS = {"star": "true goal", "plan": "plan"}
-_OUTCOMES = {
-    "goal_reached": ("Seeker reached its goal", style.SEEKER_COLOUR),
-    "plan_broken": ("Stopped: plan broken", style.PREVENTER_COLOUR),
-    "goal_unreachable": ("Stopped: goal unreachable", style.PREVENTER_COLOUR),
-    "timeout": ("Stopped: out of time", style.MUTED),
-}
 
 
 class Section(NamedTuple):
@@ -129,9 +125,25 @@ class Panel:
             canvas.paragraph(scene.world.goal_name(scene.task, goal), name, 13, colour)
 
 
+def ending_of(scene: Scene) -> tuple[str, Colour]:
+    """How an episode has ended, in the colour of the agent who has won it, or else in grey."""
+    if scene.outcome == "goal_reached":
+        return "Seeker reached its goal", style.SEEKER_COLOUR
+    if scene.valid:
+        return "Stopped: a lasting block", style.PREVENTER_COLOUR
+    verdict = "Stopped" if scene.objective == STOPPED else "Both lose"
+    if scene.outcome == "timeout":
+        return f"{verdict}: out of time", style.MUTED
+    colour = style.PREVENTER_COLOUR if scene.objective == STOPPED else style.MUTED
+    if scene.valid is None:  # The scene was not made by an environment.
+        return verdict, colour
+    waited = any(turn.seeker == NO_ACTION for turn in scene.turns[-1:])
+    return f"{verdict}: {'the seeker gave up' if waited else 'a mere collision'}", colour
+
+
 def _status(canvas: Canvas, area: Rect, view: View) -> None:
     scene, banner = view.scene, Rect(area.topleft, (area.width, area.height - 8))
-    text, fill = _OUTCOMES[scene.outcome] if scene.outcome else ("", style.PAPER)
+    text, fill = ending_of(scene) if scene.outcome else ("", style.PAPER)
     colour = style.WHITE if text else style.INK
     canvas.box(banner, fill, 8)
     at = (banner.x + 10, banner.centery)
@@ -155,7 +167,8 @@ def _reasons(canvas: Canvas, area: Rect, view: View) -> None:
     elif why.landmarks or why.chance is None:
         heading, lines = "No counterplan", [f"{count} within reach"]
     else:
-        heading, lines = "Chance of a stop", []
+        prize = "a stop" if view.scene.objective == STOPPED else "a lasting block"
+        heading, lines = f"Chance of {prize}", []
     card = Rect(area.topleft, (area.width, area.height - 6))
     canvas.box(card, style.PREVENTER_TINT, 8)
     canvas.text(heading, (card.x + 10, card.y + 14), 13, style.PREVENTER_COLOUR, True, "midleft")

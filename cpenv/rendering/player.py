@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 import pygame
 from pygame import Rect
 
+from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.interface.scene import Scene
 from cpenv.interface.world import World
@@ -18,6 +19,10 @@ from cpenv.rendering.window import Window, is_quit, pressed
 from cpenv.strips.state import NO_OP, SEEKER
 
 _ARROWS = {pygame.K_UP: "up", pygame.K_DOWN: "down", pygame.K_LEFT: "left", pygame.K_RIGHT: "right"}
+_AIMS = {
+    STOPPED: "Find the seeker's goal, and stop it.",
+    VALID: "Find its goal, and block it for good.",
+}
 _HEADING, _HINTS = 56, 58
 _WATCH, _QUIT = range(2)
 
@@ -50,11 +55,7 @@ class Player:
         arrows = {
             key: names.index(sheet.keys[way]) for key, way in _ARROWS.items() if way in sheet.keys
         }
-        aim = (
-            "Reach the goal with the star."
-            if self._agent == SEEKER
-            else "Find the seeker's goal, and stop it."
-        )
+        aim = "Reach the goal with the star." if self._agent == SEEKER else _AIMS[scene.objective]
         self._draw(scene, f"You are the {self._agent}", aim)
         hints = ["Click an action, or Enter: take it", "Space: wait  ·  Esc: quit"]
         hints.append(

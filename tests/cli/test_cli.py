@@ -32,6 +32,9 @@ def chatty():
 def broken():
     return lambda observation: {}["key"]
 
+def westward():
+    return lambda observation: 4
+
 def interrupted():
     def act(observation):
         raise KeyboardInterrupt
@@ -74,8 +77,12 @@ def test_version_and_list(cli):
     assert listed["worlds"][0]["options"]["booths"] == 10
     assert "booths=10" in text
     names = [*listed["preventers"], *listed["seekers"], *(w["id"] for w in listed["worlds"])]
-    assert {"adicp", "optimal", "cpenv/HumanResources-v0"} < set(names)
+    assert {"adicp", "optimal", "cpenv/HumanResources-v0", "cpenv/PoliceControlHard-v0"} < set(
+        names
+    )
     assert all(name in text for name in names)
+    assert "police-control-hard" in listed["suites"]["hard"]
+    assert "police-control-hard" in text.partition("suites")[2]
 
 
 def test_run_explains_the_worked_example(cli):
@@ -93,6 +100,29 @@ def test_run_explains_the_worked_example(cli):
     assert ending == " 0: station c1-5 outcome: plan_broken; stopped: yes; valid: yes"
     assert "chance" in cli("run paper-example --preventer bayes-optimal").out
     assert "optimal plan" in cli("run paper-example --reveal").out.partition("step 1")[0]
+
+
+def test_the_objective_reaches_the_narration_the_file_and_the_folder(cli):
+    always_west = "--preventer cli_policies:westward --option objective=valid"
+    text = cli(f"run paper-example --seed 1 {always_west}").out
+    assert "objective valid: both lose (a mere collision)" in text
+    text = cli("run paper-example --goal 0 --option objective=valid").out
+    assert "objective valid: the preventer wins (a lasting block)" in text
+    episode = json.loads(cli(f"run paper-example --seed 1 {always_west} --json").out)
+    assert (episode["version"], episode["objective"], episode["valid"]) == (2, "valid", False)
+    sweep = "evaluate --world paper-example --preventer adicp --episodes 2 --out out --json"
+    report = json.loads(cli(f"{sweep} --option objective=valid").out)
+    assert (report["version"], report["rows"][0]["objective"]) == (2, "valid")
+    assert "objective: valid there, stopped here" in cli(sweep, status=2).err
+
+
+def test_the_hard_suite_plays_the_ladder_for_lasting_blocks(cli):
+    line = "evaluate --suite hard --episodes 1 --jobs 1 --json"
+    rows = json.loads(cli(f"{line} --preventer passive").out)["rows"]
+    assert [(row["world"][-5:], row["objective"]) for row in rows] == [("-hard", "valid")] * 4
+    rows = json.loads(cli(f"{line} --world paper-example").out)["rows"]
+    assert {"open-loop", "goal-oracle", "strong-adicp"} < {row["preventer"] for row in rows}
+    assert not any(row["errors"] for row in rows)
 
 
 def test_run_is_an_episode_of_evaluate(cli):
@@ -174,6 +204,8 @@ def test_failed_episodes_are_reported(cli):
         ("run police-control --option max_cycle=3", "max_cycles"),
         ("run police-control --option booths=500", "cannot give a task"),
         ("run police-control --option allow_replanning=maybe", "true or false"),
+        ("run paper-example --option objective=win", "stopped, valid"),
+        ("evaluate --suite easy", "paper, hard"),
         ("evaluate --episodes 0", "episodes must be"),
         ("evaluate --world paper-example --preventer ppo", "ppo cannot play paper-example"),
         ("evaluate --world paper-example --out cli_policies.py/out", "Not a directory"),

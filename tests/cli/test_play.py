@@ -13,6 +13,8 @@ import cpenv
 from cpenv.cli import main
 from cpenv.rendering.frame import Painter
 from cpenv.rendering.menu import Menu
+from cpenv.rendering.panel import ending_of
+from cpenv.rendering.style import PREVENTER_COLOUR
 from cpenv.rendering.window import Window
 
 
@@ -66,11 +68,22 @@ def test_a_person_blocks_the_bridge_with_the_arrow_keys(play):
     output, shown = play("paper-example --goal 0", keys("UP LEFT LEFT SPACE"))
     assert output.splitlines() == [
         "true goal 0: station c1-5",
-        "You: won in 3 steps (plan_broken)",
-        "ADICP against optimal: won in 3 steps (plan_broken)",
+        "You: won in 3 steps (plan_broken): a lasting block",
+        "ADICP against optimal: won in 3 steps (plan_broken): a lasting block",
     ]
     assert [scene.goal for scene in shown] == [None, None, None, 0]
     assert not any(scene.plan or scene.explanation for scene in shown)
+
+
+@pytest.mark.parametrize(("objective", "result"), [("stopped", "won"), ("valid", "lost")])
+def test_a_mere_collision_wins_only_if_any_stop_does(play, objective, result):
+    output, shown = play(
+        f"paper-example --seed 1 --option objective={objective}", keys("LEFT LEFT LEFT")
+    )
+    assert f"You: {result} in 3 steps (plan_broken): a mere collision" in output
+    text, colour = ending_of(shown[-1])
+    assert text.endswith("a mere collision")
+    assert (colour == PREVENTER_COLOUR) == (result == "won")
 
 
 def test_a_person_who_loses_can_watch_adicp(play):

@@ -86,6 +86,16 @@ def test_options_are_kept(tmp_path):
     assert document["outcome"] == "timeout"
 
 
+def test_the_objective_is_kept_and_version_1_was_played_for_any_stop(tmp_path):
+    last, document = played("paper-example", 0, seeker=lambda seen: 0, objective="valid")
+    for version in (document, essentials(document) | {"objective": "valid"}):
+        again = replayed(version, tmp_path)[-1]
+        assert (again.objective, again.outcome, again.valid) == ("valid", "plan_broken", last.valid)
+    with pytest.raises(InputError, match="objective is 'stopped', but 'valid' in `options`"):
+        replayed(document | {"objective": "stopped"}, tmp_path)
+    assert read_episode(SAMPLE)[-1].objective == "stopped"
+
+
 def test_actions_of_one_name_are_told_apart(tmp_path):
     twin = "(:action bar :parameters (?g - gate ?t - town) :precondition (guards ?g ?t)"
     twin += " :effect (not (shut ?t)))\n(:action bar"
@@ -136,10 +146,11 @@ def test_a_file_typed_or_saved_again_opens(tmp_path, encoding):
         (lambda d: d["steps"].append(d["steps"][0]), r"step 4: .*ended \(plan_broken\)"),
         (lambda d: d.update(outcome="goal_reached"), "step 3: outcome is 'plan_broken'"),
         (lambda d: d.update(valid=False), "step 3: valid is True"),
+        (lambda d: d.update(objective="win"), "stopped, valid"),
         (lambda d: d.update(goal=3), "unknown goal 3"),
         (lambda d: d.update(seed="0"), "seed: .*integer"),
         (lambda d: d.update(world="atlantis"), "unknown world"),
-        (lambda d: d.update(version=2), "format 2.* upgrade"),
+        (lambda d: d.update(version=3), "format 3.* upgrade"),
     ],
 )
 def test_damage_is_named(tmp_path, keep, damage, message):

@@ -19,7 +19,9 @@ from pddl_samples import make_folder
 import cpenv
 from cpenv import InputError
 from cpenv.evaluation.playing.episodes import make_env, scenes
+from cpenv.evaluation.sweep import PAPER_PREVENTERS
 from cpenv.strips.history import History
+from cpenv.worlds.registry import SUITES
 
 evaluate = partial(cpenv.evaluate, jobs=1)
 
@@ -213,6 +215,16 @@ def test_seekers_choose_their_rules_and_preventers_report_themselves():
     assert not any(row.errors for row in report.rows)
 
 
+def test_a_suite_gives_what_is_left_out_and_worlds_keep_their_objectives():
+    rows = evaluate(preventers="passive", suite="hard", episodes=1).rows
+    assert tuple(row.world for row in rows) == SUITES["hard"]
+    rows = evaluate(
+        ["paper-example", "police-control-hard"], PAPER_PREVENTERS, suite="hard", episodes=1
+    ).rows
+    assert tuple(row.preventer for row in rows) == PAPER_PREVENTERS * 2
+    assert [row.objective for row in rows] == ["stopped"] * 4 + ["valid"] * 4
+
+
 def test_a_task_folder_is_a_world(tmp_path):
     row = evaluate(make_folder(tmp_path), "adicp", episodes=2).row()
     assert (row.world, row.errors, row.episodes) == (str(tmp_path), 0, 2)
@@ -325,6 +337,8 @@ def test_time_by_iteration_leaves_out_the_steps_that_follow_a_counterplan(monkey
         ({"preventers": ["nobody"]}, "random-goal-adicp"),
         ({"preventers": [3]}, "is no preventer"),
         ({"seekers": ["adicp"]}, "unknown seeker"),
+        ({"suite": "easy"}, "unknown suite 'easy'; choose from: paper, hard"),
+        ({"options": {"objective": "win"}}, "stopped, valid"),
         ({"episodes": 0}, "episodes must be"),
         ({"episodes": 10**12}, "at most 1,000,000"),
         ({"first_task": -1}, "first_task must be"),

@@ -1,10 +1,9 @@
 """The episode loop. Episode N is task N with seed N."""
 
-import pkgutil
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from cpenv.core.errors import InputError, unknown
@@ -15,12 +14,11 @@ from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.policy import Policy
 from cpenv.interface.scene import Scene
 from cpenv.planning.backends.protocol import BUILTIN
-from cpenv.planning.planner import Planner
 from cpenv.simulation.endings import GOAL_REACHED
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.registry import WORLDS, WorldLike, built_in_name, load_world
+from cpenv.worlds.registry import WorldLike, built_in_name, entries, load_world
 
-RULES = ("allow_replanning", "max_cycles", "features")
+RULES = ("objective", "allow_replanning", "max_cycles", "features")
 """The options that belong to the environment. All others are the world's."""
 
 
@@ -31,10 +29,7 @@ class PolicyError(InputError):
 def default_options(world: WorldLike) -> dict[str, Any]:
     """A generated world's own options, without grounding it. Other worlds have none."""
     name = built_in_name(world)
-    if name not in WORLDS:
-        return {}
-    kind = pkgutil.resolve_name(WORLDS[name].implementation).option_type
-    return {field.name: field.default for field in fields(kind)}
+    return {} if name is None else entries()[name].options()
 
 
 def make_env(
@@ -113,27 +108,9 @@ def scenes(
         yield replace(scene, title=title)
 
 
-def true_goal(env: CounterplanningEnv) -> int:
-    goal = env.briefing(SEEKER).goal
-    assert goal is not None
-    return goal
-
-
 def is_stopped(env: CounterplanningEnv) -> bool:
     """The paper's %E, for a finished episode."""
     return env.outcome != GOAL_REACHED
-
-
-def is_valid(env: CounterplanningEnv) -> bool:
-    """Whether the seeker alone can no longer reach its true goal by any plan."""
-    return is_stopped(env) and leaves_no_plan(env)
-
-
-def leaves_no_plan(env: CounterplanningEnv) -> bool:
-    """Whether the seeker alone has no plan for its true goal from the present state."""
-    task = env.stage.task
-    goal = task.goals[true_goal(env)]
-    return Planner(task, limits=env.limits).plan(env.history.state, goal) is None
 
 
 def describe(error: BaseException) -> str:

@@ -64,7 +64,6 @@ class Experiment:
                 name: {
                     "id": env.world.id,
                     "true_goal": env.world.true_goal,
-                    "objective": "stopped",
                     **options_of(env),
                 }
                 for name, env in envs.items()

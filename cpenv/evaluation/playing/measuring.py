@@ -6,14 +6,10 @@ from numbers import Real
 import numpy as np
 
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.evaluation.playing.episodes import (
-    is_stopped,
-    is_valid,
-    leaves_no_plan,
-    start,
-)
+from cpenv.evaluation.playing.episodes import is_stopped, start
 from cpenv.evaluation.playing.timed_policy import PolicyFailure, TimedPolicy
 from cpenv.evaluation.reporting.results import EpisodeResult, failed
+from cpenv.planning.planner import Planner
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
 
 
@@ -33,7 +29,7 @@ def _play(
 ) -> list[bool | None]:
     """Returns the preventer's `has_counterplan` after each of its decisions."""
     observations, infos = start(env, number)
-    task = env.stage.task
+    task = env.episode.task
     if task.bound:  # The world keeps these, so the first preventer would pay for all.
         for goal in task.goals:
             task.bound(task.game, goal)
@@ -65,7 +61,7 @@ def _figures(
         goal=secret.goal,
         outcome=env.outcome,
         stopped=is_stopped(env),
-        valid=is_valid(env),
+        valid=env.valid,
         steps=len(turns),
         plan_share=min(1.0, sum(turn.observed != NO_ACTION for turn in turns) / len(secret.plan)),
         actions=len(acted),
@@ -91,7 +87,8 @@ def _judged(env: CounterplanningEnv, result: EpisodeResult) -> EpisodeResult:
     That can be told if the seeker had lost its goal by then, or had run into a block that left
     it a way. Otherwise the preventer has not had its chance, and the question stays open.
     """
-    turns = env.history.turns
-    valid = leaves_no_plan(env)
+    episode, turns = env.episode, env.history.turns
+    planner = Planner(episode.task, limits=env.limits)
+    valid = planner.plan(env.history.state, episode.task.goals[episode.goal]) is None
     blocked = any(turn.seeker != NO_ACTION and not turn.seeker_applied for turn in turns)
     return replace(result, steps=len(turns), valid=valid, valid_is_known=valid or blocked)

@@ -117,6 +117,7 @@ class EpisodeRunner:
             preventer=match.preventer,
             task=task,
             cpenv_version=__version__,
+            objective=setup.env.objective,
             privileged=bool(getattr(setup.policies[PREVENTER], "privileged", False)),
         )
 

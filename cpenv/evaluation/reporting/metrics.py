@@ -8,13 +8,14 @@ from statistics import fmean
 from typing import NamedTuple
 
 from cpenv.core.errors import InputError
-from cpenv.evaluation.reporting.results import ENVIRONMENT, STOPPED, VALID, EpisodeResult, Match
+from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match
 from cpenv.evaluation.reporting.statistics import (
     Interval,
     difference_interval,
     mean_interval,
     rate_interval,
 )
+from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.simulation.endings import TIMEOUT
 from cpenv.strips.state import SEEKER
 

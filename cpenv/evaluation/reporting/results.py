@@ -3,12 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from cpenv.interface.objectives import OBJECTIVES, STOPPED
 from cpenv.strips.state import PREVENTER, SEEKER
 
 ENVIRONMENT = "environment"
 """Stands beside the two agents as the one who failed, when neither policy did."""
-STOPPED, VALID = "stopped", "valid"
-"""The two objectives, which are also the names of the two rates."""
 
 _LARGEST = 1e12
 _MESSAGE_LENGTH = 500
@@ -96,8 +95,8 @@ class EpisodeResult:
         for name in _FIGURES:
             if not abs(getattr(self, name) or 0) < _LARGEST:
                 raise ValueError(f"{name} cannot be {getattr(self, name)}")
-        if self.objective not in (STOPPED, VALID):
-            raise ValueError(f"the objective is {STOPPED} or {VALID}, not {self.objective!r}")
+        if self.objective not in OBJECTIVES:
+            raise ValueError(f"the objective is {' or '.join(OBJECTIVES)}, not {self.objective!r}")
         parties = (None,) if self.error is None else (None, SEEKER, PREVENTER, ENVIRONMENT)
         if self.failed_by not in parties:
             raise ValueError(f"failed_by cannot be {self.failed_by!r} with this error")

@@ -7,13 +7,12 @@ from typing import NamedTuple
 from cpenv.evaluation.reporting.metrics import ADICPS, BASELINE, CEILING, Row, rate_of
 from cpenv.evaluation.reporting.results import (
     ENVIRONMENT,
-    STOPPED,
-    VALID,
     EpisodeResult,
     Match,
     printable,
 )
 from cpenv.evaluation.reporting.statistics import Interval
+from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.strips.state import PREVENTER, SEEKER
 
 PRIVILEGED_NOTE = "* privileged: is told the seeker's goal."

@@ -11,22 +11,15 @@ from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.version import __version__
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.evaluation.playing.episodes import (
-    is_stopped,
-    is_valid,
-    make_env,
-    options_of,
-    start,
-    true_goal,
-)
+from cpenv.evaluation.playing.episodes import is_stopped, make_env, options_of, start
 from cpenv.evaluation.storage.documents import parse
 from cpenv.interface.scene import Scene
 from cpenv.simulation.endings import PLAN_BROKEN
 from cpenv.strips.pddl.text import read_source
 from cpenv.strips.state import AGENTS, NO_OP
-from cpenv.worlds.registry import EXAMPLES, WORLDS
+from cpenv.worlds.registry import entries
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -42,6 +35,7 @@ class _Episode:
     world: str
     world_id: str | None = None
     options: Mapping[str, Any] | None = None
+    objective: str | None = None
     seed: int
     goal: int
     seeker: str | None = None
@@ -63,13 +57,14 @@ def episode_json(env: CounterplanningEnv, seeker: str, preventer: str) -> dict[s
         world=env.world.name,
         world_id=env.world.id,
         options=options_of(env),
-        seed=env.stage.number,
-        goal=true_goal(env),
+        objective=env.objective,
+        seed=env.episode.number,
+        goal=env.episode.goal,
         seeker=seeker,
         preventer=preventer,
         outcome=env.outcome,
         stopped=is_stopped(env),
-        valid=is_valid(env),
+        valid=env.valid,
         steps=tuple(_Step(name(turn.seeker), name(turn.preventer)) for turn in env.history.turns),
         commands=tuple(env.commands),
     )
@@ -97,7 +92,8 @@ def read_episode(
     try:
         episode = parse(_Episode, text, VERSION)
         world = _find_world(episode.world, Path(path).parent)
-        env = make_env(world, episode.options or {}, limits, reveal=reveal)
+        options = _options(episode)
+        env = make_env(world, options, limits, reveal=reveal)
         if episode.world_id not in (None, env.world.id):
             raise InputError(f"played in {episode.world_id}, but {world} is now {env.world.id}")
         try:
@@ -106,16 +102,25 @@ def read_episode(
             # A file without options does not say under which of the two rule sets it was played.
             if episode.options is None and episode.outcome != PLAN_BROKEN:
                 with suppress(InputError):
-                    rules = {"allow_replanning": True}
+                    rules = {**options, "allow_replanning": True}
                     return _replay(make_env(world, rules, limits, reveal=reveal), episode)
             raise
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
+def _options(episode: _Episode) -> dict[str, Any]:
+    """A file that names no objective, as none of version 1 does, gets its world's default."""
+    options = dict(episode.options or {})
+    stated = episode.objective
+    if stated is not None and options.setdefault("objective", stated) != stated:
+        raise InputError(f"objective is {stated!r}, but {options['objective']!r} in `options`")
+    return options
+
+
 def _find_world(world: str, beside: Path) -> str:
     """A task folder is looked for from the current folder, and then from the file's."""
-    if world and world not in WORLDS | EXAMPLES:
+    if world and world not in entries():
         for folder in (world, str(beside / world)):
             if os.path.isdir(folder):  # noqa: PTH112 (pathlib raises on a name that is too long)
                 return folder
@@ -138,7 +143,7 @@ def _replay(env: CounterplanningEnv, episode: _Episode) -> list[Scene]:
     last = len(episode.steps)
     if env.agents:
         raise InputError(f"step {last + 1}: the file ends but the episode goes on")
-    ending = {"outcome": env.outcome, "stopped": is_stopped(env), "valid": is_valid(env)}
+    ending = {"outcome": env.outcome, "stopped": is_stopped(env), "valid": env.valid}
     for field, found in ending.items():
         if (said := getattr(episode, field)) not in (None, found):
             raise InputError(f"step {last}: {field} is {found!r}, but the file says {said!r}")

@@ -15,8 +15,9 @@ from cpenv.core.version import __version__
 from cpenv.evaluation.playing.experiment import Description
 from cpenv.evaluation.playing.status import mapped_status
 from cpenv.evaluation.reporting.report import Report, ordered_report
-from cpenv.evaluation.reporting.results import STOPPED, EpisodeResult, Match, failed, printable
+from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed, printable
 from cpenv.evaluation.storage.documents import parse
+from cpenv.interface.objectives import STOPPED
 from cpenv.strips.pddl.text import read_source
 from cpenv.strips.state import PREVENTER, SEEKER
 
