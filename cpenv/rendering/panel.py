@@ -136,7 +136,7 @@ def ending_of(scene: Scene) -> tuple[str, Colour]:
         return f"{verdict}: out of time", style.MUTED
     colour = style.PREVENTER_COLOUR if scene.objective == STOPPED else style.MUTED
     if scene.valid is None:  # The scene was not made by an environment.
-        return verdict, colour
+        return f"{verdict}: {str(scene.outcome).replace('_', ' ')}", colour
     waited = any(turn.seeker == NO_ACTION for turn in scene.turns[-1:])
     return f"{verdict}: {'the seeker gave up' if waited else 'a mere collision'}", colour
 

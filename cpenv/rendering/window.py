@@ -14,14 +14,14 @@ from pygame.event import Event
 from cpenv.core.errors import InputError
 from cpenv.rendering import sprites
 from cpenv.rendering.canvas import Canvas, Point
-from cpenv.rendering.style import WHITE
+from cpenv.rendering.style import INK, WHITE
 
 _DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY", "SDL_VIDEODRIVER")
 _UNSEEN = ("dummy", "offscreen")
 _POLL_MILLISECONDS = 100
 """Python handles Ctrl-C only between two waits."""
 _SHARE_OF_DESKTOP = 0.92
-_NOTICE_SIZE = (420, 90)
+_NOTICE_SIZE = (420, 44)
 
 
 class NoDisplayError(InputError):
@@ -78,7 +78,7 @@ class Window:
         self._present(picture)
 
     def show_notice(self, text: str) -> None:
-        """Put a line over the picture until the next one, and tell the desktop that we live."""
+        """Put a line over the picture until the next one, and keep the window responsive."""
         canvas = Canvas.blank(self._picture.get_size() if self._picture else _NOTICE_SIZE)
         if self._picture:
             canvas.surface.blit(self._picture, (0, 0))
@@ -86,7 +86,9 @@ class Window:
         if not pygame.display.get_surface():
             self._open(area)
         pygame.event.pump()
-        canvas.pill(text, (area.centerx, _NOTICE_SIZE[1] // 2), 16)
+        bar = Rect(0, area.bottom - _NOTICE_SIZE[1], area.width, _NOTICE_SIZE[1])
+        canvas.fill(bar, INK)
+        canvas.text(text, bar.center, 15, WHITE, True)
         self._present(canvas.surface)
 
     def is_asked_to_quit(self) -> bool:

@@ -41,6 +41,11 @@ class Waits:
         return 0
 
 
+class ExitsWhenMade:
+    def __init__(self):
+        sys.exit(0)
+
+
 def untimed(report):
     return [replace(episode, seconds=0, seconds_per_iteration=None) for episode in report.episodes]
 
@@ -336,6 +341,7 @@ def test_time_by_iteration_leaves_out_the_steps_that_follow_a_counterplan(monkey
         ({"worlds": ["atlantis"]}, "police-control"),
         ({"preventers": ["nobody"]}, "random-goal-adicp"),
         ({"preventers": [3]}, "is no preventer"),
+        ({"preventers": [ExitsWhenMade]}, "cannot make ExitsWhenMade: SystemExit: 0"),
         ({"seekers": ["adicp"]}, "unknown seeker"),
         ({"suite": "easy"}, "unknown suite 'easy'; choose from: paper, hard"),
         ({"options": {"objective": "win"}}, "stopped, valid"),

@@ -138,8 +138,8 @@ def test_the_plot_draws_the_ladder_behind_the_preventers():
     points = lines["valid (the objective)"]
     assert list(points.get_xdata()) == [0.25, 0, 0.5, 0.75]
     for name, rate in [("open-loop", 0.25), ("reactive", 0), ("bayes-optimal", 0.5)]:
-        assert list(lines[name].get_xdata()) == [rate, rate]
-        assert lines[name].get_zorder() < points.get_zorder()
+        assert list(lines[f"{name}: valid"].get_xdata()) == [rate, rate]
+        assert lines[f"{name}: valid"].get_zorder() < points.get_zorder()
 
 
 def crowded_report():

@@ -59,9 +59,10 @@ def failing_on_exit(activity: Callable[[], str | None]) -> Iterator[None]:
     process, real_exit, watching = os.getpid(), os._exit, True
 
     def complain() -> bool:
-        if not (watching and os.getpid() == process and (doing := activity())):
+        if not (watching and os.getpid() == process):
             return False
         with suppress(OSError):
+            doing = activity() or "between two episodes"
             message = f"cpenv: the sweep is unfinished: its process was ended while {doing}\n"
             os.write(2, message.encode(errors="replace"))
         return True

@@ -152,7 +152,10 @@ class EpisodeRunner:
         if (agent, name) not in self._policies:
             self.status.set_call(agent, LOADING)
             given = unpacked(self._experiment.policies(agent)[name])
-            self._policies[agent, name] = make_policy(agent, given, self._experiment.backend)
+            try:
+                self._policies[agent, name] = make_policy(agent, given, self._experiment.backend)
+            except SystemExit as error:  # As from a module that parses the command line.
+                raise InputError(f"cannot make {name}: {describe(error)}") from None
             self.status.set_call()
         return self._policies[agent, name]
 

@@ -126,7 +126,7 @@ def _draw_panel(axes: Axes, rows: Sequence[Row]) -> None:
                 color=style.colour,
                 linestyle=style.dashes,
                 linewidth=1.2,
-                label=marked_name(row),
+                label=f"{marked_name(row)}: {objective}",
                 clip_on=False,
                 zorder=2,
             )
