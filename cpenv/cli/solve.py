@@ -1,5 +1,9 @@
 """`cpenv plan` and `cpenv recognize`."""
 
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -23,7 +27,7 @@ def plan(
     from cpenv.strips.pddl import read_problem
 
     limits = parse_limits(limit)
-    with stdout_to_stderr():
+    with stdout_to_stderr(), _plain_warnings():
         read = read_problem(domain, problem, limits)
         task = Task.of(Scenario(read.domain, IDLE, read.situation, (read.goal,)), limits)
         found = Planner(task, backend=backend, limits=limits).plan(task.initial, task.goals[0])
@@ -54,7 +58,7 @@ def recognize(
     from cpenv.strips.pddl import read_recognition
 
     limits = parse_limits(limit)
-    with stdout_to_stderr():
+    with stdout_to_stderr(), _plain_warnings():
         problem = read_recognition(source, limits)
         answer = planning.recognize(problem, beta, backend, limits)
     rows = list(zip(problem.goals, answer.costs, answer.probabilities, strict=True))
@@ -73,6 +77,20 @@ def recognize(
             f"  {probability:11.3f}  {' '.join(map(str, goal))}"
         )
     print("* most probable")
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show a warning as one line, without the place in the source that Python would add."""
+
+    def show(message: object, *place: object) -> None:
+        print(f"cpenv: warning: {message}", file=sys.stderr)
+
+    from cpenv.strips.checks import InputWarning
+
+    with warnings.catch_warnings(action="always", category=InputWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def _cost(cost: int | None) -> str:

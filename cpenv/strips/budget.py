@@ -7,14 +7,20 @@ from cpenv.core.limits import Limits
 
 
 class Budget:
-    """The limits of one piece of work, whose clock starts when this is made."""
+    """The limits of one piece of work.
+
+    Its clock starts at the first check, so that the compilation of a kernel is not counted.
+    """
 
     def __init__(self, limits: Limits, work: str = "a search") -> None:
-        self._limits, self._work, self._start = limits, work, time.monotonic()
+        self._limits, self._work = limits, work
+        self._start: float | None = None
         self.bytes = limits.memory_megabytes * 2**20
 
     def check_time(self) -> None:
         """Raise `LimitError` if the time is up."""
+        if self._start is None:
+            self._start = time.monotonic()
         if time.monotonic() - self._start > self._limits.seconds:
             raise LimitError(
                 f"{self._work} took over {self._limits.seconds:g} s (the limit seconds)"

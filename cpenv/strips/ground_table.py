@@ -1,14 +1,14 @@
 """Numbers the facts and ground actions of two domains, and writes the actions as a table."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from cpenv.core.errors import InputError
 from cpenv.core.limits import Limits
-from cpenv.strips.checks import checked_instance, listed
-from cpenv.strips.grounding import Binding, Grounder, objects_by_type, substitute
+from cpenv.strips.checks import checked_instance, listed, shown
+from cpenv.strips.grounding import AtomTemplates, Grounder, objects_by_type
 from cpenv.strips.lifted import EQUALS, MAX_COST, Atom, Domain, Schema, Situation
 from cpenv.strips.table import ActionTable, Row
 
@@ -51,17 +51,14 @@ def ground_table(
         raise InputError(f"facts name objects that are not declared: {listed(sorted(strangers))}")
     members = objects_by_type([seeker, preventer], situation.objects)
     found = Grounder(schemas, members, fixed, situation.values, limits).run(possible)
-    ground = [
-        (number, arguments)
-        for number, lists in enumerate(found)
-        for arguments in sorted(lists, key=lambda terms: [rank[term] for term in terms])
-    ]
+    ordered = [sorted(lists, key=lambda terms: [rank[term] for term in terms]) for lists in found]
 
     # Facts are numbered as the actions mention them, and then again in their final order.
     seen = {atom: n for n, atom in enumerate({*(possible - fixed), *goal_atoms})}
-    table = ActionTable.of(
-        [_row(schemas[n], terms, situation, changed, seen) for n, terms in ground]
-    )
+    rows: list[Row] = []
+    for schema, lists in zip(schemas, ordered, strict=True):
+        rows += _rows(schema, lists, situation, changed, seen)
+    table = ActionTable.of(rows)
     facts = sorted(seen, key=lambda a: (a[0] not in changed, a[0], [rank[t] for t in a[1:]]))
     final = np.empty(len(facts), np.uint32)
     final[[seen[atom] for atom in facts]] = np.arange(len(facts))
@@ -69,32 +66,43 @@ def ground_table(
         facts=tuple(facts),
         dynamic_facts=sum(atom[0] in changed for atom in facts),
         fixed=fixed,
-        actions=tuple((schemas[number].name, *arguments) for number, arguments in ground),
-        schema_of=tuple(number for number, _ in ground),
+        actions=tuple(
+            (schemas[number].name, *arguments)
+            for number, lists in enumerate(ordered)
+            for arguments in lists
+        ),
+        schema_of=tuple(number for number, lists in enumerate(ordered) for _ in lists),
         table=table._replace(literals=2 * final[table.literals >> 1] + (table.literals & 1)),
     )
 
 
-def _row(
-    schema: Schema, arguments: Atom, situation: Situation, changed: set[str], seen: dict[Atom, int]
-) -> Row:
-    """One ground action, without the preconditions that grounding has settled."""
-    binding = dict(zip([name for name, _ in schema.parameters], arguments, strict=True))
-    pre = []
-    for lifted, positive in schema.precondition:
-        atom = substitute(lifted, binding)
-        if atom[0] in changed or (atom in seen and atom[0] != EQUALS):
-            pre.append(2 * seen.setdefault(atom, len(seen)) + (not positive))
-    add = [2 * seen.setdefault(substitute(a, binding), len(seen)) for a in schema.add]
-    delete = [2 * seen.setdefault(substitute(a, binding), len(seen)) for a in schema.delete]
-    effects = add + [literal + 1 for literal in delete if literal not in add]
-    return [*dict.fromkeys(pre)], [*dict.fromkeys(effects)], _cost(schema, binding, situation)
-
-
-def _cost(schema: Schema, binding: Binding, situation: Situation) -> int:
-    cost = schema.cost
-    if not isinstance(cost, int):
-        cost = situation.values[substitute(cost, binding)]
-    if not 0 <= cost <= MAX_COST:
-        raise InputError(f"{schema.name!r} costs {cost}; a cost must be 0 to {MAX_COST:,}")
-    return cost
+def _rows(
+    schema: Schema,
+    argument_lists: Iterable[Atom],
+    situation: Situation,
+    changed: set[str],
+    seen: dict[Atom, int],
+) -> Iterator[Row]:
+    """A schema's ground actions, without the preconditions that grounding has settled."""
+    conditions = [condition for condition in schema.precondition if condition.atom[0] != EQUALS]
+    needed = AtomTemplates(schema, [condition.atom for condition in conditions])
+    adds, deletes = AtomTemplates(schema, schema.add), AtomTemplates(schema, schema.delete)
+    term = AtomTemplates(schema, [] if isinstance(schema.cost, int) else [schema.cost])
+    for arguments in argument_lists:
+        pre = [
+            2 * seen.setdefault(atom, len(seen)) + (not condition.positive)
+            for condition, atom in zip(conditions, needed.fill(arguments), strict=True)
+            if atom[0] in changed or atom in seen
+        ]
+        add = [2 * seen.setdefault(atom, len(seen)) for atom in adds.fill(arguments)]
+        delete = [2 * seen.setdefault(atom, len(seen)) for atom in deletes.fill(arguments)]
+        effects = add + [literal + 1 for literal in delete if literal not in add]
+        cost = schema.cost
+        if not isinstance(cost, int):
+            cost = situation.values[term.fill(arguments)[0]]
+        if not isinstance(cost, int | np.integer) or not 0 <= cost <= MAX_COST:
+            raise InputError(
+                f"{schema.name!r} costs {shown(cost)}; a cost must be a whole number "
+                f"from 0 to {MAX_COST:,}"
+            )
+        yield [*dict.fromkeys(pre)], [*dict.fromkeys(effects)], cost

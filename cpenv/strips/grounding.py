@@ -1,9 +1,10 @@
 """Grounding by relaxed reachability: only actions whose preconditions could all come true."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
+from operator import itemgetter
 
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import Limits
@@ -15,8 +16,25 @@ _Index = dict[tuple[str, ...], list[Atom]]
 _STEPS_BETWEEN_CLOCK_READS = 4096
 
 
-def substitute(atom: Atom, binding: Binding) -> Atom:
-    return (atom[0], *[binding.get(term, term) for term in atom[1:]])
+class AtomTemplates:
+    """Some atoms of a schema, made ready to be filled in with many lists of arguments."""
+
+    def __init__(self, schema: Schema, atoms: Sequence[Atom]) -> None:
+        variables = [variable for variable, _ in schema.parameters]
+        self._names = tuple({term for atom in atoms for term in atom} - {*variables})
+        place = {term: number for number, term in enumerate([*self._names, *variables])}
+        # With a single index, `itemgetter` would not give a tuple.
+        self._getters: list[Callable[[Atom], Atom]] = [
+            itemgetter(*[place[term] for term in atom])
+            if len(atom) > 1
+            else itemgetter(slice(place[atom[0]], place[atom[0]] + 1))
+            for atom in atoms
+        ]
+
+    def fill(self, arguments: Atom) -> list[Atom]:
+        """The atoms, with each parameter replaced by its argument."""
+        terms = self._names + arguments
+        return [get(terms) for get in self._getters]
 
 
 def objects_by_type(domains: Sequence[Domain], objects: Mapping[str, str]) -> dict[str, set[str]]:
@@ -40,6 +58,24 @@ class _Join:
     index: _Index
     known: tuple[str, ...]
     unknown: tuple[tuple[int, str], ...]
+
+
+@dataclass(frozen=True)
+class _Tests:
+    """What must be checked once a schema's variables are all bound."""
+
+    conditions: list[Condition]
+    """The equalities and the negative preconditions."""
+    atoms: AtomTemplates
+    cost: AtomTemplates
+    """The term of its cost, if that is not a number."""
+
+    @classmethod
+    def of(cls, schema: Schema) -> "_Tests":
+        conditions = [c for c in schema.precondition if not c.positive or c.atom[0] == EQUALS]
+        cost = [] if isinstance(schema.cost, int) else [schema.cost]
+        atoms = [condition.atom for condition in conditions]
+        return cls(conditions, AtomTemplates(schema, atoms), AtomTemplates(schema, cost))
 
 
 class Grounder:
@@ -77,6 +113,8 @@ class Grounder:
         self._indexes: dict[str, dict[tuple[int, ...], _Index]] = defaultdict(dict)
         self._triggers: dict[str, list[tuple[int, _Join, list[_Join]]]] = defaultdict(list)
         self._found: list[set[tuple[str, ...]]] = [set() for _ in schemas]
+        self._tests = [_Tests.of(schema) for schema in schemas]
+        self._adds = [AtomTemplates(schema, schema.add) for schema in schemas]
         self._total = 0
         self._steps = count()
         self._budget = Budget(limits, "grounding")
@@ -177,14 +215,9 @@ class Grounder:
 
     def _new_effects(self, number: int, joins: list[_Join]) -> Iterator[Atom]:
         schema, found = self._schemas[number], self._found[number]
-        tests = [c for c in schema.precondition if not c.positive or c.atom[0] == EQUALS]
         for binding in self._bindings(number, joins):
             arguments = tuple([binding[variable] for variable, _ in schema.parameters])
-            if arguments in found or any(self._never(test, binding) for test in tests):
-                continue
-            if not (
-                isinstance(schema.cost, int) or substitute(schema.cost, binding) in self._priced
-            ):
+            if arguments in found or not self._passes(self._tests[number], arguments):
                 continue
             found.add(arguments)
             self._total += 1
@@ -193,13 +226,14 @@ class Grounder:
                     f"more than {self._limits.ground_actions:,} ground actions (the limit "
                     f"ground_actions), {len(found):,} of them from {schema.name!r}"
                 )
-            yield from (substitute(atom, binding) for atom in schema.add)
+            yield from self._adds[number].fill(arguments)
 
-    def _never(self, condition: Condition, binding: Binding) -> bool:
-        atom = substitute(condition.atom, binding)
-        if atom[0] == EQUALS:
-            return (atom[1] == atom[2]) != condition.positive
-        return atom in self._always
+    def _passes(self, tests: _Tests, arguments: Atom) -> bool:
+        for condition, atom in zip(tests.conditions, tests.atoms.fill(arguments), strict=True):
+            holds = atom[1] == atom[2] if atom[0] == EQUALS else atom in self._always
+            if holds != condition.positive:
+                return False
+        return all(map(self._priced.__contains__, tests.cost.fill(arguments)))
 
     def _tick(self) -> None:
         if next(self._steps) % _STEPS_BETWEEN_CLOCK_READS == 0:

@@ -55,6 +55,42 @@ def test_recognize(capfd: Capture) -> None:
     assert marked.split() == ["*", "0", "4", "7", "0.953", "(has", "box)"]
 
 
+def recognized(capfd: Capture, observations: str) -> tuple[dict[str, object], str]:
+    Path("obs.dat").write_text(observations)
+    with pytest.raises(SystemExit) as ending:
+        main(["recognize", ".", "--json"])
+    assert ending.value.code == 0
+    out, err = capfd.readouterr()
+    return json.loads(out), err
+
+
+@pytest.mark.parametrize("never", ["(ride ford mill)", "(fetch box mill)", "(ride box tin)"])
+def test_an_observation_that_can_never_apply_is_left_out(capfd: Capture, never: str) -> None:
+    expected, silence = recognized(capfd, "(ride depot mill)\n(fetch box ford)")
+    answer, warning = recognized(capfd, f"(ride depot mill)\n{never}\n(fetch box ford)")
+    assert (answer, answer["most_probable"]) == (expected, [0])
+    assert "warning" not in silence
+    assert warning.startswith("cpenv: warning: ")
+    assert never in warning
+
+
+@pytest.mark.parametrize(
+    ("observations", "message"),
+    [
+        ("", "no observations"),
+        ("; nothing was seen\n\n", "no observations"),
+        ("(ride ford mill)", "no observations"),
+        ("(ride mill ford)\n(ride depot mill)", "no plan for any goal"),
+    ],
+)
+def test_an_answer_that_tells_nothing_comes_with_a_warning(
+    capfd: Capture, observations: str, message: str
+) -> None:
+    answer, warning = recognized(capfd, observations)
+    assert answer["most_probable"] == [0, 1]
+    assert message in warning
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

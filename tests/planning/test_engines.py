@@ -233,6 +233,15 @@ def test_an_export_is_the_same_task_for_other_tools(
         assert validator.validate(problem, steps).status.name == "VALID"
 
 
+def test_an_engine_without_the_private_hook_is_refused_by_name() -> None:
+    class Changed:
+        name = "changed"
+
+    refusal = pytest.raises(cpenv.InputError, match=r"changed cannot be confined.*unified-planning")
+    with refusal, engine_calls._confined(Changed(), cpenv.Limits()):
+        pass
+
+
 def play(world: str, number: int, backend: str, **options: Any) -> tuple[str, list[Any]]:
     """The outcome, and for each decision its state, candidates, landmarks and counterplan cost."""
     env = cpenv.parallel_env(world, **options)

@@ -168,3 +168,25 @@ def test_other_files_are_never_overwritten(tmp_path: Path, scenario: Scenario) -
     assert not (out / "domain.pddl").exists()
     with pytest.raises(InputError, match="cannot be written"):
         write_folder(scenario, out / "hyps.dat" / "below")
+
+
+def test_a_failed_write_leaves_no_cut_file_and_no_folder_that_loads(
+    tmp_path: Path, scenario: Scenario
+) -> None:
+    resource = pytest.importorskip("resource")
+    write_folder(scenario, out := tmp_path / "out")
+    whole = {file.name: file.read_bytes() for file in out.iterdir()}
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
+    try:
+        write_folder(scenario, out)
+        with pytest.raises(InputError, match=r"new.\w+\.pddl: cannot be written"):
+            write_folder(scenario, new := tmp_path / "new")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert {file.name: file.read_bytes() for file in out.iterdir()} == whole
+    assert all(file.read_bytes() == whole[file.name] for file in new.iterdir())
+    with pytest.raises(InputError, match=r"has no domain\.pddl"):
+        read_folder(new)
+    write_folder(scenario, new)
+    assert read_folder(new) == scenario

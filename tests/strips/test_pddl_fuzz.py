@@ -18,6 +18,8 @@ from cpenv.core.errors import InputError
 from cpenv.strips.lifted import Problem
 from cpenv.strips.pddl import read_folder, read_recognition, to_unified_planning, write_folder
 
+pytestmark = pytest.mark.filterwarnings("ignore::cpenv.strips.checks.InputWarning")
+
 SEEDED = settings(max_examples=100, derandomize=True, database=None, deadline=20_000)
 
 ODD = "( ) () - ? ?x = ; , : (either) (not) (and) either or when forall object 0 -1 1e9 \0 \n é"

@@ -12,7 +12,7 @@ from pddl_samples import DOMAIN, PROBLEM, changed, make_folder, read_texts
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import Limits
 from cpenv.strips.lifted import Condition, Schema
-from cpenv.strips.pddl import load_domain, read_problem
+from cpenv.strips.pddl import domains, load_domain, read_problem
 
 Edit = tuple[str, str]
 
@@ -78,6 +78,12 @@ TYPES = "(:types town parcel)"
         [(TYPES, "")],
         [("(has ?p - parcel)", "(has ?p - parcel) (has ?q - parcel)")],
         [("(and (in ?t) (lies ?p ?t))", "(and () (and (in ?t) (and)) (not (not (lies ?p ?t))))")],
+        [("(and (in ?t) (lies ?p ?t))", "(or (and (or (in ?t)) (lies ?p ?t)))")],
+        [("(and (in ?t) (lies ?p ?t))", "(not (or (not (in ?t)) (not (lies ?p ?t))))")],
+        [("(and (in ?t) (lies ?p ?t))", "(not (imply (in ?t) (not (lies ?p ?t))))")],
+        [("(in ?t) (lies", "(or (or) (in ?t) (in ?t) (and (in ?t) (shut ?t))) (lies")],
+        [("(in ?t) (lies", "(imply (shut ?t) (shut ?t)) (forall () (in ?t)) (lies")],
+        [(":strips", ":multi-agent :unfactored-privacy")],
         [("(increase (total-cost) 2)", "(increase total-cost 2.0)")],
         [("(total-cost) - number", "")],
         [("(define", '(in-package "PDDL") (define')],
@@ -100,10 +106,40 @@ def test_quirks_of_a_domain_change_nothing(tmp_path: Path, edits: list[Edit]) ->
         ("(= (total-cost) 0)", ""),
         ("(:domain courier)", "(:domain another) (:requirements) (:length (:serial 3))"),
         ("(and (has box))", "(has box)"),
+        ("(and (has box))", "(or (has box))"),
     ],
 )
 def test_quirks_of_a_problem_change_nothing(tmp_path: Path, edit: Edit) -> None:
     assert read_texts(tmp_path, problem=changed(PROBLEM, edit)) == read_texts(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("stated", "message"),
+    [
+        ("(road mill fort)", r"line 4: unknown object 'fort'; did you mean 'ford'\? .*left out\)"),
+        ("(= (toll mill rome) 3)", "line 4: unknown object 'rome'"),
+        ("(not (in rome)) (road rome york) (in bath)", "'rome' .* 2 more .* rome, bath"),
+    ],
+)
+def test_a_fact_about_an_undeclared_object_is_left_out(
+    tmp_path: Path, stated: str, message: str
+) -> None:
+    with pytest.warns(UserWarning, match=message) as caught:
+        problem = read_texts(tmp_path, problem=changed(PROBLEM, ("(:init", f"(:init {stated}")))
+    assert len(caught) == 1
+    assert problem == read_texts(tmp_path)
+
+
+def test_one_domain_text_is_parsed_once_for_like_problems(
+    tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    text = changed(DOMAIN, ("(in ?t) (lies", "(in ford) (lies"))
+    first = read_texts(tmp_path, text)
+    retyped = read_texts(tmp_path, text, changed(PROBLEM, ("mill ford - town", "mill - town ford")))
+    assert (first.domain.constants["ford"], retyped.domain.constants["ford"]) == ("town", "parcel")
+    monkeypatch.delattr(domains, "_read_domain")
+    larger = read_texts(tmp_path / "other", text, changed(PROBLEM, ("box tin", "box tin jar")))
+    assert larger.domain == first.domain
 
 
 def test_domain_and_problem_may_share_a_file(tmp_path: Path) -> None:
@@ -158,7 +194,13 @@ def test_costs_count_only_under_the_metric(tmp_path: Path) -> None:
 @pytest.mark.parametrize(
     ("old", "new", "line", "message"),
     [
-        ("(in ?t) (lies", "(or (in ?t)) (lies", 14, "disjunctions"),
+        ("(in ?t) (lies", "(or (in ?t) (shut ?t)) (lies", 14, "disjunctions"),
+        ("(in ?t) (lies", "(not (or (in ?t) (and (shut ?t) (has ?p)))) (lies", 14, "negated conj"),
+        ("(in ?t) (lies", "(or) (lies", 14, "can never hold"),
+        ("(has ?p) ", "(or (has ?p)) ", 15, "disjunctions"),
+        ("(has ?p - parcel)", "(:private ?t - town (has ?p))", 6, "multi-agent PDDL.*task folder"),
+        ("(:action fetch", "(:action fetch :agent ?b - town", 12, "multi-agent PDDL.*task folder"),
+        ("(:action fetch", "(:agents ann bob) (:action fetch", 12, "multi-agent PDDL"),
         ("(in ?t) (lies", "(exists (?u) (in ?u)) (lies", 14, "quantifiers"),
         ("(in ?t) (lies", "(not (and (in ?t) (shut ?t))) (lies", 14, "negated conjunctions"),
         ("(in ?t) (lies", "(< (toll ?t ?t) 2) (lies", 14, "numeric conditions"),
@@ -197,7 +239,11 @@ def test_a_refused_domain(tmp_path: Path, old: str, new: str, line: int, message
         ("minimize", "maximize", 9, "metrics other than"),
         ("(in depot)", "(at 10 (in depot))", 4, "timed facts"),
         ("(in depot)", "(in depot) (not (in depot))", 4, "both true and false"),
-        ("(in depot)", "(in rome)", 4, "unknown object"),
+        ("(in depot)", "(in rome depot)", 4, "takes 1 argument, not 2"),
+        ("(in depot)", "(inn rome)", 4, "unknown predicate"),
+        ("(in depot)", "(in ?t)", 4, "unknown variable"),
+        ("(has box)", "(has jar)", 8, "unknown object"),
+        ("tin - parcel", "(:private box tin - parcel)", 3, "multi-agent PDDL"),
         ("(= (total-cost) 0)", "(= (toll depot mill) 2)", 7, "two values"),
         ("(= (total-cost) 0)", "(= (tol depot mill) 2)", 7, "unknown function"),
         ("tin - parcel", "tin - crate", 3, "unknown type"),
@@ -233,6 +279,7 @@ def test_limits_on_size_and_nesting(tmp_path: Path) -> None:
 @pytest.fixture
 def cache(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
     monkeypatch.setenv("CPENV_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(domains, "_recent", {})
     return tmp_path / "cache"
 
 
@@ -257,9 +304,13 @@ def test_a_damaged_cache_is_harmless(tmp_path: Path, cache: Path) -> None:
     (entry,) = cache.rglob("*.json")
     altered = json.loads(entry.read_text())
     altered["schemas"][1][-1] = 99
-    for damage in ("", "[]", "{}", entry.read_text()[:50], json.dumps(altered)):
+    whole = entry.read_text()
+    zeros = ("\0" * len(whole), whole[:50].ljust(len(whole), "\0"))
+    for damage in ("", "[]", "{}", whole[:50], *zeros, json.dumps(altered)):
         entry.write_text(damage)
+        domains._recent.clear()
         assert read_texts(tmp_path) == expected
+        assert entry.read_text() == whole
 
 
 def test_an_unwritable_cache_is_harmless(tmp_path: Path, cache: Path) -> None:

@@ -52,7 +52,8 @@ def test_a_fluent_that_is_true_by_default(seeker: Any, preventer: Any) -> None:
 
 
 def disjunction(problem: Any) -> None:
-    problem.action("fetch").add_precondition(up.Or(problem.goals[0], up.Not(problem.goals[0])))
+    closed = problem.fluent("shut")(problem.object("mill"))
+    problem.action("fetch").add_precondition(up.Or(problem.goals[0], closed))
 
 
 def conditional_effect(problem: Any) -> None:

@@ -120,6 +120,11 @@ def _run(engine: Any, task: Any, limits: Limits) -> Any:
 @contextlib.contextmanager
 def _confined(engine: Any, limits: Limits) -> Iterator[Any]:
     """unified-planning has no public way to set a planner's folder or memory, or to stop it."""
+    if not hasattr(engine, "_get_cmd"):
+        raise InputError(
+            f"{engine.name} cannot be confined to a folder and to the limits with this release of "
+            "unified-planning; install one that works: pip install 'unified-planning==1.3.*'"
+        )
     confined = copy.copy(engine)
     confined._get_cmd = lambda domain, problem, plan: [
         *_launcher(Path(plan).parent, limits),
@@ -129,7 +134,7 @@ def _confined(engine: Any, limits: Limits) -> Iterator[Any]:
         yield confined
     finally:
         # The planner has a session of its own, which Ctrl-C does not reach.
-        if (process := confined._process) is not None:
+        if (process := getattr(confined, "_process", None)) is not None:
             with process, contextlib.suppress(ProcessLookupError):
                 if sys.platform == "win32":
                     process.send_signal(signal.CTRL_BREAK_EVENT)

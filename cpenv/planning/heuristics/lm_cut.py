@@ -30,7 +30,7 @@ _NO_SUPPORTER = -1
 _ATOM_BITS = 31
 _LARGEST_HMAX = 2**32 - 1
 """Larger values count as this, so that they fit a key. Any choice of supporters gives true cuts."""
-_MOST_WORK = 20_000_000
+_MOST_WORK = 10_000_000
 """An evaluation cannot be interrupted, so after this much work it settles for the cuts so far."""
 
 _ATOM = np.dtype([("hmax", np.int64), ("in_zone", np.bool_)], align=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, inner, kernel, set_bit, signed, true_in
+from cpenv.core.compiled import Array, inner, kernel, scramble, set_bit, signed, true_in
 from cpenv.planning.preprocessing.relevance import relevance
 from cpenv.strips.state import NO_ACTION, Literal
 from cpenv.strips.table import (
@@ -37,6 +37,7 @@ _OPERATOR = np.dtype(
 )
 _ATOM = np.dtype(
     [
+        ("code", np.uint64),  # Random bits. They flip in a state's hash when the atom does.
         ("literal", np.uint32),
         ("users", np.uint32),  # This and the next two say where a list begins in `items`.
         ("achievers", np.uint32),
@@ -219,6 +220,7 @@ def _build(
     for literal in range(len(literals)):
         if literals[literal]:
             atom_of[literal], task.atoms[atom].literal = atom, literal
+            task.atoms[atom].code = scramble(np.uint64(atom))
             atom += 1
     _reserve_atom_lists(task, _write_operators(table, goal, actions, atom_of, task))
     _fill_atom_lists(task)

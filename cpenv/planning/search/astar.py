@@ -1,16 +1,18 @@
 """The compiled loop of A*. It stops when asked to, or for more room, and can then go on."""
 
+import numpy as np
+
 from cpenv.core.compiled import (
     ONE,
     Array,
     bit,
     clear_bit,
-    find_row,
     inner,
     kernel,
     set_bit,
     signed,
     trailing_zeros,
+    unsigned,
 )
 from cpenv.planning.heuristics.lm_cut import DEAD_END, LmCutMemory, lm_cut
 from cpenv.planning.heuristics.rule_based import RuleIndex, rule_based_estimate
@@ -53,6 +55,7 @@ def _begin(task: Subtask, space: SearchSpace, initial: Array) -> None:
     translate_state(task, initial, space.states[0])
     root, progress = space.nodes[0], space.progress[0]
     root.g, root.h, root.parent, root.closed, root.evaluated = 0, 0, NO_NODE, False, False
+    root.hash = 0  # Hashes are only compared with each other, so any start will do.
     progress.nodes, progress.best = 1, DEAD_END
     _open(space, signed(0))
 
@@ -109,17 +112,38 @@ def _credit_goal_atoms(task: Subtask, space: SearchSpace, node: int) -> bool:
 
 
 @inner
+def _find_node(space: SearchSpace, node: int) -> int:
+    """The earlier node with the same state as a node. If there is none, file it and return it."""
+    states, code, last_slot = space.states, space.nodes[node].hash, unsigned(len(space.slots) - 1)
+    slot = unsigned(code) & last_slot
+    while space.slots[slot] != NO_NODE:
+        other = unsigned(space.slots[slot])
+        if space.nodes[other].hash == code:
+            difference = np.uint64(0)
+            for word in range(states.shape[1]):
+                difference |= states[other, word] ^ states[node, word]
+            if not difference:
+                return signed(other)
+        slot = unsigned(slot + 1) & last_slot
+    space.slots[slot] = node
+    return node
+
+
+@inner
 def _successor(task: Subtask, space: SearchSpace, node: int, operator: int) -> int:
     """The node of the state after an operator: the next free one if that state is new."""
     fresh = space.progress[0].nodes
-    state = space.states[fresh]
+    state, code = space.states[fresh], space.nodes[node].hash
     for word in range(len(state)):
         state[word] = space.states[node, word]
     for atom in deletes(task, operator):
+        code ^= task.atoms[atom].code * np.uint64(bit(state, signed(atom)))
         clear_bit(state, signed(atom))
     for atom in adds(task, operator):
+        code ^= task.atoms[atom].code * np.uint64(not bit(state, signed(atom)))
         set_bit(state, signed(atom))
-    return find_row(space.slots, space.states, fresh)
+    space.nodes[fresh].hash = code
+    return _find_node(space, fresh)
 
 
 @inner
@@ -201,11 +225,11 @@ def astar(
         `DONE`, `PAUSED` or `FULL`, and the work done.
     """
     progress, goal, work = space.progress[0], len(task.operators) - 1, 0
-    successor_work = _SUCCESSOR_WORK + 3 * space.states.shape[1] + len(rules.rules) // 2
+    successor_work = _SUCCESSOR_WORK + space.states.shape[1] + len(rules.rules) // 2
     if progress.nodes == 0:
         _begin(task, space, initial)
     for node in range(progress.hashed, progress.nodes):
-        find_row(space.slots, space.states, node)
+        _find_node(space, node)
     while progress.queued and space.open_list[0].priority <= progress.best:
         progress.hashed = progress.nodes
         if work >= allowance:

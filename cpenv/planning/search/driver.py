@@ -35,10 +35,12 @@ _FIRST_WORDS = 2**17
 
 _HEAD_START = 60_000
 """The work that the blind search does before LM-cut is tried: some hundreds of states."""
+_HEAD_START_OPERATORS = 300
+"""With more operators than this it grows in proportion, as the work of one estimate does."""
 _SWEEP = 1_000_000
-"""The same where one blind search stands in for a search to each goal atom."""
+"""The work allowed where one blind search stands in for a search to each goal atom."""
 _FIRST_TURN = 500_000
-_LONGEST_TURN = 10_000_000
+_WORK_BETWEEN_PAUSES = 10_000_000
 """A few hundredths of a second."""
 _SHARE_AHEAD, _SHARE_BEHIND = 2, 1 / 16
 """The blind search's turn as a multiple of LM-cut's, when it makes good progress and when not."""
@@ -82,11 +84,16 @@ class _Run:
         edges = 2 * rows if wanted == ALL_PLANS else 0
         goals = search.goal_atoms if wanted == EACH_ATOM else 1
         self.space = SearchSpace.empty(rows, words, edges, operators, goals)
-        self.is_out_of_room = False
+        self.is_out_of_room = self._is_full = False
+        self.last_work = 0
+        """What its last turn took. One long estimate can make that far more than was asked."""
 
-    def advance(self, work: float, room: float) -> bool:
+    def advance(self, work: float, room: float, budget: Budget) -> bool:
         """Do about this much more work, in at most `room` bytes. True if the search has ended."""
-        while True:
+        self.last_work = 0
+        while self.last_work < work:
+            if self._is_full and not self._grow(room):
+                break
             status, done = astar(
                 self._task,
                 self.space,
@@ -95,23 +102,27 @@ class _Run:
                 self._state,
                 self._heuristic,
                 self._wanted,
-                int(work),
+                int(min(work - self.last_work, _WORK_BETWEEN_PAUSES)) + 1,
             )
-            if status != FULL:
-                return status == DONE
-            work -= done
-            rows, size = len(self.space.nodes), self.space.nbytes
-            factor = 4 if rows < 2**16 and size < 2**24 else 2
-            # While it is copied, the old space stands beside the new one.
-            self.is_out_of_room = (factor + 1) * size > room or factor * rows > MOST_NODES
-            if self.is_out_of_room:
-                return False
+            if status == DONE:
+                return True
+            self.last_work, self._is_full = self.last_work + done, status == FULL
+            budget.check_time()
+        return False
+
+    def _grow(self, room: float) -> bool:
+        rows, size = len(self.space.nodes), self.space.nbytes
+        factor = 4 if rows < 2**16 and size < 2**24 else 2
+        # While it is copied, the old space stands beside the new one.
+        self.is_out_of_room = (factor + 1) * size > room or factor * rows > MOST_NODES
+        if not self.is_out_of_room:
             self.space = self.space.grown(factor)
+        return not self.is_out_of_room
 
     @property
     def lower_bound(self) -> int:
         """What this search has proved a plan to cost at least."""
-        return int(self.space.open_list[0]["priority"])
+        return int(self.space.open_list[0]["priority"]) if self.space.progress["queued"][0] else 0
 
     @property
     def has_thin_frontier(self) -> bool:
@@ -139,8 +150,8 @@ class Search:
         """Search blindly for `EACH_ATOM` of the goal. None unless the state space proves small."""
         if self._sweep_failed:
             return None
-        run = _Run(self, state, EACH_ATOM, BLIND)
-        self._sweep_failed = not run.advance(_SWEEP, Budget(self.limits).bytes)
+        run, budget = _Run(self, state, EACH_ATOM, BLIND), Budget(self.limits)
+        self._sweep_failed = not run.advance(_SWEEP, budget.bytes, budget)
         return None if self._sweep_failed else run.space
 
     def run(self, state: Array, wanted: int, head_starts: HeadStarts) -> SearchSpace:
@@ -148,33 +159,34 @@ class Search:
         budget, blind = Budget(self.limits), None
         if not self.rules and head_starts.is_due():
             blind = _Run(self, state, wanted, BLIND)
-            finished = blind.advance(_HEAD_START, _BLIND_MEMORY_SHARE * budget.bytes)
+            work = _HEAD_START * max(1, len(self.task.operators) / _HEAD_START_OPERATORS)
+            finished = blind.advance(work, _BLIND_MEMORY_SHARE * budget.bytes, budget)
             head_starts.note(finished)
             if finished:
                 return blind.space
         informed = _Run(self, state, wanted, RULES if self.rules else LM_CUT)
-        if informed.advance(_FIRST_TURN, budget.bytes):
+        if informed.advance(_FIRST_TURN, budget.bytes, budget):
             return informed.space
         if wanted != ALL_PLANS and proves_unsolvable(self.task, state, budget):
             return informed.space
         if not self.rules:
             blind = blind or _Run(self, state, wanted, BLIND)
-        return self._take_turns(informed, blind, budget)
+        return _take_turns(informed, blind, budget)
 
-    def _take_turns(self, informed: _Run, blind: _Run | None, budget: Budget) -> SearchSpace:
-        """The blind search drops out when memory runs short, since it needs the more."""
-        turn, share = _FIRST_TURN, _SHARE_BEHIND
-        while True:
-            if blind and blind.advance(share * turn, _BLIND_MEMORY_SHARE * budget.bytes):
+
+def _take_turns(informed: _Run, blind: _Run | None, budget: Budget) -> SearchSpace:
+    """Advance two searches until one ends. The blind one drops out when memory runs short."""
+    turn = _FIRST_TURN
+    while True:
+        if blind:
+            is_ahead = blind.has_thin_frontier or blind.lower_bound > informed.lower_bound
+            work = informed.last_work * (_SHARE_AHEAD if is_ahead else _SHARE_BEHIND)
+            if blind.advance(work, _BLIND_MEMORY_SHARE * budget.bytes, budget):
                 return blind.space
-            if blind and (blind.is_out_of_room or informed.is_out_of_room):
+            if blind.is_out_of_room or informed.is_out_of_room:
                 blind = None
-            if informed.advance(turn, budget.bytes - (blind.space.nbytes if blind else 0)):
-                return informed.space
-            if informed.is_out_of_room and not blind:
-                raise budget.out_of_memory(informed.space.progress["nodes"].item())
-            budget.check_time()
-            is_ahead = blind and (
-                blind.has_thin_frontier or blind.lower_bound > informed.lower_bound
-            )
-            turn, share = min(2 * turn, _LONGEST_TURN), _SHARE_AHEAD if is_ahead else _SHARE_BEHIND
+        turn = min(2 * turn, _WORK_BETWEEN_PAUSES)
+        if informed.advance(turn, budget.bytes - (blind.space.nbytes if blind else 0), budget):
+            return informed.space
+        if informed.is_out_of_room and not blind:
+            raise budget.out_of_memory(informed.space.progress["nodes"].item())

@@ -17,6 +17,7 @@ _NODE = np.dtype(
     [
         ("g", np.int64),  # The cost of the cheapest known path to it.
         ("h", np.int64),  # A lower bound on the cost from it to the goal.
+        ("hash", np.uint64),  # Of its state, as in Zobrist hashing.
         ("parent", np.int32),  # This and the operator are the last step of that path.
         ("operator", np.int32),
         ("closed", np.bool_),  # Whether it has been expanded with its present g.

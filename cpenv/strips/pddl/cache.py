@@ -4,13 +4,13 @@ import contextlib
 import hashlib
 import json
 import os
-import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from cpenv.core.files import replacing
 from cpenv.strips.lifted import Condition, Schema
 
 READER_VERSION = 1
@@ -55,7 +55,5 @@ def _store(path: Path, key: str, schemas: Sequence[Schema]) -> None:
     rows = [astuple(schema) for schema in schemas]
     entry = {"version": READER_VERSION, "checksum": _digest([key, rows]), "schemas": rows}
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        draft = Path(folder, path.name)
+    with replacing(path) as draft:
         draft.write_text(json.dumps(entry), encoding="utf-8")
-        draft.replace(path)

@@ -1,7 +1,7 @@
 """Domain files."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from cpenv.strips.pddl.declarations import (
     typed_list,
 )
 from cpenv.strips.pddl.formulas import TOTAL_COST, Scope
-from cpenv.strips.pddl.syntax import definition
+from cpenv.strips.pddl.syntax import definition, words_in
 from cpenv.strips.pddl.text import Source, read_source
 from cpenv.strips.pddl.vocabulary import atoms_of
 
@@ -43,6 +43,10 @@ class DomainFile:
         return replace(self.domain, schemas=schemas)
 
 
+_KEPT_DOMAINS = 16
+_recent: dict[tuple[Hashable, ...], DomainFile] = {}
+
+
 def load_domain(path: Path) -> Domain:
     """Read a domain file by itself.
 
@@ -62,7 +66,20 @@ def load_domain(path: Path) -> Domain:
 
 
 def read_domain(source: Source, limits: Limits, objects: Sequence[Typed] = ()) -> DomainFile:
-    """Any of the problem's `objects` that an action names becomes a constant."""
+    """Any of the problem's `objects` that an action names becomes a constant.
+
+    The tasks of a set share their domains, so the last few results are kept.
+    """
+    mentioned = words_in(source.text)
+    key = (source.text, limits, *[(str(n), kinds) for n, kinds in objects if n in mentioned])
+    if (file := _recent.get(key)) is None:
+        if len(_recent) >= _KEPT_DOMAINS:
+            _recent.clear()
+        file = _recent[key] = _read_domain(source, limits, objects)
+    return file
+
+
+def _read_domain(source: Source, limits: Limits, objects: Sequence[Typed]) -> DomainFile:
     name, sections = definition(source, "domain", _SECTIONS, limits)
     types = read_types(sections[":types"])
     predicates = read_signatures(section_items(sections[":predicates"]), "predicate")

@@ -14,6 +14,8 @@ from cpenv.strips.pddl.vocabulary import Types, ancestors, joint_types, most_spe
 def write_folder(scenario: Scenario, path: Path) -> None:
     """Write a counterplanning task as a task folder.
 
+    No file that is there is touched. After a failed write, the same call completes the folder.
+
     Args:
         scenario: The task.
         path: The folder, which is made if it is absent.
@@ -32,10 +34,25 @@ def write_folder(scenario: Scenario, path: Path) -> None:
                     f"{path / name}: exists with other content; remove it or choose another folder"
                 )
         path.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            (path / name).write_bytes(content)
+        # The seeker's domain comes last, so that an unfinished folder never loads as another task.
+        for name in sorted(files, key=lambda name: name == folders.DOMAIN):
+            if not (path / name).exists():
+                _create(path / name, files[name])
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be written: {error.strerror}") from None
+
+
+def _create(file: Path, content: bytes) -> None:
+    """Write a new file, or leave none. With no older one to keep, it need not be synced."""
+    stream = file.open("xb")
+    try:
+        with stream:
+            stream.write(content)
+    except BaseException as error:
+        file.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            error.filename = str(file)
+        raise
 
 
 def _holds(file: Path, content: bytes) -> bool:

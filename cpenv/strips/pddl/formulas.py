@@ -1,10 +1,12 @@
 """Checks that formulas are conjunctions of declared atoms, and names what else they hold."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 
+from cpenv.core.errors import InputError
 from cpenv.strips.lifted import EQUALS, MAX_COST, Atom, Condition
+from cpenv.strips.pddl.simplification import Junction, conjunction
 from cpenv.strips.pddl.syntax import (
     Group,
     Node,
@@ -41,10 +43,28 @@ class Scope:
     variables: Collection[str] = ()
 
     def conditions(self, nodes: Iterable[Node]) -> tuple[Condition, ...]:
+        """What a precondition or a goal asks for, once it is simplified."""
         return tuple(
             Condition(self._equality(group) if group.head == EQUALS else self.atom(group), positive)
-            for group, positive in literals(nodes)
+            for node in nodes
+            for group, positive in conjunction(_formula(node), self._split, _identity, _refusal)
         )
+
+    def _split(self, group: Group, positive: bool) -> Junction[Group] | None:
+        head, items = group.head, group[1:]
+        if head in self.predicates and all(isinstance(item, Word) for item in items):
+            return None
+        if head in ("and", "or") or not group:
+            is_and = (head != "or") == positive
+            return Junction(is_and, [(_formula(item), positive) for item in items])
+        if head == "not":
+            return Junction(True, [(_formula(_negated(group)), not positive)])
+        if head == "imply" and len(items) == 2:
+            premise, conclusion = map(_formula, items)
+            return Junction(not positive, [(premise, not positive), (conclusion, positive)])
+        if head in ("forall", "exists") and len(items) == 2 and items[0] == []:
+            return Junction(True, [(_formula(items[1]), positive)])
+        return None
 
     def atom(self, group: Group) -> Atom:
         flat = all(isinstance(item, Word) for item in group)
@@ -84,16 +104,35 @@ class Scope:
         return str(node)
 
 
+def _formula(node: Node) -> Group:
+    return as_group(node, "an atom")
+
+
+def _negated(group: Group) -> Node:
+    if len(group) != 2:
+        raise mistake(group, f"'not' takes 1 argument, not {len(group) - 1}")
+    return group[1]
+
+
+def _identity(atom: Group) -> Hashable:
+    return tuple(item if isinstance(item, Word) else id(item) for item in atom)
+
+
+def _refusal(group: Group, can_hold: bool) -> InputError:
+    if not can_hold:
+        return unsupported(group, "conditions that can never hold")
+    negated = group.head in ("and", "not", "")
+    return unsupported(group, "negated conjunctions" if negated else "disjunctions")
+
+
 def literals(nodes: Iterable[Node]) -> Iterator[tuple[Group, bool]]:
-    """What stands under every `and` and `not`, in order, and whether it is positive."""
+    """The atoms of effects or of initial facts, in order, each with whether it is positive."""
     pending = [(node, True) for node in nodes][::-1]
     while pending:
         node, positive = pending.pop()
         group = as_group(node, "an atom")
         if group.head == "not":
-            if len(group) != 2:
-                raise mistake(group, f"'not' takes 1 argument, not {len(group) - 1}")
-            pending.append((group[1], not positive))
+            pending.append((_negated(group), not positive))
         elif group.head == "and" or not group:
             if not positive and len(group) != 2:
                 raise unsupported(group, "negated conjunctions")

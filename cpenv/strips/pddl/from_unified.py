@@ -23,6 +23,7 @@ from cpenv.strips.lifted import (
 )
 from cpenv.strips.pddl.declarations import object_types
 from cpenv.strips.pddl.formulas import TOTAL_COST
+from cpenv.strips.pddl.simplification import Junction, conjunction
 from cpenv.strips.pddl.syntax import is_name
 from cpenv.strips.pddl.vocabulary import (
     Signatures,
@@ -178,13 +179,28 @@ def _schema(action: Any, cost: int | Atom) -> Schema:
 
 def _conditions(nodes: Iterable[Any]) -> Iterator[Condition]:
     for node in nodes:
-        if node.is_and():
-            yield from _conditions(node.args)
-        elif not node.is_true():
-            atom = node.arg(0) if node.is_not() else node
+        for atom, positive in conjunction(node, _split, lambda atom: atom, _refusal):
             if not (atom.is_equals() or (atom.is_fluent_exp() and atom.type.is_bool_type())):
-                raise InputError(f"only conjunctions of literals are supported: {node}")
-            yield Condition(_term(atom), not node.is_not())
+                raise _refusal(atom)
+            yield Condition(_term(atom), positive)
+
+
+def _split(node: Any, positive: bool) -> Junction[Any] | None:
+    if node.is_bool_constant():
+        return Junction(node.is_true() == positive, [])
+    if node.is_and() or node.is_or():
+        return Junction(node.is_and() == positive, [(part, positive) for part in node.args])
+    if node.is_not():
+        return Junction(True, [(node.arg(0), not positive)])
+    if node.is_implies():
+        return Junction(not positive, [(node.arg(0), not positive), (node.arg(1), positive)])
+    return None
+
+
+def _refusal(node: Any, can_hold: bool = True) -> InputError:
+    if not can_hold:
+        return InputError(f"conditions that can never hold are not supported: {node}")
+    return InputError(f"only conjunctions of literals are supported: {node}")
 
 
 def _term(node: Any) -> Atom:

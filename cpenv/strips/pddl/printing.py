@@ -17,6 +17,9 @@ from cpenv.strips.lifted import (
 from cpenv.strips.pddl.formulas import TOTAL_COST
 from cpenv.strips.pddl.vocabulary import Signatures, has_costs
 
+_WIDTH = 100
+_INDENT = " " * 4
+
 
 def domain_text(domain: Domain) -> str:
     costs = has_costs(domain)
@@ -67,10 +70,12 @@ def _section(keyword: str, lines: Iterable[str]) -> str:
 
 
 def _wrapped(line: str) -> str:
+    if len(_INDENT) + len(line) <= _WIDTH:  # Nearly every line, and `fill` is slow.
+        return _INDENT + line
     return fill(
         line,
-        width=100,
-        initial_indent=" " * 4,
+        width=_WIDTH,
+        initial_indent=_INDENT,
         subsequent_indent=" " * 6,
         break_long_words=False,
         break_on_hyphens=False,

@@ -4,12 +4,14 @@ They hold only names and ground atoms, like `hyps.dat`, and are read by the same
 unified-planning's reader is over 100 times slower on them, and cannot be held to a time limit.
 """
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.strips.checks import InputWarning, listed
 from cpenv.strips.lifted import EQUALS, Atom, Condition, Domain, Problem, Situation, pddl
 from cpenv.strips.pddl.cleanup import is_total_cost
 from cpenv.strips.pddl.declarations import (
@@ -21,7 +23,17 @@ from cpenv.strips.pddl.declarations import (
 )
 from cpenv.strips.pddl.domains import read_domain
 from cpenv.strips.pddl.formulas import Scope, literals, read_cost
-from cpenv.strips.pddl.syntax import Group, Node, Word, as_group, definition, mistake, unsupported
+from cpenv.strips.pddl.syntax import (
+    Group,
+    Node,
+    Word,
+    as_group,
+    definition,
+    is_name,
+    mistake,
+    undeclared,
+    unsupported,
+)
 from cpenv.strips.pddl.text import Source, read_source
 from cpenv.strips.pddl.vocabulary import joint_signatures, joint_types, with_types
 
@@ -53,6 +65,8 @@ class Setting:
 
 def read_problem(domain_path: Path, problem_path: Path, limits: Limits = DEFAULT_LIMITS) -> Problem:
     """Read an ordinary planning task.
+
+    An initial fact about an object that is not declared is left out, with an `InputWarning`.
 
     Args:
         domain_path: The domain file.
@@ -137,22 +151,60 @@ def _without_placeholder(goal: Sequence[Node]) -> tuple[list[Node], Word | None]
 def _initial_state(
     nodes: Iterable[Node], scope: Scope, domains: Sequence[Domain]
 ) -> tuple[frozenset[Atom], dict[Atom, int]]:
-    """The true facts, and those values that some action's cost reads."""
+    """The true facts, and those values that some action's cost reads.
+
+    Generators of grids often state a border's links to cells that they never declare. No action
+    can use such a statement, so it is left out with a warning.
+    """
     functions = joint_signatures([domain.functions for domain in domains], "function")
     used = {s.cost[0] for d in domains for s in d.schemas if not isinstance(s.cost, int)}
     truths: dict[Atom, bool] = {}
     values: dict[Atom, int] = {}
+    left_out: list[Word] = []
+
+    def is_declared(group: Group, signatures: Mapping[str, Sized]) -> bool:
+        stranger = _undeclared_object(group, signatures, scope.objects)
+        if stranger:
+            left_out.append(stranger)
+        return not stranger
+
     for group, positive in literals(nodes):
         if group.head != EQUALS:
-            atom = scope.atom(group)
-            if truths.setdefault(atom, positive) != positive:
-                raise mistake(group, f"{pddl(atom)} is stated to be both true and false")
+            if is_declared(group, scope.predicates):
+                atom = scope.atom(group)
+                if truths.setdefault(atom, positive) != positive:
+                    raise mistake(group, f"{pddl(atom)} is stated to be both true and false")
         elif not positive or len(group) != 3:
             raise mistake(group, "expected (= (FUNCTION ...) NUMBER)")
         elif not is_total_cost(group[1]):
-            term = scope.term(as_group(group[1], "a function"), functions, "function")
-            if term[0] in used:
-                value = read_cost(group[2])
-                if values.setdefault(term, value) != value:
-                    raise mistake(group, f"{pddl(term)} is given two values")
+            function = as_group(group[1], "a function")
+            if is_declared(function, functions):
+                term = scope.term(function, functions, "function")
+                if term[0] in used:
+                    value = read_cost(group[2])
+                    if values.setdefault(term, value) != value:
+                        raise mistake(group, f"{pddl(term)} is given two values")
+    if left_out:
+        _warn_of_undeclared(left_out, scope.objects)
     return frozenset(atom for atom, true in truths.items() if true), values
+
+
+def _undeclared_object(
+    group: Group, signatures: Mapping[str, Sized], objects: Collection[str]
+) -> Word | None:
+    """The first argument that is not an object, in a term that has no other fault."""
+    strangers = [item for item in group[1:] if isinstance(item, Group) or item not in objects]
+    if not strangers or group.head not in signatures:
+        return None
+    names = [item for item in strangers if isinstance(item, Word) and is_name(item)]
+    is_sound = len(names) == len(strangers) and len(group) == len(signatures[group.head]) + 1
+    return names[0] if is_sound else None
+
+
+def _warn_of_undeclared(names: Sequence[Word], objects: Collection[str]) -> None:
+    """`names` has one for each fact that was left out."""
+    message = f"{undeclared(names[0], 'object', objects)} (the fact is left out"
+    if len(names) > 1:
+        others = listed([*dict.fromkeys(names[1:])])
+        message += f", with {len(names) - 1:,} more for the undeclared {others}"
+    warnings.warn(f"{message})", InputWarning, stacklevel=5)

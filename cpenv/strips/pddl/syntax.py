@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import Limits
@@ -23,6 +24,15 @@ _UNSUPPORTED_SECTIONS = {
     ":task": "hierarchical tasks",
     ":method": "hierarchical tasks",
     ":htn": "hierarchical tasks",
+}
+_MULTI_AGENT_KEYWORDS = {
+    ":agent",
+    ":agents",
+    ":private",
+    ":concurrent",
+    ":concurrency-constraint",
+    ":global-goal",
+    ":shared-data",
 }
 
 
@@ -80,6 +90,12 @@ def as_name(node: Node, what: str, *, variable: bool = False) -> Word:
     return node
 
 
+@lru_cache(maxsize=16)
+def words_in(text: str) -> frozenset[str]:
+    """Every word that `parse` could find in a text, and perhaps some from its comments."""
+    return frozenset(_TOKEN.findall(text.lower().replace(";", " ")))
+
+
 def parse(name: str, lines: Iterable[tuple[int, str]], limits: Limits) -> Group:
     """All that numbered lines hold, as the items of one group."""
     stack = [Group()]
@@ -130,6 +146,7 @@ def definition(
     sections: dict[str, list[Group]] = {keyword: [] for keyword in keywords}
     for node in form[2:]:
         section = as_group(node, "a section")
+        _refuse_multi_agent(section)
         if section.head in _UNSUPPORTED_SECTIONS:
             raise unsupported(section, _UNSUPPORTED_SECTIONS[section.head])
         if section.head not in sections:
@@ -138,6 +155,21 @@ def definition(
             )
         sections[section.head].append(section)
     return str(as_name(title[1], f"the {kind}'s name")), sections
+
+
+def _refuse_multi_agent(section: Group) -> None:
+    """MA-PDDL's keywords head a section, a field of one, or a group of declarations in one."""
+    if section.head == ":requirements":
+        return
+    for item in section:
+        keyword = item[0] if isinstance(item, Group) and item else item
+        if isinstance(keyword, Word) and keyword in _MULTI_AGENT_KEYWORDS:
+            raise mistake(
+                item,
+                f"multi-agent PDDL ({keyword}) is not supported; give the seeker and the preventer "
+                "a classical domain each, as domain.pddl and preventer-domain.pddl of a task "
+                "folder (see docs/pddl.md)",
+            )
 
 
 def _shown(node: Node) -> str:
