@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from cpenv.core.ticking import ticking
+
 COMPILING = "compiling the kernels"
 _ACTIVITIES = {
     "numba.core.dispatcher": COMPILING,
@@ -58,25 +60,20 @@ def reporting_slow_work(activity: Callable[[], str | None]) -> Iterator[Callable
     Yields:
         A function to call whenever the user has seen progress, which starts the count anew.
     """
-    finished, progressed = threading.Event(), threading.Event()
+    progressed = threading.Event()
+    since, due, was_idle = time.monotonic(), _FIRST_SECONDS, False
 
-    def watch() -> None:
-        since, due, was_idle = time.monotonic(), _FIRST_SECONDS, False
-        while not finished.wait(_LOOK_SECONDS):
-            doing = activity()
-            # One idle look may merely have fallen between two searches.
-            if progressed.is_set() or (doing is None and was_idle):
-                progressed.clear()
-                since, due = time.monotonic(), _FIRST_SECONDS
-            elif doing and (waited := time.monotonic() - since) >= due:
-                print(f"cpenv: still {doing} ({waited:.0f} s)", file=sys.stderr, flush=True)
-                due = waited + min(2 * waited, _LONGEST_GAP_SECONDS)
-            was_idle = doing is None
+    def report() -> None:
+        nonlocal since, due, was_idle
+        doing = activity()
+        # One idle look may merely have fallen between two searches.
+        if progressed.is_set() or (doing is None and was_idle):
+            progressed.clear()
+            since, due = time.monotonic(), _FIRST_SECONDS
+        elif doing and (waited := time.monotonic() - since) >= due:
+            print(f"cpenv: still {doing} ({waited:.0f} s)", file=sys.stderr, flush=True)
+            due = waited + min(2 * waited, _LONGEST_GAP_SECONDS)
+        was_idle = doing is None
 
-    thread = threading.Thread(target=watch, name="cpenv activity", daemon=True)
-    thread.start()
-    try:
+    with ticking(_LOOK_SECONDS, report):
         yield progressed.set
-    finally:
-        finished.set()
-        thread.join()

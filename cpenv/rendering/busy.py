@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from types import FrameType
 
 from cpenv.core.activity import activity_of, modules_on_stack
+from cpenv.core.ticking import ticking
 from cpenv.rendering.window import Window
 
 _SIGNAL = signal.Signals["SIGBREAK" if sys.platform == "win32" else "SIGUSR2"]
@@ -33,7 +34,6 @@ def showing_slow_work(window: Window, on_quit: Callable[[], None] | None = None)
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    finished = threading.Event()
 
     def attend(number: int, frame: FrameType | None) -> None:
         waited, modules = time.monotonic() - window.attended_at, set(modules_on_stack(frame))
@@ -49,16 +49,9 @@ def showing_slow_work(window: Window, on_quit: Callable[[], None] | None = None)
         if on_quit and not is_in_llvm and window.is_asked_to_quit():
             on_quit()
 
-    def tick() -> None:
-        while not finished.wait(_TICK_SECONDS):
-            _thread.interrupt_main(_SIGNAL)
-
     former = signal.signal(_SIGNAL, attend)
-    thread = threading.Thread(target=tick, name="cpenv window", daemon=True)
-    thread.start()
     try:
-        yield
+        with ticking(_TICK_SECONDS, lambda: _thread.interrupt_main(_SIGNAL)):
+            yield
     finally:
-        finished.set()
-        thread.join()
         signal.signal(_SIGNAL, former)

@@ -15,6 +15,7 @@ from typing import Any
 
 from numba.core import event
 
+from cpenv.core.ticking import ticking
 from cpenv.evaluation.playing.status import Status
 
 _LOOK_SECONDS = 0.05
@@ -125,21 +126,16 @@ class Clock(event.Listener):  # type: ignore[misc]
     @contextmanager
     def _watchdog(self) -> Iterator[None]:
         """Without signals, another thread raises in this one. A sleep is noticed when it ends."""
-        finished = threading.Event()
 
-        def watch() -> None:
-            raise_in_thread = ctypes.pythonapi.PyThreadState_SetAsyncExc
-            while not finished.wait(_LOOK_SECONDS):
-                if self._is_overdue():
-                    raise_in_thread(ctypes.c_ulong(self._thread), ctypes.py_object(Overrun))
+        def raise_if_overdue() -> None:
+            if self._is_overdue():
+                raise_in_thread = ctypes.pythonapi.PyThreadState_SetAsyncExc
+                raise_in_thread(ctypes.c_ulong(self._thread), ctypes.py_object(Overrun))
 
-        thread = threading.Thread(target=watch, name="cpenv timeout", daemon=True)
-        thread.start()
         try:
-            yield
+            with ticking(_LOOK_SECONDS, raise_if_overdue):
+                yield
         finally:
-            finished.set()
-            thread.join()
             self._status.deadline = 0.0
 
 
