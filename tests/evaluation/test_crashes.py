@@ -149,7 +149,8 @@ def test_an_exit_in_the_callers_process_is_a_failure_that_the_resume_names(name,
     arguments = ["--world", "paper-example", "--episodes", "1", "--first-task", "2", "--jobs", "1"]
     done = python("-m", "cpenv", "evaluate", *arguments, "--preventer", policy, "--out", "out")
     assert done.returncode == 70
-    assert f"unfinished: its process was ended while playing episode 2 of {policy}" in done.stderr
+    doing = "playing episode 2 of" if method == "act" else "preparing"
+    assert f"unfinished: its process was ended while {doing} {policy}" in done.stderr
     resume = (
         "import cpenv; cpenv.evaluation.Report.plot = print; "
         f"cpenv.evaluate('paper-example', '{policy}', episodes=1, first_task=2, jobs=1, out='out')"

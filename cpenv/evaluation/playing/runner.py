@@ -47,6 +47,11 @@ def playing_text(match: Match, task: int) -> str:
     return f"episode {task} of {match.preventer} against {match.seeker} in {match.world}"
 
 
+def preparing_text(match: Match) -> str:
+    """A check in words."""
+    return f"preparing {match.preventer} against {match.seeker} in {match.world}"
+
+
 class EpisodeRunner:
     """Makes each policy and environment when it is first needed, and keeps it.
 
@@ -75,6 +80,7 @@ class EpisodeRunner:
         """
         task = self._experiment.tasks.start
         with self._attending(match, task) as clock:
+            self._playing = preparing_text(match)
             setup = self._setup(match)
             _load_kernels()
             start(setup.env, task)

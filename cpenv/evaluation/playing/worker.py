@@ -21,7 +21,7 @@ from pathlib import Path
 
 from cpenv.core.activity import COMPILING
 from cpenv.core.errors import InputError
-from cpenv.evaluation.playing.runner import Job, playing_text
+from cpenv.evaluation.playing.runner import Job, playing_text, preparing_text
 from cpenv.evaluation.playing.status import LOADING, episode_key, mapped_status
 from cpenv.evaluation.playing.timed_policy import timeout_message
 from cpenv.evaluation.playing.worker_program import (
@@ -188,7 +188,7 @@ class Worker:
 
     def check(self, match: Match) -> None:
         """As `EpisodeRunner.check`. A `reset` that crashes is left to cost its episodes."""
-        self._playing = f"preparing {match.preventer} against {match.seeker} in {match.world}"
+        self._playing = preparing_text(match)
         try:
             list(self._ask(match))
         except _Death as death:
