@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from cpenv.evaluation import evaluate
     from cpenv.interface.policy import Briefing, Explanation, Policy
     from cpenv.interface.policy_loading import make_policy
+    from cpenv.interface.relational import RelationalStructure
     from cpenv.simulation.endings import OUTCOMES
     from cpenv.strips.pddl import from_unified_planning
 
@@ -30,6 +31,7 @@ __all__ = [
     "LimitError",
     "Limits",
     "Policy",
+    "RelationalStructure",
     "aec_env",
     "evaluate",
     "from_unified_planning",
@@ -44,6 +46,7 @@ _HOMES = {
     "aec_env": "cpenv.envs.parallel",
     "vector_parallel_env": "cpenv.envs.vector_parallel",
     "OUTCOMES": "cpenv.simulation.endings",
+    "RelationalStructure": "cpenv.interface.relational",
     "evaluate": "cpenv.evaluation",
     "from_unified_planning": "cpenv.strips.pddl",
     "make_policy": "cpenv.interface.policy_loading",

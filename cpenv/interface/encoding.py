@@ -4,12 +4,13 @@ An encoding is data, not code: each fact that can change owns a run of cells. So
 the observations of every world up to date, at the cost of the facts that a step changes.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from cpenv.core.compiled import Array
+from cpenv.interface.shown_atoms import TRUE_GOAL, ShownAtom, goal_atom, start_atom
 from cpenv.strips.game import Game, Task
 from cpenv.strips.lifted import Atom, pddl
 from cpenv.strips.state import Literal
@@ -76,8 +77,8 @@ class FactEncoding:
 
     def start(self, task: Task) -> Array:
         facts = task.game.truth_values(task.initial)
-        goals = np.zeros((len(task.goals), len(self._column)), np.uint8)
-        for row, goal in zip(goals, task.goals, strict=True):
+        goals = np.zeros((*self.mark_shape, len(self._column)), np.uint8)
+        for row, goal in zip(goals[: len(task.goals)], task.goals, strict=True):
             row[[self._column[literal] for literal in goal]] = 1
         return np.concatenate([facts, facts[self._remembered], goals.ravel()])
 
@@ -88,3 +89,15 @@ class FactEncoding:
         mark = np.zeros(self.mark_shape, np.uint8)
         mark[goal] = 1
         return mark
+
+    def shown_atoms(self, game: Game) -> Iterator[ShownAtom]:
+        """One atom for each cell. Candidate goal k is the object `goal k`."""
+        goals = [f"goal {number}" for number in range(self.mark_shape[0])]
+        conditions = [game.condition(literal) for literal in self._column]
+        atoms = [
+            *game.facts,
+            *(start_atom(game.facts[fact]) for fact in self._remembered),
+            *(goal_atom(goal, condition) for goal in goals for condition in conditions),
+            *((TRUE_GOAL, goal) for goal in goals),
+        ]
+        return (ShownAtom(atom, cell) for cell, atom in enumerate(atoms))

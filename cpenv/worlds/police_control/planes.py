@@ -1,12 +1,14 @@
 """The observation of police control: a stack of maps, with north at the top."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.interface.encoding import CELL_MAP, NO_CELL
+from cpenv.interface.shown_atoms import TRUE_GOAL, ShownAtom, goal_atom, start_atom
 from cpenv.strips.game import Game, Task
+from cpenv.strips.lifted import Atom, Condition
 from cpenv.worlds.police_control.city import Grid
 
 PLANES = (
@@ -34,6 +36,7 @@ class PlaneEncoding:
         self.high = np.ones((len(PLANES), grid.height, grid.width), np.uint8)
         self.high[_PLANE["booth numbers"]] = np.clip(len(booths), 1, 255)
         self.mark_shape: tuple[int, ...] = (1, grid.height, grid.width)
+        self._tiles, self._booths = grid.names, booths
         self._area = area = len(grid.names)
 
         def by_tile(*atom: str) -> Array:
@@ -80,3 +83,32 @@ class PlaneEncoding:
         mark = np.zeros(self.mark_shape, np.uint8)
         mark.flat[self._tile_of[task.goals[goal][0]]] = 1
         return mark
+
+    def shown_atoms(self, game: Game) -> Iterator[ShownAtom]:
+        """The planes as atoms. They do not number the stations, so each tile has a goal object."""
+        for index, tile in enumerate(self._tiles):
+            goal, seeker, patrol = f"goal {tile}", ("seeker-at", tile), ("patrol-at", tile)
+            atoms: list[tuple[str, Atom]] = [
+                ("river", ("river", tile)),
+                ("stations", goal_atom(goal, Condition(seeker))),
+                ("seeker", seeker),
+                ("seeker start", start_atom(seeker)),
+                ("seeker trail", ("trail", tile)),
+                ("patrol", patrol),
+                ("patrol start", start_atom(patrol)),
+            ]
+            if self._booths:
+                atoms += [
+                    ("booths", ("booth", tile)),
+                    ("tapped booths", ("tapped booth", tile)),
+                    ("police station", ("police-station", tile)),
+                    ("stations", goal_atom(goal, Condition(("called",)))),
+                ]
+            for plane, atom in atoms:
+                yield ShownAtom(atom, _PLANE[plane] * self._area + index)
+            number_cell = _PLANE["booth numbers"] * self._area + index
+            for number, booth in enumerate(self._booths, 1):
+                yield ShownAtom(("booth-at", booth, tile), number_cell, min(number, 255))
+            yield ShownAtom((TRUE_GOAL, goal), self.high.size + index)
+        if self._booths:
+            yield ShownAtom(("called",), _PLANE["called"] * self._area)

@@ -1,0 +1,247 @@
+"""A world's observation as atoms over objects, and its commands as action schemas with arguments.
+
+A world is grounded once, so this structure is the same in all its tasks. A network that has weights
+only for each predicate and each schema can therefore play any size of the world.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError, unknown
+from cpenv.interface.encoding import Encoding
+from cpenv.interface.shown_atoms import RelationalEncoding, ShownAtom
+from cpenv.strips.game import NO_OP_NAME, Game
+from cpenv.strips.lifted import Atom
+from cpenv.strips.state import AGENTS, NO_OP, PREVENTER, SEEKER
+
+__all__ = ["LegalCommands", "Relation", "RelationalStructure", "TrueAtoms"]
+
+ALWAYS = -1
+"""In place of a cell, for an atom that is true in every state of every task."""
+
+
+class Relation(NamedTuple):
+    """All the atoms of one predicate that can be true, and where an observation shows each."""
+
+    objects: Array
+    """One row for each atom, with the numbers of its arguments."""
+    cells: Array
+    """For each atom, its cell in the flattened observation, or -1 if it is always true."""
+    values: Array
+    """For each atom, the value that its cell has while it is true."""
+
+
+class TrueAtoms(NamedTuple):
+    """The atoms of one predicate that are true in a batch of observations."""
+
+    rows: Array
+    """For each atom, the observation in which it is true."""
+    objects: Array
+    """One row for each atom, with the numbers of its arguments."""
+
+
+class LegalCommands(NamedTuple):
+    """The legal commands that stand for one action schema in a batch of observations."""
+
+    rows: Array
+    """For each command, the observation in which it is legal."""
+    commands: Array
+    """For each command, its number in the action space."""
+    objects: Array
+    """One row for each command, with the numbers of its ground action's arguments."""
+
+
+class _GroundActions(NamedTuple):
+    """An agent's ground actions in the order of their commands, from the no-op on."""
+
+    first: Array
+    """Command c has the actions `first[c]` up to `first[c + 1]`."""
+    schemas: Array
+    objects: Array
+    cells: Array
+    """With `values` and `wanted`: each precondition that the observation shows, padded."""
+    values: Array
+    wanted: Array
+
+
+class RelationalStructure:
+    """What each cell of an agent's plain observation, and each of its commands, is about.
+
+    Args:
+        game: A world's `game`.
+        encoding: The same world's `encoding`.
+        agent: `"preventer"` or `"seeker"`.
+
+    Attributes:
+        objects: The name of each object. The candidate goals are objects too, and come last.
+        first_goal: The number of the first object that is a candidate goal. A goal that a task
+            does not have occurs in none of its true atoms.
+        relations: The atoms of each predicate. Beside the domain's own predicates `p`, static
+            ones included, there are `type t`, `start p`, `goal p` and `goal not p`.
+        schemas: The number of arguments of each of the agent's action schemas, from `no-op` on.
+
+    Raises:
+        InputError: If the agent is unknown, or the encoding does not say what its cells show.
+    """
+
+    def __init__(self, game: Game, encoding: Encoding, agent: str = PREVENTER) -> None:
+        if agent not in AGENTS:
+            raise unknown("agent", agent, AGENTS)
+        if not isinstance(encoding, RelationalEncoding):
+            raise InputError(
+                f"the encoding {type(encoding).__name__} has no method shown_atoms, "
+                "so its observations cannot be read as atoms"
+            )
+        self._size = encoding.high.size + (agent == SEEKER) * int(np.prod(encoding.mark_shape))
+        shown = [each for each in encoding.shown_atoms(game) if each.cell < self._size]
+        static = [ShownAtom(atom, ALWAYS) for atom in _static_atoms(game)]
+        declared = dict.fromkeys(name for each in static for name in each.atom[1:])
+        named = dict.fromkeys(name for each in shown for name in each.atom[1:])
+        self.objects, self.first_goal = tuple(declared | named), len(declared)
+        number = {name: index for index, name in enumerate(self.objects)}
+        self.relations: Mapping[str, Relation] = _relations([*static, *shown], number)
+        names = _schema_names(game, agent)
+        self.schemas: Mapping[str, int] = {NO_OP_NAME: 0} | {
+            name: len(game.schemas[schema].parameters) for schema, name in names.items()
+        }
+        self._actions = _ground_actions(game, agent, list(names), shown, number)
+
+    def true_atoms(self, observations: Array) -> dict[str, TrueAtoms]:
+        """Read a batch of observations as atoms.
+
+        Args:
+            observations: One observation a row. Padding and planning features are ignored.
+
+        Returns:
+            The true atoms of every predicate in `relations`.
+
+        Raises:
+            InputError: If the rows are too short to be observations of this world.
+        """
+        cells, found = self._flattened(observations), {}
+        for name, relation in self.relations.items():
+            true = (cells[:, relation.cells] == relation.values) | (relation.cells == ALWAYS)
+            rows, atoms = np.divmod(np.flatnonzero(true), len(relation.cells))
+            found[name] = TrueAtoms(rows, relation.objects.take(atoms, axis=0))
+        return found
+
+    def legal_commands(self, observations: Array, masks: Array) -> dict[str, LegalCommands]:
+        """Find the ground action that each legal command stands for, such as a move for `north`.
+
+        Args:
+            observations: One observation a row.
+            masks: The action mask of each observation.
+
+        Returns:
+            The legal commands of every schema in `schemas`.
+
+        Raises:
+            InputError: If the arrays do not have the shapes of this world's, or a mask allows a
+                command that its observation rules out.
+        """
+        cells, actions, masks = self._flattened(observations), self._actions, np.asarray(masks)
+        count = len(actions.first) - 1
+        if masks.ndim != 2 or len(masks) != len(cells) or masks.shape[1] < count:
+            raise InputError(f"the masks must have shape {(len(cells), count)}, not {masks.shape}")
+        rows, commands = masks[:, :count].nonzero()
+        # Try every ground action of every legal command against the observation.
+        sizes = np.diff(actions.first)[commands]
+        owner = np.repeat(np.arange(len(commands)), sizes)
+        tried = np.arange(len(owner)) + (actions.first[commands] - sizes.cumsum() + sizes)[owner]
+        for column in range(actions.cells.shape[1]):
+            seen = cells[rows[owner], actions.cells[tried, column]] == actions.values[tried, column]
+            holds = seen == actions.wanted[tried, column]
+            owner, tried = owner[holds], tried[holds]
+        chosen = np.full(len(commands), -1)
+        chosen[owner] = tried
+        if (chosen < 0).any():
+            raise InputError(
+                f"a mask allows command {commands[chosen.argmin()]}, which its observation rules "
+                "out: pass each observation with its own mask"
+            )
+        found = {}
+        for schema, (name, arity) in enumerate(self.schemas.items()):
+            own = actions.schemas[chosen] == schema
+            objects = actions.objects[chosen[own], :arity]
+            found[name] = LegalCommands(rows[own], commands[own], objects)
+        return found
+
+    def _flattened(self, observations: Array) -> Array:
+        batch = np.asarray(observations)
+        size = int(np.prod(batch.shape[1:]))
+        if batch.ndim < 2 or size < self._size:
+            raise InputError(
+                f"expected a batch of observations with {self._size:,} cells in each row, "
+                f"not an array of shape {batch.shape}"
+            )
+        return batch.reshape(len(batch), size)
+
+
+def _static_atoms(game: Game) -> list[Atom]:
+    """Each object's type, and then the atoms that grounding compiled away."""
+    types = {**game.domains[SEEKER].constants, **game.domains[PREVENTER].constants}
+    types |= game.situation.objects
+    compiled_away = sorted(atom for atom in game.fixed if atom not in game.fact_number)
+    return [*((f"type {kind}", name) for name, kind in types.items()), *compiled_away]
+
+
+def _relations(atoms: Sequence[ShownAtom], number: Mapping[str, int]) -> dict[str, Relation]:
+    by_predicate = defaultdict(list)
+    for shown in atoms:
+        by_predicate[shown.atom[0]].append(shown)
+    return {
+        predicate: Relation(
+            objects=np.array([[number[name] for name in each.atom[1:]] for each in own], np.int64),
+            cells=np.array([each.cell for each in own]),
+            values=np.array([each.value for each in own], np.uint8),
+        )
+        for predicate, own in sorted(by_predicate.items())
+    }
+
+
+def _schema_names(game: Game, agent: str) -> dict[int, str]:
+    """A distinct name for each schema of an agent that has ground actions, by its number."""
+    used = {game.schema_of[action] for action in game.actions_of[agent]}
+    first = 0 if agent == SEEKER else len(game.domains[SEEKER].schemas)
+    names, count = {}, Counter([NO_OP_NAME])
+    for number, schema in enumerate(game.domains[agent].schemas, first):
+        count[schema.name] += 1
+        if number in used:
+            is_first = count[schema.name] == 1
+            names[number] = schema.name if is_first else f"{schema.name} {count[schema.name]}"
+    return names
+
+
+def _ground_actions(
+    game: Game,
+    agent: str,
+    schemas: Sequence[int],
+    shown: Sequence[ShownAtom],
+    number: Mapping[str, int],
+) -> _GroundActions:
+    place = {game.fact_number[each.atom]: each for each in shown if each.atom in game.fact_number}
+    actions = sorted(game.actions_of[agent], key=game.command_of.__getitem__)
+    commands = [NO_OP, *(game.command_of[action] for action in actions)]
+    tests = [[lit for lit in game.table.row(action)[0] if lit >> 1 in place] for action in actions]
+    arity = max((len(game.actions[action]) - 1 for action in actions), default=0)
+    shape = (len(commands), max(map(len, tests), default=0))
+    # The padding asks that cell 0 is not -1, which always holds.
+    table = _GroundActions(
+        first=np.searchsorted(commands, np.arange(len(game.commands[agent]) + 1)),
+        schemas=np.array([0, *(1 + schemas.index(game.schema_of[a]) for a in actions)]),
+        objects=np.zeros((len(commands), arity), np.int64),
+        cells=np.zeros(shape, np.int64),
+        values=np.full(shape, -1, np.int16),
+        wanted=np.zeros(shape, bool),
+    )
+    for row, (action, literals) in enumerate(zip(actions, tests, strict=True), 1):
+        arguments = [number[name] for name in game.actions[action][1:]]
+        table.objects[row, : len(arguments)] = arguments
+        for column, literal in enumerate(literals):
+            _, table.cells[row, column], table.values[row, column] = place[literal >> 1]
+            table.wanted[row, column] = not literal & 1
+    return table
