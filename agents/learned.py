@@ -12,8 +12,10 @@ from cpenv.interface.policy import Briefing, Info, Observation
 
 from .learning.model_input import ModelInput
 from .learning.networks import NETWORKS, Parameters
+from .learning.relational.graphs import Vocabulary
+from .learning.relational.play import RelationalScorer
 from .learning.sb3_models import load_sb3
-from .learning.weights import FEATURES, About, read_weights
+from .learning.weights import FEATURES, RELATIONAL, About, read_weights
 
 __all__ = ["Ppo", "PpoRaw", "load_sb3", "load_weights"]
 
@@ -43,7 +45,31 @@ class WeightsPolicy:
         return NETWORKS[self.about.network](self.parameters, seen, self._input.commands)
 
 
-def load_weights(path: Path) -> WeightsPolicy:
+class RelationalPolicy:
+    """Takes the legal command to which a relational network gives the highest score."""
+
+    def __init__(self, name: str, about: About, parameters: Parameters) -> None:
+        self.name, self.about, self.parameters = name, about, parameters
+        self._vocabulary = Vocabulary(**about.vocabulary)
+
+    def reset(self, briefing: Briefing) -> None:
+        self.about.check(self.name, briefing)
+        self._scorer = RelationalScorer(self.name, self._vocabulary, self.parameters, briefing)
+
+    def scores(self, observation: Observation) -> Array:
+        """A score for each command. That of an illegal one is minus infinity."""
+        return self._scorer.scores(observation)
+
+    def act(self, observation: Observation, info: Info) -> int:
+        return int(self.scores(observation).argmax())
+
+
+def _policy(name: str, about: About, parameters: Parameters) -> WeightsPolicy | RelationalPolicy:
+    kind = RelationalPolicy if about.network == RELATIONAL else WeightsPolicy
+    return kind(name, about, parameters)
+
+
+def load_weights(path: Path) -> WeightsPolicy | RelationalPolicy:
     """Load a weights file as a preventer. It plays without PyTorch.
 
     Args:
@@ -55,7 +81,7 @@ def load_weights(path: Path) -> WeightsPolicy:
     Raises:
         InputError: If the file is not a weights file of this package.
     """
-    return WeightsPolicy(str(path), *read_weights(Path(path)))
+    return _policy(str(path), *read_weights(Path(path)))
 
 
 @cache
@@ -78,9 +104,9 @@ class Ppo:
         if briefing.world not in models:
             raise InputError(
                 f"{self.name} has weights for {', '.join(models)}, not for {briefing.world}; "
-                "scripts/train_preventer.py trains a preventer for any world"
+                "`cpenv train` trains a preventer for any world"
             )
-        self._policy = WeightsPolicy(self.name, *models[briefing.world])
+        self._policy = _policy(self.name, *models[briefing.world])
         self._policy.reset(briefing)
 
     def act(self, observation: Observation, info: Info) -> int:

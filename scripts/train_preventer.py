@@ -5,6 +5,8 @@
 
 The folder gets `weights.npz`, `checkpoint.zip`, `curve.json` and `curve.png` after each round.
 The same command goes on from the last round. Only tasks from 100,000 up are ever used.
+
+`cpenv train` is the quicker way to a policy. This script shows how to use Stable-Baselines3.
 """
 
 import json
@@ -19,7 +21,8 @@ from typing import Annotated, Any
 import torch
 import typer
 from cpenv_agents.learned import load_sb3
-from cpenv_agents.learning.networks import DILATIONS, SHORTFALL
+from cpenv_agents.learning.networks import DILATIONS
+from cpenv_agents.learning.training.models import PerAction, mlp
 from cpenv_agents.learning.weights import FEATURES, PLAIN, About, save_weights
 from matplotlib.figure import Figure
 from sb3_contrib import MaskablePPO
@@ -29,8 +32,8 @@ from torch import Tensor, nn
 
 import cpenv
 from cpenv.cli.options import parse_options
+from cpenv.core.files import replacing
 from cpenv.envs.sb3 import CounterplanningVecEnv
-from cpenv.features.action_features import ACTION_FEATURES
 from cpenv.worlds.registry import FIRST_TRAINING_TASK
 
 FIRST_VALIDATION_TASK = 2_000_000
@@ -38,31 +41,6 @@ FIRST_VALIDATION_TASK = 2_000_000
 COPIES = 128
 PPO: dict[str, Any] = {"n_steps": 32, "batch_size": 512, "n_epochs": 3, "ent_coef": 0.005}
 IMITATION_RATE = 1.5e-3
-
-
-def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
-    layers = [nn.Linear(inputs, hidden), nn.Linear(hidden, hidden), nn.Linear(hidden, outputs)]
-    return nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2])
-
-
-class PerAction(nn.Module):
-    """One small network scores every action from its planning features."""
-
-    def __init__(self, shape: tuple[int, ...], commands: int) -> None:
-        super().__init__()
-        self.commands, self.width = commands, len(ACTION_FEATURES)
-        self.actor, self.critic = mlp(2 * self.width, 64, 1), mlp(self.width, 64, 1)
-
-    def forward(self, observation: Tensor) -> tuple[Tensor, Tensor]:
-        features = observation[:, -self.commands * self.width :].reshape(
-            -1, self.commands, self.width
-        )
-        best = features.amax(dim=1)
-        rows, legal = features[:, :, 0].nonzero(as_tuple=True)
-        own = features[rows, legal]
-        scores = torch.zeros(features.shape[:2])
-        scores[rows, legal] = self.actor(torch.cat([own, SHORTFALL * (best[rows] - own)], 1))[:, 0]
-        return scores, self.critic(best)
 
 
 class Grid(nn.Module):
@@ -170,7 +148,8 @@ def plot(curve: dict[str, Any], title: str, path: Path) -> None:
     axes.set_xlim(left=0)
     axes.set_title(title, parse_math=False)
     axes.legend(loc="lower right")
-    figure.savefig(path, dpi=120)
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=120)
 
 
 def train(
@@ -256,7 +235,8 @@ def train(
         curve["points"].append(point)
         model.save(out / "partial.zip")
         (out / "partial.zip").replace(checkpoint)
-        (out / "curve.json").write_text(json.dumps(curve, indent=1))
+        with replacing(out / "curve.json") as draft:
+            draft.write_text(json.dumps(curve, indent=1))
         plot(curve, trained.name, out / "curve.png")
         print(
             f"round {number + 1}/{len(phases)} ({phases[number]}): {model.num_timesteps:,} steps, "

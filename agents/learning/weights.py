@@ -3,8 +3,8 @@
 import dataclasses
 import json
 import zipfile
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,20 @@ import numpy as np
 from cpenv.core.errors import InputError
 from cpenv.core.files import replacing
 from cpenv.interface.policy import Briefing
+from cpenv.strips.game import Game
+from cpenv.strips.state import AGENTS
 
 from .networks import NETWORKS, Parameters
 
-FORMAT, VERSION = "cpenv-weights", 1
+FORMAT, VERSION = "cpenv-weights", 2
+_ADDED_IN_VERSION_2 = ("domains", "vocabulary", "cost")
+RELATIONAL = "relational"
+"""The network that plays every world with the domains of its training, at any size."""
 PLAIN, FEATURES = "plain", "features-v0"
 """The encodings: a world's own observation, and that with the planning features."""
 _ABOUT = "about"
 _MAX_BYTES = 2**30
+_MAX_ARITY = 1000
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,10 @@ class About:
         network: The name of its architecture.
         command: The command line that trained it.
         package_version: The release that trained it.
+        domains: The names of the seeker's and the preventer's PDDL domains.
+        vocabulary: For a relational network, the arity of each of its `predicates` and `schemas`.
+        cost: The `steps` and the CPU `seconds` of the training, and the `other_seconds` that went
+            into preparing tasks and validating. It is empty where they were not recorded.
     """
 
     world: str
@@ -42,9 +52,17 @@ class About:
     network: str
     command: str
     package_version: str
+    domains: Sequence[str] = ()
+    vocabulary: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    cost: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "domains", tuple(self.domains))
 
     def check(self, name: str, briefing: Briefing) -> None:
         """Refuse to play in any other world or encoding than those of the training.
+
+        A relational network needs only the same domains, and so accepts other options.
 
         Args:
             name: What the message calls the model.
@@ -55,6 +73,19 @@ class About:
         """
         if briefing.agent != "preventer":
             raise InputError(f"{name} is a preventer, and cannot play the {briefing.agent}")
+        if self.encoding not in (PLAIN, FEATURES):
+            raise InputError(
+                f"{name} reads the encoding {self.encoding!r}; there are {PLAIN!r} and {FEATURES!r}"
+            )
+        if self.network != RELATIONAL:
+            self._check_world(name, briefing)
+        elif self.domains != (domains := domain_names(briefing.task.game)):
+            raise InputError(
+                f"{name} was trained for {self.world}, with the domains "
+                f"{' and '.join(self.domains)}; {briefing.world} has {' and '.join(domains)}"
+            )
+
+    def _check_world(self, name: str, briefing: Briefing) -> None:
         if self.world != briefing.world:
             raise InputError(f"{name} was trained for {self.world}, not for {briefing.world}")
         for option, value in self.options.items():
@@ -63,10 +94,11 @@ class About:
                     f"{name} was trained for {self.world} with {option}={value}, "
                     f"not {option}={briefing.options.get(option)}"
                 )
-        if self.encoding not in (PLAIN, FEATURES):
-            raise InputError(
-                f"{name} reads the encoding {self.encoding!r}; there are {PLAIN!r} and {FEATURES!r}"
-            )
+
+
+def domain_names(game: Game) -> tuple[str, ...]:
+    """The names of the seeker's and the preventer's PDDL domains."""
+    return tuple(game.domains[agent].name for agent in AGENTS)
 
 
 def save_weights(path: Path, about: About, parameters: Parameters) -> None:
@@ -106,13 +138,30 @@ def read_weights(path: Path) -> tuple[About, Parameters]:
         with np.load(path, allow_pickle=False) as arrays:
             fields = json.loads(str(arrays[_ABOUT]))
             parameters = {k: arrays[k].astype(np.float32) for k in arrays.files if k != _ABOUT}
-        if fields["format"] != FORMAT:
-            raise ValueError(f"its format is {fields['format']!r}")
-        if fields["version"] != VERSION:
-            raise ValueError(f"its format version is {fields['version']}; we read {VERSION}")
-        about = About(**{field.name: fields[field.name] for field in dataclasses.fields(About)})
-        if about.network not in NETWORKS or not isinstance(about.options, dict):
-            raise ValueError(f"its network {about.network!r} or its options are unknown")
+        about = _about(fields)
     except Exception as error:  # zipfile, zlib, NumPy and json each have errors of their own.
         raise InputError(f"{path} is not a weights file of cpenv: {error}") from error
     return about, parameters
+
+
+def _about(fields: Mapping[str, Any]) -> About:
+    if fields["format"] != FORMAT:
+        raise ValueError(f"its format is {fields['format']!r}")
+    if fields["version"] not in (1, VERSION):
+        raise ValueError(f"its format version is {fields['version']}; we read 1 to {VERSION}")
+    absent = _ADDED_IN_VERSION_2 if fields["version"] == 1 else ()
+    names = [each.name for each in dataclasses.fields(About) if each.name not in absent]
+    about = About(**{name: fields[name] for name in names})
+    if about.network not in (*NETWORKS, RELATIONAL) or not isinstance(about.options, dict):
+        raise ValueError(f"its network {about.network!r} or its options are unknown")
+    if about.network == RELATIONAL and not _is_vocabulary(about.vocabulary):
+        raise ValueError("its vocabulary does not give the arities of predicates and schemas")
+    if not all(isinstance(name, str) for name in about.domains):
+        raise ValueError("its domains are not names")
+    return about
+
+
+def _is_vocabulary(vocabulary: Mapping[str, Mapping[str, int]]) -> bool:
+    arities = [arity for part in vocabulary.values() for arity in part.values()]
+    has_both_parts = vocabulary.keys() == {"predicates", "schemas"}
+    return has_both_parts and all(type(n) is int and 0 <= n <= _MAX_ARITY for n in arities)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from cpenv.cli import catalogue, evaluate, run, solve, watch
+from cpenv.cli import catalogue, evaluate, run, solve, train, watch
 from cpenv.cli.output import announcing_compilation, reporting_silence
 from cpenv.core.errors import InputError
 from cpenv.core.version import __version__
@@ -18,6 +18,7 @@ _BAD_INPUT, _BROKEN_PIPE = 2, 141
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "evaluate": evaluate.evaluate,
+    "train": train.train,
     "play": watch.play,
     "replay": watch.replay,
     "export": catalogue.export,

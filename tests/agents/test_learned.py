@@ -2,11 +2,12 @@
 
 import importlib.util
 import json
-import signal
 import subprocess
 import sys
+import zipfile
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -21,35 +22,27 @@ from cpenv.core.assets import ASSETS
 from cpenv.worlds.registry import WORLDS
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "train_preventer.py"
+RELEASED = Path(__file__).parents[1] / "data" / "released" / "6155f93" / "training"
 SMALL = {"width": 5, "height": 5, "booths": 1}
 POLICE = ASSETS / "police-control" / "ppo.npz"
 
 
-def start(out, *arguments):
-    options = [f"--option={name}={value}" for name, value in SMALL.items()]
-    sizes = ["--tasks=64", "--validation=10", "--rounds=2", "--steps=16384"]
-    command = [
-        sys.executable,
-        SCRIPT,
-        "police-control",
-        f"--out={out}",
-        *options,
-        *sizes,
-        *arguments,
-    ]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+@pytest.fixture(scope="module")
+def script():
+    spec = importlib.util.spec_from_file_location("train_preventer", SCRIPT)
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
 
 
-def train(out, *arguments, status=0):
-    process = start(out, *arguments)
-    output = process.communicate()[0]
-    assert process.returncode == status, output
-    return output
+def train(script, out, **changes):
+    """Run the script with the settings of the released run, or with some of them changed."""
+    settings = json.loads((RELEASED / "curve.json").read_text())["settings"]
+    script.train(out=out, **settings | changes)
 
 
-def test_training_beats_random_resumes_and_teaches(tmp_path):
+def test_the_script_beats_random_resumes_and_teaches(script, tmp_path, monkeypatch, capsys):
     whole, broken, student = (tmp_path / name for name in ("whole", "broken", "student"))
-    train(whole)
+    train(script, whole)
     models = {"weights": whole / "weights.npz", "zip": whole / "checkpoint.zip", "random": "random"}
     report = cpenv.evaluate(["police-control"], models, episodes=60, options=SMALL, jobs=1)
     assert (
@@ -63,29 +56,47 @@ def test_training_beats_random_resumes_and_teaches(tmp_path):
     with pytest.raises(cpenv.InputError, match="with width=5, not width=10"):
         outcome(cpenv.parallel_env(), "optimal", whole / "checkpoint.zip", 0)
 
-    with start(broken) as process:
-        next(line for line in process.stdout if line.startswith("round 1"))
-        process.send_signal(signal.SIGKILL)
-    assert "other settings" in train(broken, "--seed=1", status=2)
-    assert "round 1" not in train(broken)
+    monkeypatch.setattr(script, "plot", Mock(side_effect=[KeyboardInterrupt, None, None, None]))
+    with pytest.raises(KeyboardInterrupt):
+        train(script, broken)
+    with pytest.raises(cpenv.InputError, match="other settings"):
+        train(script, broken, seed=1)
+    capsys.readouterr()
+    train(script, broken)
+    assert "round 1" not in capsys.readouterr().out
     first, second = (read_weights(folder / "weights.npz")[1] for folder in (whole, broken))
     assert all(np.array_equal(first[name], second[name]) for name in first)
 
-    teacher = f"--teacher={whole / 'checkpoint.zip'}"
-    train(student, "--raw", teacher, "--imitation-steps=512", "--rounds=1", "--steps=1")
+    monkeypatch.setattr(script, "COPIES", 4)
+    lessons = {"teacher": whole / "checkpoint.zip", "imitation_steps": 16}
+    train(script, student, raw=True, rounds=1, steps=1, **lessons)
     about, _ = read_weights(student / "weights.npz")
     assert (about.encoding, about.network) == ("plain", "grid")
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="it holds bytecode of Python 3.11")
+def test_the_script_resumes_a_run_of_an_earlier_release(script, tmp_path, capsys):
+    # The stored run is finished, so its last round is struck from the record.
+    with (
+        zipfile.ZipFile(RELEASED / "checkpoint.zip") as old,
+        zipfile.ZipFile(tmp_path / "checkpoint.zip", "w") as new,
+    ):
+        data = json.loads(old.read("data"))
+        data["cpenv_curve"]["points"].pop()
+        for name in old.namelist():
+            new.writestr(name, json.dumps(data) if name == "data" else old.read(name))
+    train(script, tmp_path)
+    assert capsys.readouterr().out.startswith("round 2/2")
+    assert outcome(cpenv.parallel_env(**SMALL), "optimal", tmp_path / "weights.npz", 0)
 
 
 @pytest.mark.parametrize(
     ("network", "world"),
     [("per-action", "painted-blocks"), ("grid", "police-control"), ("flat", "rovers-and-martians")],
 )
-def test_numpy_gives_the_scores_of_torch(network, world):
+def test_numpy_gives_the_scores_of_torch(script, network, world):
     import torch
 
-    spec = importlib.util.spec_from_file_location("train_preventer", SCRIPT)
-    spec.loader.exec_module(script := importlib.util.module_from_spec(spec))
     env = cpenv.parallel_env(world, features=network == "per-action")
     commands = env.action_space("preventer").n
     torch.manual_seed(0)

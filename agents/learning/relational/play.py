@@ -1,0 +1,89 @@
+"""Scores the commands of one episode with a relational network, in NumPy."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError
+from cpenv.interface.encoding import FactEncoding
+from cpenv.interface.policy import Briefing, Observation
+from cpenv.interface.relational import RelationalStructure
+from cpenv.interface.world import World
+from cpenv.strips.game import Task
+from cpenv.worlds.registry import built_in_name, load_world
+
+from .graphs import Vocabulary, build_graph
+from .network import RelationalNetwork, layer_count, parameter_shapes
+from .operations import Operations
+
+_KEPT_STRUCTURES = 8
+
+
+class RelationalScorer:
+    """A relational network, set up for one episode.
+
+    Args:
+        name: What messages call the network.
+        vocabulary: What it has weights for.
+        parameters: Its arrays.
+        briefing: The episode.
+
+    Raises:
+        InputError: If the arrays do not fit the vocabulary, or the world has a predicate or an
+            action that the vocabulary lacks.
+    """
+
+    def __init__(
+        self, name: str, vocabulary: Vocabulary, parameters: Mapping[str, Array], briefing: Briefing
+    ) -> None:
+        width = np.size(parameters.get("score.weight", ()))
+        shapes = {key: array.shape for key, array in parameters.items()}
+        if shapes != parameter_shapes(vocabulary, width, layer_count(parameters)):
+            raise InputError(f"the arrays of {name} do not fit the network 'relational'")
+        self._name, self._vocabulary = name, vocabulary
+        self._network = RelationalNetwork(parameters, Operations())
+        self._task, self._start = briefing.task, None
+        if built_in_name(briefing.world):
+            world = load_world(briefing.world, briefing.limits, **briefing.options)
+            self._structure = _world_structure(world)
+        else:
+            # A briefing does not hold the encoding. Every `FactEncoding` begins with the facts and
+            # shows the same atoms of a task, so one that is made for this task can stand in.
+            self._structure, self._start = _task_structure(self._task)
+        if lacking := vocabulary.lacks(Vocabulary.of(self._structure)):
+            raise InputError(
+                f"{name} has no weights for {', '.join(map(repr, lacking))}, "
+                "which did not occur in its training"
+            )
+
+    def scores(self, observation: Observation) -> Array:
+        """A score for each command. That of an illegal one is minus infinity."""
+        seen, mask = observation["observation"].ravel(), observation["action_mask"]
+        if self._start is not None:
+            seen = self._reencoded(seen, self._start)
+        graph = build_graph(self._vocabulary, self._structure, seen[None], mask[None])
+        scores = np.full(len(mask), -np.inf)
+        scores[graph.command_places()[1]] = self._network(graph).scores
+        return scores
+
+    def _reencoded(self, seen: Array, start: Array) -> Array:
+        game = self._task.game
+        changing, facts = game.dynamic_facts, len(game.facts)
+        if len(seen) < facts or not np.array_equal(seen[changing:facts], start[changing:facts]):
+            raise InputError(f"{self._name} needs an observation that begins with the game's facts")
+        return np.concatenate([seen[:changing], start[changing:]])
+
+
+@lru_cache(maxsize=_KEPT_STRUCTURES)
+def _world_structure(world: World) -> RelationalStructure:
+    return RelationalStructure(world.game, world.encoding)
+
+
+@lru_cache(maxsize=_KEPT_STRUCTURES)
+def _task_structure(task: Task) -> tuple[RelationalStructure, Array]:
+    """The structure of a `FactEncoding` for one task, and that task's first observation in it."""
+    game, literals = task.game, sorted({literal for goal in task.goals for literal in goal})
+    encoding = FactEncoding(game, len(task.goals), literals, set(game.atoms(task.initial)))
+    return RelationalStructure(game, encoding), encoding.start(task)

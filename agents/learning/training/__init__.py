@@ -1,0 +1,1 @@
+"""Training with PyTorch, as `cpenv train` does it. Begin with `run.py`."""

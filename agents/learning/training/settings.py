@@ -1,0 +1,89 @@
+"""All that decides the course of a training run."""
+
+import dataclasses
+import math
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from cpenv.core.errors import InputError, unknown, whole_number
+
+PPO, DISTIL = "ppo", "distil"
+_METHODS = (PPO, DISTIL)
+DEFAULT_MINUTES = 5.0
+_NOT_FOR_TRAINING = ("features", "allow_replanning", "pad", "tasks", "flat_infos", "limits")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `cpenv train`, under the names of its flags.
+
+    Attributes:
+        world: A world's name, or the path of a task folder.
+        method: `"ppo"` learns from reward alone, `"distil"` from the exact solver's action values.
+        features: Whether to train the per-action network on the planning features, in place of
+            the relational network on the plain observation.
+        steps: The budget in environment steps.
+        minutes: The budget in minutes of this process's CPU time. With neither budget it is 5.
+        rounds: Into how many parts the budget is cut. Each ends with a validation and a checkpoint.
+        tasks: The most training tasks to use. The default depends on the method.
+        validation: The most validation tasks to use.
+        width: The length of a node's vector in the relational network.
+        layers: Its number of rounds of message passing.
+        seed: Fixes the first weights and all draws.
+        options: The world's own options, and `objective` and `max_cycles`.
+
+    Raises:
+        InputError: If a value is out of range, or two of them do not go together.
+    """
+
+    world: str
+    method: str = PPO
+    features: bool = False
+    steps: int | None = None
+    minutes: float | None = None
+    rounds: int = 10
+    tasks: int | None = None
+    validation: int = 200
+    width: int = 32
+    layers: int = 3
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.method not in _METHODS:
+            raise unknown("method", self.method, _METHODS)
+        if self.features and self.method != PPO:
+            raise InputError("--features goes with --method ppo only")
+        if self.steps is not None and self.minutes is not None:
+            raise InputError("give the budget as --steps or as --minutes, not both")
+        if self.minutes is not None and not 0 < self.minutes < math.inf:
+            raise InputError(f"minutes must be a number above 0, not {self.minutes!r}")
+        for name in ("steps", "rounds", "tasks", "validation", "width", "layers"):
+            if getattr(self, name) is not None:
+                whole_number(name, getattr(self, name), 1)
+        whole_number("seed", self.seed)
+        for name in _NOT_FOR_TRAINING:
+            if name in self.options:
+                raise InputError(
+                    f"training does not take the option {name}; it takes the world's own options, "
+                    "objective and max_cycles"
+                )
+
+    def share_spent(self, steps: int, seconds: float) -> float:
+        """The share of the budget that so many steps and seconds of CPU time have used."""
+        if self.steps is not None:
+            return steps / self.steps
+        return seconds / (60 * (self.minutes or DEFAULT_MINUTES))
+
+    def command(self) -> str:
+        """The command line that makes this run, without its `--out`."""
+        words = ["cpenv", "train", self.world]
+        for each in dataclasses.fields(self):
+            value = getattr(self, each.name)
+            if each.name not in ("world", "options") and value != each.default:
+                words += [f"--{each.name}"] if value is True else [f"--{each.name}", str(value)]
+        for name, value in self.options.items():
+            words += ["--option", f"{name}={value}"]
+        return shlex.join(words)

@@ -1,0 +1,82 @@
+"""`cpenv train`. The training itself belongs to the agents, and is found by its entry point."""
+
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cpenv.cli.options import LimitOptions, WorldArgument, parse_limits, parse_options
+from cpenv.cli.output import print_progress
+from cpenv.core.errors import InputError
+
+
+def train(
+    world: WorldArgument,
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="For the weights and the curve. The same command resumes from it."
+        ),
+    ],
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="M", help="ppo learns from reward alone, distil from the exact solver."
+        ),
+    ] = "ppo",
+    features: Annotated[
+        bool,
+        typer.Option("--features", help="Read the planning features, not the plain observation."),
+    ] = False,
+    minutes: Annotated[
+        float | None, typer.Option(metavar="T", help="The budget in CPU time.  [default: 5]")
+    ] = None,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="The budget in steps, in place of --minutes.")
+    ] = None,
+    rounds: Annotated[int, typer.Option(metavar="N", help="Validations and checkpoints.")] = 10,
+    tasks: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The most training tasks.  [default: 8192; 2048 with --features; all for distil]",
+        ),
+    ] = None,
+    validation: Annotated[int, typer.Option(metavar="N", help="Tasks for the curve.")] = 200,
+    width: Annotated[int, typer.Option(metavar="N", help="Of the relational network.")] = 32,
+    layers: Annotated[int, typer.Option(metavar="N", help="Of the relational network.")] = 3,
+    seed: Annotated[int, typer.Option(metavar="N", help="Fixes the weights and the draws.")] = 0,
+    option: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE",
+            help="A world's option, or objective or max_cycles. May be repeated.",
+        ),
+    ] = None,
+    limit: LimitOptions = None,
+) -> None:
+    """Train a preventer against the optimal seeker."""
+    try:
+        run = entry_points(group="cpenv.training")["train"].load()
+    except ModuleNotFoundError as error:
+        if error.name != "torch":
+            raise
+        raise InputError('training needs PyTorch: pip install ".[train]"') from error
+    run(
+        world,
+        out,
+        limits=parse_limits(limit),
+        report=print_progress,
+        method=method,
+        features=features,
+        steps=steps,
+        minutes=minutes,
+        rounds=rounds,
+        tasks=tasks,
+        validation=validation,
+        width=width,
+        layers=layers,
+        seed=seed,
+        options=parse_options(option),
+    )

@@ -1,0 +1,164 @@
+"""`cpenv train`: its methods learn, its runs resume, and its labels are the exact solver's."""
+
+import json
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import filelock
+import numpy as np
+import pytest
+from cpenv_agents.bayes import BayesOptimal
+from cpenv_agents.learning.training.ppo import advantages
+from cpenv_agents.learning.training.run import train
+from cpenv_agents.learning.training.teacher import Teacher
+from cpenv_agents.learning.training.validation import split_tasks
+from cpenv_agents.learning.weights import read_weights
+from helpers import steps
+from pddl_samples import make_folder
+
+import cpenv
+from cpenv.cli import main
+
+WORLD = "painted-blocks-hard"
+SMALL = {"blocks": 5, "min_towers": 3, "words": 2, "max_letters": 3, "rooms": 2}
+QUICK = {"width": 16, "layers": 1, "validation": 20, "options": SMALL}
+
+
+def command(*arguments):
+    with pytest.raises(SystemExit) as stop:
+        main(["train", *map(str, arguments)])
+    return stop.value.code
+
+
+def same_weights(*folders):
+    first, second = (read_weights(folder / "weights.npz")[1] for folder in folders)
+    return all(np.array_equal(first[name], second[name]) for name in first)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"method": "distil", "steps": 1000},
+        {"method": "ppo", "steps": 10_000, "tasks": 64},
+        {"features": True, "steps": 10_000, "tasks": 64},
+    ],
+    ids=["distil", "ppo", "features"],
+)
+def test_a_method_learns_to_beat_random(settings, tmp_path):
+    curve = train(WORLD, tmp_path, rounds=1, **settings, **QUICK)
+    players = {"learned": tmp_path / "weights.npz", "random": "random"}
+    report = cpenv.evaluate(
+        [WORLD], players, episodes=60, first_task=2_000_000, options=SMALL, jobs=1
+    )
+    learned, by_chance = (report.row(preventer=name) for name in players)
+    assert learned.errors == 0 and learned.valid > by_chance.valid + 0.3
+    assert curve.points[-1].won == pytest.approx(learned.valid, abs=0.2)
+
+
+def test_a_killed_run_ends_as_an_unbroken_one(tmp_path, capsys):
+    whole, broken = tmp_path / "whole", tmp_path / "broken"
+    flags = ["--method", "distil", "--steps", "900", "--rounds", "3", "--width", "8"]
+    program = [sys.executable, "-m", "cpenv", "train", "paper-example", *flags, "--out", broken]
+    with subprocess.Popen(program, stdout=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stdout if line.startswith("round 1"))
+        process.kill()
+    assert command("paper-example", *flags, "--out", broken) == 0
+    output = capsys.readouterr().out
+    assert "Resuming after round" in output and "round 1/3" not in output
+    assert command("paper-example", *flags, "--out", whole) == 0
+    assert same_weights(whole, broken)
+
+    curve = json.loads((broken / "curve.json").read_text())
+    about, _ = read_weights(broken / "weights.npz")
+    assert (curve["version"], len(curve["points"])) == (2, 3)
+    assert curve["ladder"]["reactive"] <= curve["ladder"]["bayes-optimal"]
+    assert (broken / "curve.png").stat().st_size > 5000
+    assert about.command == f"cpenv train paper-example {' '.join(flags)}"
+    assert about.cost["steps"] == curve["points"][-1]["steps"] >= 900
+    assert about.cost["seconds"] == pytest.approx(curve["points"][-1]["seconds"], abs=0.06)
+
+    assert command("paper-example", *flags, "--seed", 1, "--out", whole) == 2
+    assert "holds a run with seed=0, not seed=1" in capsys.readouterr().err
+    (whole / "checkpoint.pt").write_text("damaged")
+    assert command("paper-example", *flags, "--out", whole) == 2
+    assert "is not a checkpoint of cpenv train" in capsys.readouterr().err
+    (whole / "checkpoint.pt").unlink()
+    assert command("paper-example", *flags, "--out", whole) == 2
+    assert "holds weights.npz but no checkpoint.pt" in capsys.readouterr().err
+
+
+def test_ppo_resumes_exactly(tmp_path):
+    def interrupt(line):
+        if line.startswith("round 1"):
+            raise KeyboardInterrupt
+
+    settings = {"features": True, "steps": 4096, "rounds": 2}
+    with pytest.raises(KeyboardInterrupt):
+        train("paper-example", tmp_path / "broken", report=interrupt, **settings)
+    for name in ("broken", "whole"):
+        train("paper-example", tmp_path / name, **settings)
+    assert same_weights(tmp_path / "broken", tmp_path / "whole")
+
+
+@pytest.mark.parametrize("method", ["ppo", "distil"])
+def test_a_task_folder_trains_on_a_budget_of_minutes(method, tmp_path):
+    folder, out = make_folder(tmp_path / "task"), tmp_path / "out"
+    flags = ["--method", method, "--minutes", 0.001, "--rounds", 1, "--width", 8, "--layers", 1]
+    assert command(folder, *flags, "--option", "objective=valid", "--out", out) == 0
+    curve = json.loads((out / "curve.json").read_text())
+    assert curve["objective"] == "valid" and curve["points"][-1]["seconds"] >= 0.06
+    row = cpenv.evaluate([folder], [out / "weights.npz"], episodes=2, jobs=1).rows[0]
+    assert row.errors == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--method dqn", "unknown method 'dqn'"),
+        ("--method distil --features", "--features goes with --method ppo"),
+        ("--steps 5 --minutes 1", "not both"),
+        ("--minutes nan", "minutes must be a number above 0"),
+        ("--rounds 0", "rounds must be a whole number from 1 up"),
+        ("--option allow_replanning=true", "does not take the option allow_replanning"),
+        ("--option colour=red", "unknown police-control option 'colour'"),
+    ],
+)
+def test_bad_settings_are_named_before_anything_is_written(flags, message, tmp_path, capsys):
+    assert command("police-control", "--out", tmp_path / "out", *flags.split()) == 2
+    assert message in capsys.readouterr().err and not (tmp_path / "out").exists()
+
+
+def test_two_runs_cannot_share_a_folder(tmp_path):
+    with filelock.FileLock(tmp_path / ".lock"), pytest.raises(cpenv.InputError, match="another"):
+        train("paper-example", tmp_path)
+
+
+@pytest.mark.parametrize("world", ["police-control-hard", "rovers-and-martians-hard"])
+def test_the_teacher_gives_the_chances_of_bayes_optimal_on_every_branch(world):
+    env, root = cpenv.parallel_env(world, objective="valid"), Teacher()
+    for seed in range(4):
+        env.reset(seed=seed, options={"task": 100_000})
+        if seed == 0:
+            env.brief("preventer", root)
+        env.brief("preventer", solver := BayesOptimal())
+        teacher = root
+        for *_, infos in list(steps(env, "optimal", "random", seed, task=100_000))[:-1]:
+            info = infos["preventer"]
+            teacher = teacher.after(info["seeker_action"], info["preventer_action"])
+            labels = {c: p for c, p in enumerate(teacher.chance_vector()) if p >= 0}
+            assert labels == pytest.approx(solver.chances(info), abs=1e-6)
+
+
+def test_validation_tasks_are_training_tasks_that_are_not_learned_from():
+    training, validation = split_tasks(cpenv.load_world("police-control"), 200)
+    assert training[0] == 100_000 and training[-1] < validation[0] and len(validation) == 200
+    assert split_tasks(cpenv.load_world("paper-example"), 200) == (range(100_000, 100_001),) * 2
+    finite = SimpleNamespace(distinct_tasks=30, training_tasks=lambda: range(20))
+    assert split_tasks(finite, 200) == (range(16), range(16, 20))
+
+
+def test_no_advantage_reaches_back_over_an_ending():
+    rewards, ended = np.array([[0.0], [1.0], [-1.0]]), np.array([[False], [True], [False]])
+    found = advantages(rewards, ended, np.array([[0.0], [0.5], [0.0], [1.0]]))
+    assert found[:, 0] == pytest.approx([0.99 * 0.5 + 0.99 * 0.9 * 0.5, 0.5, -1 + 0.99])
