@@ -233,7 +233,7 @@ class Planner:
                 "the problem's (:metric ...) so that every action costs 1"
             )
         # LM-cut sees a dead end of the relaxation at once, but a world's rules need not.
-        if search.rules and not self.might_reach(state, goal):
+        if search.rules and state != self.task.initial and not self.might_reach(state, goal):
             return None
         space = search.run(self.game.pack(state), ALL_PLANS, self._game_memory.graph_head_starts)
         return plan_graph(search.task, space, self.actions)

@@ -133,6 +133,8 @@ def call_one(seed, blind, data):
     with pytest.MonkeyPatch.context() as patch:
         if not blind:
             patch.setattr(driver, "_HEAD_START", 0)
+            patch.setattr(driver, "_FIRST_ROWS", 2)
+            patch.setattr(driver, "_CUT_ENTRIES_A_ROW", 1)
         try:
             function(*arguments)
             ANSWERED[name] += 1

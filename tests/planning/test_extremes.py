@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -12,6 +13,7 @@ from cpenv.planning import Planner, centroids
 from cpenv.planning.deadlines import needs
 from cpenv.planning.search.stacked_graphs import offsets
 from cpenv.strips import table
+from cpenv.strips.bound import Bound
 from cpenv.strips.game import IDLE, Task
 from cpenv.strips.lifted import MAX_COST, Condition, Domain, Scenario, Schema, Situation
 
@@ -72,6 +74,29 @@ def test_lm_cut_finds_the_cheapest_plan_with_such_costs():
     choice = [move("at600", "home", MAX_COST), move("at600", "lane"), move("lane", "home")]
     task = task_of([*corridor(600, MAX_COST), *choice], ["at0"], ["home"])
     assert Planner(task).plan(task.initial, task.goals[0]).cost == 600 * MAX_COST + 2
+
+
+@pytest.mark.usefixtures("lm_cut_alone")
+def test_lm_cut_survives_many_improvements_of_each_atom():
+    """Each offer is cheaper than the last, so every atom is queued once for each of them."""
+    goods = [f"good{number}" for number in range(30)]
+    offers = [action(f"offer{number}", [], goods, cost=100 - number) for number in range(60)]
+    task = task_of(offers, [], goods)
+    assert Planner(task).plan(task.initial, task.goals[0]).cost == 41
+
+
+def test_a_worlds_rules_estimate_more_children_than_a_word_has_bits():
+    costs = {f"via{number}": 1 + number * 37 % 11 for number in range(150)}
+    roads = [
+        step for via, cost in costs.items() for step in (move("gate", via), move(via, "home", cost))
+    ]
+    task = task_of(roads, ["gate"], ["home"])
+    literals = task.game.goal(Condition((via,)) for via in costs)
+    exact = Bound([(literal, -1, -1, n) for n, literal in enumerate(literals)], [*costs.values()])
+    graph = Planner(replace(task, bound=lambda *_: exact)).graph(task.initial, task.goals[0])
+    assert set(map(task.game.name, graph.edges(0))) == {
+        f"(go-gate-{via})" for via, cost in costs.items() if cost == 1
+    }
 
 
 def test_a_costly_landmark_is_still_nearer_than_an_unreachable_one():

@@ -38,6 +38,9 @@ def heuristic(request):
         if request.param == "lm-cut":
             patch.setattr(search, "_HEAD_START", 0)
             patch.setattr(search, "_SWEEP", 0)
+            # The arrays then have to grow, and the remembered cuts do not always fit.
+            patch.setattr(search, "_FIRST_ROWS", 2)
+            patch.setattr(search, "_CUT_ENTRIES_A_ROW", 1)
         yield
 
 
@@ -92,7 +95,8 @@ def test_lm_cut_is_admissible_and_sees_relaxed_dead_ends(seed):
         atoms = enumerate(part.atoms["literal"][FIRST_ATOM:].tolist(), FIRST_ATOM)
         state = 1 + sum(1 << atom for atom, literal in atoms if holds(task.initial, [literal]))
         memory = LmCutMemory.of(len(part.atoms), len(part.operators))
-        estimate, _ = lm_cut(part, pack(state, len(part.atoms)), memory)
+        no_cuts = np.empty(0, np.uint32)
+        estimate, *_ = lm_cut(part, pack(state, len(part.atoms)), memory, no_cuts, 0, no_cuts)
         assert (estimate != DEAD_END) == naive.relaxed_solvable(actions, true, goal)
         cost = naive.cost(actions, start, goal)
         assert cost is None or estimate <= cost

@@ -7,13 +7,16 @@ the goal can be reached for free in the delete relaxation.
 A cut here holds every operator that enters the goal zone. The original also walks forward from the
 state, to leave out those that cannot be reached without passing the zone. That walk takes more time
 than the slightly smaller cuts save.
+
+A state begins with those of its parent's cuts that the operator between them is not in, as in
+incremental LM-cut (Pommerening and Helmert 2013). Few rounds are then left to do.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, bit, inner, kernel, unsigned
+from cpenv.core.compiled import Array, bit, inner, kernel, signed, unsigned
 from cpenv.planning.preprocessing.subtask import (
     SOLVED,
     Subtask,
@@ -27,6 +30,8 @@ DEAD_END = 2**62
 """The estimate of a state from which no plan starts. Real costs stay below 2⁵⁵."""
 
 _NO_SUPPORTER = -1
+_HEADER = 2
+"""The entries before a written cut's operators: its cost and its size."""
 _ATOM_BITS = 31
 _LARGEST_HMAX = 2**32 - 1
 """Larger values count as this, so that they fit a key. Any choice of supporters gives true cuts."""
@@ -221,25 +226,68 @@ def _begin(task: Subtask, state: Array, memory: LmCutMemory) -> int:
     return size
 
 
-@kernel
-def lm_cut(task: Subtask, state: Array, memory: LmCutMemory) -> tuple[int, int]:
-    """A lower bound on the cost of a plan from a packed state of atoms, and the work it took.
+@inner
+def _take_cut(memory: LmCutMemory, cut: Array, cost: int, written: Array, length: int) -> int:
+    """Take a cost off a cut's operators, and note the cut if it fits. Returns the new length."""
+    for operator in cut:
+        memory.operators[operator].cost -= cost
+    if length + _HEADER + len(cut) <= len(written):
+        written[length], written[length + 1] = cost, len(cut)
+        for at in range(len(cut)):
+            written[length + _HEADER + at] = cut[at]
+    return length + _HEADER + len(cut)
 
-    The bound is `DEAD_END` if the delete relaxation has no plan. Work is counted in operators
-    looked at.
+
+@inner
+def _inherit_cuts(
+    memory: LmCutMemory, cuts: Array, applied: int, written: Array
+) -> tuple[int, int]:
+    """Take the parent's cuts that lack the applied operator. Returns their cost and length."""
+    estimate = length = at = 0
+    while at < len(cuts):
+        cost, end = signed(cuts[at]), at + _HEADER + cuts[at + 1]
+        cut, is_used = cuts[at + _HEADER : end], False
+        for operator in cut:
+            is_used |= operator == applied
+        if not is_used:
+            estimate, length = estimate + cost, _take_cut(memory, cut, cost, written, length)
+        at = end
+    return estimate, length
+
+
+@kernel
+def lm_cut(
+    task: Subtask, state: Array, memory: LmCutMemory, inherited: Array, applied: int, written: Array
+) -> tuple[int, int, int]:
+    """Find a lower bound on the cost of a plan from a packed state of atoms.
+
+    Args:
+        task: The operators and the goal.
+        state: The state to estimate.
+        memory: Afterwards it holds what the cuts have left of each operator's cost.
+        inherited: The cuts of the state's parent, or none. Each is written as its cost, its size
+            and its operators.
+        applied: The operator that leads from the parent to the state.
+        written: Gets this state's cuts in the same form, as far as it has room.
+
+    Returns:
+        The bound, which is `DEAD_END` if the delete relaxation has no plan; the room that the cuts
+        need; and the work done, in operators looked at.
     """
-    size, estimate, work = _begin(task, state, memory), 0, len(task.operators)
+    size = _begin(task, state, memory)
+    estimate, length = _inherit_cuts(memory, inherited, applied, written)
+    work, first_round = len(task.operators) + len(inherited), True
     while True:
-        work += _update_hmax(task, memory, size, estimate == 0)
+        work += _update_hmax(task, memory, size, first_round)
         if memory.atoms[SOLVED].hmax == DEAD_END:
-            return DEAD_END, work
+            return DEAD_END, length, work
         if memory.atoms[SOLVED].hmax == 0 or work > _MOST_WORK:
-            return estimate, work
+            return estimate, length, work
         cut_size, cut_work = _find_cut(task, memory)
-        least = DEAD_END
-        for operator in memory.cut[:cut_size]:
+        cut, least = memory.cut[:cut_size], DEAD_END
+        for operator in cut:
             least = min(least, memory.operators[operator].cost)
-        estimate, work, size = estimate + least, work + cut_work, 0
-        for operator in memory.cut[:cut_size]:
-            memory.operators[operator].cost -= least
+        length = _take_cut(memory, cut, least, written, length)
+        estimate, work, size, first_round = estimate + least, work + cut_work, 0, False
+        for operator in cut:
             size = _relax(task, memory, size, operator)

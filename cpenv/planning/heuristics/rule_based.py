@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import ONE, Array, inner, kernel, signed, trailing_zeros
+from cpenv.core.compiled import ONE, Array, inner, kernel, signed, trailing_zeros, unsigned
 from cpenv.core.errors import InputError
 from cpenv.planning.preprocessing.subtask import FIRST_ATOM, TRUE, Subtask
 from cpenv.strips.bound import NO_CONDITION, Bound
@@ -12,6 +12,7 @@ from cpenv.strips.checks import checked_array, checked_instance
 from cpenv.strips.lifted import MAX_COST
 from cpenv.strips.table import MOST_ENTRIES
 
+STATES_AT_ONCE = 64
 _END = -1
 """Ends a linked list."""
 
@@ -24,7 +25,19 @@ _RULE = np.dtype(
     ],
     align=True,
 )
-_CONCLUSION = np.dtype([("weight", np.int64), ("derived", np.bool_)], align=True)
+_WAITING_RULE = np.dtype(
+    [
+        ("states", np.uint64),  # Those in which its atom holds.
+        ("first", np.uint32),
+        ("second", np.uint32),
+        ("head", np.uint32),
+    ],
+    align=True,
+)
+_CONCLUSION = np.dtype(
+    [("weight", np.int64), ("states", np.uint64)],  # The states in which it has been derived.
+    align=True,
+)
 
 
 class RuleIndex(NamedTuple):
@@ -35,17 +48,23 @@ class RuleIndex(NamedTuple):
     rules: Array
     conclusions: Array
     """The last one is always derived, and stands for no condition."""
+    weighted: Array
+    """The conclusions whose weight is not 0."""
     waiting: Array
-    """The rules whose atom holds, and which have not fired."""
+    """The rules that may still derive something new in one of the states."""
+    estimates: Array
+    """The result for each of the states."""
 
     @classmethod
-    def empty(cls, atoms: int, rules: int, conclusions: int) -> "RuleIndex":
-        """Arrays for these numbers of each, not yet filled."""
+    def empty(cls, atoms: int, rules: int, weights: Array) -> "RuleIndex":
+        """Arrays for some atoms, rules and weights of conclusions, not yet filled."""
         return cls(
             np.empty(atoms, np.int32),
             np.empty(rules, _RULE),
-            np.empty(conclusions + 1, _CONCLUSION),
-            np.empty(rules, np.uint32),
+            np.empty(len(weights) + 1, _CONCLUSION),
+            weights.nonzero()[0].astype(np.uint32),
+            np.empty(rules, _WAITING_RULE),
+            np.empty(STATES_AT_ONCE, np.int64),
         )
 
 
@@ -56,7 +75,7 @@ def index_rules(bound: Bound, task: Subtask, facts: int) -> RuleIndex:
     weights = checked_array("a bound's weights", bound.weights, np.int64)
     if rules.shape[1] != 4 or max(len(rules), len(weights)) > MOST_ENTRIES:
         raise InputError(f"a bound's rules must be rows of four numbers, at most {MOST_ENTRIES:,}")
-    index = RuleIndex.empty(len(task.atoms), len(rules), len(weights))
+    index = RuleIndex.empty(len(task.atoms), len(rules), weights)
     if not _file_rules(rules, weights, task.atoms, np.zeros(2 * facts, np.uint32), index):
         raise InputError(
             "a bound's rules must name literals of the game and conclusions that have a weight, "
@@ -82,7 +101,7 @@ def _file_rules(
         if not 0 <= weights[conclusion] <= MAX_COST:
             return False
         index.conclusions[conclusion].weight = weights[conclusion]
-    index.conclusions[always].derived = True
+    index.conclusions[always].states = ~np.uint64(0)
     for number in range(len(rules)):
         literal, first, second, head = rules[number]
         if min(literal, first, second) < NO_CONDITION or head < 0:
@@ -101,38 +120,51 @@ def _file_rules(
 
 
 @inner
-def _gather_rules(index: RuleIndex, state: Array) -> int:
-    """List in `waiting` the rules whose atom holds. Returns their number."""
+def _gather_rules(index: RuleIndex, states: Array) -> int:
+    """List in `waiting` the rules whose atom holds in any of some states. Returns their number."""
     size = 0
-    for word in range(len(state)):
-        atoms = state[word]
+    for word in range(states.shape[1]):
+        atoms = np.uint64(0)
+        for state in range(len(states)):
+            atoms |= states[state, word]
         while atoms:
-            rule = index.first_rule[64 * word + signed(trailing_zeros(atoms))]
+            place = np.uint64(trailing_zeros(atoms))
             atoms &= atoms - ONE
-            while rule != _END:
-                index.waiting[size] = rule
-                size += 1
-                rule = index.rules[rule].next
+            holding = np.uint64(0)
+            for state in range(len(states)):
+                holding |= (states[state, word] >> place & ONE) << np.uint64(state)
+            following = index.first_rule[64 * word + signed(place)]
+            while following != _END:
+                rule, entry = index.rules[unsigned(following)], index.waiting[unsigned(size)]
+                entry.first, entry.second, entry.head = rule.first, rule.second, rule.head
+                entry.states, following, size = holding, rule.next, size + 1
     return size
 
 
 @inner
-def rule_based_estimate(index: RuleIndex, state: Array) -> int:
-    """The summed weights of the conclusions that the rules derive in a packed state of atoms."""
+def estimate_by_rules(index: RuleIndex, states: Array) -> None:
+    """Put in `index.estimates` the summed weights of what the rules derive in each of some states.
+
+    The children of one node differ in few atoms, so they are evaluated together: each set of states
+    is one word, with a bit for each state. The rules are applied in passes until none fires.
+    """
     conclusions, waiting = index.conclusions, index.waiting
     for conclusion in range(len(conclusions) - 1):
-        conclusions[conclusion].derived = False
-    size = _gather_rules(index, state)
-    estimate, before = 0, size + 1
-    while size < before:
-        before, size = size, 0
+        conclusions[conclusion].states = 0
+    size, fired = _gather_rules(index, states), ONE
+    while fired:
+        before, size, fired = size, 0, np.uint64(0)
         for at in range(before):
-            rule = index.rules[waiting[at]]
+            rule = waiting[at]
             head = conclusions[rule.head]
-            # Arithmetic in place of branches, since whether a rule fires cannot be predicted.
-            fires = conclusions[rule.first].derived & conclusions[rule.second].derived
-            estimate += head.weight * (fires > head.derived)
-            head.derived |= fires
-            waiting[size] = waiting[at]
-            size += not fires
-    return estimate
+            firing = rule.states & conclusions[rule.first].states & conclusions[rule.second].states
+            fired |= firing & ~head.states
+            head.states |= firing
+            waiting[unsigned(size)] = rule
+            size += (rule.states & ~head.states) != 0
+    for state in range(len(states)):
+        estimate = 0
+        for conclusion in index.weighted:
+            record = conclusions[conclusion]
+            estimate += record.weight * signed(record.states >> np.uint64(state) & ONE)
+        index.estimates[state] = estimate

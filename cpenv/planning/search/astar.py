@@ -1,31 +1,22 @@
 """The compiled loop of A*. It stops when asked to, or for more room, and can then go on."""
 
-import numpy as np
-
 from cpenv.core.compiled import (
-    ONE,
     Array,
     bit,
-    clear_bit,
     inner,
     kernel,
-    set_bit,
     signed,
-    trailing_zeros,
-    unsigned,
 )
 from cpenv.planning.heuristics.lm_cut import DEAD_END, LmCutMemory, lm_cut
-from cpenv.planning.heuristics.rule_based import RuleIndex, rule_based_estimate
+from cpenv.planning.heuristics.rule_based import STATES_AT_ONCE, RuleIndex, estimate_by_rules
 from cpenv.planning.preprocessing.subtask import (
     Subtask,
-    adds,
-    deletes,
     preconditions,
     translate_state,
-    triggered,
 )
 from cpenv.planning.search.priority_queue import pop, push
 from cpenv.planning.search.search_space import GOAL_EDGE, NO_NODE, SearchSpace
+from cpenv.planning.search.successors import applies, find_node, list_applicable, successor
 
 BLIND, LM_CUT, RULES = range(3)
 """Heuristics."""
@@ -61,29 +52,6 @@ def _begin(task: Subtask, space: SearchSpace, initial: Array) -> None:
 
 
 @inner
-def _applies(task: Subtask, operator: int, state: Array) -> bool:
-    for atom in preconditions(task, operator):
-        if not bit(state, signed(atom)):
-            return False
-    return True
-
-
-@inner
-def _list_applicable(task: Subtask, state: Array, applicable: Array) -> tuple[int, int]:
-    """List the operators that apply in a state. Returns their number, and how many were tested."""
-    size = tested = 0
-    for word in range(len(state)):
-        atoms = state[word]
-        while atoms:
-            for operator in triggered(task, 64 * word + signed(trailing_zeros(atoms))):
-                applicable[size] = operator
-                size += _applies(task, signed(operator), state)
-                tested += 1
-            atoms &= atoms - ONE
-    return size, tested
-
-
-@inner
 def _has_room(space: SearchSpace, successors: int, wanted: int) -> bool:
     progress = space.progress[0]
     if wanted == ALL_PLANS and progress.edges + successors >= len(space.edges):
@@ -112,41 +80,6 @@ def _credit_goal_atoms(task: Subtask, space: SearchSpace, node: int) -> bool:
 
 
 @inner
-def _find_node(space: SearchSpace, node: int) -> int:
-    """The earlier node with the same state as a node. If there is none, file it and return it."""
-    states, code, last_slot = space.states, space.nodes[node].hash, unsigned(len(space.slots) - 1)
-    slot = unsigned(code) & last_slot
-    while space.slots[slot] != NO_NODE:
-        other = unsigned(space.slots[slot])
-        if space.nodes[other].hash == code:
-            difference = np.uint64(0)
-            for word in range(states.shape[1]):
-                difference |= states[other, word] ^ states[node, word]
-            if not difference:
-                return signed(other)
-        slot = unsigned(slot + 1) & last_slot
-    space.slots[slot] = node
-    return node
-
-
-@inner
-def _successor(task: Subtask, space: SearchSpace, node: int, operator: int) -> int:
-    """The node of the state after an operator: the next free one if that state is new."""
-    fresh = space.progress[0].nodes
-    state, code = space.states[fresh], space.nodes[node].hash
-    for word in range(len(state)):
-        state[word] = space.states[node, word]
-    for atom in deletes(task, operator):
-        code ^= task.atoms[atom].code * np.uint64(bit(state, signed(atom)))
-        clear_bit(state, signed(atom))
-    for atom in adds(task, operator):
-        code ^= task.atoms[atom].code * np.uint64(not bit(state, signed(atom)))
-        set_bit(state, signed(atom))
-    space.nodes[fresh].hash = code
-    return _find_node(space, fresh)
-
-
-@inner
 def _reach(space: SearchSpace, node: int, operator: int, child: int, g: int, wanted: int) -> None:
     """Take in a path of cost g to a child, and open the child if that is its cheapest so far."""
     record = space.nodes[child]
@@ -157,6 +90,40 @@ def _reach(space: SearchSpace, node: int, operator: int, child: int, g: int, wan
     if g < record.g:
         record.g, record.parent, record.operator, record.closed = g, node, operator, False
         _open(space, child)
+
+
+@inner
+def _evaluate(task: Subtask, space: SearchSpace, memory: LmCutMemory, node: int) -> tuple[int, int]:
+    """Raise a node's h to its LM-cut value. Returns that value, and the work done.
+
+    It begins with the parent's cuts if those are still in `space.cuts`, and adds its own there.
+    """
+    record, progress = space.nodes[node], space.progress[0]
+    first = length = 0
+    if node and space.nodes[record.parent].cuts >= progress.cuts_forgotten:
+        first = space.nodes[record.parent].cuts - progress.cuts_forgotten
+        length = signed(space.nodes[record.parent].cuts_length)
+    inherited, room = space.cuts[first : first + length], space.cuts[progress.cuts_written :]
+    applied = signed(record.operator)
+    estimate, length, work = lm_cut(task, space.states[node], memory, inherited, applied, room)
+    record.h, record.evaluated = max(record.h, estimate), True
+    record.cuts, record.cuts_length = progress.cuts_forgotten + progress.cuts_written, length
+    progress.cuts_written += length
+    if length > len(room):  # They did not fit. All cuts so far are forgotten, with these.
+        progress.cuts_forgotten += progress.cuts_written
+        progress.cuts_written = 0
+    return estimate, _OPERATOR_WORK * work
+
+
+@inner
+def _evaluate_by_rules(space: SearchSpace, rules: RuleIndex, first_new: int) -> None:
+    """Set the h of every node from `first_new` on."""
+    size = space.progress[0].nodes
+    for first in range(first_new, size, STATES_AT_ONCE):
+        end = min(first + STATES_AT_ONCE, size)
+        estimate_by_rules(rules, space.states[first:end])
+        for node in range(first, end):
+            space.nodes[node].h = rules.estimates[node - first]
 
 
 @inner
@@ -171,22 +138,26 @@ def _expand(
     heuristic: int,
     wanted: int,
 ) -> None:
-    """Generate a node's children by the first `successors` operators in `space.applicable`.
+    """Generate a node's children by the first `successors` operators in `space.successors`.
 
     `estimate` is the node's LM-cut value if `cuts` still holds that evaluation, and otherwise 0.
     A child keeps every cut that the operator is not in. So its cost to the goal is at least the
     estimate less what the cuts took from the operator's cost.
     """
     parent, progress = space.nodes[node], space.progress[0]
+    first_new = progress.nodes
     for at in range(successors):
-        operator = signed(space.applicable[at])
-        cost, number = task.operators[operator].cost, _successor(task, space, node, operator)
-        child = space.nodes[number]
-        if number == progress.nodes:
+        step = space.successors[at]
+        step.child = successor(task, space, node, signed(step.operator))
+        if step.child == progress.nodes:
             progress.nodes += 1
+            child = space.nodes[step.child]
             child.g, child.h, child.evaluated = DEAD_END, 0, False
-            if heuristic == RULES:
-                child.h = rule_based_estimate(rules, space.states[number])
+    if heuristic == RULES:
+        _evaluate_by_rules(space, rules, first_new)
+    for at in range(successors):
+        operator, number = signed(space.successors[at].operator), signed(space.successors[at].child)
+        cost, child = task.operators[operator].cost, space.nodes[number]
         if heuristic == LM_CUT:
             by_cuts = estimate - (cost - cuts.operators[operator].cost) if estimate else 0
             child.h = max(child.h, parent.h - cost, by_cuts)
@@ -225,11 +196,11 @@ def astar(
         `DONE`, `PAUSED` or `FULL`, and the work done.
     """
     progress, goal, work = space.progress[0], len(task.operators) - 1, 0
-    successor_work = _SUCCESSOR_WORK + space.states.shape[1] + len(rules.rules) // 2
+    successor_work = _SUCCESSOR_WORK + space.states.shape[1] + len(rules.rules) // 4
     if progress.nodes == 0:
         _begin(task, space, initial)
     for node in range(progress.hashed, progress.nodes):
-        _find_node(space, node)
+        find_node(space, node)
     while progress.queued and space.open_list[0].priority <= progress.best:
         progress.hashed = progress.nodes
         if work >= allowance:
@@ -238,12 +209,11 @@ def astar(
         record, state = space.nodes[node], space.states[node]
         estimate = successors = 0
         if heuristic == LM_CUT and not record.evaluated and f == record.g + record.h:
-            estimate, operators_seen = lm_cut(task, state, cuts)
-            record.h, record.evaluated = max(record.h, estimate), True
-            work += _OPERATOR_WORK * operators_seen
+            estimate, estimate_work = _evaluate(task, space, cuts, node)
+            work += estimate_work
         is_due = not record.closed and f == record.g + record.h
         if is_due:
-            successors, tested = _list_applicable(task, state, space.applicable)
+            successors, tested = list_applicable(task, state, space.successors)
             work += 2 * tested + successors * successor_work
             if not _has_room(space, successors, wanted):
                 return FULL, work
@@ -258,7 +228,7 @@ def astar(
         if wanted == EACH_ATOM:
             if _credit_goal_atoms(task, space, node):
                 break
-        elif _applies(task, goal, state):
+        elif applies(task, goal, state):
             progress.best, space.found[0] = record.g, node
             if wanted == ONE_PLAN:
                 break

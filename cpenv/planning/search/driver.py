@@ -8,6 +8,8 @@ time, so that the same question always gets the same plan.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cpenv.core.compiled import Array
 from cpenv.core.limits import Limits
 from cpenv.planning.heuristics.h2 import proves_unsolvable
@@ -28,8 +30,9 @@ from cpenv.planning.search.search_space import MOST_NODES, SearchSpace
 from cpenv.strips.budget import Budget
 
 _NO_CUTS = LmCutMemory.of(0, 0)
-_NO_RULES = RuleIndex.empty(0, 0, 0)
+_NO_RULES = RuleIndex.empty(0, 0, np.zeros(0))
 _FIRST_ROWS = 1024
+_CUT_ENTRIES_A_ROW = 16
 _FIRST_WORDS = 2**17
 """The most room for states that a search begins with."""
 
@@ -83,7 +86,8 @@ class _Run:
         rows = min(_FIRST_ROWS, 1 << (_FIRST_WORDS // words).bit_length())
         edges = 2 * rows if wanted == ALL_PLANS else 0
         goals = search.goal_atoms if wanted == EACH_ATOM else 1
-        self.space = SearchSpace.empty(rows, words, edges, operators, goals)
+        cuts = _CUT_ENTRIES_A_ROW * rows if heuristic == LM_CUT else 0
+        self.space = SearchSpace.empty(rows, words, edges, cuts, operators, goals)
         self.is_out_of_room = self._is_full = False
         self.last_work = 0
         """What its last turn took. One long estimate can make that far more than was asked."""
