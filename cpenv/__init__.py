@@ -6,6 +6,11 @@ Importing this package registers the environments. Everything else loads on firs
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from cpenv.core.interrupts import exit_on_early_interrupt
+
+exit_on_early_interrupt()  # The imports below take long enough for a Ctrl-C to land in them.
+# ruff: noqa: E402
+
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.former_paths import keep_former_paths
 from cpenv.core.limits import Limits

@@ -40,14 +40,16 @@ class Dice:
 
     def between(self, low: int, high: int) -> int:
         """A whole number from `low` to `high`, both included."""
-        return low + self.below(high - low + 1)
+        return low + int(self._uniform() * (high - low + 1))
 
     def choice(self, items: Sequence[_Item]) -> _Item:
         """One of the items, each with the same chance."""
-        return items[self.below(len(items))]
+        return items[int(self._uniform() * len(items))]
 
     def sample(self, items: Sequence[_Item], count: int) -> list[_Item]:
         """`count` of the items, without repeats and in random order."""
+        if count == 1:
+            return [items[int(self._uniform() * len(items))]]
         pool, size, uniform = list(items), len(items), self._uniform
         for at in range(count):
             other = at + int(uniform() * (size - at))

@@ -70,7 +70,7 @@ class BatchDriver:
         copies: int,
         tasks: Tasks | None,
         mode: AutoresetMode,
-        threads: int,
+        threads: int | None,
     ) -> None:
         world, self._agents, self._mode = single.world, agents, mode
         size = world.distinct_tasks or DEFAULT_POOL_SIZE

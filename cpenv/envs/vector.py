@@ -45,7 +45,8 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         world: A name or an id, the path of a task folder, a scenario, or a world.
         tasks: The task numbers to draw from. The default is the first 1,024 training tasks.
         autoreset_mode: When a copy whose episode has ended begins the next, as in Gymnasium.
-        threads: How many threads share the copies. The results do not depend on it.
+        threads: How many threads share the copies. The results do not depend on it. The default
+            is one for every 512 copies, up to the number of cores and at most 8.
         **arguments: `objective`, `max_cycles`, `features`, `flat_infos`, `limits` and the world's
             own options, as for `parallel_env`.
 
@@ -61,7 +62,7 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         *,
         tasks: Tasks | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        threads: int = 1,
+        threads: int | None = None,
         **arguments: Any,
     ) -> None:
         self.num_envs = copies = whole_number("num_envs", num_envs, 1)
@@ -136,7 +137,7 @@ def make_vector_env(
     num_envs: int,
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     *,
-    threads: int = 1,
+    threads: int | None = None,
     max_episode_steps: int | None = None,
     **arguments: Any,
 ) -> BatchedEnv | MaskedSyncVectorEnv:
@@ -151,7 +152,7 @@ def make_vector_env(
     if all(arguments.get(key, value) in (value, None) for key, value in _BATCHED.items()):
         others = {key: value for key, value in arguments.items() if key not in _BATCHED}
         return BatchedEnv(num_envs, autoreset_mode=autoreset_mode, threads=threads, **others)
-    if threads != 1:
+    if threads not in (None, 1):
         raise InputError(
             "threads is for the batched kernel, which plays the preventer against the optimal "
             "seeker under the default rules; cpenv.vector_parallel_env batches both agents"

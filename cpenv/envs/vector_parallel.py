@@ -33,7 +33,8 @@ class VectorParallelEnv:
         tasks: The task numbers to draw from. The default is the first 1,024 training tasks.
         autoreset_mode: As in Gymnasium. By default, the step after an episode's last one ignores
             that copy's commands and returns the start of its next episode, with no reward.
-        threads: How many threads share the copies. The results do not depend on it.
+        threads: How many threads share the copies. The results do not depend on it. The default
+            is one for every 512 copies, up to the number of cores and at most 8.
         **arguments: `objective`, `allow_replanning`, `max_cycles`, `flat_infos`, `limits` and the
             world's own options, as for `parallel_env`.
 
@@ -49,7 +50,7 @@ class VectorParallelEnv:
         *,
         tasks: Tasks | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        threads: int = 1,
+        threads: int | None = None,
         **arguments: Any,
     ) -> None:
         for name in ("features", "pad", "render_mode"):

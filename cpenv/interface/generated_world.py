@@ -2,10 +2,12 @@
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
 
 from cpenv.core.assets import ASSETS
 from cpenv.core.chance import Dice
@@ -13,10 +15,11 @@ from cpenv.core.errors import InputError, LimitError, unknown, whole_number
 from cpenv.core.limits import Limits
 from cpenv.interface.encoding import FactEncoding
 from cpenv.interface.world import World
+from cpenv.strips.bound import Bound
 from cpenv.strips.game import Commands, Game, Task
 from cpenv.strips.lifted import Atom, Condition, Situation
 from cpenv.strips.pddl import load_domain
-from cpenv.strips.state import AGENTS
+from cpenv.strips.state import AGENTS, Goal
 
 _Options = TypeVar("_Options")
 
@@ -38,6 +41,8 @@ class GeneratedWorld(World, Generic[_Options]):
     option_type: ClassVar[type[Any]]
     """A dataclass whose fields are the world's options, each with a number as its default."""
     relaxation_decides = True
+    bound: Callable[[Game, Goal], Bound] | None = None
+    """Gives an admissible heuristic for a goal, where the world has a better one than LM-cut."""
 
     def __init__(self, limits: Limits, **options: Any) -> None:
         self.options: _Options = _parse_options(self.name, self.option_type, options)
@@ -130,9 +135,12 @@ class GeneratedWorld(World, Generic[_Options]):
 
     def task(self, number: int) -> Task:
         atoms, goals = self.generate(Dice(f"{self.id}:{whole_number('task', number)}"))
-        game = self.game
-        initial = game.common_start | game.state(atoms)
-        return Task(game, initial, tuple(game.goal(map(Condition, goal)) for goal in goals))
+        game, number_of = self.game, self.game.fact_number
+        true = np.zeros(len(game.facts), np.bool_)
+        true[[number_of[atom] for atom in atoms]] = True
+        initial = game.common_start | int.from_bytes(np.packbits(true, bitorder="little"), "little")
+        literals = [tuple({2 * number_of[atom]: None for atom in goal}) for goal in goals]
+        return Task(game, initial, tuple(literals), self.bound)
 
 
 def _parse_options(world: str, kind: type[Any], given: Mapping[str, Any]) -> Any:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.core.errors import LimitError, whole_number
+from cpenv.core.errors import LimitError
 from cpenv.features.action_features import ACTION_FEATURES, Seen, Tracking, write_features
 from cpenv.planning.heuristics.relaxed_goal import RelaxationMemory
 from cpenv.planning.planner import BOTH
+from cpenv.simulation.action_index import triggers_of
 from cpenv.simulation.batch_kernel import COPY, BatchArrays, Settings, Shown, step_copies
 from cpenv.simulation.endings import (
     REACHED,
@@ -23,15 +24,15 @@ from cpenv.simulation.endings import (
 )
 from cpenv.simulation.joint_step import without_names
 from cpenv.simulation.lost_goal import LostGoalTest
+from cpenv.simulation.memory import ArraySupply
 from cpenv.simulation.pool import Contents
 from cpenv.simulation.pool_building import task_pool
 from cpenv.simulation.rules import Rules
-from cpenv.simulation.threads import run_together
+from cpenv.simulation.threads import run_together, thread_count
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.strips.table import unpack
 
 _KEPT_TESTS = 2048
-_MOST_THREADS = 256
 
 
 def check_batch_size(rules: Rules, copies: int, bytes_a_copy: int) -> None:
@@ -55,7 +56,8 @@ class Batch:
             default rules only. If not, the caller gives both agents' commands.
         features: Whether to append the planning features to the preventer's observation. They
             need the `optimal` seeker.
-        threads: How many threads share the copies. The results do not depend on it.
+        threads: How many threads share the copies. The results do not depend on it. None
+            chooses by the cores and the copies.
 
     Raises:
         LimitError: If the copies would not fit into the memory limit.
@@ -69,11 +71,11 @@ class Batch:
         *,
         seeker_is_optimal: bool,
         features: bool,
-        threads: int,
+        threads: int | None,
     ) -> None:
         world, game = rules.world, rules.world.game
         self.rules, self._numbers = rules, numbers
-        threads = min(whole_number("threads", threads, 1), copies, _MOST_THREADS)
+        threads = thread_count(threads, copies)
         self._public = public = world.encoding.high.size
         marks = 0 if seeker_is_optimal else math.prod(world.encoding.mark_shape)
         seekers = 0 if seeker_is_optimal else len(game.commands[SEEKER])
@@ -82,8 +84,10 @@ class Batch:
         # Beside ours stand the arrays that a step returns, and the bounds of the batched spaces.
         cells = (public + 4 * floats + (public + marks) * bool(marks)) * 6
         check_batch_size(rules, copies, cells + 16 * (seekers + preventers) + 2 * COPY.itemsize)
-        judges_goals = rules.allow_replanning or rules.endings.needs_lasting_block
-        contents = Contents(plans=seeker_is_optimal, features=features, actions=judges_goals)
+        seeker_actions = rules.endings.needs_lasting_block or not seeker_is_optimal
+        contents = Contents(
+            plans=seeker_is_optimal, features=features, seeker_actions=seeker_actions
+        )
         self.pool = pool = task_pool(world, numbers, contents, rules.limits)
         words = pool.tasks.states.shape[1]
         self.arrays = BatchArrays(
@@ -95,16 +99,30 @@ class Batch:
             preventer_masks=np.zeros((copies, preventers), np.int8),
             preventer_actions=np.zeros((copies, preventers), np.int32),
         )
+        triggers = triggers_of(game)
         self._settings = Settings(
             seeker_is_optimal=seeker_is_optimal,
             relaxation_decides=bool(world.relaxation_decides),
-            command_of=np.array(game.command_of, np.int64),
             roots=pool.roots,
         )
-        constants = (rules.world_arrays, rules.endings, self._settings, pool.tasks, pool.graph)
+        constants = (
+            triggers,
+            world.encoding.cells,
+            rules.endings,
+            self._settings,
+            pool.tasks,
+            pool.graph,
+        )
         self._constants = without_names(constants)
-        most_actions = int(np.diff(pool.tasks.first_action[::2]).max())
+        most_actions = max(np.diff(pool.tasks.first_action).max(), len(triggers.shared.actions))
         self._memories = [tuple(RelaxationMemory.of(words, most_actions)) for _ in range(threads)]
+        self._supplies = [
+            ArraySupply((copies, (public + marks) * bool(marks)), np.uint8),
+            ArraySupply((copies, seekers), np.int8),
+            ArraySupply((copies, public), np.uint8),
+            ArraySupply((copies, preventers), np.int8),
+        ]
+        """One for each field of `Shown`."""
         self._all_rows = np.arange(copies)
         self._tracking = pool.features and Tracking.of(pool.features, copies)
         self._features = np.zeros((copies, floats), np.float32)
@@ -113,7 +131,7 @@ class Batch:
     def __deepcopy__(self, memo: dict[int, Any]) -> "Batch":
         """A copy shares the pool, which never changes and may be large."""
         twin = copy.copy(self)
-        for name in ("arrays", "_memories", "_tracking", "_features", "_tests"):
+        for name in ("arrays", "_memories", "_tracking", "_features", "_tests", "_supplies"):
             setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
         return twin
 
@@ -149,14 +167,7 @@ class Batch:
         )
 
     def _new_arrays(self) -> Shown:
-        arrays = self.arrays
-        copies, whole = arrays.observations.shape
-        return Shown(
-            seeker_observations=np.empty((copies, whole * (whole > self._public)), np.uint8),
-            seeker_masks=np.empty_like(arrays.seeker_masks),
-            preventer_observations=np.empty((copies, self._public), np.uint8),
-            preventer_masks=np.empty_like(arrays.preventer_masks),
-        )
+        return Shown._make(supply.take() for supply in self._supplies)
 
     def _run(self, rows: Array, seeker: Array, preventer: Array, shown: Shown) -> None:
         step = partial(step_copies, self._constants, tuple(self.arrays))

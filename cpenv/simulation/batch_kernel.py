@@ -6,21 +6,27 @@ import numpy as np
 
 from cpenv.core.chance import GOAL, NEXT_EPISODE, PLAN, TASK, draw
 from cpenv.core.compiled import Array, inner, kernel, signed
-from cpenv.planning.heuristics.relaxed_goal import RelaxationMemory, relaxation_reaches
+from cpenv.planning.heuristics.relaxed_goal import RelaxationMemory
 from cpenv.planning.search.plan_graph import PlanGraph, pick_edge
+from cpenv.simulation.action_index import (
+    PREVENTER_SIDE,
+    SEEKER_SIDE,
+    TaskFiles,
+    Triggers,
+    find_legal_commands,
+    goal_is_in_reach,
+)
 from cpenv.simulation.endings import REACHED, RUNNING, EndingRules, ending, may_be_dead_end
 from cpenv.simulation.joint_step import (
     ILLEGAL,
     INTERFERED,
-    WorldArrays,
     ground_action,
     joint_step,
-    named_world,
 )
+from cpenv.simulation.memory import copy_start, prefetch
 from cpenv.simulation.pool import ANY_GOAL, TaskArrays
 from cpenv.strips.state import NO_ACTION, NO_OP
-from cpenv.strips.successor_generator import match
-from cpenv.strips.table import applicable
+from cpenv.strips.table import ActionTable, applicable
 
 COPY = np.dtype(
     [
@@ -29,6 +35,10 @@ COPY = np.dtype(
         ("task", np.int64),  # Its index in the pool.
         ("goal", np.int64),  # The true goal's number among all goals of the pool.
         ("node", np.int64),  # Where the `optimal` seeker is in the pool's plan graph.
+        ("edge", np.int64),  # The first edge of that node,
+        ("end_edge", np.int64),  # and the one after its last.
+        ("first_literal", np.int64),  # The true goal's literals begin here in the pool,
+        ("end_literal", np.int64),  # and end here.
         ("steps", np.int64),
         ("ending", np.int64),  # An index into `OUTCOMES`.
         ("flags", np.int64),  # Those of the last step.
@@ -45,6 +55,8 @@ COPY = np.dtype(
 _Copy = Any
 """One record of the type `COPY`."""
 
+_ROWS_AHEAD, _CACHE_LINE = 4, 64
+_SEEKER_ALONE, _BOTH_AGENTS = 1, 2
 _ending, _may_be_dead_end = inner(ending), inner(may_be_dead_end)
 
 
@@ -54,8 +66,6 @@ class Settings(NamedTuple):
     seeker_is_optimal: bool
     """If not, the caller gives the seeker's commands."""
     relaxation_decides: bool
-    command_of: Array
-    """For each ground action, its command."""
     roots: Array
     """For each goal of the pool, the node at which its plans begin."""
 
@@ -84,14 +94,38 @@ class Shown(NamedTuple):
 
 
 @inner
-def _fill(target: Array, source: Array) -> None:
-    """Copy the start of `source` over all of `target`."""
-    for at in range(len(target)):
-        target[at] = source[at]
+def _files(triggers: Triggers, tasks: TaskArrays, copy: _Copy) -> TaskFiles:
+    if len(triggers.shared.start):
+        return triggers.shared
+    return TaskFiles(tasks.file_starts[copy.task], tasks.actions[tasks.first_action[copy.task] :])
 
 
 @inner
-def _begin_episode(settings: Settings, tasks: TaskArrays, batch: BatchArrays, row: int) -> None:
+def _prefetch_step(settings: Settings, tasks: TaskArrays, graph: PlanGraph, copy: _Copy) -> None:
+    """Start to load what a copy's next step will read of the pool, which is too large to cache."""
+    if copy.ending != RUNNING:
+        task = draw(draw(copy.key, signed(NEXT_EPISODE)), signed(TASK)) % len(tasks.states)
+        prefetch(tasks.states, task * tasks.states.shape[1])
+        for cell in range(0, min(tasks.observations.shape[1], 512), _CACHE_LINE):
+            prefetch(tasks.observations, task * tasks.observations.shape[1] + cell)
+        return
+    prefetch(tasks.literals, copy.first_literal)
+    if settings.seeker_is_optimal:
+        prefetch(graph.action, copy.edge)
+        prefetch(graph.child, copy.edge)
+        prefetch(graph.plans, copy.node)
+        prefetch(graph.start, copy.node)
+
+
+@inner
+def _enter_node(graph: PlanGraph, copy: _Copy, node: int) -> None:
+    copy.node, copy.edge, copy.end_edge = node, graph.start[node], graph.start[node + 1]
+
+
+@inner
+def _begin_episode(
+    settings: Settings, tasks: TaskArrays, graph: PlanGraph, batch: BatchArrays, row: int
+) -> None:
     copy = batch.copies[row]
     copy.key = key = draw(copy.key, signed(NEXT_EPISODE))
     copy.task = task = draw(key, signed(TASK)) % len(tasks.states)
@@ -99,24 +133,27 @@ def _begin_episode(settings: Settings, tasks: TaskArrays, batch: BatchArrays, ro
     if goal == ANY_GOAL:
         goal = draw(key, signed(GOAL)) % (tasks.first_goal[task + 1] - tasks.first_goal[task])
     copy.goal = tasks.first_goal[task] + goal
+    copy.first_literal, copy.end_literal = (
+        tasks.first_literal[copy.goal],
+        tasks.first_literal[copy.goal + 1],
+    )
     copy.steps = copy.flags = 0
     copy.seeker_command = copy.preventer_command = NO_OP
     copy.ending, copy.valid, copy.needs_search = RUNNING, False, False
     public = tasks.observations.shape[1]
-    _fill(batch.states[row], tasks.states[task])
-    _fill(batch.observations[row, :public], tasks.observations[task])
+    copy_start(batch.states[row], tasks.states[task])
+    copy_start(batch.observations[row, :public], tasks.observations[task])
     if settings.seeker_is_optimal:
-        copy.node, copy.plan_key = settings.roots[copy.goal], draw(key, signed(PLAN))
+        copy.plan_key = draw(key, signed(PLAN))
+        _enter_node(graph, copy, settings.roots[copy.goal])
     else:
-        _fill(batch.observations[row, public:], tasks.marks[copy.goal])
+        copy_start(batch.observations[row, public:], tasks.marks[copy.goal])
 
 
 @inner
-def _optimal_action(
-    world: WorldArrays, settings: Settings, graph: PlanGraph, copy: _Copy, state: Array
-) -> int:
+def _optimal_action(triggers: Triggers, graph: PlanGraph, copy: _Copy, state: Array) -> int:
     """Move the seeker on along its plan. Returns its ground action, `NO_ACTION` or `ILLEGAL`."""
-    edge, end = signed(graph.start[copy.node]), signed(graph.start[copy.node + 1])
+    edge, end = copy.edge, copy.end_edge
     if edge == end:
         copy.seeker_command = NO_OP
         return signed(NO_ACTION)
@@ -124,32 +161,34 @@ def _optimal_action(
         drawn = draw(copy.plan_key, copy.steps)
         edge = pick_edge(graph.start, graph.child, graph.plans, copy.node, drawn)
     action = signed(graph.action[edge])
-    copy.node, copy.seeker_command = graph.child[edge], settings.command_of[action]
-    return action if applicable(world.table, action, state) else signed(ILLEGAL)
+    copy.seeker_command = triggers.summaries[action].command
+    _enter_node(graph, copy, graph.child[edge])
+    return action if applicable(triggers.table, action, state) else signed(ILLEGAL)
 
 
 @inner
 def _judge(
-    world: WorldArrays,
     rules: EndingRules,
     settings: Settings,
-    tasks: TaskArrays,
+    triggers: Triggers,
+    files: TaskFiles,
     copy: _Copy,
     state: Array,
     goal: Array,
     memory: RelaxationMemory,
 ) -> None:
     """Set a copy's ending, and whether that is a lasting block, as far as the relaxation tells."""
-    runs, is_dead_end = tasks.first_action[2 * copy.task : 2 * copy.task + 3], False
-    copy.needs_search = False
+    is_dead_end = copy.needs_search = False
     if _may_be_dead_end(rules, copy.flags):
-        of_both = tasks.actions[runs[0] : runs[2]]
-        is_dead_end = not relaxation_reaches(world.table, of_both, state, goal, memory)
+        is_dead_end = not goal_is_in_reach(
+            triggers, files, signed(_BOTH_AGENTS), state, goal, memory
+        )
         copy.needs_search = not (is_dead_end or settings.relaxation_decides)
     copy.ending = _ending(rules, copy.flags, copy.steps, is_dead_end)
     if rules.needs_lasting_block and copy.ending != RUNNING and copy.ending != REACHED:
-        of_seeker = tasks.actions[runs[0] : runs[1]]
-        copy.valid = not relaxation_reaches(world.table, of_seeker, state, goal, memory)
+        copy.valid = not goal_is_in_reach(
+            triggers, files, signed(_SEEKER_ALONE), state, goal, memory
+        )
         copy.needs_search |= not (copy.valid or settings.relaxation_decides)
 
 
@@ -168,42 +207,53 @@ def step_copies(
     The tuples come without their names (see `without_names`). Calls with different `rows` and
     `plain_memory` may run at the same time.
     """
-    plain_world, plain_rules, plain_settings, plain_tasks, plain_graph = constants
-    world, rules = named_world(plain_world), EndingRules(*plain_rules)
+    plain_triggers, cells, plain_rules, plain_settings, plain_tasks, plain_graph = constants
+    plain_table, plain_shared = plain_triggers[:2]
+    triggers = Triggers(ActionTable(*plain_table), TaskFiles(*plain_shared), *plain_triggers[2:])
+    rules = EndingRules(*plain_rules)
     settings, tasks = Settings(*plain_settings), TaskArrays(*plain_tasks)
     graph, batch = PlanGraph(*plain_graph), BatchArrays(*plain_batch)
     memory, shown = RelaxationMemory(*plain_memory), Shown(*plain_shown)
-    for row in rows:
+    for at, row in enumerate(rows):
+        if at + _ROWS_AHEAD < len(rows):
+            _prefetch_step(settings, tasks, graph, batch.copies[rows[at + _ROWS_AHEAD]])
         copy, state, observation = batch.copies[row], batch.states[row], batch.observations[row]
         seeker_mask, seeker_actions = batch.seeker_masks[row], batch.seeker_actions[row]
         preventer_mask, preventer_actions = batch.preventer_masks[row], batch.preventer_actions[row]
         if copy.ending != RUNNING:
-            _begin_episode(settings, tasks, batch, row)
+            _begin_episode(settings, tasks, graph, batch, row)
         else:
             if settings.seeker_is_optimal:
-                seeker = _optimal_action(world, settings, graph, copy, state)
+                seeker = _optimal_action(triggers, graph, copy, state)
             else:
                 copy.seeker_command = seeker_commands[row]
                 seeker = ground_action(copy.seeker_command, seeker_mask, seeker_actions)
             copy.preventer_command = preventer_commands[row]
             preventer = ground_action(copy.preventer_command, preventer_mask, preventer_actions)
-            goal = tasks.literals[
-                tasks.first_literal[copy.goal] : tasks.first_literal[copy.goal + 1]
-            ]
+            goal = tasks.literals[copy.first_literal : copy.end_literal]
             anchors = tasks.anchors[copy.task]
-            copy.flags = joint_step(world, seeker, preventer, state, observation, anchors, goal)
+            copy.flags = joint_step(
+                triggers.table, cells, seeker, preventer, state, observation, anchors, goal
+            )
             interfered = copy.flags & INTERFERED
             copy.seeker_applied = NO_ACTION if interfered else max(seeker, NO_ACTION)
             copy.preventer_applied = NO_ACTION if interfered else max(preventer, NO_ACTION)
             copy.steps += 1
-            _judge(world, rules, settings, tasks, copy, state, goal, memory)
-        match(world.preventer_matcher, state, preventer_mask, preventer_actions)
-        _fill(shown.preventer_masks[row], preventer_mask)
-        _fill(shown.preventer_observations[row], observation)
+            _judge(
+                rules, settings, triggers, _files(triggers, tasks, copy), copy, state, goal, memory
+            )
+        files = _files(triggers, tasks, copy)
+        find_legal_commands(
+            triggers, files, signed(PREVENTER_SIDE), state, preventer_mask, preventer_actions
+        )
+        copy_start(shown.preventer_masks[row], preventer_mask)
+        copy_start(shown.preventer_observations[row], observation)
         if not settings.seeker_is_optimal:
-            match(world.seeker_matcher, state, seeker_mask, seeker_actions)
-            _fill(shown.seeker_masks[row], seeker_mask)
-            _fill(shown.seeker_observations[row], observation)
+            find_legal_commands(
+                triggers, files, signed(SEEKER_SIDE), state, seeker_mask, seeker_actions
+            )
+            copy_start(shown.seeker_masks[row], seeker_mask)
+            copy_start(shown.seeker_observations[row], observation)
 
 
 step_copies.targetoptions["nogil"] = True  # type: ignore[attr-defined]

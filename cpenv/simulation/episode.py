@@ -13,7 +13,6 @@ from cpenv.simulation.endings import GOAL_REACHED, OUTCOMES, ending, may_be_dead
 from cpenv.simulation.joint_step import (
     ground_action,
     joint_step,
-    named_world,
 )
 from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.simulation.prepared_task import PreparedTask
@@ -21,8 +20,8 @@ from cpenv.simulation.rewards import Rewards, rewards
 from cpenv.simulation.rules import Rules
 from cpenv.strips.history import History
 from cpenv.strips.state import NO_OP, PREVENTER, SEEKER, State
-from cpenv.strips.successor_generator import match
-from cpenv.strips.table import unpack
+from cpenv.strips.successor_generator import Matcher, match
+from cpenv.strips.table import ActionTable, unpack
 
 
 class EpisodeArrays(NamedTuple):
@@ -44,12 +43,22 @@ class EpisodeArrays(NamedTuple):
 @kernel
 def _step(seeker_command: int, preventer_command: int, plain_world: Any, plain_episode: Any) -> int:
     """Take one step, and find both agents' new masks. Returns the flags of `joint_step`."""
-    world, now = named_world(plain_world), EpisodeArrays(*plain_episode)
+    table, seeker_matcher, preventer_matcher, cells = plain_world
+    now = EpisodeArrays(*plain_episode)
     seeker = ground_action(seeker_command, now.seeker_mask, now.seeker_actions)
     preventer = ground_action(preventer_command, now.preventer_mask, now.preventer_actions)
-    flags = joint_step(world, seeker, preventer, now.state, now.observation, now.anchors, now.goal)
-    match(world.seeker_matcher, now.state, now.seeker_mask, now.seeker_actions)
-    match(world.preventer_matcher, now.state, now.preventer_mask, now.preventer_actions)
+    flags = joint_step(
+        ActionTable(*table),
+        cells,
+        seeker,
+        preventer,
+        now.state,
+        now.observation,
+        now.anchors,
+        now.goal,
+    )
+    match(Matcher(*seeker_matcher), now.state, now.seeker_mask, now.seeker_actions)
+    match(Matcher(*preventer_matcher), now.state, now.preventer_mask, now.preventer_actions)
     return flags
 
 

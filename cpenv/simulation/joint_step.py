@@ -3,13 +3,11 @@
 `cpenv.strips.state.joint_step` is the same rule in plain Python.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from cpenv.core.compiled import Array, clear_bit, inner, set_bit, signed, true_in, unsigned
 from cpenv.interface.encoding import NO_CELL
-from cpenv.interface.world import World
-from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
-from cpenv.strips.successor_generator import Matcher
+from cpenv.strips.state import NO_ACTION
 from cpenv.strips.table import ActionTable, clash
 
 SEEKER_ILLEGAL, PREVENTER_ILLEGAL, INTERFERED, GOAL_HOLDS, SEEKER_WAITED = 1, 2, 4, 8, 16
@@ -19,33 +17,9 @@ ILLEGAL = -2
 """In place of a ground action, for a masked command."""
 
 
-class WorldArrays(NamedTuple):
-    """What the kernels need to know of a world."""
-
-    table: ActionTable
-    seeker_matcher: Matcher
-    preventer_matcher: Matcher
-    cells: Array
-    """Where the observation shows each fact: see `CELL_MAP`."""
-
-    @classmethod
-    def of(cls, world: World) -> "WorldArrays":
-        matchers = world.game.matchers
-        return cls(world.game.table, matchers[SEEKER], matchers[PREVENTER], world.encoding.cells)
-
-
 def without_names(value: Any) -> Any:
     """Nested named tuples as plain ones, which numba takes in several times faster."""
     return tuple(map(without_names, value)) if isinstance(value, tuple) else value
-
-
-@inner
-def named_world(plain: Any) -> WorldArrays:
-    """Inside a kernel, undo `without_names`. This costs nothing."""
-    table, seeker_matcher, preventer_matcher, cells = plain
-    return WorldArrays(
-        ActionTable(*table), Matcher(*seeker_matcher), Matcher(*preventer_matcher), cells
-    )
 
 
 @inner
@@ -69,7 +43,8 @@ def _show_fact(cells: Array, anchors: Array, fact: int, true: int, observation: 
 
 @inner
 def joint_step(
-    world: WorldArrays,
+    table: ActionTable,
+    cells: Array,
     seeker: int,
     preventer: int,
     state: Array,
@@ -80,10 +55,9 @@ def joint_step(
     """Apply both agents' ground actions in place, unless they interfere. Returns the flags.
 
     Either action may be `NO_ACTION` or `ILLEGAL`. `state` is packed into words. `observation` is
-    flat, and only the cells of the facts that change are written. `anchors` are the task's, and
-    `goal` holds the literals of the true goal.
+    flat, and only the cells of the facts that change are written: `cells` and the task's
+    `anchors` tell which (see `CELL_MAP`). `goal` holds the literals of the true goal.
     """
-    table = world.table
     flags = SEEKER_ILLEGAL * (seeker == ILLEGAL) + PREVENTER_ILLEGAL * (preventer == ILLEGAL)
     flags += SEEKER_WAITED * (seeker == NO_ACTION)
     seeker, preventer = max(seeker, NO_ACTION), max(preventer, NO_ACTION)
@@ -94,7 +68,7 @@ def joint_step(
             continue
         for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
             fact, true = signed(table.literals[at] >> 1), 1 - (table.literals[at] & 1)
-            _show_fact(world.cells, anchors, fact, true, observation)
+            _show_fact(cells, anchors, fact, true, observation)
             if true:
                 set_bit(state, fact)
             else:

@@ -13,6 +13,7 @@ from cpenv.interface.world import World
 from cpenv.planning.planner import BOTH, Planner
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.planning.search.stacked_graphs import joined_starts, offsets, stack
+from cpenv.simulation.action_index import NO_FILES, TaskFiles, task_files, triggers_of
 from cpenv.simulation.prepared_task import PreparedTask
 from cpenv.strips.state import PREVENTER, SEEKER
 
@@ -28,8 +29,8 @@ class Contents:
     """All optimal plans, for the `optimal` seeker."""
     features: bool
     """The tables of the planning features. They need the plans."""
-    actions: bool
-    """The actions that matter to each task's goals, for telling whether a goal is lost."""
+    seeker_actions: bool
+    """The seeker's actions beside the preventer's, for its masks and to tell if a goal is lost."""
 
 
 class TaskArrays(NamedTuple):
@@ -51,7 +52,9 @@ class TaskArrays(NamedTuple):
     """Goal g asks for `literals[first_literal[g]:first_literal[g + 1]]`."""
     first_action: Array
     actions: Array
-    """`first_action` cuts these into two runs for each task: the seeker's, and the preventer's."""
+    """Task t has the ground actions `actions[first_action[t]:first_action[t + 1]]`."""
+    file_starts: Array
+    """For each task, how its actions are cut into files: see `TaskFiles`."""
 
 
 class Pool(NamedTuple):
@@ -71,7 +74,9 @@ _NO_PLANS = PlanGraph(
 def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits: Limits) -> Pool:
     """Generate some tasks in this process, and work out the wanted parts."""
     tasks = [PreparedTask(world, number, limits) for number in numbers]
-    graphs, tables, actions = list[PlanGraph](), list[FeatureTables](), list[Array]()
+    graphs, tables, filed = list[PlanGraph](), list[FeatureTables](), list[TaskFiles]()
+    triggers = triggers_of(world.game)
+    whose = BOTH if contents.seeker_actions else PREVENTER
     for task in (prepared.task for prepared in tasks):
         if contents.plans:
             seeker = Planner(task, SEEKER, limits=limits)
@@ -82,12 +87,10 @@ def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits:
             preventer = Planner(task, PREVENTER, limits=limits)
             padded = own + [None] * (world.goal_count - len(own))
             tables.append(feature_tables(seeker, preventer, padded, task.initial, task.initial))
-        relevant = np.zeros(0, np.int32)
-        if contents.actions:
-            literals = [literal for goal in task.goals for literal in goal]
-            relevant = Planner(task, BOTH, limits=limits).relevant(literals)[0].astype(np.int32)
-        split = relevant.searchsorted(world.game.actions_of[PREVENTER].start)
-        actions += [relevant[:split], relevant[split:]]
+        if len(triggers.shared.start):
+            filed.append(NO_FILES)
+        else:
+            filed.append(task_files(triggers, Planner(task, whose, limits=limits).actions))
     goals = [goal for prepared in tasks for goal in prepared.goals]
     marks = [world.encoding.mark(p.task, goal) for p in tasks for goal in range(len(p.goals))]
     arrays = TaskArrays(
@@ -99,8 +102,9 @@ def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits:
         marks=np.stack([mark.ravel() for mark in marks]),
         first_literal=offsets([len(goal) for goal in goals]),
         literals=np.concatenate(goals),
-        first_action=offsets([len(run) for run in actions]),
-        actions=np.concatenate(actions),
+        first_action=offsets([len(own.actions) for own in filed]),
+        actions=np.concatenate([own.actions for own in filed]),
+        file_starts=np.stack([own.start for own in filed]),
     )
     graph, roots = stack(graphs) if graphs else (_NO_PLANS, np.zeros(0, np.int32))
     return Pool(arrays, graph, roots, joined(tables) if tables else None)

@@ -25,7 +25,7 @@ from cpenv.interface.world import World
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.simulation.pool import Contents, Pool, TaskArrays
 
-VERSION = 1
+VERSION = 4
 """Goes up when the arrays of a pool change their meaning."""
 SIZE_VARIABLE, DEFAULT_MEGABYTES = "CPENV_POOL_CACHE_MB", 4096
 

@@ -9,9 +9,10 @@ from cpenv.core.limits import Limits
 from cpenv.interface.objectives import OBJECTIVES, VALID
 from cpenv.interface.world import World
 from cpenv.simulation.endings import EndingRules
-from cpenv.simulation.joint_step import WorldArrays, without_names
+from cpenv.simulation.joint_step import without_names
 from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.strips.game import Task
+from cpenv.strips.state import PREVENTER, SEEKER
 
 _MOST_CYCLES = 2**62
 """Kernels count steps in 64 bits. No episode gets anywhere near."""
@@ -57,8 +58,9 @@ class Rules:
 
     @cached_property
     def world_arrays(self) -> Any:
-        """The world's `WorldArrays`, in the form that kernels take."""
-        return without_names(WorldArrays.of(self.world))
+        """For a kernel: the action table, each agent's matcher, and the observation's cell map."""
+        game, cells = self.world.game, self.world.encoding.cells
+        return without_names((game.table, game.matchers[SEEKER], game.matchers[PREVENTER], cells))
 
     def lost_goal_test(self, task: Task, agent: str) -> LostGoalTest:
         return LostGoalTest(task, agent, self.world.relaxation_decides, self.limits)

@@ -8,6 +8,20 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 
+from cpenv.core.errors import whole_number
+
+_COPIES_A_THREAD = 512
+"""With fewer, waking a thread takes about as long as its work."""
+_MOST_BY_DEFAULT, _MOST = 8, 256
+
+
+def thread_count(wanted: int | None, copies: int) -> int:
+    """How many threads share a batch. By default, one a core if the batch is large enough."""
+    if wanted is not None:
+        return min(whole_number("threads", wanted, 1), copies, _MOST)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, min(cores or 1, copies // _COPIES_A_THREAD, _MOST_BY_DEFAULT))
+
 
 @cache
 def _executor(process: int, threads: int) -> ThreadPoolExecutor:

@@ -29,6 +29,19 @@ def test_the_reward_is_for_a_seeker_without_a_plan(world, lasting, replanning, s
     assert rewards["seeker"] == (1 if env.outcome == "goal_reached" else -1)
 
 
+@settings(max_examples=12)
+@given(st.sampled_from([*ALL_WORLDS, contest(3, lasting=True)]), st.integers(0, 1000))
+def test_the_reward_is_the_reports_valid(world, first):
+    options = {"objective": "valid"}
+    report = cpenv.evaluate(
+        [world], ["random-goal-adicp"], episodes=3, first_task=first, options=options, jobs=1
+    )
+    env = cpenv.parallel_env(world, **options)
+    for episode in report.episodes:
+        *_, (_, rewards, *_) = steps(env, "optimal", "random-goal-adicp", episode.task)
+        assert rewards["preventer"] == (1 if episode.valid else -1)
+
+
 @pytest.mark.parametrize(("world", "sizes"), (SMALL_WORLDS | SMALL_HARD_WORLDS).items())
 def test_the_relaxation_agrees_with_a_search_in_a_built_in_world(world, sizes):
     env, rng = cpenv.parallel_env(world, allow_replanning=True, **sizes), np.random.default_rng(0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, bit, inner, set_bit, signed
+from cpenv.core.compiled import ONE, Array, inner, set_bit, signed, unsigned
 from cpenv.strips.table import ActionTable
 
 
@@ -26,16 +26,28 @@ class RelaxationMemory(NamedTuple):
 
 
 @inner
-def _is_reached(reached: Array, literal: int) -> bool:
-    return bit(reached[literal & 1], literal >> 1)
+def is_reached(reached: Array, literal: int) -> bool:
+    word = reached[unsigned(literal & 1), unsigned(literal >> 7)]
+    return bool(word >> np.uint64(literal >> 1 & 63) & ONE)
 
 
 @inner
-def _is_enabled(table: ActionTable, action: int, reached: Array) -> bool:
+def is_enabled(table: ActionTable, action: int, reached: Array) -> bool:
     for at in range(table.start[2 * action], table.start[2 * action + 1]):
-        if not _is_reached(reached, signed(table.literals[at])):
+        if not is_reached(reached, signed(table.literals[at])):
             return False
     return True
+
+
+@inner
+def begin_relaxation(state: Array, goal: Array, reached: Array) -> int:
+    """Mark the literals of a state as reached. Returns how many of the goal's are not."""
+    for word in range(len(state)):
+        reached[0, word], reached[1, word] = state[word], ~state[word]
+    missing = 0
+    for wanted in goal:
+        missing += not is_reached(reached, signed(wanted))
+    return missing
 
 
 @inner
@@ -48,11 +60,8 @@ def relaxation_reaches(
     applies none. The sweeps run forward and backward in turn, so that a chain of actions takes few
     of them whichever way it is numbered.
     """
-    reached, missing = memory.reached, 0
-    for word in range(len(state)):
-        reached[0, word], reached[1, word] = state[word], ~state[word]
-    for wanted in goal:
-        missing += not _is_reached(reached, signed(wanted))
+    reached = memory.reached
+    missing = begin_relaxation(state, goal, reached)
     size, side = len(actions), 0
     for at in range(size):
         memory.waiting[side, at] = actions[size - 1 - at]
@@ -60,13 +69,13 @@ def relaxation_reaches(
         left = 0
         for at in range(size - 1, -1, -1):
             action = signed(memory.waiting[side, at])
-            if not _is_enabled(table, action, reached):
+            if not is_enabled(table, action, reached):
                 memory.waiting[1 - side, left] = action
                 left += 1
                 continue
             for effect in range(table.start[2 * action + 1], table.start[2 * action + 2]):
                 literal = signed(table.literals[effect])
-                if not _is_reached(reached, literal):
+                if not is_reached(reached, literal):
                     set_bit(reached[literal & 1], literal >> 1)
                     for wanted in goal:
                         missing -= wanted == literal

@@ -93,12 +93,14 @@ class HumanResources(GeneratedWorld[Options]):
         for team in self.teams:
             budget = dice.below(len(self._budgets))
             atoms += [("covers", team, amount) for amount in self._budgets[: budget + 1]]
+        one_or_two = (("free-slot", self.slots), ("accepts", self.teams))
         for graduate in self.graduates:
             atoms.append(("studies", graduate, dice.choice(universities)))
             atoms.append(("salary", graduate, dice.choice(self._salaries)))
-            for predicate, choices in (("free-slot", self.slots), ("accepts", self.teams)):
-                count = min(dice.between(1, 2), len(choices))
-                atoms += [(predicate, graduate, each) for each in dice.sample(choices, count)]
+            for predicate, choices in one_or_two:
+                count = 2 if dice.below(2) and len(choices) > 1 else 1
+                for each in dice.sample(choices, count):
+                    atoms.append((predicate, graduate, each))
         candidates = dice.sample(self.graduates, self.options.candidates)
         return atoms, [[("hired", graduate)] for graduate in candidates]
 

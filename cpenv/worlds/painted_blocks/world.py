@@ -1,7 +1,7 @@
 """Painted blocks: its generator, commands and text view."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise, permutations
 
 from cpenv.core.assets import ASSETS
@@ -93,10 +93,8 @@ class PaintedBlocks(GeneratedWorld[Options]):
             [Commands([*arm, "put-down"], _command), Commands(painter, _command)],
         )
         self.encoding = self.fact_encoding(options.words, towers)
+        self.bound = moves_needed
         self.max_cycles = max(DEFAULT_CYCLES, 8 * options.blocks)
-
-    def task(self, number: int) -> Task:
-        return replace(super().task(number), bound=moves_needed)
 
     def generate(self, dice: Dice) -> tuple[list[Atom], list[list[Atom]]]:
         options = self.options

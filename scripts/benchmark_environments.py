@@ -1,0 +1,257 @@
+"""The sections of `benchmark.py` that measure the environments, in turns with their peers."""
+
+import os
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import gymnasium
+import numba
+import numpy as np
+from benchmark_peers import COPIES, Work, rate
+from benchmark_planning import Row
+
+import cpenv
+from cpenv.core.compiled import Array
+from cpenv.envs.vector import DEFAULT_POOL
+from cpenv.worlds.registry import entries
+
+TURNS, TURN_SECONDS = 5, 0.2
+LARGE_POOL = 100_000
+
+Peer = Callable[[], float]
+"""Takes one turn, and returns its steps a second."""
+
+
+class Measure(NamedTuple):
+    title: str
+    make_work: Callable[[str], Work]
+    """Sets the work up for a world."""
+    peers: Sequence[str]
+
+
+def in_turns(
+    measures: Sequence[Measure], peers: dict[str, Peer], worlds: Sequence[str]
+) -> Iterator[Row]:
+    """Our median rate, and the median of its ratios to each peer's in the very next turn.
+
+    Taking turns keeps the ratio fair on a machine whose speed drifts.
+    """
+    seen = defaultdict(list)
+    for title, make_work, names in measures:
+        cells = []
+        for world in worlds:
+            work = make_work(world)
+            rate(work, TURN_SECONDS)  # This warms it up.
+            turns = np.array(
+                [
+                    [rate(work, TURN_SECONDS), *(peers[name]() for name in names)]
+                    for _ in range(TURNS)
+                ]
+            )
+            ours, theirs = turns[:, :1], turns[:, 1:]
+            ratios = ", ".join(f"{ratio:,.1f}" for ratio in np.median(ours / theirs, axis=0))
+            cells.append(f"{np.median(ours):,.0f} ({ratios})")
+            for name, median in zip(names, np.median(theirs, axis=0), strict=True):
+                seen[name].append(median)
+        yield f"{title}: steps/s (times {', '.join(names)})", cells
+    for name, rates in seen.items():
+        yield f"{name} in those turns, steps/s", [f"{min(rates):,.0f} to {max(rates):,.0f}"]
+
+
+def pick(mask: Array) -> Any:
+    (legal,) = mask.nonzero()
+    return legal[int(random.random() * len(legal))]
+
+
+def parallel_episode(env: Any, render: bool = False) -> int:
+    observations, steps = env.reset()[0], 0
+    while env.agents:
+        observations = env.step({a: pick(o["action_mask"]) for a, o in observations.items()})[0]
+        steps += 1
+        if render:
+            env.render()
+    return steps
+
+
+def single_episode(env: Any) -> int:
+    info, steps, ended = env.reset()[1], 0, False
+    while not ended:
+        action = pick(info["action_mask"]) if info else int(random.random() * env.action_space.n)
+        _, _, terminated, truncated, info = env.step(action)
+        steps, ended = steps + 1, terminated or truncated
+    return steps
+
+
+def adversary_episode(env: Any) -> int:
+    env.reset()
+    steps = 0
+    while env.agents:
+        env.step({agent: int(random.random() * 5) for agent in env.agents})
+        steps += 1
+    return steps
+
+
+def parallel(world: str, **arguments: Any) -> Work:
+    env = cpenv.parallel_env(world, **arguments)
+    env.reset(seed=0)
+    for number in arguments.get("tasks", ()):  # A pool's tasks are kept once generated.
+        env.reset(options={"task": number})
+    return lambda: parallel_episode(env, "render_mode" in arguments)
+
+
+def single(world: str, **arguments: Any) -> Work:
+    env: Any = gymnasium.make(entries()[world].id, **arguments)
+    env.reset(seed=0)
+    for number in arguments.get("tasks", ()):  # So are their plans, once found.
+        for goal in range(env.parallel.world.goal_count):
+            env.reset(options={"task": number, "goal": goal})
+    return lambda: single_episode(env)
+
+
+def environments(worlds: Sequence[str]) -> Iterator[Row]:
+    import minigrid  # noqa: F401
+    from mpe2 import simple_adversary_v3
+
+    particles, rooms = simple_adversary_v3.parallel_env(), gymnasium.make("MiniGrid-FourRooms-v0")
+    peers: dict[str, Peer] = {
+        "mpe2": lambda: rate(lambda: adversary_episode(particles), TURN_SECONDS),
+        "MiniGrid": lambda: rate(lambda: single_episode(rooms), TURN_SECONDS),
+    }
+    measures = [
+        Measure("`gymnasium.make(id)`", single, ["MiniGrid"]),
+        Measure("The same with a pool", partial(single, tasks=DEFAULT_POOL[:256]), ["MiniGrid"]),
+        Measure("`parallel_env(world)`", parallel, ["mpe2"]),
+    ]
+    yield from in_turns(measures, peers, worlds)
+    drawn = (parallel(world, render_mode="rgb_array") for world in worlds)
+    frames = [statistics.median(rate(work) for _ in range(TURNS)) for work in drawn]
+    yield "`rgb_array`, frames/s", [f"{figure:,.0f}" for figure in frames]
+
+
+@numba.njit  # type: ignore[untyped-decorator]
+def pick_all(masks: Array, draws: Array) -> Array:
+    """A uniformly random legal action for each row. It skips 32 actions at a time where it can."""
+    actions = np.empty(len(masks), np.int64)
+    for row in range(len(masks)):
+        mask, legal = masks[row], np.int32(0)
+        for action in range(len(mask)):
+            legal = np.int32(legal + mask[action])
+        wanted, action = int(draws[row] * legal), 0
+        while action + 32 <= len(mask):
+            among = np.int8(0)
+            for offset in range(32):
+                among = np.int8(among + mask[np.uint64(action + offset)])
+            if among > wanted:
+                break
+            wanted, action = wanted - int(among), action + 32
+        while wanted >= mask[action]:
+            wanted, action = wanted - mask[action], action + 1
+        actions[row] = action
+    return actions
+
+
+def against_optimal(world: str, **arguments: Any) -> Work:
+    env = gymnasium.make_vec(entries()[world].id, num_envs=COPIES, **arguments)
+    rng, info = np.random.default_rng(0), env.reset(seed=0)[1]
+
+    def step() -> int:
+        nonlocal info
+        *_, info = env.step(pick_all(info["action_mask"], rng.random(COPIES)))
+        return int(np.count_nonzero(info["step"]))  # A copy that only resets does not count.
+
+    return step
+
+
+def both_agents(world: str, **arguments: Any) -> Work:
+    env = cpenv.vector_parallel_env(world, COPIES, **arguments)
+    rng, observations = np.random.default_rng(0), env.reset(seed=0)[0]
+
+    def step() -> int:
+        nonlocal observations
+        masks = {agent: seen["action_mask"] for agent, seen in observations.items()}
+        actions = {agent: pick_all(mask, rng.random(COPIES)) for agent, mask in masks.items()}
+        observations, *_, infos = env.step(actions)
+        return int(np.count_nonzero(infos["seeker"]["step"]))
+
+    return step
+
+
+@contextmanager
+def compiled_peers(python: str) -> Iterator[dict[str, Peer]]:
+    """The peers of `benchmark_peers.py`, run by the given interpreter."""
+    command = [python, str(Path(__file__).with_name("benchmark_peers.py"))]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as child:
+
+        def turn(name: str) -> float:
+            assert child.stdin and child.stdout
+            print(name, TURN_SECONDS, file=child.stdin, flush=True)
+            if not (answer := child.stdout.readline()):
+                sys.exit(f"{python} cannot run {name}; install the extra `peers` there")
+            return float(answer)
+
+        yield {name: partial(turn, name) for name in ("Pgx", "JaxMARL", "EnvPool")}
+
+
+def batched(worlds: Sequence[str], python: str) -> Iterator[Row]:
+    measures = [
+        Measure("`make_vec(id, 1024)`", against_optimal, ["Pgx", "EnvPool"]),
+        Measure("The same on one thread", partial(against_optimal, threads=1), ["Pgx"]),
+        Measure("The same with features", partial(against_optimal, features=True), ["EnvPool"]),
+        Measure("`vector_parallel_env(world, 1024)`", both_agents, ["JaxMARL"]),
+        Measure(
+            "The same under `allow_replanning`",
+            partial(both_agents, allow_replanning=True),
+            ["JaxMARL"],
+        ),
+    ]
+    with compiled_peers(python) as peers:
+        yield from in_turns(measures, peers, worlds)
+
+
+_OPEN_POOL = """
+import sys, time, gymnasium, cpenv
+gymnasium.make_vec(sys.argv[1], tasks=[0]).reset()  # Grounds the world and loads the kernels.
+start = time.perf_counter()
+tasks = range(100_000, 100_000 + int(sys.argv[2]))
+gymnasium.make_vec(sys.argv[1], num_envs=1024, tasks=tasks).reset()
+print(time.perf_counter() - start)
+"""
+
+
+def open_pool(world: str, cache: str) -> tuple[float, float]:
+    """The seconds that a new process takes, and the peak megabytes of it and its workers."""
+    import psutil
+
+    command = [sys.executable, "-c", _OPEN_POOL, entries()[world].id, str(LARGE_POOL)]
+    variables, peak = os.environ | {"CPENV_CACHE_DIR": cache}, 0
+    with psutil.Popen(command, env=variables, stdout=subprocess.PIPE) as child:
+        while child.poll() is None:
+            try:
+                peak = max(peak, sum(p.memory_info().rss for p in (child, *child.children())))
+                child.wait(0.05)
+            except psutil.Error:  # It still runs, or a worker has just ended.
+                continue
+        return float(child.stdout.read()), peak / 2**20
+
+
+def pools(worlds: Sequence[str]) -> Iterator[Row]:
+    built, opened = [], []
+    for world in worlds:
+        with tempfile.TemporaryDirectory() as cache:
+            built.append(open_pool(world, cache))
+            opened.append(open_pool(world, cache))
+    title = f"A pool of {LARGE_POOL:,} tasks"
+    yield f"{title}: build, s", [f"{seconds:.0f}" for seconds, _ in built]
+    yield f"{title}: peak memory, MB", [f"{megabytes:,.0f}" for _, megabytes in built]
+    yield f"{title}: open again, s", [f"{seconds:.1f}" for seconds, _ in opened]
