@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-from cpenv.planning.backends.protocol import Plan
 from cpenv.planning.belief_update import SeekerModel
 from cpenv.planning.deadlines import needs
 from cpenv.planning.planner import Planner
+from cpenv.planning.search.plan import Plan
 from cpenv.strips.state import Literal, State, negation
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
-from cpenv.planning.backends.protocol import BUILTIN, Backend, Plan
+from cpenv.planning.backends.protocol import BUILTIN, Backend
 from cpenv.planning.heuristics.delete_relaxation import reachable
 from cpenv.planning.heuristics.landmarks import extract_landmarks
 from cpenv.planning.heuristics.rule_based import index_rules
@@ -20,9 +20,11 @@ from cpenv.planning.preprocessing.static_index import StaticIndex
 from cpenv.planning.preprocessing.subtask import subtask
 from cpenv.planning.search.astar import ALL_PLANS, ONE_PLAN
 from cpenv.planning.search.driver import HeadStarts, Search
+from cpenv.planning.search.plan import Plan
 from cpenv.planning.search.plan_counting import plan_graph
+from cpenv.planning.search.plan_extraction import found_plans
 from cpenv.planning.search.plan_graph import PlanGraph
-from cpenv.planning.search.search_space import NO_NODE, SearchSpace
+from cpenv.planning.search.search_space import NO_NODE
 from cpenv.strips.bound import Bound
 from cpenv.strips.budget import Budget
 from cpenv.strips.checks import (
@@ -112,7 +114,7 @@ class Planner:
         self._head_starts = HeadStarts()
         self._searches: dict[Goal, Search] = {}
         self._scopes: dict[Literal, _Scope] = {}
-        self._plans: dict[tuple[Literal, State], Plan | None] = {}
+        self._plans: dict[tuple[Goal | Literal, State], Plan | None] = {}
 
     @cached_property
     def achieves(self) -> Array:
@@ -133,14 +135,10 @@ class Planner:
             LimitError: If the search goes past a limit.
         """
         state, goal = self._checked_state(state), self.game.checked_literals(goal)
-        if self.engine:
-            return self.engine.plan(state, goal)
-        if not self.might_reach(state, goal):
-            return None
-        search = self._search(goal)
-        return self._found(search, search.run(self.game.pack(state), ONE_PLAN, self._head_starts))[
-            0
-        ]
+        if (goal, state) not in self._plans:
+            self._make_room()
+            self._plans[goal, state] = self._find_plan(state, goal)
+        return self._plans[goal, state]
 
     def plans(self, state: State, literals: Sequence[Literal]) -> list[Plan | None]:
         """Find a cheapest plan for each of several literals by itself.
@@ -156,8 +154,7 @@ class Planner:
             LimitError: If the search goes past a limit.
         """
         state, literals = self._checked_state(state), self.game.checked_literals(literals)
-        if len(self._plans) > _MEMO_ENTRIES:
-            self._plans.clear()
+        self._make_room()
         keys = {literal: (literal, state & self._scope(literal).facts) for literal in literals}
         groups: dict[bytes, list[Literal]] = {}
         for literal, key in keys.items():
@@ -318,17 +315,21 @@ class Planner:
             search = self._search(literals)
             space = search.sweep(self.game.pack(state))
             if space is not None:
-                return self._found(search, space)
-        return [self.plan(state, (literal,)) for literal in literals]
+                return found_plans(space, search.task.operators, self.actions)
+        return [self._find_plan(state, (literal,)) for literal in literals]
 
-    def _found(self, search: Search, space: SearchSpace) -> list[Plan | None]:
-        actions, g = self.actions[search.task.operators["action"][:-1]], space.nodes["g"]
-        return [
-            Plan(tuple(map(actions.item, space.path(node))), g.item(node))
-            if node != NO_NODE
-            else None
-            for node in space.found.tolist()
-        ]
+    def _find_plan(self, state: State, goal: Goal) -> Plan | None:
+        if self.engine:
+            return self.engine.plan(state, goal)
+        if not self.might_reach(state, goal):
+            return None
+        search = self._search(goal)
+        space = search.run(self.game.pack(state), ONE_PLAN, self._head_starts)
+        return found_plans(space, search.task.operators, self.actions)[0]
+
+    def _make_room(self) -> None:
+        if len(self._plans) > _MEMO_ENTRIES:
+            self._plans.clear()
 
     def _search(self, goal: Goal) -> Search:
         if goal not in self._searches:

@@ -16,7 +16,7 @@ from cpenv.planning.preprocessing.observations import compile_observations
 from cpenv.planning.preprocessing.subtask import subtask
 from cpenv.planning.search.astar import ONE_PLAN
 from cpenv.planning.search.driver import HeadStarts, Search
-from cpenv.planning.search.search_space import NO_NODE
+from cpenv.planning.search.plan_extraction import found_plans
 from cpenv.planning.subsequences import is_subsequence
 from cpenv.strips.state import Goal
 from cpenv.strips.table import pack
@@ -111,11 +111,10 @@ class RepeatedObservations:
         task = subtask(compiled.table, (*self._goal, compiled.all_matched), compiled.facts)
         start = pack(planner.task.initial | compiled.none_matched, compiled.facts)
         space = Search(task, planner.limits).run(start, ONE_PLAN, self._head_starts)
-        if space.found[0] == NO_NODE:
+        (found,) = found_plans(space, task.operators, planner.actions[compiled.original])
+        if found is None:
             return _Loop(observations, cycle, None, plan=(), free_rounds=0, splices=())
-        rows = task.operators["action"][space.path(space.found.item(0))]
-        plan = tuple(planner.actions[compiled.original[rows]].tolist())
-        cost = space.progress["best"].item()
+        plan, cost = found
         free_rounds = (self._cost(plan) - cost) // self._cost(cycle)
         return _Loop(observations, cycle, cost, plan, free_rounds, self._splices(plan, cycle))
 

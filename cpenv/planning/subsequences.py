@@ -17,26 +17,29 @@ def is_subsequence(game: Game, observations: Sequence[int], plan: Sequence[int])
 
 def embeds(graph: PlanGraph, namesake: Array, observations: Sequence[int]) -> tuple[bool, bool]:
     """Whether some plan holds the observations as a subsequence, and whether some does not."""
-    fewest = np.full(len(graph.plans), len(observations))
-    most = np.zeros_like(fewest)
-    _count_matches(graph, namesake, np.array([*observations, -1]), fewest, most)
-    ends = graph.start[:-1] == graph.start[1:]
-    return bool(most[ends].max() == len(observations)), bool(fewest[ends].min() < len(observations))
+    fewest, most = np.empty(len(graph.plans), np.int64), np.empty(len(graph.plans), np.int64)
+    return _count_matches(graph, namesake, np.array([*observations, -1]), fewest, most)
 
 
 @kernel
 def _count_matches(
     graph: PlanGraph, namesake: Array, observed: Array, fewest: Array, most: Array
-) -> None:
+) -> tuple[bool, bool]:
     """Find the `fewest` and the `most` observations that a path to each node has matched.
 
     A path matches each observation at its first chance. Having matched more can never leave it with
-    fewer later, so the two extremes are all that a node needs to pass on.
+    fewer later, so the two extremes are all that a node needs to pass on. `observed` ends with an
+    entry that matches nothing. Returns the answer of `embeds`.
     """
-    fewest[ROOT] = 0
+    total, some_do, some_do_not = len(observed) - 1, False, False
+    for node in range(len(graph.plans)):
+        fewest[node], most[node] = 0 if node == ROOT else total, 0
     for node in range(len(graph.plans)):
         low, high = fewest[node], most[node]
+        if graph.start[node] == graph.start[node + 1]:
+            some_do, some_do_not = some_do or high == total, some_do_not or low < total
         for edge in range(graph.start[node], graph.start[node + 1]):
             child, name = graph.child[edge], namesake[graph.action[edge]]
             fewest[child] = min(fewest[child], low + (observed[low] == name))
             most[child] = max(most[child], high + (observed[high] == name))
+    return some_do, some_do_not

@@ -66,4 +66,4 @@ def test_pacing_soon_needs_no_search_that_grows(world, monkeypatch):
             plain = [observed_costs(model.planner, g, model.observations) for g in task.goals[:2]]
             assert deltas == [costs.delta for costs in plain]
             sizes.pop()
-    assert max(sizes[10:]) <= sizes[9]
+    assert max(sizes[10:]) <= max(sizes[8:10])

@@ -6,7 +6,7 @@ from functools import cached_property
 from cpenv.core.limits import Limits
 from cpenv.planning.backends.engine_calls import optimal_engine, solve
 from cpenv.planning.backends.lifted_observations import with_observations
-from cpenv.planning.backends.protocol import Plan
+from cpenv.planning.search.plan import Plan
 from cpenv.strips.game import Task
 from cpenv.strips.lifted import Atom, Domain, Problem, Situation
 from cpenv.strips.pddl.vocabulary import atoms_of, joint_signatures, joint_types

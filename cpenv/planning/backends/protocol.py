@@ -1,25 +1,14 @@
 """What a planner back end must answer."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
+from cpenv.planning.search.plan import Plan
 from cpenv.strips.state import Goal, State
 
 BUILTIN = "builtin"
 FAST_DOWNWARD = "fast-downward"
 BACKENDS = (BUILTIN, FAST_DOWNWARD)
-
-
-class Plan(NamedTuple):
-    """A sequence of actions that reaches a goal.
-
-    Attributes:
-        actions: The ground actions, by their numbers in the game.
-        cost: The sum of their costs.
-    """
-
-    actions: tuple[int, ...]
-    cost: int
 
 
 class Backend(Protocol):

@@ -40,7 +40,9 @@ def compile_observations(
     number of times over, and those matches cost nothing.
     """
     expected = [*observations, *free_cycle]
-    seen = np.isin(names, expected)
+    is_expected = np.zeros(max(names.max(initial=0), *expected) + 1, np.bool_)
+    is_expected[expected] = True
+    seen = is_expected[names]
     rows: list[Row] = []
     original: list[int] = []
     for action in np.flatnonzero(seen).tolist():

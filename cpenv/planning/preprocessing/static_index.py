@@ -25,6 +25,9 @@ class StaticIndex(NamedTuple):
     @classmethod
     def of(cls, table: ActionTable, facts: int, dynamic_facts: int) -> "StaticIndex":
         """Index a game's table. Its static facts are those from `dynamic_facts` on."""
+        if facts == dynamic_facts:  # As in a task read from PDDL. Sorting would only take time.
+            actions = np.arange(len(table.cost), dtype=np.uint32)
+            return cls(np.zeros(facts + 1, np.uint32), actions, second=actions)
         # No action changes a static fact, so each of these literals is a precondition.
         (places,) = ((table.literals >= 2 * dynamic_facts) & (table.literals & 1 == 0)).nonzero()
         needed = table.literals[places] >> 1

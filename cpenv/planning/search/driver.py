@@ -7,6 +7,7 @@ time, so that the same question always gets the same plan.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -145,7 +146,7 @@ class Search:
     """The world's own heuristic. Where there is one, no other is tried."""
     _sweep_failed: bool = False
 
-    @property
+    @cached_property
     def goal_atoms(self) -> int:
         goal = self.task.operators[-1]
         return int(goal["adds"] - goal["preconditions"])

@@ -114,15 +114,6 @@ class SearchSpace(NamedTuple):
         larger.progress["hashed"] = 0
         return larger
 
-    def path(self, node: int) -> list[int]:
-        """The operators that lead from the start to a node."""
-        parent, operator = self.nodes["parent"], self.nodes["operator"]
-        operators = []
-        while node:
-            operators.append(operator.item(node))
-            node = parent.item(node)
-        return operators[::-1]
-
 
 def _no_nodes(size: int) -> Array:
     result = np.empty(size, np.int32)
