@@ -1,85 +1,219 @@
 """A Stable-Baselines3 `VecEnv` over the batched environment. Needs the `train` extra."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from cpenv.core.compiled import Array
-from cpenv.envs.vector import make_vector_env
+from cpenv.core.errors import InputError
+from cpenv.envs.single import SingleAgentEnv
+from cpenv.envs.vector import BatchedEnv, make_vector_env
+from cpenv.strips.state import PREVENTER
 from cpenv.worlds.registry import WorldLike
 
 __all__ = ["CounterplanningVecEnv"]
+
+_Info = dict[str, Any]
+_USE_DUMMY = "for environments of their own, use DummyVecEnv over gymnasium.make"
+_STEP_KEYS = ("step", "seeker_action", "preventer_action", "interfered", "illegal", "action_mask")
+"""Every step's info has these."""
 
 
 class CounterplanningVecEnv(VecEnv):
     """Many copies of a world behind the interface that Stable-Baselines3 trains on.
 
+    It answers as a `DummyVecEnv` of single environments with the same `tasks` does. Where one
+    kernel steps all copies, they are no objects of their own. It then refuses options for a reset,
+    `set_attr`, and the attributes and methods that only a single environment has.
+
     Args:
         world: A name or an id, the path of a task folder, a scenario, or a world.
         num_envs: The number of copies.
-        **arguments: Those of `gymnasium.make_vec`, such as `tasks` and the world's options.
+        **arguments: Those of `gymnasium.make_vec`, such as `tasks` and the world's options. The
+            vector environment that they describe is kept as `self.env`.
 
     Raises:
         InputError: If an argument is not a valid one.
     """
 
     def __init__(self, world: WorldLike = "police-control", num_envs: int = 1, **arguments: Any):
-        self.env = make_vector_env(num_envs, AutoresetMode.SAME_STEP, world=world, **arguments)
-        super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
+        if "autoreset_mode" in arguments:
+            raise InputError("a VecEnv has no autoreset_mode: it always resets in the same step")
+        self.env = env = make_vector_env(
+            num_envs, AutoresetMode.SAME_STEP, world=world, **arguments
+        )
+        self._singles: DummyVecEnv | None = None
+        """Steps the copies one by one, where the kernel cannot play these arguments."""
+        if not isinstance(env, BatchedEnv):
+            self._singles = DummyVecEnv([partial(_itself, single) for single in env.envs])
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+        self.metadata = dict(SingleAgentEnv.metadata)
+        if self._singles:
+            self.reset_infos = self._singles.reset_infos
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """Give copy i the seed `seed + i` at the next reset."""
+        return self._singles.seed(seed) if self._singles else super().seed(seed)
+
+    def set_options(self, options: list[_Info] | _Info | None = None) -> None:
+        """Choose the `task` or the `goal` of the next reset, for all copies or for each.
+
+        Raises:
+            InputError: If one kernel steps the copies, or a list has not one entry a copy.
+        """
+        if isinstance(options, list) and len(options) != self.num_envs:
+            raise InputError(f"{len(options)} options were given for {self.num_envs} copies")
+        if self._singles:
+            self._singles.set_options(options)
+        elif any(options or ()):
+            raise InputError(
+                f"batched copies draw from `tasks`, and take no options at a reset; {_USE_DUMMY}"
+            )
 
     def reset(self) -> Array:
-        observations, _ = self.env.reset(seed=list(self._seeds), options=self._options[0] or None)
+        """Start an episode in every copy. Their infos go to `reset_infos`."""
+        if self._singles:
+            return np.asarray(self._singles.reset())
+        observations, info = self.env.reset(seed=list(self._seeds))
         self._reset_seeds()
-        self._reset_options()
+        self.reset_infos = _split(info, np.arange(self.num_envs))
         return np.asarray(observations)
 
     def step_async(self, actions: Array) -> None:
+        """Keep one command a copy for `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Play the commands. A copy whose episode ends begins its next one at once."""
+        if self._singles:
+            if len(self._actions) != self.num_envs:
+                raise InputError(f"step() takes {self.num_envs} actions: {self._actions!r}")
+            return self._singles.step(self._actions)
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
-        ended = terminated | truncated
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for row in np.flatnonzero(ended).tolist():
-            infos[row] = {
-                "terminal_observation": info["final_obs"][row],
-                "TimeLimit.truncated": bool(truncated[row]),
-                "outcome": info["final_info"]["outcome"][row],
-            }
+        ended, infos = terminated | truncated, _running_infos(info)
+        if ended.any():
+            rows = np.flatnonzero(ended)
+            lasts, firsts = _split(info["final_info"], rows), _split(info, rows)
+            for row, last, first in zip(rows.tolist(), lasts, firsts, strict=True):
+                last["TimeLimit.truncated"] = bool(truncated[row])
+                last["terminal_observation"] = info["final_obs"][row]
+                infos[row], self.reset_infos[row] = last, first
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> Array:
+        """Each copy's legal actions, for the observations that were returned last."""
         return self.env.action_masks()
 
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        """Call a method of the whole batch that gives one row a copy, such as `action_masks`."""
-        rows = getattr(self.env, method_name)(*arguments, **keywords)
-        return [rows[row] for row in self._get_indices(indices)]
+        """Call a method of each copy. Batched copies have `action_masks` and `action_names`.
+
+        Raises:
+            AttributeError: If the copies have no such method.
+        """
+        if method_name == "action_masks" and not (self._singles or arguments or keywords):
+            # MaskablePPO asks at every step, so this reads all masks at once.
+            return list(self.action_masks()[list(self._get_indices(indices))])
+        return [method(*arguments, **keywords) for method in self.get_attr(method_name, indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+        """An attribute of each copy.
+
+        Raises:
+            AttributeError: If the copies have no such attribute.
+        """
+        if self._singles:
+            return self._singles.get_attr(attr_name, indices)
+        rows = [range(self.num_envs)[index] for index in self._get_indices(indices)]
+        if attr_name == "action_masks":
+            return [partial(self._mask_of, row) for row in rows]
+        shared = {
+            "observation_space": self.env.single_observation_space,
+            "action_space": self.env.single_action_space,
+            "action_names": self.env.action_names,
+            "metadata": SingleAgentEnv.metadata,
+            "render_mode": None,
+            "role": PREVENTER,
+        }
+        if attr_name not in shared:
+            raise AttributeError(
+                f"batched copies have no {attr_name!r}, only action_masks, {', '.join(shared)}; "
+                f"the whole batch is `.env`; {_USE_DUMMY}"
+            )
+        return [shared[attr_name]] * len(rows)
+
+    def _mask_of(self, row: int) -> Array:
+        return np.array(self.action_masks()[row])
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """The copies share their attributes, so this sets it for all."""
-        setattr(self.env, attr_name, value)
+        """Set an attribute of each copy.
+
+        Raises:
+            InputError: If one kernel steps the copies.
+        """
+        if not self._singles:
+            raise InputError(f"{attr_name!r} cannot be set on batched copies; {_USE_DUMMY}")
+        self._singles.set_attr(attr_name, value, indices)
 
     def env_is_wrapped(
         self,
         wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
         indices: VecEnvIndices = None,
     ) -> list[bool]:
+        """No copy has a wrapper."""
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Array | None]:
-        frames: Any = self.env.render()
-        return frames or [None] * self.num_envs
+        """Each copy's frame under `render_mode="rgb_array"`, and otherwise None for each."""
+        return self._singles.get_images() if self._singles else [None] * self.num_envs
 
     def close(self) -> None:
+        """Close the copies' windows, if they have any."""
         self.env.close()
+
+
+def _itself(env: gymnasium.Env[Any, Any]) -> gymnasium.Env[Any, Any]:
+    return env
+
+
+def _entries(column: Array) -> list[Any]:
+    """Python numbers and texts as a single environment gives them, or one array a copy."""
+    return column.tolist() if column.ndim == 1 else list(column)
+
+
+def _split(info: Mapping[str, Any], rows: Array) -> list[_Info]:
+    """One info for each of these copies, which must all have the same keys."""
+    keys = [key for key in info if not key.startswith(("_", "final_")) and info[f"_{key}"][rows[0]]]
+    columns = [_entries(info[key][rows]) for key in keys]
+    return [dict(zip(keys, values, strict=True)) for values in zip(*columns, strict=True)]
+
+
+def _running_infos(info: Mapping[str, Any]) -> list[_Info]:
+    """Each copy's info, if its episode goes on. The keys are spelled out since that is faster."""
+    columns = [_entries(info[key]) for key in _STEP_KEYS]
+    infos = [
+        {
+            "step": step,
+            "seeker_action": seeker_action,
+            "preventer_action": preventer_action,
+            "interfered": interfered,
+            "illegal": illegal,
+            "action_mask": mask,
+            "TimeLimit.truncated": False,
+        }
+        for step, seeker_action, preventer_action, interfered, illegal, mask in zip(
+            *columns, strict=True
+        )
+    ]
+    for key in ("outcome", "valid"):  # Flat infos have them before the ending too.
+        if key in info and info[f"_{key}"].all():
+            for one, value in zip(infos, info[key].tolist(), strict=True):
+                one[key] = value
+    return infos

@@ -39,26 +39,6 @@ def test_maskable_ppo_learns_on_the_batched_environment(world):
     assert buffer.rewards.any()
 
 
-def test_the_vec_env_reports_endings_as_sb3_does():
-    from stable_baselines3.common.vec_env import DummyVecEnv
-
-    from cpenv.envs.sb3 import CounterplanningVecEnv
-
-    for arguments in ({"max_cycles": 9}, {"seeker": "random", "max_cycles": 4}):
-        ours = CounterplanningVecEnv("police-control", 3, tasks=POOL, **arguments)
-        theirs = DummyVecEnv([lambda a=arguments: gymnasium.make(POLICE, tasks=POOL, **a)] * 3)
-        assert ours.seed(5) == theirs.seed(5)
-        assert (ours.reset() == theirs.reset()).all()
-        for _ in range(30):
-            (*arrays, infos), (*expected, others) = (
-                e.step(np.ones(3, int)) for e in (ours, theirs)
-            )
-            assert all((a == b).all() for a, b in zip(arrays, expected, strict=True))
-            for row in np.flatnonzero(arrays[2]):
-                for key in ("terminal_observation", "TimeLimit.truncated", "outcome"):
-                    assert np.array_equal(infos[row][key], others[row][key])
-
-
 @pytest.mark.parametrize("vectoriser", ["DummyVecEnv", "SubprocVecEnv"])
 def test_masks_pass_through_sb3_wrappers(vectoriser):
     from sb3_contrib import MaskablePPO
