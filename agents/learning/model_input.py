@@ -1,13 +1,55 @@
 """What a trained model is shown of an episode."""
 
 import math
+from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 
 from cpenv.core.compiled import Array
+from cpenv.features.action_features import ACTION_FEATURES
 from cpenv.features.tracker import FeatureTracker
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.strips.history import History
+from cpenv.strips.state import AGENTS, PREVENTER
+
+
+class Layout(NamedTuple):
+    """The spaces that an agent has under one choice of the options `features` and `pad`."""
+
+    shape: tuple[int, ...]
+    dtype: type[np.generic]
+    actions: int
+    features: bool
+    """Whether this agent's observation holds the planning features."""
+
+    def fits(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> bool:
+        """Whether a model with these spaces was trained on this layout, flattened or not."""
+        shapes = (self.shape, (math.prod(self.shape),))
+        return observations.shape in shapes and getattr(actions, "n", None) == self.actions
+
+
+def possible_layouts(briefing: Briefing) -> list[Layout]:
+    """Every layout on which a model for the briefed agent can have been trained, plainest first."""
+    commands = {agent: len(briefing.task.game.commands[agent]) for agent in AGENTS}
+    goals, is_preventer = len(briefing.task.goals), briefing.agent == PREVENTER
+    # The seeker is also shown its goal: as one more plane, or in a vector as one entry a goal.
+    rows, *row_shape = briefing.shape
+    goal_rows = 1 if row_shape else goals
+    public_rows = rows if is_preventer else rows - goal_rows
+    of_seeker = (public_rows + goal_rows, *row_shape)
+    feature_count = goals + commands[PREVENTER] * len(ACTION_FEATURES)
+    with_features = (public_rows * math.prod(row_shape) + feature_count,)
+    own_actions, padded_actions = commands[briefing.agent], max(commands.values())
+    layouts = [Layout(briefing.shape, np.uint8, own_actions, features=False)]
+    if is_preventer:
+        layouts.append(Layout(with_features, np.float32, own_actions, features=True))
+    larger = max(of_seeker, with_features, key=math.prod)
+    return [
+        *layouts,
+        Layout(of_seeker, np.uint8, padded_actions, features=False),
+        Layout(larger, np.float32, padded_actions, features=is_preventer),
+    ]
 
 
 class ModelInput:

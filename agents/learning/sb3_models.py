@@ -1,83 +1,151 @@
 """Stable-Baselines3 models as policies."""
 
+import inspect
 import json
 import math
+import os
 import zipfile
-from pathlib import Path
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
+from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
-from cpenv.features.action_features import ACTION_FEATURES
 from cpenv.interface.policy import Briefing, Info, Observation
-from cpenv.strips.state import PREVENTER
 
-from .model_input import ModelInput
+from .model_input import ModelInput, possible_layouts
 from .weights import About
 
 
 class Sb3Policy:
-    """A Stable-Baselines3 model, played deterministically, and with masks if it takes them."""
+    """A Stable-Baselines3 model, played deterministically.
 
-    def __init__(self, name: str, model: Any, maskable: bool) -> None:
-        self.name, self.model, self.maskable = name, model, maskable
-
-    def reset(self, briefing: Briefing) -> None:
-        if about := getattr(self.model, "cpenv_about", None):
-            About(**about).check(self.name, briefing)
-        game, plain = briefing.task.game, math.prod(briefing.shape)
-        commands = len(game.commands[briefing.agent])
-        extra = len(briefing.task.goals) + commands * len(ACTION_FEATURES)
-        shapes = [briefing.shape, (plain,), *[(plain + extra,)] * (briefing.agent == PREVENTER)]
-        shape, actions = self.model.observation_space.shape, self.model.action_space
-        if shape not in shapes or getattr(actions, "n", None) != commands:
-            raise InputError(
-                f"{self.name} is for another world or encoding: it has observations of shape "
-                f"{shape} and actions {actions}, where the {briefing.agent} of {briefing.world} "
-                f"has {' or '.join(map(str, dict.fromkeys(shapes)))} and Discrete({commands})"
-            )
-        self._input = ModelInput(briefing, features=shape == (plain + extra,))
-
-    def act(self, observation: Observation, info: Info) -> int:
-        seen, mask = self._input.read(observation, info)
-        masks = {"action_masks": mask} if self.maskable else {}
-        seen = seen.reshape(self.model.observation_space.shape)
-        return int(self.model.predict(seen, deterministic=True, **masks)[0])
-
-
-def load_sb3(path: Path) -> Sb3Policy:
-    """Load a MaskablePPO, PPO, A2C or DQN model. This unpickles: load only files that you trust.
+    The model is given masks if it takes them, and a recurrent one keeps its state for an episode.
 
     Args:
-        path: A zip file that Stable-Baselines3 wrote.
+        name: What error messages call the model.
+        model: An algorithm such as `PPO`, or its `policy`. It is shared and not copied.
+
+    Raises:
+        InputError: If the model was trained on normalised observations and lacks their statistics.
+    """
+
+    def __init__(self, name: str, model: Any) -> None:
+        self.name, self.model = name, model
+        self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+        self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+        if self._normaliser is None and _has_negative_entry(getattr(model, "_last_obs", None)):
+            raise InputError(
+                f"{name} was trained on normalised observations, and lacks their statistics; pass "
+                "the live model, or a policy of your own that applies VecNormalize.normalize_obs"
+            )
+
+    def reset(self, briefing: Briefing) -> None:
+        """Forget the last episode.
+
+        Raises:
+            InputError: If the model's spaces are not those of this agent in this world.
+        """
+        if about := getattr(self.model, "cpenv_about", None):
+            About(**about).check(self.name, briefing)
+        box, actions = _observation_box(self.model.observation_space), self.model.action_space
+        layouts = possible_layouts(briefing)
+        fitting = [layout for layout in layouts if layout.fits(box, actions)]
+        if not fitting:
+            offered = dict.fromkeys(
+                f"{each.shape} and Discrete({each.actions})" for each in layouts
+            )
+            raise InputError(
+                f"{self.name} is for another world or encoding: it has observations "
+                f"{box.shape or box} and actions {actions}, where the {briefing.agent} of "
+                f"{briefing.world} has {', or '.join(offered)}"
+            )
+        # Padding can give two layouts one shape. Then the type tells which has the features.
+        layout = next((each for each in fitting if each.dtype == box.dtype), fitting[0])
+        self._input = ModelInput(briefing, layout.features)
+        self._shape, self._dtype, self._actions = box.shape or (), box.dtype, layout.actions
+        self._recurrent_state: Any = None
+
+    def act(self, observation: Observation, info: Info) -> int:
+        """The command that the model rates highest."""
+        cells, mask = self._input.read(observation, info)
+        mask = _padded(mask, (self._actions,), mask.dtype)
+        seen: Any = _padded(cells, self._shape, self._dtype)
+        if isinstance(self.model.observation_space, spaces.Dict):
+            seen = {"observation": seen, "action_mask": mask}
+        if self._normaliser is not None:
+            seen = self._normaliser.normalize_obs(seen)
+        masks = {"action_masks": mask} if self._takes_masks else {}
+        action, self._recurrent_state = self.model.predict(
+            seen, state=self._recurrent_state, deterministic=True, **masks
+        )
+        if action < len(observation["action_mask"]):
+            return int(action)
+        # A model without masks has chosen a padding command, which this environment lacks. Any
+        # other masked command has the same effect.
+        return int(observation["action_mask"].argmin())
+
+
+def _observation_box(space: spaces.Space[Any]) -> spaces.Space[Any]:
+    """A model that was trained through SuperSuit reads the parallel environment's dictionary."""
+    if isinstance(space, spaces.Dict) and space.keys() == {"observation", "action_mask"}:
+        return space["observation"]
+    return space
+
+
+def _padded(array: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+    padded = np.zeros(math.prod(shape), dtype)
+    padded[: array.size] = array.ravel()
+    return padded.reshape(shape)
+
+
+def _has_negative_entry(observation: Any) -> bool:
+    """No observation of ours has one, so it shows that a wrapper has normalised them."""
+    if isinstance(observation, dict):
+        return any(map(_has_negative_entry, observation.values()))
+    return isinstance(observation, np.ndarray) and bool((observation < 0).any())
+
+
+def load_sb3(path: Any) -> Sb3Policy:
+    """Make a policy of a Stable-Baselines3 model. This unpickles: load only files that you trust.
+
+    Args:
+        path: The zip file of a MaskablePPO, RecurrentPPO, PPO, A2C, TRPO, DQN or QRDQN model, or
+            a live model.
 
     Returns:
-        A policy that plays the model deterministically.
+        A policy that plays the model deterministically, as either agent whose spaces it has.
 
     Raises:
         InputError: If Stable-Baselines3 is not installed, the file is no model, or the model was
-            trained on normalised observations.
+            trained on normalised observations and lacks their statistics.
     """
+    if not isinstance(path, str | os.PathLike):
+        return Sb3Policy(f"this {type(path).__name__} model", path)
     try:
-        from sb3_contrib import MaskablePPO
-        from stable_baselines3 import DQN, PPO
-    except ImportError as error:
-        raise InputError(f'{path} needs Stable-Baselines3: pip install ".[train]"') from error
-    try:
-        with zipfile.ZipFile(path) as archive:
-            data = json.loads(archive.read("data"))
-        maskable = "cpenv_about" in data or "maskable" in data["policy_class"]["__module__"]
-        algorithm = MaskablePPO if maskable else DQN if "exploration_rate" in data else PPO
-        # Prediction needs no rollout buffer, which would otherwise be allocated in full.
-        small = {"n_envs": 1} | ({"buffer_size": 1} if algorithm is DQN else {"n_steps": 2})
-        model = algorithm.load(path, device="cpu", custom_objects=small)
+        model = _read_zip(path)
     except Exception as error:  # Unpickling can raise anything.
+        if find_spec("sb3_contrib") is None:
+            raise InputError(f'{path} needs Stable-Baselines3: pip install ".[train]"') from error
         raise InputError(f"{path} is not a Stable-Baselines3 model: {error}") from error
-    # No observation of ours has a negative entry.
-    if isinstance(model._last_obs, np.ndarray) and (model._last_obs < 0).any():
-        raise InputError(
-            f"{path} was trained on normalised observations, and the zip lacks their statistics; "
-            "pass a policy of your own that applies VecNormalize.normalize_obs"
-        )
-    return Sb3Policy(str(path), model, maskable)
+    return Sb3Policy(str(path), model)
+
+
+def _read_zip(path: Any) -> Any:
+    from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
+    from stable_baselines3 import DQN, PPO
+    from stable_baselines3.common.save_util import json_to_data
+
+    # A zip names its policy's class and not its algorithm. PPO loads any plain actor and critic.
+    with zipfile.ZipFile(path) as archive:
+        pickled = json.loads(archive.read("data"))["policy_class"]
+    policy = json_to_data(json.dumps({"policy": pickled}))["policy"]
+    algorithm: Any = PPO
+    for candidate in (MaskablePPO, RecurrentPPO, DQN, QRDQN):
+        if issubclass(policy, tuple(candidate.policy_aliases.values())):
+            algorithm = candidate
+    # Prediction needs no buffer, which would otherwise be allocated in full.
+    buffer = {"buffer_size": 1} if algorithm in (DQN, QRDQN) else {"n_steps": 2}
+    return algorithm.load(path, device="cpu", custom_objects={"n_envs": 1} | buffer)

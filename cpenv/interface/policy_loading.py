@@ -10,14 +10,21 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from cpenv.core.errors import InputError, unknown
 from cpenv.interface.policy import Briefing, Info, Observation, Policy
 from cpenv.strips.state import AGENTS
 
-PolicyLike = str | os.PathLike[str] | Policy | Callable[..., Any]
-"""A name, `package.module:factory`, a model's path, a policy, its class, or a plain function."""
+
+class Sb3Model(Protocol):
+    """A live model of Stable-Baselines3."""
+
+    def predict(self, observation: Any) -> Any: ...
+
+
+PolicyLike = str | os.PathLike[str] | Policy | Sb3Model | Callable[..., Any]
+"""A name, `package.module:factory`, a model or its path, a policy, its class, or a function."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,8 @@ def make_policy(agent: str, policy: PolicyLike, backend: object = None) -> Polic
     Args:
         agent: `"seeker"` or `"preventer"`.
         policy: A registered name such as `"adicp"`, `"package.module:factory"`, the path of a
-            model file, a policy class, a function of the observation, or a policy.
+            model file, a live Stable-Baselines3 model, a policy class, a function of the
+            observation, or a policy.
         backend: The planner to use. It goes to the factories that have a parameter of this name.
 
     Returns:
@@ -64,6 +72,8 @@ def make_policy(agent: str, policy: PolicyLike, backend: object = None) -> Polic
     elif isinstance(policy, type):
         with _making(policy.__name__):
             made = _call(policy, backend)
+    if _is_sb3_model(made) and not hasattr(made, "act"):
+        made = _registered("models")[".zip"].load()(made)
     if hasattr(made, "act") and hasattr(made, "reset"):
         result: Policy = made
         return result
@@ -73,6 +83,12 @@ def make_policy(agent: str, policy: PolicyLike, backend: object = None) -> Polic
         f"{policy!r} is no {agent}: a policy has reset(briefing) and act(observation, info), "
         "or is a function of the observation"
     )
+
+
+def _is_sb3_model(thing: object) -> bool:
+    """Whether it is an algorithm or a policy of Stable-Baselines3, which this does not import."""
+    packages = {ancestor.__module__.partition(".")[0] for ancestor in type(thing).__mro__}
+    return "stable_baselines3" in packages and hasattr(thing, "predict")
 
 
 def _named(agent: str, name: str, backend: object) -> Any:
