@@ -10,6 +10,10 @@ from cpenv.worlds.registry import WORLDS
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+HEAVY_TRAINER = re.compile(
+    r"^(from|import) (agilerl|minari|ray|tianshou|torchrl|.* import NumpyToTorch)", re.M
+)
+"""tests/envs/test_trainer_snippets.py runs the snippets that need one of these."""
 
 
 def blocks(page, language):
@@ -21,8 +25,8 @@ def snippets():
         if page.name == "own-world.md":  # test_own_world.py builds the folder that these need.
             continue
         for number, code in enumerate(blocks(page, "python")):
-            marks = [pytest.mark.trainers] * bool(re.search(r"^from (torchrl|ray)", code, re.M))
-            yield pytest.param(code, id=f"{page.stem}-{number}", marks=marks)
+            if not HEAVY_TRAINER.search(code):
+                yield pytest.param(code, id=f"{page.stem}-{number}")
 
 
 @pytest.mark.parametrize("code", list(snippets()))
