@@ -127,9 +127,13 @@ class BayesOptimal:
         )
 
     def _expect(self, graphs: dict[int, PlanGraph]) -> None:
-        """Expect optimal play from here on, and more so for the goals that have come nearer."""
-        change = {goal: graph.cost - self._first_costs[goal] for goal, graph in graphs.items()}
-        prior = {goal: 1 / (1 + cost - min(change.values())) for goal, cost in change.items()}
+        """Make a solver for a seeker that follows these plans from here on.
+
+        At the start all goals are equally likely. After the seeker has strayed, those whose cost
+        has fallen the most get the largest prior.
+        """
+        fallen = {goal: self._first_costs[goal] - graph.cost for goal, graph in graphs.items()}
+        prior = {goal: 1 / (1 + max(fallen.values()) - fall) for goal, fall in fallen.items()}
         beliefs = belief_graph(graphs, prior, self.budget)
         self._solver = ExactSolver(self._problem, beliefs, self.budget)
         self._node = ROOT
@@ -166,7 +170,7 @@ class BayesOptimal:
             legal = [NO_ACTION]
         if probabilities:
             self._chances = self._solver.chances(self._decision, legal)
-        else:  # No goal has a plan for now.
+        else:  # No goal has a plan for now, so it assumes a win and says that this is not exact.
             self._chances = Chances(dict.fromkeys(legal, 1.0), False)
         self.exact &= self._chances.exact
 

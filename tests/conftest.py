@@ -3,6 +3,7 @@ import os
 from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
+os.environ.setdefault("CPENV_POOL_CACHE_MB", "0")  # Tests leave no pools in the user's cache.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(

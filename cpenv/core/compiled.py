@@ -49,15 +49,21 @@ def _source_digest(path: Path) -> int:
     return digest
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, nogil: bool = False) -> _Function:
     """Compile a function on its first call, with a disk cache where one can be written."""
     digest = _source_digest(Path(function.__code__.co_filename))
     function.__qualname__ += f"_{digest:08x}"  # The cache's files are named after this.
     if numba.config.BOUNDSCHECK:  # numba would otherwise load code that was compiled without it.
         function.__qualname__ += "_checked"
-    compiled = numba.njit(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)(function)
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": nogil}
+    compiled = numba.njit(_nrt=False, **options)(function)
     enable_checked_cache(compiled)
     return cast(_Function, compiled)
+
+
+def threaded_kernel(function: _Function) -> _Function:
+    """A `kernel` that releases the interpreter lock, so that threads can run it side by side."""
+    return kernel(function, nogil=True)
 
 
 def inner(function: _Function) -> _Function:

@@ -28,6 +28,7 @@ NEED = np.dtype([("target", np.uint16), ("deadline", np.uint16), ("share", np.ui
 and the share of the plans that need it at all, out of `WHOLE`."""
 MOVE = np.dtype([("source", np.int32), ("action", np.int32), ("destination", np.int32)])
 """That an action of the preventer leads from one place to another."""
+_LARGEST_IN_A_NEED = 2**16 - 1
 MAX_PLACES = 2**17
 _NO_PLAN = PlanGraph(
     np.zeros(2, np.int32), np.zeros(0, np.int32), np.zeros(0, np.int32), np.ones(1), 0
@@ -81,6 +82,10 @@ def feature_tables(
     share, deadline = (np.concatenate(part) for part in zip(*tables, strict=True))
     needed = deadline.any(axis=0)
     targets, share, deadline = exposed[needed], share[:, needed], deadline[:, needed]
+    if max(len(targets), deadline.max(initial=0)) > _LARGEST_IN_A_NEED:
+        raise LimitError(
+            f"planning features allow at most {_LARGEST_IN_A_NEED:,} targets, and as many steps"
+        )
     nodes, columns = deadline.nonzero()
     needs_by_node = np.empty(len(nodes), NEED)
     needs_by_node["target"], needs_by_node["deadline"] = columns, deadline[nodes, columns]
@@ -108,19 +113,20 @@ def joined(parts: Sequence[FeatureTables]) -> FeatureTables:
     """The tables of several tasks as one."""
     graph, nodes = stack([part.graph for part in parts])
     roots = np.concatenate([part.roots for part in parts])
+    tasks = [len(part.roots) for part in parts]
     places = offsets([len(part.move_start) - 1 for part in parts])[:-1]
     moves = np.concatenate([part.moves for part in parts])
     for end in ("source", "destination"):
         moves[end] += np.repeat(places, [len(part.moves) for part in parts])
     return FeatureTables(
         graph=graph,
-        roots=np.where(roots == OFF_GRAPH, roots, roots + nodes[:, None]),
+        roots=np.where(roots == OFF_GRAPH, roots, roots + np.repeat(nodes, tasks)[:, None]),
         views=np.concatenate([part.views for part in parts]),
         target_start=joined_starts([part.target_start for part in parts]),
         targets=np.concatenate([part.targets for part in parts]),
         need_start=joined_starts([part.need_start for part in parts]),
         needs=np.concatenate([part.needs for part in parts]),
-        first_place=places,
+        first_place=np.concatenate([part.first_place for part in parts]) + np.repeat(places, tasks),
         move_start=joined_starts([part.move_start for part in parts]),
         moves=moves,
         distance_start=joined_starts([part.distance_start for part in parts]),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpenv.core.chance import GOAL, NEXT_EPISODE, PLAN, TASK, draw
-from cpenv.core.compiled import Array, inner, kernel, signed
+from cpenv.core.compiled import Array, inner, signed, threaded_kernel
 from cpenv.planning.heuristics.relaxed_goal import RelaxationMemory
 from cpenv.planning.search.plan_graph import PlanGraph, pick_edge
 from cpenv.simulation.action_index import (
@@ -192,7 +192,17 @@ def _judge(
         copy.needs_search |= not (copy.valid or settings.relaxation_decides)
 
 
-@kernel
+@inner
+def _show(batch: BatchArrays, rows: Array, shown: Shown) -> None:
+    """Copying after all steps, and not between them, leaves the processor's cache to the steps."""
+    for row in rows:
+        copy_start(shown.preventer_observations[row], batch.observations[row])
+        copy_start(shown.preventer_masks[row], batch.preventer_masks[row])
+        copy_start(shown.seeker_observations[row], batch.observations[row])
+        copy_start(shown.seeker_masks[row], batch.seeker_masks[row])
+
+
+@threaded_kernel
 def step_copies(
     constants: Any,
     plain_batch: Any,
@@ -246,14 +256,8 @@ def step_copies(
         find_legal_commands(
             triggers, files, signed(PREVENTER_SIDE), state, preventer_mask, preventer_actions
         )
-        copy_start(shown.preventer_masks[row], preventer_mask)
-        copy_start(shown.preventer_observations[row], observation)
         if not settings.seeker_is_optimal:
             find_legal_commands(
                 triggers, files, signed(SEEKER_SIDE), state, seeker_mask, seeker_actions
             )
-            copy_start(shown.seeker_masks[row], seeker_mask)
-            copy_start(shown.seeker_observations[row], observation)
-
-
-step_copies.targetoptions["nogil"] = True  # type: ignore[attr-defined]
+    _show(batch, rows, shown)

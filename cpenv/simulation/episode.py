@@ -7,6 +7,7 @@ import numpy as np
 from cpenv.core import chance
 from cpenv.core.chance import draw
 from cpenv.core.compiled import Array, kernel
+from cpenv.core.errors import InputError
 from cpenv.interface.policy import Briefing
 from cpenv.planning.planner import BOTH
 from cpenv.simulation.endings import GOAL_REACHED, OUTCOMES, ending, may_be_dead_end
@@ -107,7 +108,12 @@ class Episode:
         _step(NO_OP, NO_OP, rules.world_arrays, self._plain_arrays)
 
     def step(self, seeker: int, preventer: int) -> int:
-        """Play two commands that lie within the masks' lengths. Returns the step's flags."""
+        """Play a command of each agent. Returns the step's flags."""
+        arrays = self.arrays
+        if not (
+            0 <= seeker < len(arrays.seeker_mask) and 0 <= preventer < len(arrays.preventer_mask)
+        ):
+            raise InputError(f"the commands {seeker} and {preventer} are not both in their spaces")
         flags = _step(seeker, preventer, self.rules.world_arrays, self._plain_arrays)
         names = self.task.game.commands
         seeker = seeker if seeker < len(names[SEEKER]) else NO_OP

@@ -7,13 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError
 from cpenv.core.limits import Limits
 from cpenv.features.tables import FeatureTables, feature_tables, joined
 from cpenv.interface.world import World
 from cpenv.planning.planner import BOTH, Planner
 from cpenv.planning.search.plan_graph import PlanGraph
-from cpenv.planning.search.stacked_graphs import joined_starts, offsets, stack
+from cpenv.planning.search.stacked_graphs import offsets, stack
 from cpenv.simulation.action_index import NO_FILES, TaskFiles, task_files, triggers_of
+from cpenv.simulation.graph_compression import compressed
 from cpenv.simulation.prepared_task import PreparedTask
 from cpenv.strips.state import PREVENTER, SEEKER
 
@@ -77,11 +79,13 @@ def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits:
     graphs, tables, filed = list[PlanGraph](), list[FeatureTables](), list[TaskFiles]()
     triggers = triggers_of(world.game)
     whose = BOTH if contents.seeker_actions else PREVENTER
-    for task in (prepared.task for prepared in tasks):
+    for number, prepared in zip(numbers, tasks, strict=True):
+        task = prepared.task
         if contents.plans:
             seeker = Planner(task, SEEKER, limits=limits)
             own = [seeker.graph(task.initial, goal) for goal in task.goals]
-            assert all(own), "a world's candidate goals are solvable"
+            if not all(own):
+                raise InputError(f"task {number} of {world.name}: a candidate goal has no plan")
             graphs += filter(None, own)
         if contents.features:
             preventer = Planner(task, PREVENTER, limits=limits)
@@ -106,21 +110,8 @@ def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits:
         actions=np.concatenate([own.actions for own in filed]),
         file_starts=np.stack([own.start for own in filed]),
     )
-    graph, roots = stack(graphs) if graphs else (_NO_PLANS, np.zeros(0, np.int32))
+    graph, roots = _NO_PLANS, np.zeros(0, np.int32)
+    if graphs:
+        graph, roots = stack(graphs)
+        graph, roots = compressed(graph, roots)
     return Pool(arrays, graph, roots, joined(tables) if tables else None)
-
-
-def joined_pools(parts: Sequence[Pool]) -> Pool:
-    """Several pools as one, in order."""
-    if len(parts) == 1:
-        return parts[0]
-    arrays = {}
-    for name in TaskArrays._fields:
-        pieces = [getattr(part.tasks, name) for part in parts]
-        arrays[name] = (
-            joined_starts(pieces) if name.startswith("first_") else np.concatenate(pieces)
-        )
-    graph, firsts = stack([part.graph for part in parts])
-    roots = np.concatenate([part.roots + first for part, first in zip(parts, firsts, strict=True)])
-    tables = [part.features for part in parts if part.features]
-    return Pool(TaskArrays(**arrays), graph, roots, joined(tables) if tables else None)

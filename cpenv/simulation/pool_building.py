@@ -9,8 +9,9 @@ from functools import lru_cache
 from cpenv.core.limits import Limits
 from cpenv.core.progress import with_progress
 from cpenv.interface.world import World
-from cpenv.simulation.pool import Contents, Pool, joined_pools, small_pool
+from cpenv.simulation.pool import Contents, Pool, small_pool
 from cpenv.simulation.pool_cache import cached_pool
+from cpenv.simulation.pool_joining import joined_pools
 
 _TASKS_A_PART = 128
 _SAMPLE_SECONDS = 0.5
@@ -27,7 +28,7 @@ def task_pool(world: World, numbers: Sequence[int], contents: Contents, limits: 
         runs = [numbers[start : start + _TASKS_A_PART] for start in starts]
         label = f"Preparing {len(numbers):,} tasks of {world.name}"
         parts = with_progress(_parts(world, runs, contents, limits), len(runs), label)
-        return joined_pools(list(parts))
+        return joined_pools(parts)
 
     return cached_pool(world, numbers, contents, build)
 

@@ -23,9 +23,10 @@ from cpenv.core.version import __version__
 from cpenv.features.tables import FeatureTables
 from cpenv.interface.world import World
 from cpenv.planning.search.plan_graph import PlanGraph
+from cpenv.simulation.action_index import Triggers
 from cpenv.simulation.pool import Contents, Pool, TaskArrays
 
-VERSION = 4
+VERSION = 1
 """Goes up when the arrays of a pool change their meaning."""
 SIZE_VARIABLE, DEFAULT_MEGABYTES = "CPENV_POOL_CACHE_MB", 4096
 
@@ -85,7 +86,8 @@ def _key(world: World, numbers: Sequence[int], contents: Contents) -> str:
     digest = hashlib.sha256(repr(described).encode())
     for array in world.game.table:
         digest.update(array.tobytes())
-    for kind in type(world).__mro__:
+    # Each of these modules has a say in what the arrays mean.
+    for kind in (*type(world).__mro__, Pool, Triggers, FeatureTables):
         with suppress(OSError, TypeError):  # A class may have no source file.
             digest.update(Path(inspect.getfile(kind)).read_bytes())
     for number in numbers[:: max(len(numbers) // _SAMPLED_TASKS, 1)]:

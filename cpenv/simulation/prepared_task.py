@@ -3,10 +3,12 @@
 from functools import lru_cache
 from typing import Any, Self
 
+from cpenv.core.errors import InputError, unknown
 from cpenv.core.limits import Limits
 from cpenv.interface.world import World
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import PlanGraph
+from cpenv.simulation.encoding_checks import check_task_arrays
 from cpenv.strips.table import indices
 
 _KEPT_TASKS = 8192
@@ -21,8 +23,13 @@ class PreparedTask:
         self.state = world.game.pack(task.initial)
         self.observation = world.encoding.start(task)
         self.anchors = world.encoding.anchors(task)
+        check_task_arrays(world, self.observation, self.anchors)
+        if task.game is not world.game or not task.goals:
+            raise InputError(f"task {number} of {world.name} needs the world's game, and a goal")
+        if self.true_goal is not None and self.true_goal not in range(len(task.goals)):
+            raise unknown("goal", self.true_goal, map(str, range(len(task.goals))))
         self.goals = [indices(goal) for goal in task.goals]
-        self._limits = limits
+        self._limits, self._name = limits, f"task {number} of {world.name}"
         self._graphs: dict[int, PlanGraph] = {}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -33,7 +40,8 @@ class PreparedTask:
         if goal not in self._graphs:
             task = self.task
             graph = Planner(task, limits=self._limits).graph(task.initial, task.goals[goal])
-            assert graph is not None, "a world's candidate goals are solvable"
+            if graph is None:
+                raise InputError(f"{self._name}: candidate goal {goal} has no plan")
             self._graphs[goal] = graph
         return self._graphs[goal]
 

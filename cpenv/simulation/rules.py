@@ -8,6 +8,7 @@ from cpenv.core.errors import InputError, unknown, whole_number
 from cpenv.core.limits import Limits
 from cpenv.interface.objectives import OBJECTIVES, VALID
 from cpenv.interface.world import World
+from cpenv.simulation.encoding_checks import check_cell_map
 from cpenv.simulation.endings import EndingRules
 from cpenv.simulation.joint_step import without_names
 from cpenv.simulation.lost_goal import LostGoalTest
@@ -49,6 +50,7 @@ class Rules:
         cycles = whole_number(
             "max_cycles", world.max_cycles if max_cycles is None else max_cycles, 1
         )
+        check_cell_map(world)
         return cls(world, objective, bool(allow_replanning), cycles, limits)
 
     @cached_property

@@ -38,7 +38,11 @@ def run_together(calls: Sequence[Callable[[], None]]) -> None:
     running = [_executor(os.getpid(), len(others)).submit(call) for call in others]
     try:
         first()
+        for future, call in zip(running, others, strict=True):
+            if future.cancel():  # Its thread has found no free core yet.
+                call()
     finally:
-        wait(running)
-    for future in running:
+        started = [future for future in running if not future.cancel()]
+        wait(started)
+    for future in started:
         future.result()

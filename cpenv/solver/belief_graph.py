@@ -28,7 +28,7 @@ class BeliefGraph(NamedTuple):
     """The product of the goals' plan graphs. It begins at the node `ROOT`.
 
     An edge is an action of the seeker. A seeker whose plan has run out takes the edge `NO_ACTION`.
-    Each edge has one *entry* for each goal under which the seeker may take it. A node without
+    Each edge has one *case* for each goal under which the seeker may take it. A node without
     edges has no goal, or was not expanded because the budget ran out.
     """
 
@@ -38,12 +38,12 @@ class BeliefGraph(NamedTuple):
     """For each edge, the seeker's ground action."""
     child: Array
     """For each edge, the node to which it leads."""
-    first_entry: Array
-    """The entries of edge e are `first_entry[e]` up to `first_entry[e + 1]`."""
+    first_case: Array
+    """The cases of edge e are `first_case[e]` up to `first_case[e + 1]`."""
     goal: Array
-    """For each entry, the index of its goal."""
+    """For each case, the index of its goal."""
     probability: Array
-    """For each entry, the joint probability of its goal and of one sequence of the seeker's
+    """For each case, the joint probability of its goal and of one sequence of the seeker's
     actions that ends with the edge. All such sequences are equally likely."""
     children_first: Array
     """The nodes, in an order in which each comes after its children."""
@@ -53,12 +53,12 @@ class BeliefGraph(NamedTuple):
 
         Dividing them by their sum gives the belief.
         """
-        first, end = self.first_entry[self.first_edge[node : node + 2]]
-        entries = zip(
+        first, end = self.first_case[self.first_edge[node : node + 2]]
+        cases = zip(
             self.goal[first:end].tolist(), self.probability[first:end].tolist(), strict=True
         )
         totals: dict[int, float] = {}
-        for goal, probability in entries:
+        for goal, probability in cases:
             if goal in goals:
                 totals[goal] = totals.get(goal, 0.0) + probability
         return totals
@@ -87,8 +87,8 @@ def belief_graph(
     }
     nodes = [tuple(_PlanNode(goal, ROOT) for goal in graphs)]
     number = {nodes[ROOT]: ROOT}
-    first_edge, first_entry = [0], [0]
-    actions, children, entries = list[int](), list[int](), list[_PlanNode]()
+    first_edge, first_case = [0], [0]
+    actions, children, cases = list[int](), list[int](), list[_PlanNode]()
     for expanded, plan_nodes in enumerate(nodes):
         by_action = defaultdict(list)
         for goal, node in plan_nodes if expanded < budget else ():
@@ -103,8 +103,8 @@ def belief_graph(
                 nodes.append(tuple(reached))
             actions.append(action)
             children.append(child)
-            entries += reached
-            first_entry.append(len(entries))
+            cases += reached
+            first_case.append(len(cases))
         first_edge.append(len(actions))
     probability = {
         goal: (graph.plans * (prior[goal] / graph.plans[ROOT])).tolist()
@@ -116,8 +116,8 @@ def belief_graph(
         first_edge=np.array(first_edge, np.int64),
         action=np.array(actions, np.int64),
         child=np.array(children, np.int64),
-        first_entry=np.array(first_entry, np.int64),
-        goal=np.array([entry.goal for entry in entries], np.int64),
-        probability=np.array([probability[goal][node] for goal, node in entries], np.float64),
+        first_case=np.array(first_case, np.int64),
+        goal=np.array([case.goal for case in cases], np.int64),
+        probability=np.array([probability[goal][node] for goal, node in cases], np.float64),
         children_first=np.array(order, np.int64),
     )

@@ -1,9 +1,15 @@
 """The preventer's best chance against the `optimal` seeker, within a budget and open to Ctrl-C.
 
-Read the folder in this order. `belief_graph.py` describes what the seeker may do.
-`reduced_game.py` keeps the part of the task that can matter against it. `transitions.py` plays one
-step of that game, `validity.py` tells whether a block lasts, and `expectimax.py` searches the game.
-This file asks the questions, and `open_loop.py` builds on it for a preventer that does not watch.
+The solver searches *positions*: a state of the game, together with what the seeker's actions so
+far tell about its goal and its plan. Read the folder in this order.
+
+1. `belief_graph.py` describes what the seeker may do.
+2. `reduced_game.py` keeps the part of the task that can matter against it.
+3. `transitions.py` plays one step of that game. Under the objective `valid` only a lasting block
+   wins, and `validity.py` tells whether a block is one.
+4. `expectimax.py` searches the game, and keeps what it finds in a `transposition_table.py`.
+5. This file runs that search within a budget.
+6. `open_loop.py` builds on it, for a preventer that does not watch.
 """
 
 from collections.abc import Iterator, Sequence
@@ -54,12 +60,13 @@ class Chances(NamedTuple):
 
 
 class ExactSolver:
-    """Expectimax against one belief graph. What one question finds out serves the next ones.
+    """Expectimax against one belief graph. What one search finds out serves the next ones.
 
     Args:
         problem: The task and what counts as a win.
         beliefs: What the seeker may do.
-        budget: The most positions that one question may search.
+        budget: The most positions that one search may enter. Where that does not suffice, a second
+            search with the same budget looks as many steps ahead as it can.
     """
 
     def __init__(self, problem: Problem, beliefs: BeliefGraph, budget: int) -> None:
@@ -139,7 +146,7 @@ class ExactSolver:
             yield found
 
     def _renew_budget(self) -> None:
-        """Forgetting a full table keeps the memory in proportion to the budget."""
+        """Reset the count of positions, and drop a table that has more entries than the budget."""
         if self._table.size > self._budget:
             self._table = TranspositionTable.empty(self.game.relevant_facts.shape[1])
         self._stack.progress["searched"] = 0

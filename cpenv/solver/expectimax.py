@@ -1,6 +1,6 @@
 """Expectimax (Michie 1966) over the reduced game, with a transposition table and pruning.
 
-The *value* of a position is the joint probability that the seeker acts so as to get there and that
+The *value* of a position is the probability of one history that leads to it, times the chance that
 the best play then wins. Written as a recursion, the search is:
 
     value(position) = max over the preventer's actions of
@@ -8,12 +8,13 @@ the best play then wins. Written as a recursion, the search is:
                       won at once + discount * value(next position)
 
 The maximum is the preventer's choice, and the sum is the chance of what the seeker does. The sum
-has no weights, because the probabilities are joint ones.
+has no weights, because each value already holds the probability of its history.
 
 The pruning is Ballard's (1983) for chance nodes. No branch can win more than its own probability.
-So an action is abandoned as soon as what it has won, plus the probability of the branches not yet
-looked at, cannot beat `alpha`: the best value found so far, here or in a position above. A position
-all of whose actions are abandoned gets an upper bound in the table, and not an exact value.
+Each position has a threshold, `alpha`, that its value must exceed to affect a choice. An action is
+cut off as soon as what it has won, plus the probability of the branches not yet looked at, cannot
+exceed that. A position all of whose actions are cut off gets an upper bound in the table, and not
+an exact value.
 
 The recursion is kept on an explicit stack, so that the kernel can return to Python at any point
 and later go on. That is how a budget, Ctrl-C and the growing of the table work.
@@ -49,7 +50,7 @@ _FRAME = np.dtype(
         ("edge", np.int64),  # The seeker's action to look at next.
         ("won", np.float64),  # The sum of the values of the edges looked at.
         ("unexplored", np.float64),  # The probability of the other edges.
-        ("abandoned", np.bool_),  # Whether an edge has shown that the action cannot beat alpha.
+        ("child_cut_off", np.bool_),  # Whether an edge led to a position with a mere bound.
     ],
     align=True,
 )
@@ -96,7 +97,7 @@ def _look_up(
 @inner
 def _begin_action(game: ReducedGame, frame: _Frame, row: int) -> None:
     frame.row, frame.edge = row, game.beliefs.first_edge[frame.node]
-    frame.won, frame.unexplored, frame.abandoned = 0.0, frame.probability, False
+    frame.won, frame.unexplored, frame.child_cut_off = 0.0, frame.probability, False
 
 
 @inner
@@ -155,7 +156,7 @@ def _add_next_edge(
                 return False
             _enter_position(game, stack, entry, node, there.steps, branch.going_on, needed)
             return True
-        later, frame.abandoned = horizon.discount * known.value, not known.exact
+        later, frame.child_cut_off = horizon.discount * known.value, not known.exact
     frame.won += branch.won + later
     frame.unexplored -= branch.total
     frame.edge += 1
@@ -232,8 +233,8 @@ def expectimax(
             progress.finished += 1
             continue
         frame = stack.frames[progress.depth - 1]
-        complete = not frame.abandoned and frame.edge == game.beliefs.first_edge[frame.node + 1]
-        if complete or frame.abandoned or frame.won + frame.unexplored <= frame.alpha:
+        complete = not frame.child_cut_off and frame.edge == game.beliefs.first_edge[frame.node + 1]
+        if complete or frame.child_cut_off or frame.won + frame.unexplored <= frame.alpha:
             _finish_action(frame, complete)
             if not _begin_next_action(game, table, frame):
                 # Return from `value`.

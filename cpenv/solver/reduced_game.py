@@ -65,16 +65,16 @@ def reduced_game(problem: Problem, beliefs: BeliefGraph) -> ReducedGame:
     """Cut a task down to what can matter if the seeker acts as `beliefs` describe."""
     task, actions = problem.seeker.task, problem.preventer_actions
     goals, changing = len(task.goals), 2 * task.game.dynamic_facts
-    moves = np.unique(beliefs.action[beliefs.action != NO_ACTION])
+    seeker_actions = np.unique(beliefs.action[beliefs.action != NO_ACTION])
     if problem.needs_lasting_block:  # Whether a block lasts depends on all other plans too.
         goal_literals = [literal for goal in task.goals for literal in goal]
-        moves = np.union1d(moves, problem.seeker.relevant(goal_literals)[0])
+        seeker_actions = np.union1d(seeker_actions, problem.seeker.relevant(goal_literals)[0])
     goal_rows = [
         ([literal for literal in goal if literal < changing], (), 0) for goal in task.goals
     ]
     can_change = np.arange(2 * len(task.game.facts)) < changing
     table = ActionTable.of([*goal_rows, ((), (), 0)]).followed_by(
-        task.game.table.select(np.append(actions, moves), can_change)
+        task.game.table.select(np.append(actions, seeker_actions), can_change)
     )
     facts, renumbered = np.unique(table.literals >> 1, return_inverse=True)
     literals = (2 * (renumbered + goals) + (table.literals & 1)).astype(np.uint32)
@@ -91,7 +91,7 @@ def reduced_game(problem: Problem, beliefs: BeliefGraph) -> ReducedGame:
         seeker_row=np.where(
             beliefs.action == NO_ACTION,
             goals,
-            first_seeker_row + moves.searchsorted(beliefs.action),
+            first_seeker_row + seeker_actions.searchsorted(beliefs.action),
         ),
         goal_support=np.zeros((goals, 2 * words), np.uint64),
         facts=facts,
@@ -177,8 +177,9 @@ def _analyse_relevance(game: ReducedGame, helpful_by_node: Array) -> None:
     anything in a possible goal's support. The other is whatever the seeker's next actions need,
     since it may pay to let the seeker pass now and block it for good later.
 
-    Any other action does no better than waiting. That holds even for one that reveals the goal by
-    making it true, since the preventer can as well give that goal up without being told.
+    Any other action does no better than waiting. Making a candidate goal true gains nothing either.
+    If it is the true goal, the preventer loses. If not, the preventer learns that, but it could
+    have ignored that goal just as well without knowing.
 
     `helpful_by_node` is working memory: for each node, one bit for each literal, all clear.
     """
@@ -193,7 +194,7 @@ def _analyse_relevance(game: ReducedGame, helpful_by_node: Array) -> None:
             game.height[node] = max(game.height[node], game.height[child] + 1)
             for word in range(len(helpful)):
                 helpful[word] |= helpful_by_node[child, word]
-            for goal in beliefs.goal[beliefs.first_entry[edge] : beliefs.first_entry[edge + 1]]:
+            for goal in beliefs.goal[beliefs.first_case[edge] : beliefs.first_case[edge + 1]]:
                 _mark_preconditions(table, goal, True, helpful)
                 for word in range(len(helpful)):
                     helpful[word] |= _negations(game.goal_support[goal, word])

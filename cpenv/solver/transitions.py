@@ -1,8 +1,9 @@
 """One step of the reduced game: what is won at once, and in which positions play goes on.
 
-A *position* is a state of the reduced game together with a belief node. All probabilities here are
-joint ones, of a goal and of the seeker's actions so far. They are not divided by the probability
-of the position, so those of a position's branches simply add up.
+A *position* is a state of the reduced game together with a belief node. Every probability here is
+that of a goal together with one history of the seeker's actions. It is not divided by that of the
+position, so the probabilities of a position's branches simply add up. They all carry the scale of
+the prior, whose weights need not add up to 1.
 """
 
 from typing import NamedTuple
@@ -20,10 +21,10 @@ class Horizon(NamedTuple):
 
     steps: int
     times_out: bool
-    """Whether the episode ends after `steps`. If not, a seeker that is still going counts as gone,
-    so that values are lower bounds."""
+    """Whether the episode ends after `steps`. If not, an episode that is still running then counts
+    as lost, so that values are lower bounds."""
     discount: float = 1.0
-    """A win counts for this much less with each step that it takes."""
+    """A win is multiplied by this for each step of delay."""
 
 
 class Positions(NamedTuple):
@@ -72,9 +73,9 @@ def position_probability(game: ReducedGame, state: Array, node: int) -> float:
     """The sum over the goals that are still possible."""
     beliefs, total = game.beliefs, 0.0
     first_edge, end_edge = beliefs.first_edge[node], beliefs.first_edge[node + 1]
-    for entry in range(beliefs.first_entry[first_edge], beliefs.first_entry[end_edge]):
-        if bit(state, beliefs.goal[entry]):
-            total += beliefs.probability[entry]
+    for case in range(beliefs.first_case[first_edge], beliefs.first_case[end_edge]):
+        if bit(state, beliefs.goal[case]):
+            total += beliefs.probability[case]
     return total
 
 
@@ -109,20 +110,21 @@ def take_step(
     """
     beliefs, seeker = game.beliefs, game.seeker_row[edge]
     failed = _apply_both(game, state, seeker, row, after)
-    # A seeker that waits short of its goal ends the episode under `valid`. Under `stopped` the
-    # preventer need only wait too, until the timeout.
-    stopped = failed or seeker == game.wait_row or (horizon.steps == 1 and horizon.times_out)
+    # A seeker that waits has run out of its plan. Under the objective `valid` that ends the
+    # episode. Under `stopped` the preventer need only wait for the timeout, which pays nothing
+    # but counts as a stop in reports, and so counts as a win here.
+    ends = failed or seeker == game.wait_row or (horizon.steps == 1 and horizon.times_out)
     for goal in range(game.goals):
         clear_bit(after, goal)
     total = won = going_on = 0.0
-    for entry in range(beliefs.first_entry[edge], beliefs.first_entry[edge + 1]):
-        goal, probability = beliefs.goal[entry], beliefs.probability[entry]
+    for case in range(beliefs.first_case[edge], beliefs.first_case[edge + 1]):
+        goal, probability = beliefs.goal[case], beliefs.probability[case]
         if not bit(state, goal):
             continue
         total += probability
         if applicable(game.table, goal, after):  # The seeker has reached it.
             continue
-        if stopped:
+        if ends:
             if not game.needs_lasting_block or block_lasts(game, validity, after, goal):
                 won += probability
         elif horizon.steps > 1:

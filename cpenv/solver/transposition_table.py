@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array, find_row, inner
+from cpenv.core.errors import LimitError
 
 _FIRST_CAPACITY = 2048
+_MOST_ENTRIES = 2**30
+"""`slots` numbers them in 32 bits."""
 _ENTRY = np.dtype([("value", np.float64), ("exact", np.bool_)], align=True)
 _COUNTS = np.dtype([("entries", np.int64), ("hashed", np.int64)])
 
@@ -42,6 +45,10 @@ class TranspositionTable(NamedTuple):
     def grown(self) -> "TranspositionTable":
         """A larger table with the same entries at the same places. Call `rehash` before use."""
         capacity, words = self.keys.shape
+        if capacity >= _MOST_ENTRIES:
+            raise LimitError(
+                f"the exact solver can keep {_MOST_ENTRIES:,} positions; lower its budget"
+            )
         larger = self.empty(words - 1, capacity * (4 if capacity < 2**16 else 2))
         larger.keys[:capacity], larger.entries[:capacity] = self.keys, self.entries
         larger.counts["entries"] = self.size
