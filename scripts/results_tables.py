@@ -1,0 +1,191 @@
+"""The tables of docs/results.md and of the README, from the reports of `make_results.py`."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from cpenv.evaluation import Report, Row
+from cpenv.evaluation.reporting.statistics import difference_interval
+from cpenv.worlds.registry import SUITES
+
+PAPER = ["dicp", "random-adicp", "random-goal-adicp", "adicp"]
+ADICPS = [*PAPER, "adicp-consistent", "strong-adicp"]
+LADDER = ["open-loop", "reactive", "bayes-optimal", "goal-oracle", "clairvoyant"]
+LEARNED = ["ppo", "ppo-raw", "gnn-distilled", "gnn-ppo"]
+SEEKERS = ["optimal", "deceptive", "replanning", "noisy"]
+AGAINST_EVERY_SEEKER = [
+    "passive",
+    "random",
+    *ADICPS,
+    "ppo",
+    "ppo-raw",
+    "bayes-optimal",
+    "clairvoyant",
+]
+TABLE_1 = {
+    "police-control": [
+        "0.3 0.8 2.4 - 37.3",
+        "0.3 0.7 8.1 0.4 37.8",
+        "0.4 0.7 7.9 0.5 37.5",
+        "0.5 0.6 7.2 0.4 39.8",
+    ],
+    "painted-blocks": [
+        "0.3 0.7 4.6 - 46.1",
+        "0.4 0.7 5.1 0.4 47.7",
+        "0.5 0.7 4.9 0.4 49.2",
+        "0.7 0.6 5.0 0.4 48.3",
+    ],
+    "rovers-and-martians": [
+        "0.7 0.5 1.2 - 52.3",
+        "0.7 0.5 1.2 0.5 54.3",
+        "0.8 0.5 1.2 0.5 58.7",
+        "0.8 0.5 1.2 0.5 61.7",
+    ],
+    "human-resources": [
+        "0.7 0.5 2.8 - 41.6",
+        "0.7 0.4 3.1 0.3 42.3",
+        "0.8 0.4 3.2 0.3 46.3",
+        "0.9 0.3 3.5 0.3 47.5",
+    ],
+}
+"""The means of the paper's Table 1, in the order of `PAPER`."""
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> str:
+    rule = ["---"] * labels + ["---:"] * (len(header) - labels)
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in (header, rule, *rows))
+
+
+def with_interval(row: Row, field: str, sign: str = "") -> str:
+    low, high = getattr(row, f"{field}_interval")
+    return f"{getattr(row, field):{sign}.3f} [{low:{sign}.3f}, {high:{sign}.3f}]"
+
+
+def mean(row: Row, field: str, digits: int, scale: float = 1) -> str:
+    value, interval = getattr(row, field), getattr(row, f"{field}_interval")
+    if value is None:
+        return "-"
+    spread = f" ± {scale * (interval[1] - value):.{digits}f}" if interval else ""
+    return f"{scale * value:.{digits}f}{spread}"
+
+
+def label(name: str) -> str:
+    return f"`{name}`" + " (privileged)" * (name in ("goal-oracle", "clairvoyant"))
+
+
+def by_world(report: Report, preventers: Sequence[str], cell: Callable[[Row], str]) -> str:
+    """A line for each of the preventers that the report has, and a column for each world."""
+    rows = {(row.world, row.preventer): row for row in report.rows}
+    worlds = list(dict.fromkeys(row.world for row in report.rows))
+    lines = [
+        [label(name), *(cell(rows[w, name]) if (w, name) in rows else "-" for w in worlds)]
+        for name in preventers
+        if any((world, name) in rows for world in worlds)
+    ]
+    return markdown(["Preventer", *worlds], lines)
+
+
+def ladder(report: Report) -> str:
+    """Each rung's mean value, and in how many episodes that was not exact."""
+
+    def cell(row: Row) -> str:
+        return f"{row.value:.3f}" + (f" ({row.not_exact} not exact)" if row.not_exact else "")
+
+    return by_world(report, LADDER, cell)
+
+
+def hard_suite(report: Report) -> dict[str, str]:
+    everyone = ["random", *ADICPS, *LEARNED, *LADDER]
+
+    def over_strongest(row: Row) -> str:
+        if row.preventer == row.strongest_adicp:
+            return "the strongest"
+        return with_interval(row, "difference_to_strongest", "+")
+
+    headline = [
+        "open-loop",
+        "reactive",
+        "adicp",
+        "adicp-consistent",
+        *LEARNED,
+        "bayes-optimal",
+        "goal-oracle",
+    ]
+    return {
+        "hard_headline": by_world(report, headline, lambda row: f"{row.valid:.2f}"),
+        "hard_ladder": ladder(report),
+        "hard_valid": by_world(report, everyone, lambda row: with_interval(row, "valid")),
+        "hard_difference": by_world(report, everyone[1:-2], over_strongest),
+    }
+
+
+def paper_suite(report: Report) -> dict[str, str]:
+    def paper_line(world: str, name: str, published: str) -> list[str]:
+        row = report.row(world, name)
+        ours = [with_interval(row, "stopped"), mean(row, "plan_share", 2), mean(row, "actions", 1)]
+        ours.append(mean(row, "anticipatory_share", 2))
+        cells = [f"{a} *({b})*" for a, b in zip(ours, published.split()[:-1], strict=True)]
+        return [world * (name == PAPER[0]), label(name), cells[0], f"{row.valid:.3f}", *cells[1:]]
+
+    def lead_of_adicp(row: Row) -> str:
+        assert row.difference is not None and row.difference_interval is not None
+        low, high = row.difference_interval
+        return f"{0 - row.difference:+.3f} [{-high:+.3f}, {-low:+.3f}]"
+
+    def with_valid(row: Row) -> str:
+        return f"{with_interval(row, 'stopped')} ({row.valid:.2f})"
+
+    columns = ["World", "Preventer", "Stopped", "Valid", "Share of plan", "Actions", "Anticipatory"]
+    lines = [
+        paper_line(world, name, published)
+        for world in SUITES["paper"]
+        for name, published in zip(PAPER, TABLE_1[world], strict=True)
+    ]
+    headline = ["dicp", "adicp", "open-loop", "bayes-optimal"]
+    return {
+        "paper_headline": by_world(report, headline, lambda row: f"{row.stopped:.2f}"),
+        "paper": markdown(columns, lines, 2),
+        "lead": by_world(report, PAPER[:-1], lead_of_adicp),
+        "paper_ladder": ladder(report),
+        "beyond": by_world(report, [*ADICPS[len(PAPER) :], *LEARNED, *LADDER], with_valid),
+    }
+
+
+def times(paper: Report, hard: Report) -> dict[str, str]:
+    def beside_the_papers(row: Row) -> str:
+        published = TABLE_1[row.world][PAPER.index(row.preventer)].split()[-1]
+        return f"{mean(row, 'seconds_per_iteration', 1, 1000)} ms *({published} s)*"
+
+    def over_all_episodes(row: Row) -> str:
+        own = [e for e in hard.episodes if (e.world, e.preventer) == (row.world, row.preventer)]
+        return f"{1000 * sum(e.seconds for e in own) / sum(e.steps for e in own):.1f}"
+
+    return {
+        "paper_times": by_world(paper, PAPER, beside_the_papers),
+        "ladder_times": by_world(hard, LADDER, over_all_episodes),
+    }
+
+
+def harder_seekers(report: Report) -> dict[str, str]:
+    """Every seeker on the same tasks."""
+    worlds = SUITES["paper"]
+
+    def line(world: str, preventer: str) -> list[str]:
+        rows = [report.row(world, preventer, seeker) for seeker in SEEKERS]
+        cells = [f"{row.stopped:.2f} / {row.valid:.2f}" for row in rows]
+        return [world * (preventer == AGAINST_EVERY_SEEKER[0]), label(preventer), *cells]
+
+    def change(world: str, seeker: str) -> str:
+        harder, plain = (
+            {e.task for e in report.episodes if e.stopped and e.match == (world, name, "adicp")}
+            for name in (seeker, "optimal")
+        )
+        tasks = report.row(world, "adicp", seeker).episodes
+        low, high = difference_interval(len(harder - plain), len(plain - harder), tasks)
+        return f"{(len(harder) - len(plain)) / tasks:+.3f} [{low:+.3f}, {high:+.3f}]"
+
+    played = {(row.world, row.preventer) for row in report.rows}
+    lines = [line(w, name) for w in worlds for name in AGAINST_EVERY_SEEKER if (w, name) in played]
+    changes = [[label(s), *(change(world, s) for world in worlds)] for s in SEEKERS[1:]]
+    return {
+        "matrix": markdown(["World", "Preventer", *map(label, SEEKERS)], lines, 2),
+        "cost": markdown(["Seeker", *worlds], changes),
+    }
