@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from cpenv.interface.policy_loading import make_policy
     from cpenv.interface.relational import RelationalStructure
     from cpenv.simulation.endings import OUTCOMES
+    from cpenv.strips.checks import InputWarning
     from cpenv.strips.pddl import from_unified_planning
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "Briefing",
     "Explanation",
     "InputError",
+    "InputWarning",
     "LimitError",
     "Limits",
     "Policy",
@@ -52,6 +54,7 @@ _HOMES = {
     "vector_parallel_env": "cpenv.envs.vector_parallel",
     "OUTCOMES": "cpenv.simulation.endings",
     "RelationalStructure": "cpenv.interface.relational",
+    "InputWarning": "cpenv.strips.checks",
     "evaluate": "cpenv.evaluation",
     "from_unified_planning": "cpenv.strips.pddl",
     "make_policy": "cpenv.interface.policy_loading",

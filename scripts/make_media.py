@@ -16,6 +16,13 @@ EPISODES = {
     "human-resources": 103,
 }
 """In each, ADICP anticipates, finds a counterplan and stops a seeker whom DICP lets through."""
+HARD_EPISODES = {
+    "police-control-hard": 1,
+    "painted-blocks-hard": 0,
+    "rovers-and-martians-hard": 2,
+    "human-resources-hard": 1,
+}
+"""In each, `bayes-optimal` makes a lasting block, and neither `reactive` nor `open-loop` does."""
 
 
 def episode(
@@ -31,7 +38,8 @@ def films() -> dict[str, list[list[Scene]]]:
     titles = {"dicp": "DICP waits for a counterplan", "adicp": "ADICP anticipates"}
     example = [episode("paper-example", 0, name, title, goal=0) for name, title in titles.items()]
     worlds = {world: [episode(world, number, "adicp")] for world, number in EPISODES.items()}
-    return {"paper-example": example, **worlds}
+    hard = {w: [episode(w, number, "bayes-optimal")] for w, number in HARD_EPISODES.items()}
+    return {"paper-example": example, **worlds, **hard}
 
 
 def main(folder: Path) -> None:

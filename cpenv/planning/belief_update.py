@@ -33,9 +33,9 @@ class SeekerModel:
         return self._places[goal]
 
     def observe(self, action: int) -> bool:
-        """Take in what the seeker did. Returns whether some candidate's optimal plan did so.
+        """Take in an action of the seeker, and keep the goals with an optimal plan that takes it.
 
-        The candidates that remain are those. If there are none, all remain, equally likely.
+        If no candidate has such a plan, all are kept as equally likely, and this returns False.
         """
         if action == NO_ACTION:
             return False
@@ -69,7 +69,10 @@ class SeekerModel:
 
 
 class ProbabilisticSeekerModel(SeekerModel):
-    """Keeps, of its candidates, those with the largest Δ. This can drop the true goal."""
+    """Keeps, of its candidates, those with the largest Δ. This can drop the true goal.
+
+    A goal's Δ is the cost of its cheapest plan without the observed actions, minus that with them.
+    """
 
     def __init__(self, planner: Planner, beta: float = 1.0) -> None:
         super().__init__(planner)

@@ -82,7 +82,7 @@ class Triggers(NamedTuple):
     """How many files there are."""
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def triggers_of(game: Game) -> Triggers:
     """File a game's actions, in files that all tasks share if those are short enough."""
     triggers, actions = _triggers(game, game.table), np.arange(len(game.actions))

@@ -111,10 +111,13 @@ def reduced_state(game: ReducedGame, task: Task, state: State, goals: Collection
     return np.packbits(bits, bitorder="little").view(np.uint64)
 
 
-def task_state(game: ReducedGame, task: Task, state: Array) -> State:
-    """Undo `reduced_state`. The facts that the game leaves out are as they were at the start."""
-    true = game.facts[list(true_facts(unpack(state) >> game.goals))]
-    return task.initial & ~fact_set(game.facts.tolist()) | fact_set(true.tolist())
+def task_state(game: ReducedGame, task: Task, state: Array, facts: Array) -> State:
+    """Undo `reduced_state` for some packed `facts`. All others are as they were at the start."""
+
+    def in_task(words: Array) -> State:
+        return fact_set(game.facts[list(true_facts(unpack(words) >> game.goals))].tolist())
+
+    return task.initial & ~in_task(facts) | in_task(state & facts)
 
 
 @inner

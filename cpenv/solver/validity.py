@@ -66,7 +66,10 @@ def answered(test: ValidityTest, problem: Problem, game: ReducedGame) -> Validit
     """Answer the open question by a search. Returns the test, with room for the next question."""
     searches, task = test.searches, problem.seeker.task
     key, entry = searches.keys[searches.size - 1], searches.entries[searches.size - 1]
-    plan = problem.seeker.plan(task_state(game, task, key[:-1]), task.goals[key[-1]])
+    state, goal = key[:-1], key[-1]
+    plan = problem.seeker.plan(
+        task_state(game, task, state, test.goal_facts[goal]), task.goals[goal]
+    )
     entry["value"], entry["exact"] = plan is None, True
     is_full = searches.size == len(searches.entries)
     return test._replace(searches=searches.grown()) if is_full else test

@@ -66,3 +66,16 @@ def test_a_world_page_has_the_options_and_spaces(world):
         assert int(count) == env.action_space(agent).n
         numbers = [env.action_names(agent).index(name) for name in re.findall("`(.*?)`", commands)]
         assert numbers == sorted(numbers) and numbers[0] == 1
+
+
+@pytest.mark.parametrize("world", WORLDS)
+def test_a_world_page_describes_the_hard_variant(world):
+    page = (ROOT / "docs" / "worlds" / f"{world}.md").read_text("utf-8")
+    text, env = page.partition("## The hard variant")[2], cpenv.parallel_env(f"{world}-hard")
+    parent = cpenv.load_world(world).settings
+    changed = {name: str(v) for name, v in env.world.settings.items() if v != parent[name]}
+    assert f"`{env.world.id}`" in text and dict(re.findall(r"`(\w+)=([\d.]+)`", text)) == changed
+    assert re.findall(r"`(\([\d, ]+\))` and (\d+)", text) == [
+        (str(env.observation_space(agent)["observation"].shape), str(env.action_space(agent).n))
+        for agent in env.possible_agents
+    ]

@@ -242,6 +242,9 @@ def test_the_manuals_gifs_show_the_episodes_that_the_script_describes():
         last = films[world][0][-1]
         assert last.outcome == "plan_broken" and last.goal in last.explanation.candidates
         assert episode(world, number, "dicp")[-1].outcome == "goal_reached"
+    for world, number in script["HARD_EPISODES"].items():
+        assert films[world][0][-1].valid
+        assert not any(episode(world, number, p)[-1].valid for p in ("reactive", "open-loop"))
     paths = {name: ROOT / "docs" / "media" / f"{name}.gif" for name in films}
     assert sum(path.stat().st_size for path in paths.values()) < 3e6
     for name, path in paths.items():
