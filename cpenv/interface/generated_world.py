@@ -1,33 +1,38 @@
 """The base class of a world whose tasks are drawn by a generator."""
 
 import dataclasses
+import sys
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from numbers import Real
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
 
-import numpy as np
-
-from cpenv.core.assets import ASSETS
 from cpenv.core.chance import Dice
-from cpenv.core.errors import InputError, LimitError, unknown, whole_number
+from cpenv.core.errors import InputError, LimitError, whole_number
 from cpenv.core.limits import Limits
 from cpenv.interface.encoding import FactEncoding
-from cpenv.interface.world import World
-from cpenv.strips.bound import Bound
+from cpenv.interface.options import option_defaults, parse_options
+from cpenv.interface.world import DEFAULT_CYCLES, World
+from cpenv.interface.world_names import default_id
 from cpenv.strips.game import Commands, Game, Task
 from cpenv.strips.lifted import Atom, Condition, Situation
 from cpenv.strips.pddl import load_domain
-from cpenv.strips.state import AGENTS, Goal
+from cpenv.strips.state import AGENTS, Literal
 
 _Options = TypeVar("_Options")
+
+
+@dataclasses.dataclass(frozen=True)
+class NoOptions:
+    """The options of a world that has one size."""
 
 
 class GeneratedWorld(World, Generic[_Options]):
     """A world with its rules in PDDL, and a generator that draws a task for each number.
 
-    A subclass sets `name`, `id` and `option_type`, and writes `set_up` and `generate`.
+    A subclass sets `name`, and writes `set_up` and `generate`. Its `seeker.pddl` and
+    `preventer.pddl` lie beside its module. Unless it sets an `id`, the name `night-watch` gives it
+    `cpenv/NightWatch-v0`.
 
     Args:
         limits: Bounds on the work of grounding.
@@ -38,21 +43,39 @@ class GeneratedWorld(World, Generic[_Options]):
         LimitError: If the world would be larger than `limits` allow.
     """
 
-    option_type: ClassVar[type[Any]]
-    """A dataclass whose fields are the world's options, each with a number as its default."""
-    relaxation_decides = True
-    bound: Callable[[Game, Goal], Bound] | None = None
-    """Gives an admissible heuristic for a goal, where the world has a better one than LM-cut."""
+    option_type: ClassVar[type[Any]] = NoOptions
+    """A dataclass of the world's options. Each default is a number, a text or a truth value."""
+    domain_folder: ClassVar[Path]
+    """Where the two domains are. By default it is the folder of the class's module."""
+    max_cycles = DEFAULT_CYCLES
+    _shown_goals: frozenset[Literal] | None = None
+
+    def __init_subclass__(cls, **arguments: Any) -> None:
+        super().__init_subclass__(**arguments)
+        own = vars(cls)
+        if isinstance(own.get("name"), str) and "id" not in own:
+            cls.id = default_id(cls.name)
+        if "domain_folder" not in own:
+            file = getattr(sys.modules.get(cls.__module__), "__file__", None)
+            cls.domain_folder = Path(file).absolute().parent if file else Path.cwd()
 
     def __init__(self, limits: Limits, **options: Any) -> None:
-        self.options: _Options = _parse_options(self.name, self.option_type, options)
-        self.settings = vars(self.options)
+        self.options: _Options = parse_options(self.name, self.option_type, options)
+        self.settings = dataclasses.asdict(self.options)  # type: ignore[call-overload]
         self.limits = limits
         self.set_up()
+        for part, duty in (("game", "call self.ground"), ("encoding", "set self.encoding")):
+            if not hasattr(self, part):
+                raise InputError(f"{self.name}: set_up must {duty}")
+
+    @classmethod
+    def default_options(cls) -> dict[str, Any]:
+        """The default of each option that a user may set. A world of one task has none."""
+        return {} if cls.distinct_tasks == 1 else option_defaults(cls.option_type)
 
     @abstractmethod
     def set_up(self) -> None:
-        """Call `ground`, and set `encoding` and `max_cycles`. This runs once for each size."""
+        """Call `ground`, and set `encoding` and perhaps `max_cycles`. It runs once a size."""
 
     @abstractmethod
     def generate(self, dice: Dice) -> tuple[list[Atom], list[list[Atom]]]:
@@ -69,11 +92,11 @@ class GeneratedWorld(World, Generic[_Options]):
     def domain_file(self, agent: str) -> Path:
         """The PDDL domain of `"seeker"` or `"preventer"`.
 
-        It is `<agent>.pddl` in the folder of `assets/` that has the world's name. A variant that
-        has no such file shares that of the world from which its class derives.
+        It is `<agent>.pddl` in `domain_folder`. A variant that has no such file shares that of the
+        world from which its class derives.
         """
-        names = [vars(kind)["name"] for kind in type(self).__mro__ if "name" in vars(kind)]
-        files: list[Path] = [ASSETS / name / f"{agent}.pddl" for name in names]
+        folders = [vars(kind).get("domain_folder") for kind in type(self).__mro__]
+        files = [Path(folder, f"{agent}.pddl") for folder in folders if folder is not None]
         return next((file for file in files if file.is_file()), files[0])
 
     def check_size(self, ground_actions: int) -> None:
@@ -96,7 +119,7 @@ class GeneratedWorld(World, Generic[_Options]):
         objects: Mapping[str, Sequence[str]],
         always: Iterable[Atom],
         optional: Collection[Atom],
-        commands: Sequence[Commands],
+        commands: Sequence[Commands] | None = None,
     ) -> None:
         """Read both agents' PDDL and build `game`, once for all tasks.
 
@@ -105,55 +128,61 @@ class GeneratedWorld(World, Generic[_Options]):
             always: The atoms that are true at the start of every task.
             optional: The atoms that are true at the start of some tasks.
             commands: The seeker's and the preventer's commands. Ground actions may share a
-                command if no state allows two of them.
+                command if no state allows two of them. By default each is a command of its own.
 
         Raises:
             InputError: If the PDDL cannot be read.
             LimitError: If grounding goes past a limit.
         """
         seeker, preventer = (load_domain(self.domain_file(agent)) for agent in AGENTS)
+        optional = set(optional)
         types = {name: kind for kind, names in objects.items() for name in names}
         self.game = Game(
             seeker,
             preventer,
             Situation(types, frozenset(always)),
             optional=optional,
-            commands=dict(zip(AGENTS, commands, strict=True)),
+            commands=dict(zip(AGENTS, commands, strict=True)) if commands else None,
             limits=self.limits,
         )
-        self._may_start = self.game.situation.facts | set(optional)
+        self._may_start = self.game.situation.facts | optional
 
     def fact_encoding(self, goals: int, goal_atoms: Iterable[Atom]) -> FactEncoding:
         """The encoding that shows each fact as a 0 or a 1. Call `ground` first.
 
         Args:
-            goals: How many candidate goals a task has.
+            goals: The most candidate goals that a task has.
             goal_atoms: Every atom that some task's goal may ask for.
         """
         literals = self.game.goal(map(Condition, goal_atoms))
+        self.goal_count, self._shown_goals = whole_number("goals", goals, 1), frozenset(literals)
         return FactEncoding(self.game, goals, literals, self._may_start)
 
     def task(self, number: int) -> Task:
         atoms, goals = self.generate(Dice(f"{self.id}:{whole_number('task', number)}"))
-        game, number_of = self.game, self.game.fact_number
-        true = np.zeros(len(game.facts), np.bool_)
-        true[[number_of[atom] for atom in atoms]] = True
-        initial = game.common_start | int.from_bytes(np.packbits(true, bitorder="little"), "little")
-        literals = [tuple({2 * number_of[atom]: None for atom in goal}) for goal in goals]
-        return Task(game, initial, tuple(literals), self.bound)
+        game = self.game
+        try:
+            initial = game.common_start | game.state(atoms)
+            task = Task(game, initial, tuple(game.goal(map(Condition, goal)) for goal in goals))
+        except InputError as error:
+            raise InputError(
+                f"{self.name}, task {number}: {error}; generate may start a task with the "
+                "`optional` atoms of `ground`, and ask for atoms that an action adds"
+            ) from None
+        if problem := self._unfit_goals(task):
+            raise InputError(f"{self.name}, task {number}: {problem}")
+        return task
 
-
-def _parse_options(world: str, kind: type[Any], given: Mapping[str, Any]) -> Any:
-    defaults = {field.name: field.default for field in dataclasses.fields(kind)}
-    values = {}
-    for name, value in given.items():
-        if name not in defaults:
-            raise unknown(f"{world} option", name, defaults)
-        if isinstance(defaults[name], int):
-            value = whole_number(name, value)
-        elif isinstance(value, bool) or not isinstance(value, Real):
-            raise InputError(f"{name} must be a number, not {value!r}")
-        else:
-            value = float(value)
-        values[name] = value
-    return kind(**values)
+    def _unfit_goals(self, task: Task) -> str | None:
+        """Why the observation could not show a task's goals, if it could not."""
+        if not task.goals:
+            return "there is no candidate goal"
+        if self._shown_goals is None:
+            return None
+        if len(task.goals) > self.goal_count:
+            return f"it has {len(task.goals)} goals, but fact_encoding was given {self.goal_count}"
+        for goal in task.goals:
+            if not self._shown_goals.issuperset(goal):
+                condition = self.game.condition(min(set(goal) - self._shown_goals))
+                return f"a goal asks for {condition}, which fact_encoding was not given"
+        return None

@@ -10,7 +10,7 @@ from cpenv.core.task_ranges import FIRST_TRAINING_TASK
 from cpenv.interface.encoding import Encoding
 from cpenv.interface.objectives import STOPPED
 from cpenv.strips.game import Game, Task
-from cpenv.strips.lifted import Atom, pddl
+from cpenv.strips.lifted import Atom, Scenario, pddl
 from cpenv.strips.state import State
 
 DEFAULT_CYCLES = 100
@@ -38,7 +38,7 @@ class World(ABC):
     true_goal: int | None = None
     """Set where the world, not the seed, chooses the goal."""
     relaxation_decides = False
-    """Whether a goal that the delete relaxation reaches counts as reachable, without a search."""
+    """The promise that a goal which the delete relaxation reaches has a plan. It saves searches."""
 
     @abstractmethod
     def task(self, number: int) -> Task:
@@ -51,6 +51,14 @@ class World(ABC):
     def true_goal_of(self, number: int) -> int | None:
         """The index of a task's true goal where the world fixes it, or None if the seed does."""
         return self.true_goal
+
+    def folder_of(self, number: int) -> str | None:
+        """The name of a task's folder in a set of task folders, or None in any other world."""
+        return None
+
+    def scenario(self, number: int) -> Scenario:
+        """A task in lifted form, as `write_folder` takes it, with the true goal if it is fixed."""
+        return self.task(number).scenario(self.true_goal_of(number))
 
     def training_tasks(self) -> Sequence[int]:
         """The numbers from which a reset draws its task when it is given none."""

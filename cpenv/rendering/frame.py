@@ -1,6 +1,7 @@
 """A whole frame: a world's board, and the panel beside or below it."""
 
 import importlib
+import sys
 from collections.abc import Iterable
 from importlib.util import find_spec
 from pathlib import PurePath
@@ -25,7 +26,7 @@ def board_type(world: World) -> type[Board[Any]]:
     """`Drawing` of the module `drawing` beside the world's class, or beside one of its bases."""
     for kind in type(world).__mro__:
         package = kind.__module__.rpartition(".")[0]
-        if package and find_spec(f"{package}.drawing"):
+        if package in sys.modules and find_spec(f"{package}.drawing"):
             found = getattr(importlib.import_module(f"{package}.drawing"), "Drawing", None)
             if isinstance(found, type) and issubclass(found, Board):
                 return found
@@ -40,7 +41,7 @@ class Painter:
         self.world, self._board_type = world, board_type(world)
         self.sheet = self._board_type.measure(world)
         self._sections: list[tuple[Section, Rect]] = []
-        panel = Panel(self.sheet, len(world.task(0).goals))
+        panel = Panel(self.sheet, world.goal_count)
         right, bottom = self._panel_below(panel) if upright else self._panel_beside(panel)
         # Video encoders need even sides.
         self.size = (right + MARGIN + right % 2, bottom + MARGIN + bottom % 2)

@@ -2,7 +2,9 @@
 
 import hashlib
 from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from typing import Any, TypeVar
 
 from cpenv.core.errors import InputError, whole_number
 from cpenv.core.limits import Limits
@@ -11,9 +13,12 @@ from cpenv.interface.world import DEFAULT_CYCLES, World
 from cpenv.planning.planner import Planner
 from cpenv.strips.game import Task
 from cpenv.strips.lifted import Scenario
+from cpenv.worlds.task_folders import naming
 
+_Kept = TypeVar("_Kept")
 _KEPT = 8
-_recent: OrderedDict[tuple[str, str, int | None, Limits], "CustomWorld"] = OrderedDict()
+_STEPS_FOR_EACH_ACTION = 4
+_recent: OrderedDict[Hashable, Any] = OrderedDict()
 
 
 class CustomWorld(World):
@@ -21,30 +26,13 @@ class CustomWorld(World):
 
     distinct_tasks = 1
 
-    def __init__(self, name: str, digest: str, scenario: Scenario, limits: Limits) -> None:
-        self.name, self.id, self.settings = name, f"custom/{digest}", {}
+    def __init__(self, name: str, scenario: Scenario, limits: Limits) -> None:
+        self.name, self.id, self.settings = name, f"custom/{scenario_digest(scenario)}", {}
         self.true_goal = scenario.true_goal
-        self._task = task = Task.of(scenario, limits)
-        self.game = task.game
-        literals = sorted({literal for goal in task.goals for literal in goal})
-        self.encoding = FactEncoding(task.game, len(task.goals), literals, scenario.situation.facts)
-        self.max_cycles = max(DEFAULT_CYCLES, 4 * max(self._plan_lengths(limits)))
-
-    def _plan_lengths(self, limits: Limits) -> list[int]:
-        task, planner = self._task, Planner(self._task, limits=limits)
-        if not task.goals:
-            raise InputError(f"{self.name}: there is no candidate goal")
-        lengths = []
-        for number, goal in enumerate(task.goals):
-            graph = planner.graph(task.initial, goal)
-            if graph is None or graph.cost == 0:
-                raise InputError(
-                    f"{self.name}: candidate goal {number}, {self.goal_name(task, number)}, "
-                    f"{'is true at the start' if graph else 'has no plan'}; "
-                    "remove it from the candidates (hyps.dat)"
-                )
-            lengths.append(len(graph.sample(0)))
-        return lengths
+        with naming(name):
+            self._task = task = Task.of(scenario, limits)
+            self.max_cycles = cycles_needed(task, limits)
+        self.game, self.encoding = task.game, encoding_of([task])
 
     def task(self, number: int) -> Task:
         whole_number("task", number)
@@ -53,16 +41,58 @@ class CustomWorld(World):
 
 def custom_world(name: str, scenario: Scenario, limits: Limits) -> CustomWorld:
     """The world of a scenario. The last few are kept, keyed on their whole content."""
+    key = (name, scenario_digest(scenario), scenario.true_goal, limits)
+    return kept(key, lambda: CustomWorld(name, scenario, limits))
+
+
+def kept(key: Hashable, make: Callable[[], _Kept]) -> _Kept:
+    """What `make` gives, unless one of the last few calls had the same key."""
+    found: _Kept = _recent.pop(key) if key in _recent else make()
+    _recent[key] = found
+    if len(_recent) > _KEPT:
+        _recent.popitem(last=False)
+    return found
+
+
+def scenario_digest(scenario: Scenario) -> str:
+    """A digest of all but the true goal. It is the same in every process."""
     situation = scenario.situation
     content = (
         replace(scenario, situation=replace(situation, facts=frozenset()), true_goal=None),
         sorted(situation.facts),
     )
-    digest = hashlib.sha256(repr(content).encode()).hexdigest()[:16]
-    key = (name, digest, scenario.true_goal, limits)
-    if key not in _recent:
-        _recent[key] = CustomWorld(name, digest, scenario, limits)
-    _recent.move_to_end(key)
-    if len(_recent) > _KEPT:
-        _recent.popitem(last=False)
-    return _recent[key]
+    return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
+
+
+def encoding_of(tasks: Sequence[Task]) -> FactEncoding:
+    """The encoding that can show each of some tasks of one game."""
+    game, ever_true = tasks[0].game, 0
+    for task in tasks:
+        ever_true |= task.initial
+    literals = sorted({literal for task in tasks for goal in task.goals for literal in goal})
+    goals = max(len(task.goals) for task in tasks)
+    return FactEncoding(game, goals, literals, set(game.atoms(ever_true)))
+
+
+def cycles_needed(task: Task, limits: Limits) -> int:
+    """Check a user's task, and return a `max_cycles` that leaves room for its longest plan.
+
+    Raises:
+        InputError: If there is no candidate goal, one has no plan or is true at the start, or an
+            action that matters to one costs 0.
+        LimitError: If a search goes past a limit.
+    """
+    if not task.goals:
+        raise InputError("there is no candidate goal")
+    planner, longest = Planner(task, limits=limits), 0
+    for number, goal in enumerate(task.goals):
+        graph = planner.graph(task.initial, goal)
+        if graph is None or graph.cost == 0:
+            literals = " ".join(str(task.game.condition(literal)) for literal in goal)
+            raise InputError(
+                f"candidate goal {number}, {literals}, "
+                f"{'is true at the start' if graph else 'has no plan'}; "
+                "remove it from the candidates (hyps.dat)"
+            )
+        longest = max(longest, len(graph.sample(0)))
+    return max(DEFAULT_CYCLES, _STEPS_FOR_EACH_ACTION * longest)

@@ -1,1 +1,1 @@
-"""Helpers that the built-in worlds share."""
+"""Helpers for generators. `cpenv.authoring` makes them public."""

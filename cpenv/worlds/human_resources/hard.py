@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from cpenv.interface.objectives import VALID
-from cpenv.worlds.common.sizes import at_least
+from cpenv.authoring import VALID, at_least
+from cpenv.core.assets import ASSETS
 from cpenv.worlds.human_resources.world import HumanResources, Options
 
 
@@ -21,5 +21,6 @@ class HardOptions(Options):
 class HumanResourcesHard(HumanResources):
     name = "human-resources-hard"
     id = "cpenv/HumanResourcesHard-v0"
+    domain_folder = ASSETS / name
     option_type = HardOptions
     objective = VALID

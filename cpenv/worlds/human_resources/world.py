@@ -3,14 +3,22 @@
 from dataclasses import dataclass
 from itertools import pairwise, permutations, product
 
-from cpenv.core.chance import Dice
-from cpenv.interface.generated_world import GeneratedWorld
-from cpenv.interface.world import DEFAULT_CYCLES
-from cpenv.strips.game import Commands, Task
-from cpenv.strips.lifted import Atom
-from cpenv.strips.state import State
-from cpenv.worlds.common.objects import listing, numbered, random_graph
-from cpenv.worlds.common.sizes import at_least, require, room_for_edges
+from cpenv.authoring import (
+    DEFAULT_CYCLES,
+    Atom,
+    Commands,
+    Dice,
+    GeneratedWorld,
+    State,
+    Task,
+    at_least,
+    listing,
+    numbered,
+    random_graph,
+    require,
+    room_for_edges,
+)
+from cpenv.core.assets import ASSETS
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,9 @@ def _command(action: Atom) -> str:
 class HumanResources(GeneratedWorld[Options]):
     name = "human-resources"
     id = "cpenv/HumanResources-v0"
+    domain_folder = ASSETS / name
     option_type = Options
+    relaxation_decides = True
 
     def set_up(self) -> None:
         options = self.options

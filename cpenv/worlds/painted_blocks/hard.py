@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from cpenv.interface.objectives import VALID
-from cpenv.worlds.common.sizes import at_least
+from cpenv.authoring import VALID, at_least
+from cpenv.core.assets import ASSETS
 from cpenv.worlds.painted_blocks.world import Options, PaintedBlocks
 
 
@@ -25,5 +25,6 @@ class HardOptions(Options):
 class PaintedBlocksHard(PaintedBlocks):
     name = "painted-blocks-hard"
     id = "cpenv/PaintedBlocksHard-v0"
+    domain_folder = ASSETS / name
     option_type = HardOptions
     objective = VALID

@@ -4,15 +4,21 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise, permutations
 
+from cpenv.authoring import (
+    DEFAULT_CYCLES,
+    Atom,
+    Commands,
+    Dice,
+    GeneratedWorld,
+    State,
+    Task,
+    at_least,
+    listing,
+    numbered,
+    random_graph,
+    require,
+)
 from cpenv.core.assets import ASSETS
-from cpenv.core.chance import Dice
-from cpenv.interface.generated_world import GeneratedWorld
-from cpenv.interface.world import DEFAULT_CYCLES
-from cpenv.strips.game import Commands, Task
-from cpenv.strips.lifted import Atom
-from cpenv.strips.state import State
-from cpenv.worlds.common.objects import listing, numbered, random_graph
-from cpenv.worlds.common.sizes import at_least, require
 from cpenv.worlds.painted_blocks.bound import moves_needed
 
 LETTERS = "aerstlniodpcmhugbkwyfvxzjq"
@@ -68,7 +74,9 @@ def _command(action: Atom) -> str:
 class PaintedBlocks(GeneratedWorld[Options]):
     name = "painted-blocks"
     id = "cpenv/PaintedBlocks-v0"
+    domain_folder = ASSETS / name
     option_type = Options
+    relaxation_decides = True
 
     def set_up(self) -> None:
         options = self.options

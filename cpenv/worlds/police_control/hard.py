@@ -8,9 +8,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import islice
 
-from cpenv.core.chance import Dice
-from cpenv.interface.objectives import VALID
-from cpenv.worlds.common.sizes import at_least, require
+from cpenv.authoring import VALID, Dice, at_least, require
+from cpenv.core.assets import ASSETS
 from cpenv.worlds.police_control.city import City, Grid, Options
 from cpenv.worlds.police_control.world import PoliceControl
 
@@ -38,6 +37,7 @@ class HardOptions(Options):
 class PoliceControlHard(PoliceControl):
     name = "police-control-hard"
     id = "cpenv/PoliceControlHard-v0"
+    domain_folder = ASSETS / name
     option_type = HardOptions
     objective = VALID
 

@@ -2,16 +2,19 @@
 
 from typing import Any
 
+from cpenv.authoring import (
+    DEFAULT_CYCLES,
+    Atom,
+    Commands,
+    Dice,
+    GeneratedWorld,
+    State,
+    Task,
+    numbered,
+)
 from cpenv.core.assets import ASSETS
-from cpenv.core.chance import Dice
 from cpenv.core.errors import unknown
 from cpenv.core.limits import Limits
-from cpenv.interface.generated_world import GeneratedWorld
-from cpenv.interface.world import DEFAULT_CYCLES
-from cpenv.strips.game import Commands, Task
-from cpenv.strips.lifted import Atom
-from cpenv.strips.state import State
-from cpenv.worlds.common.objects import numbered
 from cpenv.worlds.police_control.city import DIRECTIONS, City, Grid, Options, random_city, read_city
 from cpenv.worlds.police_control.planes import PlaneEncoding
 
@@ -19,7 +22,9 @@ from cpenv.worlds.police_control.planes import PlaneEncoding
 class PoliceControl(GeneratedWorld[Options]):
     name = "police-control"
     id = "cpenv/PoliceControl-v0"
+    domain_folder = ASSETS / name
     option_type = Options
+    relaxation_decides = True
 
     def set_up(self) -> None:
         options = self.options

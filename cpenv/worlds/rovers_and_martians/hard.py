@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from cpenv.interface.objectives import VALID
-from cpenv.worlds.common.sizes import at_least
+from cpenv.authoring import VALID, at_least
+from cpenv.core.assets import ASSETS
 from cpenv.worlds.rovers_and_martians.world import Options, RoversAndMartians
 
 
@@ -17,5 +17,6 @@ class HardOptions(Options):
 class RoversAndMartiansHard(RoversAndMartians):
     name = "rovers-and-martians-hard"
     id = "cpenv/RoversAndMartiansHard-v0"
+    domain_folder = ASSETS / name
     option_type = HardOptions
     objective = VALID
