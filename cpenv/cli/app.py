@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from cpenv.cli import catalogue, evaluate, run, solve, train, watch
+from cpenv.cli import catalogue, evaluate, export, run, solve, train, watch
 from cpenv.cli.output import announcing_compilation, reporting_silence
 from cpenv.core.errors import InputError
 from cpenv.core.version import __version__
@@ -21,7 +21,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "train": train.train,
     "play": watch.play,
     "replay": watch.replay,
-    "export": catalogue.export,
+    "export": export.export,
     "plan": solve.plan,
     "recognize": solve.recognize,
     "list": catalogue.list_names,

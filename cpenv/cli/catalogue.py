@@ -1,24 +1,15 @@
-"""`cpenv list` and `cpenv export`."""
+"""`cpenv list`."""
 
 import textwrap
-from pathlib import Path
-from typing import Annotated
+import warnings
+from typing import Any
 
-import typer
-
-from cpenv.cli.options import (
-    GoalOption,
-    JsonOption,
-    LimitOptions,
-    SeedOption,
-    WorldArgument,
-    WorldOptions,
-    parse_limits,
-    parse_options,
-)
-from cpenv.cli.output import print_json
+from cpenv.cli.options import JsonOption
+from cpenv.cli.output import print_json, stdout_to_stderr
+from cpenv.core.errors import InputError
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.registry import SUITES, entries
+from cpenv.worlds.registry import SUITES, entries, unusable_entry_points
+from cpenv.worlds.set_options import SET_OPTIONS
 
 
 def list_names(as_json: JsonOption = False) -> None:
@@ -34,42 +25,41 @@ def list_names(as_json: JsonOption = False) -> None:
         "preventers": policy_names(PREVENTER),
         "backends": list(BACKENDS),
     }
+    with stdout_to_stderr():  # Another package may print while it is imported.
+        worlds = _worlds()
     if as_json:
-        worlds = [
-            {"name": name, "id": entry.id, "summary": entry.summary, "options": entry.options()}
-            for name, entry in entries().items()
-        ]
         print_json({"worlds": worlds, "suites": SUITES, **names})
         return
     print("worlds")
-    for name, entry in entries().items():
-        print(f"  {name} ({entry.id})\n{_indented(entry.summary, 4)}")
-        if options := " ".join(f"{key}={value}" for key, value in entry.options().items()):
-            print(_indented(f"options: {options}", 4))
+    for world in worlds:
+        print(f"  {world['name']} ({world['id']})")
+        options = " ".join(f"{key}={value}" for key, value in world["options"].items())
+        for line in filter(None, [world["summary"], options and f"options: {options}"]):
+            print(_indented(line, 4))
     print("\nsuites")
     for name, members in SUITES.items():
         print(f"  {name}\n{_indented(', '.join(members), 4)}")
-    for heading, items in {"options of every world": RULES, **names}.items():
+    shared = {"options of every world": RULES, "options of a set of task folders": SET_OPTIONS}
+    for heading, items in {**shared, **names}.items():
         print(f"\n{heading}\n{_indented(', '.join(items), 2)}")
+
+
+def _worlds() -> list[dict[str, Any]]:
+    """What there is to say of each world. One that cannot be loaded gets a warning instead."""
+    worlds = []
+    for name, entry in entries().items():
+        try:
+            kind = entry.world_class()
+        except InputError as error:
+            warnings.warn(str(error), stacklevel=1)
+            continue
+        summary = entry.summary or (kind.__doc__ or "").strip().partition("\n")[0]
+        options = kind.default_options()
+        worlds.append({"name": name, "id": entry.id, "summary": summary, "options": options})
+    for name, reason in unusable_entry_points().items():
+        warnings.warn(f"the entry point {name!r} is left out: {reason}", stacklevel=1)
+    return worlds
 
 
 def _indented(text: str, depth: int) -> str:
     return textwrap.indent(textwrap.fill(text, 80 - depth, break_on_hyphens=False), " " * depth)
-
-
-def export(
-    world: WorldArgument,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")],
-    seed: SeedOption = 0,
-    goal: GoalOption = None,
-    option: WorldOptions = None,
-    limit: LimitOptions = None,
-) -> None:
-    """Write an episode's task and true goal as PDDL."""
-    from cpenv.evaluation.playing.episodes import make_env, start
-    from cpenv.strips.pddl import write_folder
-
-    env = make_env(world, parse_options(option), parse_limits(limit))
-    start(env, seed, goal)
-    write_folder(env.episode.task.scenario(env.episode.goal), out)
-    print(f"wrote task {seed} of {world} to {out}")

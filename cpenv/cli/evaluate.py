@@ -32,7 +32,9 @@ def evaluate(
     world: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="W", help="A name or a task folder. May be repeated.  [default: the suite's]"
+            metavar="W",
+            help="A name, a task folder or a folder of them. May be repeated.  "
+            "[default: the suite's]",
         ),
     ] = None,
     preventer: Annotated[

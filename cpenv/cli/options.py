@@ -14,7 +14,10 @@ _LIMITS = dataclasses.asdict(Limits())
 _WORDS = {"true": True, "yes": True, "false": False, "no": False}
 
 WorldArgument = Annotated[
-    str, typer.Argument(metavar="WORLD", help="A name from `cpenv list`, or a task folder.")
+    str,
+    typer.Argument(
+        metavar="WORLD", help="A name from `cpenv list`, a task folder, or a folder of them."
+    ),
 ]
 SeedOption = Annotated[
     int, typer.Option("--seed", metavar="N", help="Episode N: task N with seed N.")

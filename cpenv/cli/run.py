@@ -97,10 +97,13 @@ def _narrated(
 ) -> Iterator["Scene"]:
     from cpenv.cli.narration import narrate, verdict
     from cpenv.evaluation.playing.episodes import is_stopped
+    from cpenv.evaluation.reporting.results import printable
 
     for scene in scenes:
         if not scene.turns:
             episode = f"{env.world.name}, episode {env.episode.number}"
+            if folder := env.world.folder_of(env.episode.number):
+                episode += f" ({printable(folder)})"
             print(f"{episode}: {scene.title} against {seeker}\n")
         print_progress(narrate(scene))
         if scene.outcome:

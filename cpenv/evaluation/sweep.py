@@ -7,12 +7,12 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from cpenv.core.activity import reporting_slow_work
+from cpenv.core.activity import main_thread_activity, reporting_slow_work
 from cpenv.core.errors import InputError, unknown, whole_number
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
 from cpenv.evaluation.playing.dispatch import Dispatcher
-from cpenv.evaluation.playing.experiment import Experiment, by_name
+from cpenv.evaluation.playing.experiment import Experiment, by_name, with_sets_read
 from cpenv.evaluation.playing.runner import Job
 from cpenv.evaluation.playing.status import Status
 from cpenv.evaluation.reporting.metrics import LADDER
@@ -60,10 +60,12 @@ def evaluate(
 ) -> Report:
     """Play every preventer against every seeker on the same episodes of every world.
 
-    The defaults are the paper's experiment. Episode N is task N with seed N.
+    The defaults are the paper's experiment. Episode N is task N with seed N. In a set of task
+    folders, that is folder N modulo their count.
 
     Args:
-        worlds: Names, task folders or scenarios. A mapping's keys become the names in the report.
+        worlds: Names, task folders, folders of task folders, or scenarios. A mapping's keys become
+            the names in the report.
         preventers: Registered names, `"package.module:factory"`, model files, policy objects,
             classes or functions of the observation. A mapping names them, as for `worlds`.
         suite: Gives `worlds` and `preventers` where they are left out. `"paper"` has the paper's
@@ -109,8 +111,12 @@ def evaluate(
         timeout = _BUILTIN_TIMEOUT if backend == BUILTIN else _ENGINE_TIMEOUT
     if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
         raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
+    if not isinstance(limits, Limits):
+        raise InputError(f"limits must be a cpenv.Limits, not {limits!r}")
+    with reporting_slow_work(main_thread_activity if progress else lambda: None):
+        named_worlds = with_sets_read(by_name("world", worlds), options or {}, limits)
     experiment = Experiment(
-        worlds=by_name("world", worlds),
+        worlds=named_worlds,
         seekers=by_name("seeker", seekers),
         preventers=by_name("preventer", preventers),
         tasks=range(first_task, first_task + episodes),

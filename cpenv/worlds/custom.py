@@ -13,6 +13,7 @@ from cpenv.interface.world import DEFAULT_CYCLES, World
 from cpenv.planning.planner import Planner
 from cpenv.strips.game import Task
 from cpenv.strips.lifted import Scenario
+from cpenv.strips.state import Goal
 from cpenv.worlds.task_folders import naming
 
 _Kept = TypeVar("_Kept")
@@ -86,13 +87,23 @@ def cycles_needed(task: Task, limits: Limits) -> int:
         raise InputError("there is no candidate goal")
     planner, longest = Planner(task, limits=limits), 0
     for number, goal in enumerate(task.goals):
-        graph = planner.graph(task.initial, goal)
-        if graph is None or graph.cost == 0:
+        length = _plan_length(planner, goal)
+        if not length:
             literals = " ".join(str(task.game.condition(literal)) for literal in goal)
             raise InputError(
                 f"candidate goal {number}, {literals}, "
-                f"{'is true at the start' if graph else 'has no plan'}; "
+                f"{'has no plan' if length is None else 'is true at the start'}; "
                 "remove it from the candidates (hyps.dat)"
             )
-        longest = max(longest, len(graph.sample(0)))
+        longest = max(longest, length)
     return max(DEFAULT_CYCLES, _STEPS_FOR_EACH_ACTION * longest)
+
+
+def _plan_length(planner: Planner, goal: Goal) -> int | None:
+    """With unit costs one plan will do. Else the graph of all plans also refuses a free action."""
+    start = planner.task.initial
+    if (planner.table.cost == 1).all():
+        plan = planner.plan(start, goal)
+        return None if plan is None else len(plan.actions)
+    graph = planner.graph(start, goal)
+    return None if graph is None else len(graph.sample(0))

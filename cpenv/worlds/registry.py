@@ -17,6 +17,7 @@ from cpenv.core.task_ranges import FIRST_TRAINING_TASK as FIRST_TRAINING_TASK
 from cpenv.interface.world_names import check_id, check_name, default_id
 from cpenv.strips.lifted import Scenario
 from cpenv.worlds.plugins import checked_world_class, declared_worlds, imported_world
+from cpenv.worlds.set_options import SET_OPTIONS
 
 if TYPE_CHECKING:
     from cpenv.interface.generated_world import GeneratedWorld
@@ -184,6 +185,20 @@ def folder_path(world: object) -> str | None:
     return os.fspath(world) if os.path.isdir(world) else None  # noqa: PTH112
 
 
+def option_names(world: WorldLike) -> list[str]:
+    """The names of a world's own options, found without grounding it."""
+    from cpenv.interface.world import World
+    from cpenv.worlds.task_folders import task_paths
+
+    if name := built_in_name(world):
+        return list(entries()[name].options())
+    if isinstance(world, type):
+        return list(checked_world_class(world).default_options())
+    if (path := folder_path(world)) is not None:
+        return list(SET_OPTIONS) if task_paths(Path(path)) else []
+    return list(world.settings) if isinstance(world, World) else []
+
+
 def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any) -> "World":
     """Find a world. A generated one is grounded only once for each set of options.
 
@@ -227,8 +242,13 @@ def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any
 def _refuse_options(options: Mapping[str, Any], settled: Mapping[str, Any]) -> None:
     """A world that is already made takes no options but those that it was made with."""
     for name, value in options.items():
-        if name not in settled or settled[name] != value:
+        if name not in settled:
             raise unknown("option for this world", name, [])
+        if settled[name] != value:
+            raise InputError(
+                f"this world was loaded with {name}={settled[name]!r}; "
+                f"for {name}={value!r}, give its name or its path"
+            )
 
 
 def _from_folder(path: str, limits: Limits, options: Mapping[str, Any]) -> "World":

@@ -16,7 +16,7 @@ from cpenv.interface.scene import Scene
 from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.simulation.endings import GOAL_REACHED
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.registry import WorldLike, built_in_name, entries, load_world
+from cpenv.worlds.registry import WorldLike, load_world, option_names
 
 RULES = ("objective", "allow_replanning", "max_cycles", "features")
 """The options that belong to the environment. All others are the world's."""
@@ -26,10 +26,9 @@ class PolicyError(InputError):
     """A policy raised an error of its own."""
 
 
-def default_options(world: WorldLike) -> dict[str, Any]:
-    """A generated world's own options, without grounding it. Other worlds have none."""
-    name = built_in_name(world)
-    return {} if name is None else entries()[name].options()
+def own_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a user's options that belong to the world."""
+    return {name: value for name, value in options.items() if name not in RULES}
 
 
 def make_env(
@@ -42,8 +41,8 @@ def make_env(
 ) -> CounterplanningEnv:
     """An environment with a user's options, and the rules that the seeker needs."""
     rules = {name: value for name, value in options.items() if name in RULES}
-    own = {name: value for name, value in options.items() if name not in RULES}
-    known = [*default_options(world), *RULES]
+    own = own_options(options)
+    known = [*option_names(world), *RULES]
     for name in own:
         if name not in known:
             loaded = load_world(world, limits)  # An unknown world is the likelier mistake.

@@ -14,12 +14,15 @@ from typing import Any
 
 from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
-from cpenv.evaluation.playing.episodes import make_env, options_of
+from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.evaluation.playing.episodes import make_env, options_of, own_options
 from cpenv.evaluation.reporting.results import Match, printable
+from cpenv.interface.policy import Policy
 from cpenv.interface.policy_loading import PolicyLike, policy_names
 from cpenv.strips.lifted import Scenario
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.registry import WorldLike
+from cpenv.worlds.registry import WorldLike, folder_path
+from cpenv.worlds.task_set import FolderSet, MixedSet, load_set
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class Description:
 class Experiment:
     """Worlds and policies go by their names in the report."""
 
-    worlds: Mapping[str, WorldLike]
+    worlds: Mapping[str, WorldLike | MixedSet]
+    """A set of task folders has been read already, by `with_sets_read`."""
     seekers: Mapping[str, PolicyLike]
     preventers: Mapping[str, PolicyLike]
     tasks: range
@@ -57,17 +61,32 @@ class Experiment:
         pairs = product(self.seekers, self.preventers)
         return [Match(world, seeker, preventer) for seeker, preventer in pairs]
 
+    def folder_of(self, world: str, task: int) -> str | None:
+        """The name of a task's folder, if the world is a set."""
+        given = self.worlds[world]
+        return given.folder_of(task) if isinstance(given, FolderSet) else None
+
+    def part_of(self, world: str, task: int) -> str | None:
+        """Tasks share an environment where this is equal. In a mixed set it is their folder."""
+        return self.folder_of(world, task) if isinstance(self.worlds[world], MixedSet) else None
+
+    def env(self, world: str, task: int, seeker: Policy | None = None) -> CounterplanningEnv:
+        """A new environment that can play a task."""
+        given, options = self.worlds[world], self.options
+        if isinstance(given, MixedSet):
+            options = {name: value for name, value in options.items() if name not in given.settings}
+            given = given.world_of(task)
+        return make_env(given, options, self.limits, seeker=seeker)
+
+    def _world_description(self, world: str) -> dict[str, Any]:
+        given, env = self.worlds[world], self.env(world, self.tasks.start)
+        if isinstance(given, MixedSet):
+            return {"id": given.id, "true_goal": None, **given.settings, **options_of(env)}
+        return {"id": env.world.id, "true_goal": env.world.true_goal, **options_of(env)}
+
     def description(self) -> Description:
-        envs = {name: make_env(w, self.options, self.limits) for name, w in self.worlds.items()}
         return Description(
-            worlds={
-                name: {
-                    "id": env.world.id,
-                    "true_goal": env.world.true_goal,
-                    **options_of(env),
-                }
-                for name, env in envs.items()
-            },
+            worlds={name: self._world_description(name) for name in self.worlds},
             seekers={name: _identity(SEEKER, policy) for name, policy in self.seekers.items()},
             preventers={
                 name: _identity(PREVENTER, policy) for name, policy in self.preventers.items()
@@ -82,6 +101,21 @@ class Experiment:
                 if value != getattr(DEFAULT_LIMITS, name)
             },
         )
+
+
+def with_sets_read(
+    worlds: Mapping[str, WorldLike], options: Mapping[str, Any], limits: Limits
+) -> dict[str, WorldLike | MixedSet]:
+    """The worlds, with each path of a set replaced by that set. So it is read only once.
+
+    Raises:
+        InputError: If a folder of a set, or an option, is wrong.
+    """
+    read: dict[str, WorldLike | MixedSet] = dict(worlds)
+    for name, world in worlds.items():
+        if (path := folder_path(world)) is not None:
+            read[name] = load_set(path, limits, own_options(options)) or world
+    return read
 
 
 def by_name(kind: str, given: Any) -> dict[str, Any]:

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any, cast
 
 from cpenv.core.errors import InputError
-from cpenv.evaluation.playing.episodes import describe
+from cpenv.evaluation.playing.episodes import describe, make_env
 from cpenv.evaluation.playing.experiment import Experiment, is_model_file
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.worlds.registry import built_in_name, load_world
+from cpenv.worlds.registry import WorldLike, add_world, added_class, built_in_name
+from cpenv.worlds.task_set import MixedSet
 
 
 class NotPortableError(InputError):
@@ -49,18 +50,24 @@ def pack(experiment: Experiment) -> bytes:
 
     portable = replace(
         experiment,
-        worlds={
-            name: world if built_in_name(world) else load_world(world, experiment.limits)
-            for name, world in experiment.worlds.items()
-        },
+        worlds={name: _portable(experiment, world) for name, world in experiment.worlds.items()},
         seekers=all_packed(SEEKER),
         preventers=all_packed(PREVENTER),
     )
     torch = sys.modules.get("torch")
+    without_gradients = bool(torch and not torch.is_grad_enabled())
+    added = list(filter(None, map(added_class, experiment.worlds.values())))
     try:
-        return bytes(cloudpickle.dumps((portable, bool(torch and not torch.is_grad_enabled()))))
+        return bytes(cloudpickle.dumps((portable, added, without_gradients)))
     except Exception as error:
         raise NotPortableError(f"the sweep cannot be sent to a worker: {error}") from error
+
+
+def _portable(experiment: Experiment, world: WorldLike | MixedSet) -> WorldLike | MixedSet:
+    """A name that every process knows stays a name. Any other world is sent ready to play."""
+    if isinstance(world, MixedSet) or (built_in_name(world) and not added_class(world)):
+        return world
+    return make_env(world, experiment.options, experiment.limits).world
 
 
 def unpack(content: bytes) -> Experiment:
@@ -70,7 +77,9 @@ def unpack(content: bytes) -> Experiment:
         NotPortableError: If a world or the back end cannot be unpickled.
     """
     try:
-        experiment, without_gradients = pickle.loads(content)
+        experiment, added, without_gradients = pickle.loads(content)
+        for kind in added:  # A policy may look its world up by the id in its briefing.
+            add_world(kind)
     except Exception as error:
         raise NotPortableError(f"a worker cannot load the sweep: {describe(error)}") from None
     if without_gradients:  # A network's output cannot be turned into an array otherwise.

@@ -21,7 +21,7 @@ from cpenv.evaluation.playing.measuring import measure
 from cpenv.evaluation.playing.packing import unpacked
 from cpenv.evaluation.playing.status import LOADING, Status, episode_key
 from cpenv.evaluation.playing.timed_policy import PolicyFailure, TimedPolicy
-from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match, failed
+from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match, failed, printable
 from cpenv.interface.policy import Policy
 from cpenv.interface.policy_loading import make_policy
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
@@ -62,7 +62,7 @@ class EpisodeRunner:
     def __init__(self, experiment: Experiment, status: Status) -> None:
         self._experiment, self.status = experiment, status
         self._policies: dict[tuple[str, str], Policy] = {}
-        self._envs: dict[tuple[str, str], CounterplanningEnv] = {}
+        self._envs: dict[tuple[str, str | None, str], CounterplanningEnv] = {}
         self._tried: set[tuple[CounterplanningEnv, int]] = set()
         self._playing: str | None = None
 
@@ -81,7 +81,7 @@ class EpisodeRunner:
         task = self._experiment.tasks.start
         with self._attending(match, task) as clock:
             self._playing = preparing_text(match)
-            setup = self._setup(match)
+            setup = self._setup(match, task)
             _load_kernels()
             start(setup.env, task)
             for agent in AGENTS if with_resets else ():
@@ -103,7 +103,7 @@ class EpisodeRunner:
             yield result
 
     def _episode(self, match: Match, task: int, clock: Clock) -> EpisodeResult:
-        setup, blank = self._setup(match), self._blank(match, task)
+        setup, blank = self._setup(match, task), self._blank(match, task)
         seeker, preventer = (self._timed(setup, agent, clock) for agent in AGENTS)
         try:
             if not self._tried.issuperset((setup.env, id(p)) for p in setup.policies.values()):
@@ -116,13 +116,15 @@ class EpisodeRunner:
             return failed(blank, ENVIRONMENT, describe(error))
 
     def _blank(self, match: Match, task: int) -> EpisodeResult:
-        setup = self._setup(match)
+        setup = self._setup(match, task)
+        folder = self._experiment.folder_of(match.world, task)
         return EpisodeResult(
             world=match.world,
             seeker=match.seeker,
             preventer=match.preventer,
             task=task,
             cpenv_version=__version__,
+            folder=None if folder is None else printable(folder),
             objective=setup.env.objective,
             privileged=bool(getattr(setup.policies[PREVENTER], "privileged", False)),
         )
@@ -146,12 +148,12 @@ class EpisodeRunner:
         actions = int(setup.env.action_space(agent).n)
         return TimedPolicy(agent, setup.policies[agent], actions, clock, self.status)
 
-    def _setup(self, match: Match) -> _Setup:
+    def _setup(self, match: Match, task: int) -> _Setup:
         experiment = self._experiment
         policies = {agent: self._policy(agent, getattr(match, agent)) for agent in AGENTS}
-        if (key := (match.world, match.seeker)) not in self._envs:
-            world, seeker = experiment.worlds[match.world], policies[SEEKER]
-            self._envs[key] = make_env(world, experiment.options, experiment.limits, seeker=seeker)
+        key = (match.world, experiment.part_of(match.world, task), match.seeker)
+        if key not in self._envs:
+            self._envs[key] = experiment.env(match.world, task, policies[SEEKER])
         return _Setup(self._envs[key], policies)
 
     def _policy(self, agent: str, name: str) -> Policy:

@@ -2,19 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from statistics import fmean
 from typing import NamedTuple
 
 from cpenv.core.errors import InputError
-from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match
-from cpenv.evaluation.reporting.statistics import (
-    Interval,
-    difference_interval,
-    mean_interval,
-    rate_interval,
+from cpenv.evaluation.reporting.clusters import (
+    clustered_difference_interval,
+    clustered_mean_interval,
+    clustered_rate_interval,
 )
+from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match
+from cpenv.evaluation.reporting.statistics import Interval
 from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.simulation.endings import TIMEOUT
 from cpenv.strips.state import SEEKER
@@ -30,6 +31,7 @@ UNKNOWN_RATE = (0.0, 1.0)
 """The interval of a rate for which no episode counts."""
 
 _ByTask = Mapping[int, EpisodeResult]
+_Figure = Callable[[EpisodeResult], float | None]
 
 
 class Rate(NamedTuple):
@@ -81,6 +83,8 @@ class Row:
             seeker in this world.
         difference_to_strongest: The objective's rate minus that of `strongest_adicp`, on the
             same episodes.
+        folders: In a set of task folders, how many of them were played. Every interval takes the
+            episodes of one folder as a cluster.
     """
 
     world: str
@@ -116,6 +120,7 @@ class Row:
     strongest_adicp: str | None = None
     difference_to_strongest: float | None = None
     difference_to_strongest_interval: Interval | None = None
+    folders: int | None = None
 
 
 def summarise(episodes: Iterable[EpisodeResult]) -> tuple[Row, ...]:
@@ -144,11 +149,11 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
     exact = [episode.exact for episode in episodes if episode.exact is not None]
     values = [episode.value for episode in episodes if episode.value is not None]
     stopped, valid = _rate(own, STOPPED), _rate(own, VALID)
-    plan_share = _mean((win.plan_share for win in wins), most=1)
-    actions = _mean(win.actions for win in wins)
-    anticipatory_share = _mean(map(_anticipatory_share, wins), most=1)
-    per_decision = _mean(win.seconds / win.steps for win in wins if win.steps)
-    per_iteration = _mean(win.seconds_per_iteration for win in wins)
+    plan_share = _mean(wins, lambda win: win.plan_share, most=1)
+    actions = _mean(wins, lambda win: win.actions)
+    anticipatory_share = _mean(wins, _anticipatory_share, most=1)
+    per_decision = _mean(wins, lambda win: win.seconds / win.steps if win.steps else None)
+    per_iteration = _mean(wins, lambda win: win.seconds_per_iteration)
     difference = _paired(own, rival(BASELINE), objective)
     to_strongest = _paired(own, rival(strongest), objective)
     regret = _paired(rival(CEILING), own, objective)
@@ -186,6 +191,7 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
         strongest_adicp=strongest,
         difference_to_strongest=to_strongest.value,
         difference_to_strongest_interval=to_strongest.interval,
+        folders=len({episode.folder for episode in episodes} - {None}) or None,
     )
 
 
@@ -196,15 +202,19 @@ def rate_of(row: Row, objective: str) -> Rate | None:
     return None if rate.interval == UNKNOWN_RATE else rate
 
 
-def _successes(episodes: _ByTask, objective: str) -> dict[int, bool]:
-    judged = {task: episode.success(objective) for task, episode in episodes.items()}
-    return {task: success for task, success in judged.items() if success is not None}
+def _clusters(episodes: Iterable[EpisodeResult], figure: _Figure) -> list[list[float]]:
+    """The known values of a figure, by folder. Outside a set, each episode stands alone."""
+    found: dict[str | int, list[float]] = defaultdict(list)
+    for episode in episodes:
+        if (value := figure(episode)) is not None:
+            found[episode.task if episode.folder is None else episode.folder].append(value)
+    return list(found.values())
 
 
 def _rate(episodes: _ByTask, objective: str) -> Rate:
-    if not (successes := _successes(episodes, objective).values()):
+    if not (clusters := _clusters(episodes.values(), lambda episode: episode.success(objective))):
         return Rate(0.0, UNKNOWN_RATE)
-    return Rate(fmean(successes), rate_interval(sum(successes), len(successes)))
+    return Rate(fmean(chain(*clusters)), clustered_rate_interval(clusters))
 
 
 def _anticipatory_share(episode: EpisodeResult) -> float | None:
@@ -212,20 +222,22 @@ def _anticipatory_share(episode: EpisodeResult) -> float | None:
     return early / episode.actions if early is not None and episode.actions else None
 
 
-def _mean(values: Iterable[float | None], most: float = math.inf) -> _Estimate:
-    known = [value for value in values if value is not None]
-    if not known:
+def _mean(episodes: Iterable[EpisodeResult], figure: _Figure, most: float = math.inf) -> _Estimate:
+    if not (clusters := _clusters(episodes, figure)):
         return _Estimate()
-    interval = mean_interval(known)
+    mean, interval = fmean(chain(*clusters)), clustered_mean_interval(clusters)
     if interval is None:
-        return _Estimate(fmean(known))
+        return _Estimate(mean)
     low, high = interval
-    return _Estimate(fmean(known), (max(low, 0.0), min(high, float(most))))
+    return _Estimate(mean, (max(low, 0.0), min(high, float(most))))
 
 
 def _paired(first: _ByTask, second: _ByTask, objective: str) -> _Estimate:
-    ours, theirs = _successes(first, objective), _successes(second, objective)
-    gains = [ours[task] - theirs[task] for task in ours.keys() & theirs.keys()]
-    if not gains:
+    def gain(episode: EpisodeResult) -> int | None:
+        ours = episode.success(objective)
+        theirs = second[episode.task].success(objective) if episode.task in second else None
+        return None if ours is None or theirs is None else ours - theirs
+
+    if not (clusters := _clusters(first.values(), gain)):
         return _Estimate()
-    return _Estimate(fmean(gains), difference_interval(gains.count(1), gains.count(-1), len(gains)))
+    return _Estimate(fmean(chain(*clusters)), clustered_difference_interval(clusters))

@@ -63,6 +63,7 @@ class EpisodeResult:
         seconds_per_iteration: The preventer's time for one iteration of the paper's Algorithm 1:
             that of `reset` and of the decisions that it began without a counterplan, over their
             number. It is None for a policy without `has_counterplan`.
+        folder: The name of the task's folder, if the world is a set of them.
 
     Raises:
         ValueError: If a figure is not finite, or the fields contradict each other.
@@ -90,6 +91,7 @@ class EpisodeResult:
     failed_by: str | None = None
     valid_is_known: bool = True
     seconds_per_iteration: float | None = None
+    folder: str | None = None
 
     def __post_init__(self) -> None:
         for name in _FIGURES:

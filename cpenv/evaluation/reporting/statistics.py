@@ -1,8 +1,7 @@
-"""95% intervals."""
+"""95% intervals for independent episodes. A count may be an effective one, and so not whole."""
 
 import math
-from collections.abc import Sequence
-from statistics import NormalDist, fmean
+from statistics import NormalDist
 
 Interval = tuple[float, float]
 
@@ -11,17 +10,17 @@ _Z = NormalDist().inv_cdf(_QUANTILE)
 _HALVINGS = 50
 
 
-def rate_interval(successes: int, trials: int) -> Interval:
+def rate_interval(successes: float, trials: float) -> Interval:
     """Wilson's score interval, which has a width at 0 and 1 too."""
 
-    def lower(count: int) -> float:
+    def lower(count: float) -> float:
         spread = _Z * math.sqrt(count * (trials - count) / trials + _Z**2 / 4)
         return (count + _Z**2 / 2 - spread) / (trials + _Z**2) if count else 0.0
 
     return lower(successes), 1 - lower(trials - successes)
 
 
-def difference_interval(wins: int, losses: int, pairs: int) -> Interval:
+def difference_interval(wins: float, losses: float, pairs: float) -> Interval:
     """Tango's (1998) score interval for the difference of two rates on the same episodes.
 
     `wins` counts the episodes where only the first succeeded, `losses` only the second.
@@ -29,7 +28,7 @@ def difference_interval(wins: int, losses: int, pairs: int) -> Interval:
     return _lower_difference(wins, losses, pairs), -_lower_difference(losses, wins, pairs)
 
 
-def _lower_difference(wins: int, losses: int, pairs: int) -> float:
+def _lower_difference(wins: float, losses: float, pairs: float) -> float:
     rejected, kept = -1.0, (wins - losses) / pairs
     for _ in range(_HALVINGS):
         difference = (rejected + kept) / 2
@@ -45,13 +44,8 @@ def _lower_difference(wins: int, losses: int, pairs: int) -> float:
     return kept
 
 
-def mean_interval(values: Sequence[float]) -> Interval | None:
-    """Student's interval. None unless the values differ, since only then do they show a spread."""
+def student_margin(variance: float, freedom: int) -> float:
+    """Half the width of Student's interval for an estimate of this variance."""
     from scipy.special import stdtrit
 
-    if len(set(values)) < 2:
-        return None
-    count, mean = len(values), fmean(values)
-    variance = math.fsum((value - mean) ** 2 for value in values) / (count - 1)
-    margin = float(stdtrit(count - 1, _QUANTILE)) * math.sqrt(variance / count)
-    return mean - margin, mean + margin
+    return float(stdtrit(freedom, _QUANTILE)) * math.sqrt(variance)

@@ -129,10 +129,21 @@ def _rates(rows: Sequence[Row], against: str, digits: int) -> Table:
     has_variants = any(row.preventer in ADICPS and row.preventer != BASELINE for row in rows)
     if has_variants and all(row.strongest_adicp == BASELINE for row in rows):
         notes.append(f"{BASELINE} is the strongest ADICP of this sweep.")
+    notes += _set_notes(rows)
     fewest, most = min(row.episodes for row in rows), max(row.episodes for row in rows)
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     size = f"{count} episode{'s' * (most > 1)} each"
     return _table(f"{_RATES[objective]} {against} ({size}, 95% intervals)", rows, columns, notes)
+
+
+def _set_notes(rows: Sequence[Row]) -> Iterator[str]:
+    """For each set, how many folders its fullest row has played, and whether they recurred."""
+    sets = [row for row in rows if row.folders]
+    for world in dict.fromkeys(row.world for row in sets):
+        row = max((row for row in sets if row.world == world), key=lambda row: row.episodes)
+        played = f"{printable(world)}: {row.folders:,} task folder{'s' * (row.folders != 1)} played"
+        recurs = row.folders != row.episodes
+        yield played + "; the intervals allow for repeated episodes of a folder" * recurs + "."
 
 
 def _lead_over_strongest(rows: Sequence[Row], against: str, digits: int) -> Table:

@@ -34,6 +34,7 @@ class _Episode:
     cpenv_version: str | None = None
     world: str
     world_id: str | None = None
+    folder: str | None = None
     options: Mapping[str, Any] | None = None
     objective: str | None = None
     seed: int
@@ -56,6 +57,7 @@ def episode_json(env: CounterplanningEnv, seeker: str, preventer: str) -> dict[s
         cpenv_version=__version__,
         world=env.world.name,
         world_id=env.world.id,
+        folder=env.world.folder_of(env.episode.number),
         options=options_of(env),
         objective=env.objective,
         seed=env.episode.number,
@@ -96,6 +98,11 @@ def read_episode(
         env = make_env(world, options, limits, reveal=reveal)
         if episode.world_id not in (None, env.world.id):
             raise InputError(f"played in {episode.world_id}, but {world} is now {env.world.id}")
+        if episode.folder not in (None, folder := env.world.folder_of(episode.seed)):
+            raise InputError(
+                f"played in the folder {episode.folder!r}, but episode {episode.seed} of {world} "
+                f"is in {'no folder of a set' if folder is None else repr(folder)}"
+            )
         try:
             return _replay(env, episode)
         except InputError:
