@@ -15,10 +15,11 @@ from cpenv.core.errors import InputError, LimitError
 from cpenv.core.former_paths import keep_former_paths
 from cpenv.core.limits import Limits
 from cpenv.core.version import __version__ as __version__
-from cpenv.envs.registration import register_worlds
+from cpenv.envs.registration import register_world, register_worlds
 from cpenv.worlds.registry import load_world
 
 if TYPE_CHECKING:
+    from cpenv.conformance import check_world
     from cpenv.envs.parallel import aec_env, parallel_env
     from cpenv.envs.vector_parallel import vector_parallel_env
     from cpenv.evaluation import evaluate
@@ -40,11 +41,13 @@ __all__ = [
     "Policy",
     "RelationalStructure",
     "aec_env",
+    "check_world",
     "evaluate",
     "from_unified_planning",
     "load_world",
     "make_policy",
     "parallel_env",
+    "register_world",
     "vector_parallel_env",
 ]
 
@@ -55,6 +58,7 @@ _HOMES = {
     "OUTCOMES": "cpenv.simulation.endings",
     "RelationalStructure": "cpenv.interface.relational",
     "InputWarning": "cpenv.strips.checks",
+    "check_world": "cpenv.conformance",
     "evaluate": "cpenv.evaluation",
     "from_unified_planning": "cpenv.strips.pddl",
     "make_policy": "cpenv.interface.policy_loading",

@@ -58,7 +58,11 @@ class ModelInput:
     def __init__(self, briefing: Briefing, features: bool) -> None:
         self.commands = len(briefing.task.game.commands[briefing.agent])
         self._plain, self._history = briefing.shape, History(briefing.task)
-        self._tracker = FeatureTracker(briefing.task, briefing.limits) if features else None
+        self._tracker = (
+            FeatureTracker(briefing.task, briefing.limits, briefing.goal_count)
+            if features
+            else None
+        )
         self.shape = self._encode(np.zeros(self._plain)).shape
 
     def read(self, observation: Observation, info: Info) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from cpenv.core.files import replacing
 from cpenv.interface.policy import Briefing
 from cpenv.strips.game import Game
 from cpenv.strips.state import AGENTS
+from cpenv.worlds.set_options import SET_OPTIONS
 
 from .networks import NETWORKS, Parameters
 
@@ -89,7 +90,7 @@ class About:
         if self.world != briefing.world:
             raise InputError(f"{name} was trained for {self.world}, not for {briefing.world}")
         for option, value in self.options.items():
-            if briefing.options.get(option) != value:
+            if briefing.options.get(option) != value and option not in SET_OPTIONS:
                 raise InputError(
                     f"{name} was trained for {self.world} with {option}={value}, "
                     f"not {option}={briefing.options.get(option)}"

@@ -35,7 +35,7 @@ def check_random_episodes(world: World, number: int, limits: Limits) -> None:
             _check_commands(world, possible, state)
             for agent in AGENTS:
                 expect(
-                    observations[agent] in env.observation_space(agent),
+                    env.observation_space(agent).contains(observations[agent]),
                     f"an observation of the {agent} lies outside its space",
                 )
             seen = observations[SEEKER]["observation"][: len(world.encoding.high)].tobytes()
@@ -87,12 +87,13 @@ def _check_relaxation(world: World, seeker: Planner, state: State) -> None:
 
 def check_interfaces(world: World, numbers: Sequence[int], limits: Limits) -> None:
     """The tests of PettingZoo and Gymnasium pass, and the batched environment steps."""
-    from gymnasium.utils.env_checker import check_env
-    from pettingzoo.test import parallel_api_test
-
     with warnings.catch_warnings(), redirect_stdout(io.StringIO()):
         # They advise against dictionaries as observations, and print that they have passed.
         warnings.simplefilter("ignore", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)
+        from gymnasium.utils.env_checker import check_env
+        from pettingzoo.test import parallel_api_test
+
         parallel_api_test(CounterplanningEnv(world, tasks=numbers, limits=limits), _STEPS)
         single = SingleAgentEnv(world, tasks=numbers, features=True, limits=limits)
         check_env(single, skip_render_check=True)

@@ -58,7 +58,8 @@ class Observer:
 
     def _planning_features(self, episode: Episode) -> Array:
         if self._tracker is None or not episode.commands:
-            self._tracker = FeatureTracker(episode.task, episode.rules.limits)
+            rules = episode.rules
+            self._tracker = FeatureTracker(episode.task, rules.limits, rules.world.goal_count)
         else:
             self._tracker.advance(episode.history.turns[-1])
         return self._tracker.features()

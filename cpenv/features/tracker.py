@@ -20,9 +20,15 @@ class FeatureTracker:
 
     When the seeker leaves all optimal plans, the tables are made anew from its present view, with
     every goal equally likely again.
+
+    Args:
+        task: The episode's task.
+        limits: The bounds on a search.
+        goal_count: The length of the belief, if other tasks of the world have more goals.
     """
 
-    def __init__(self, task: Task, limits: Limits) -> None:
+    def __init__(self, task: Task, limits: Limits, goal_count: int = 0) -> None:
+        self._goal_count = goals = max(goal_count, len(task.goals))
         self._seeker = Planner(task, SEEKER, limits=limits)
         self._preventer = Planner(task, PREVENTER, limits=limits)
         self._game, commands = task.game, len(task.game.commands[PREVENTER])
@@ -35,7 +41,7 @@ class FeatureTracker:
             masks=np.zeros((1, commands), np.int8),
             chosen=np.zeros((1, commands), np.int32),
         )
-        self._out = np.zeros((1, len(task.goals) + commands * len(ACTION_FEATURES)), np.float32)
+        self._out = np.zeros((1, goals + commands * len(ACTION_FEATURES)), np.float32)
         self._begin(task.initial, task.initial)
 
     def features(self) -> Array:
@@ -54,6 +60,7 @@ class FeatureTracker:
 
     def _begin(self, view: State, state: State) -> None:
         graphs = [self._seeker.graph(view, goal) for goal in self._seeker.task.goals]
+        graphs += [None] * (self._goal_count - len(graphs))
         self._tables = feature_tables(self._seeker, self._preventer, graphs, view, state)
         self._tracking = Tracking.of(self._tables, 1)
         self._seen.steps[0] = 0

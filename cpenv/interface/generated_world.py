@@ -60,8 +60,9 @@ class GeneratedWorld(World, Generic[_Options]):
             cls.domain_folder = Path(file).absolute().parent if file else Path.cwd()
 
     def __init__(self, limits: Limits, **options: Any) -> None:
-        self.options: _Options = parse_options(self.name, self.option_type, options)
-        self.settings = dataclasses.asdict(self.options)  # type: ignore[call-overload]
+        parsed = parse_options(self.name, self.option_type, options)
+        self.options: _Options = parsed
+        self.settings = dataclasses.asdict(parsed)
         self.limits = limits
         self.set_up()
         for part, duty in (("game", "call self.ground"), ("encoding", "set self.encoding")):
@@ -119,7 +120,7 @@ class GeneratedWorld(World, Generic[_Options]):
         objects: Mapping[str, Sequence[str]],
         always: Iterable[Atom],
         optional: Collection[Atom],
-        commands: Sequence[Commands] | None = None,
+        commands: Sequence[Commands] | None,
     ) -> None:
         """Read both agents' PDDL and build `game`, once for all tasks.
 
@@ -128,7 +129,7 @@ class GeneratedWorld(World, Generic[_Options]):
             always: The atoms that are true at the start of every task.
             optional: The atoms that are true at the start of some tasks.
             commands: The seeker's and the preventer's commands. Ground actions may share a
-                command if no state allows two of them. By default each is a command of its own.
+                command if no state allows two of them. With None, each is a command of its own.
 
         Raises:
             InputError: If the PDDL cannot be read.

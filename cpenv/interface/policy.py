@@ -48,6 +48,8 @@ class Briefing:
     """What the preventer is rewarded for: `"stopped"` or `"valid"`."""
     relaxation_decides: bool = False
     """Whether the world promises that a goal which the delete relaxation reaches has a plan."""
+    goal_count: int = 0
+    """The most candidate goals of any task of the world, which is the length of a belief."""
 
 
 @dataclass(frozen=True)

@@ -183,4 +183,5 @@ class Episode:
             plan=self.optimal_plan() if with_secret else None,
             objective=rules.objective,
             relaxation_decides=world.relaxation_decides,
+            goal_count=world.goal_count,
         )

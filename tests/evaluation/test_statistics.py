@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from cpenv.evaluation.reporting.statistics import difference_interval, mean_interval, rate_interval
+from cpenv.evaluation.reporting.clusters import clustered_mean_interval
+from cpenv.evaluation.reporting.statistics import difference_interval, rate_interval
 
 
 @given(st.integers(0, 2000), st.integers(0, 2000))
@@ -61,7 +62,7 @@ def test_difference_interval_covers_the_truth(win, loss):
 @given(st.lists(st.integers(0, 1000), min_size=1, max_size=40))
 def test_mean_interval_is_students(values):
     if len(set(values)) == 1:
-        assert mean_interval(values) is None
+        assert clustered_mean_interval([[value] for value in values]) is None
     else:
         expected = stats.ttest_1samp(values, 0).confidence_interval()
-        assert mean_interval(values) == pytest.approx(expected)
+        assert clustered_mean_interval([[value] for value in values]) == pytest.approx(expected)

@@ -18,7 +18,7 @@ from pettingzoo.test.state_test import state_test
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import cpenv
-from cpenv.planning import Planner
+from cpenv.conformance.single_task import check_goals
 from cpenv.worlds.registry import entries
 
 pytestmark = [
@@ -89,13 +89,13 @@ def test_the_preventer_learns_nothing_of_the_goal(world):
     assert compared > 12
 
 
+def test_the_public_conformance_checks_pass(world):
+    cpenv.check_world(world, tasks=3, second_process=False)
+
+
 def test_tasks_have_distinct_solvable_open_goals(world):
-    loaded = cpenv.load_world(world)
-    for number in range(15):
-        task = loaded.task(number)
-        assert len({frozenset(goal) for goal in task.goals}) == len(task.goals)
-        for goal in task.goals:
-            assert 0 < len(Planner(task).plan(task.initial, goal).actions) < loaded.max_cycles
+    for number in range(3, 15):
+        check_goals(cpenv.load_world(world), number, cpenv.Limits())
 
 
 def test_masks_and_observations_follow_the_state(world):

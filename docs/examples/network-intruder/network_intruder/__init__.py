@@ -37,6 +37,7 @@ class NetworkIntruder(GeneratedWorld[Options]):
             objects={"host": ["internet", *self.relays, *self.servers], "room": self.rooms},
             always=[("owned", "internet"), ("linked", "internet", self.relays[0])],
             optional=optional,
+            commands=None,
         )
         goal_atoms = [("copied", server) for server in self.servers]
         self.encoding = self.fact_encoding(len(self.servers), goal_atoms)
