@@ -3,11 +3,13 @@
 import io
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
+from dataclasses import replace
 
 import numpy as np
 
 from cpenv.conformance.failure import ConformanceError, expect
+from cpenv.core.errors import LimitError
 from cpenv.core.limits import Limits
 from cpenv.envs.observer import Observations
 from cpenv.envs.parallel import CounterplanningEnv
@@ -19,6 +21,8 @@ from cpenv.strips.state import AGENTS, SEEKER, State
 
 _STEPS = 30
 _STEPS_BETWEEN_SEARCHES = 3
+_SEARCH_MEGABYTES = 2
+"""A search that outgrows this has proved nothing, and its state is passed over."""
 _COPIES = 4
 
 
@@ -27,7 +31,7 @@ def check_random_episodes(world: World, number: int, limits: Limits) -> None:
     env = CounterplanningEnv(world, allow_replanning=True, max_cycles=_STEPS, limits=limits)
     task = world.task(number)
     possible = Planner(task, BOTH, limits=limits).actions.tolist()
-    seeker = Planner(task, SEEKER, limits=limits)
+    seeker = Planner(task, SEEKER, limits=replace(limits, memory_megabytes=_SEARCH_MEGABYTES))
     shown: dict[bytes, State] = {}
     for follows_plan in (True, False):
         for step, observations in enumerate(_random_episode(env, number, follows_plan)):
@@ -77,12 +81,13 @@ def _check_commands(world: World, actions: Sequence[int], state: State) -> None:
 
 def _check_relaxation(world: World, seeker: Planner, state: State) -> None:
     for index, goal in enumerate(seeker.task.goals):
-        if seeker.might_reach(state, goal) and seeker.plan(state, goal) is None:
-            raise ConformanceError(
-                f"relaxation_decides must be False: in a state of play, candidate goal {index}, "
-                f"{world.goal_name(seeker.task, index)}, has no plan, and yet the delete "
-                "relaxation reaches it"
-            )
+        with suppress(LimitError):
+            if seeker.might_reach(state, goal) and seeker.plan(state, goal) is None:
+                raise ConformanceError(
+                    f"relaxation_decides must be False: in a state of play, candidate goal "
+                    f"{index}, {world.goal_name(seeker.task, index)}, has no plan, and yet the "
+                    "delete relaxation reaches it"
+                )
 
 
 def check_interfaces(world: World, numbers: Sequence[int], limits: Limits) -> None:

@@ -110,7 +110,7 @@ def test_a_false_promise_about_the_relaxation_is_found(doors, tmp_path):
 
         def set_up(self):
             near = [(predicate, door) for predicate in ("fits", "near") for door in DOORS[:2]]
-            self.ground({"door": DOORS}, [("key",), *near, ("barred", "south")], None)
+            self.ground({"door": DOORS}, [("key",), *near, ("barred", "south")], [], None)
             self.encoding = self.fact_encoding(1, [("open", door) for door in DOORS])
 
         def generate(self, dice):

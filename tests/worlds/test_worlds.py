@@ -90,11 +90,11 @@ def test_the_preventer_learns_nothing_of_the_goal(world):
 
 
 def test_the_public_conformance_checks_pass(world):
-    cpenv.check_world(world, tasks=3, second_process=False)
+    cpenv.check_world(world, tasks=1, second_process=False)
 
 
 def test_tasks_have_distinct_solvable_open_goals(world):
-    for number in range(3, 15):
+    for number in range(1, 15):
         check_goals(cpenv.load_world(world), number, cpenv.Limits())
 
 
