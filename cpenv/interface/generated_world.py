@@ -3,9 +3,11 @@
 import dataclasses
 import sys
 from abc import abstractmethod
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
 
 from cpenv.core.chance import Dice
 from cpenv.core.errors import InputError, LimitError, whole_number
@@ -14,10 +16,11 @@ from cpenv.interface.encoding import FactEncoding
 from cpenv.interface.options import option_defaults, parse_options
 from cpenv.interface.world import DEFAULT_CYCLES, World
 from cpenv.interface.world_names import default_id
+from cpenv.strips.bound import Bound
 from cpenv.strips.game import Commands, Game, Task
 from cpenv.strips.lifted import Atom, Condition, Situation
 from cpenv.strips.pddl import load_domain
-from cpenv.strips.state import AGENTS, Literal
+from cpenv.strips.state import AGENTS, Goal, Literal, State
 
 _Options = TypeVar("_Options")
 
@@ -58,6 +61,9 @@ class GeneratedWorld(World, Generic[_Options]):
         if "domain_folder" not in own:
             file = getattr(sys.modules.get(cls.__module__), "__file__", None)
             cls.domain_folder = Path(file).absolute().parent if file else Path.cwd()
+
+    bound: Callable[[Game, Goal], Bound] | None = None
+    """Gives an admissible heuristic for a goal, where the world has a better one than LM-cut."""
 
     def __init__(self, limits: Limits, **options: Any) -> None:
         parsed = parse_options(self.name, self.option_type, options)
@@ -163,8 +169,10 @@ class GeneratedWorld(World, Generic[_Options]):
         atoms, goals = self.generate(Dice(f"{self.id}:{whole_number('task', number)}"))
         game = self.game
         try:
-            initial = game.common_start | game.state(atoms)
-            task = Task(game, initial, tuple(game.goal(map(Condition, goal)) for goal in goals))
+            initial = game.common_start | self._state(atoms)
+            task = Task(
+                game, initial, tuple(game.goal(map(Condition, goal)) for goal in goals), self.bound
+            )
         except InputError as error:
             raise InputError(
                 f"{self.name}, task {number}: {error}; generate may start a task with the "
@@ -173,6 +181,15 @@ class GeneratedWorld(World, Generic[_Options]):
         if problem := self._unfit_goals(task):
             raise InputError(f"{self.name}, task {number}: {problem}")
         return task
+
+    def _state(self, atoms: list[Atom]) -> State:
+        """As `game.state`, which takes several times as long for the many atoms of a task."""
+        true, number_of = np.zeros(len(self.game.facts), np.bool_), self.game.fact_number
+        try:
+            true[[number_of[atom] for atom in atoms]] = True
+        except (KeyError, TypeError):
+            return self.game.state(atoms)  # This names the atom that is wrong.
+        return int.from_bytes(np.packbits(true, bitorder="little").tobytes(), "little")
 
     def _unfit_goals(self, task: Task) -> str | None:
         """Why the observation could not show a task's goals, if it could not."""

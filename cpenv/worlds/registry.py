@@ -277,7 +277,7 @@ def _generated(
     return _instance(kind, limits, **dict(sorted(options.items())))
 
 
-@lru_cache(maxsize=8, typed=True)
+@lru_cache(maxsize=16, typed=True)
 def _instance(kind: Any, limits: Limits, /, **options: Any) -> "World":
     world: World = kind(limits, **options)
     return world

@@ -5,6 +5,7 @@ import pytest
 
 import cpenv
 from cpenv.planning import Planner
+from cpenv.worlds.painted_blocks.bound import moves_needed
 from cpenv.worlds.registry import HARD_WORLDS, entries
 
 SABOTAGE = {"tap", "paint", "steal", "jam", "thwart", "book"}
@@ -69,3 +70,9 @@ def test_a_hard_world_has_the_options_of_its_parent(world):
 def test_sizes_that_cannot_meet_the_conditions_are_refused(world, sizes, cause):
     with pytest.raises(cpenv.InputError, match=cause):
         cpenv.load_world(world, **sizes)
+
+
+@pytest.mark.parametrize("world", ["painted-blocks", "painted-blocks-hard"])
+def test_the_tasks_of_painted_blocks_carry_their_heuristic(world):
+    """Without it every answer is the same, but a search among 12 blocks takes far longer."""
+    assert cpenv.load_world(world).task(0).bound is moves_needed
