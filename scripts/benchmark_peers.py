@@ -5,6 +5,7 @@ have a virtual environment of its own. It reads lines of a peer's name and a num
 answers each with that peer's steps a second. Every peer may use all cores.
 """
 
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -107,7 +108,8 @@ def _warmed_up(name: str) -> Work:
 
 
 if __name__ == "__main__":
-    answers, sys.stdout = sys.stdout, sys.stderr  # Some peers print as they are imported.
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Some peers print as they are imported.
     for line in sys.stdin:
         name, seconds = line.split()
         print(rate(_warmed_up(name), float(seconds)), file=answers, flush=True)

@@ -46,7 +46,7 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         tasks: The task numbers to draw from. The default is the first 1,024 training tasks.
         autoreset_mode: When a copy whose episode has ended begins the next, as in Gymnasium.
         threads: How many threads share the copies. The results do not depend on it. The default
-            is one for every 512 copies, up to the number of cores and at most 8.
+            is one for each megabyte of observations, up to the number of cores and at most 8.
         **arguments: `objective`, `max_cycles`, `features`, `flat_infos`, `limits` and the world's
             own options, as for `parallel_env`.
 

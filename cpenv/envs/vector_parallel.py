@@ -34,7 +34,7 @@ class VectorParallelEnv:
         autoreset_mode: As in Gymnasium. By default, the step after an episode's last one ignores
             that copy's commands and returns the start of its next episode, with no reward.
         threads: How many threads share the copies. The results do not depend on it. The default
-            is one for every 512 copies, up to the number of cores and at most 8.
+            is one for each megabyte of observations, up to the number of cores and at most 8.
         **arguments: `objective`, `allow_replanning`, `max_cycles`, `flat_infos`, `limits` and the
             world's own options, as for `parallel_env`.
 

@@ -57,7 +57,7 @@ class Batch:
         features: Whether to append the planning features to the preventer's observation. They
             need the `optimal` seeker.
         threads: How many threads share the copies. The results do not depend on it. None
-            chooses by the cores and the copies.
+            chooses by the cores and the batch's size.
 
     Raises:
         LimitError: If the copies would not fit into the memory limit.
@@ -75,9 +75,9 @@ class Batch:
     ) -> None:
         world, game = rules.world, rules.world.game
         self.rules, self._numbers = rules, numbers
-        threads = thread_count(threads, copies)
         self._public = public = world.encoding.high.size
         marks = 0 if seeker_is_optimal else math.prod(world.encoding.mark_shape)
+        threads = thread_count(threads, copies, public + (public + marks) * bool(marks))
         seekers = 0 if seeker_is_optimal else len(game.commands[SEEKER])
         preventers = len(game.commands[PREVENTER])
         floats = (public + world.goal_count + preventers * len(ACTION_FEATURES)) * features

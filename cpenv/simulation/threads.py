@@ -10,17 +10,19 @@ from functools import cache
 
 from cpenv.core.errors import whole_number
 
-_COPIES_A_THREAD = 512
-"""With fewer, waking a thread takes about as long as its work."""
+_BYTES_A_THREAD = 1_000_000
+"""Of observations in one step. With less, waking a thread takes about as long as its work."""
 _MOST_BY_DEFAULT, _MOST = 8, 256
 
 
-def thread_count(wanted: int | None, copies: int) -> int:
+def thread_count(wanted: int | None, copies: int, observation_bytes: int) -> int:
     """How many threads share a batch. By default, one a core if the batch is large enough."""
     if wanted is not None:
         return min(whole_number("threads", wanted, 1), copies, _MOST)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(cores or 1, copies // _COPIES_A_THREAD, _MOST_BY_DEFAULT))
+    return max(
+        1, min(cores or 1, copies * observation_bytes // _BYTES_A_THREAD, copies, _MOST_BY_DEFAULT)
+    )
 
 
 @cache
