@@ -15,9 +15,9 @@ from .learning.networks import NETWORKS, Parameters
 from .learning.relational.graphs import Vocabulary
 from .learning.relational.play import RelationalScorer
 from .learning.sb3_models import load_sb3
-from .learning.weights import FEATURES, RELATIONAL, About, read_weights
+from .learning.weights import FEATURES, RELATIONAL, About, domain_names, read_weights
 
-__all__ = ["Ppo", "PpoRaw", "load_sb3", "load_weights"]
+__all__ = ["GnnDistilled", "Ppo", "PpoRaw", "load_sb3", "load_weights"]
 
 
 class WeightsPolicy:
@@ -76,7 +76,8 @@ def load_weights(path: Path) -> WeightsPolicy | RelationalPolicy:
         path: An `.npz` file that the training wrote.
 
     Returns:
-        A policy. Its `reset` refuses a world for which it was not trained.
+        A policy. Its `reset` refuses a world for which it was not trained. A relational network
+        also accepts other worlds with the same PDDL domains.
 
     Raises:
         InputError: If the file is not a weights file of this package.
@@ -101,19 +102,38 @@ class Ppo:
 
     def reset(self, briefing: Briefing) -> None:
         models = _shipped(self.name)
-        if briefing.world not in models:
+        world = self._trained_world(briefing)
+        if world not in models:
             raise InputError(
                 f"{self.name} has weights for {', '.join(models)}, not for {briefing.world}; "
                 "`cpenv train` trains a preventer for any world"
             )
-        self._policy = _policy(self.name, *models[briefing.world])
+        self._policy = _policy(self.name, *models[world])
         self._policy.reset(briefing)
 
     def act(self, observation: Observation, info: Info) -> int:
         return self._policy.act(observation, info)
+
+    def _trained_world(self, briefing: Briefing) -> str:
+        """The id of the world whose weights are to play."""
+        return briefing.world
 
 
 class PpoRaw(Ppo):
     """The shipped preventer that sees the plain observation only."""
 
     name = "ppo-raw"
+
+
+class GnnDistilled(Ppo):
+    """The shipped relational network, which learned from the exact solver's action values.
+
+    It sees the plain observation only. Its `reset` picks the weights by the episode's PDDL domains,
+    so it plays any size of its worlds, and raises `InputError` for other domains.
+    """
+
+    name = "gnn-distilled"
+
+    def _trained_world(self, briefing: Briefing) -> str:
+        worlds = {about.domains: world for world, (about, _) in _shipped(self.name).items()}
+        return worlds.get(domain_names(briefing.task.game), briefing.world)

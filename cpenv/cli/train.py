@@ -45,7 +45,7 @@ def train(
     ] = None,
     validation: Annotated[int, typer.Option(metavar="N", help="Tasks for the curve.")] = 200,
     width: Annotated[int, typer.Option(metavar="N", help="Of the relational network.")] = 32,
-    layers: Annotated[int, typer.Option(metavar="N", help="Of the relational network.")] = 3,
+    layers: Annotated[int, typer.Option(metavar="N", help="Of the relational network.")] = 4,
     seed: Annotated[int, typer.Option(metavar="N", help="Fixes the weights and the draws.")] = 0,
     option: Annotated[
         list[str] | None,

@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 import cpenv
 from cpenv.core.assets import ASSETS
-from cpenv.worlds.registry import WORLDS
+from cpenv.worlds.registry import HARD_WORLDS, WORLDS
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "train_preventer.py"
 RELEASED = Path(__file__).parents[1] / "data" / "released" / "6155f93" / "training"
@@ -135,13 +135,38 @@ def test_a_shipped_policy(world, name):
     assert stops > 5
 
 
+@pytest.mark.parametrize("name", ["ppo", "gnn-distilled"])
+@pytest.mark.parametrize("world", HARD_WORLDS)
+def test_a_shipped_policy_of_a_hard_world_blocks_for_good(world, name):
+    path = ASSETS / world / f"{name}.npz"
+    about, _ = read_weights(path)
+    assert path.stat().st_size < 10**6 and about.world == HARD_WORLDS[world].id
+    assert about.command.startswith(f"cpenv train {world} ") and about.cost["seconds"] >= 60
+    env, wins = cpenv.parallel_env(world), 0
+    for seed in range(2_000_000, 2_000_012):
+        outcome(env, "optimal", name, seed)
+        wins += env.valid
+    assert wins >= 3
+
+
+def test_the_shipped_relational_network_plays_another_size_and_an_exported_task():
+    env = cpenv.parallel_env("rovers-and-martians-hard", waypoints=14, samples=8)
+    folder = cpenv.parallel_env(env.world.task(2_000_000).scenario(), objective="valid")
+    for seed in range(3):
+        for each in (env, folder):
+            outcome(each, "optimal", "gnn-distilled", seed, task=2_000_000)
+        names = [[e.world.game.name(t.preventer) for t in e.history.turns] for e in (env, folder)]
+        assert names[0] == names[1] and any(names[0])
+
+
 def test_shipped_policies_run_without_torch():
     code = """
 import sys, cpenv
 report = cpenv.evaluate(["police-control"], ["ppo", "ppo-raw"], episodes=2, jobs=1)
-print([row.errors for row in report.rows], "torch" in sys.modules)
+hard = cpenv.evaluate(["police-control-hard"], ["gnn-distilled"], episodes=2, jobs=1)
+print([row.errors for row in (*report.rows, *hard.rows)], "torch" in sys.modules)
 """
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[0, 0] False\n"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[0, 0, 0] False\n"
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,13 @@ from naive_play import SMALL_WORLDS, Scripted, contest, ground, schema, written
 import cpenv
 from cpenv.interface.policy_loading import policy_names
 from cpenv.planning import Planner
-from cpenv.worlds.registry import WORLDS
+from cpenv.worlds.registry import HARD_WORLDS, WORLDS
 
-TRAINED_FOR = {"ppo": WORLDS, "ppo-raw": ["police-control"]}
+TRAINED_FOR = {
+    "ppo": WORLDS | HARD_WORLDS,
+    "ppo-raw": ["police-control"],
+    "gnn-distilled": HARD_WORLDS,
+}
 TWO_WAYS = ["one: > a", "short: a door > done", "two: a > b", "long: b gate > done"]
 
 

@@ -15,7 +15,7 @@ from cpenv_agents.learning.training.teacher import Teacher
 from cpenv_agents.learning.training.validation import split_tasks
 from cpenv_agents.learning.weights import read_weights
 from helpers import steps
-from pddl_samples import make_folder
+from pddl_samples import FILES, changed, make_folder
 
 import cpenv
 from cpenv.cli import main
@@ -101,10 +101,15 @@ def test_ppo_resumes_exactly(tmp_path):
     assert same_weights(tmp_path / "broken", tmp_path / "whole")
 
 
-@pytest.mark.parametrize("method", ["ppo", "distil"])
-def test_a_task_folder_trains_on_a_budget_of_minutes(method, tmp_path):
-    folder, out = make_folder(tmp_path / "task"), tmp_path / "out"
-    flags = ["--method", method, "--minutes", 0.001, "--rounds", 1, "--width", 8, "--layers", 1]
+@pytest.mark.parametrize("method", ["--method=ppo", "--method=distil", "--features"])
+@pytest.mark.parametrize("is_set", [False, True], ids=["folder", "set"])
+def test_task_folders_train_on_a_budget_of_minutes(is_set, method, tmp_path):
+    folder, out = make_folder(tmp_path / "set" / "first"), tmp_path / "out"
+    if is_set:
+        more_objects = changed(FILES["template.pddl"], ("box tin", "box tin urn"))
+        fewer_goals = {"hyps.dat": "(has box)\n", "template.pddl": more_objects}
+        folder = make_folder(tmp_path / "set" / "second", fewer_goals).parent
+    flags = [method, "--minutes", 0.001, "--rounds", 1, "--width", 8, "--layers", 1]
     assert command(folder, *flags, "--option", "objective=valid", "--out", out) == 0
     curve = json.loads((out / "curve.json").read_text())
     assert curve["objective"] == "valid" and curve["points"][-1]["seconds"] >= 0.06

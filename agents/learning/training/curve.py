@@ -2,11 +2,11 @@
 
 import dataclasses
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpenv.core.files import replacing
@@ -49,23 +49,36 @@ class Curve:
         points = [Point(**point) for point in fields["points"]]
         return cls(fields["settings"], fields["objective"], fields["ladder"], points)
 
-    def draw(self, axes: Axes, title: str) -> None:
-        """Draw the curve against the ladder."""
-        minutes = [point.seconds / 60 for point in self.points]
-        rates = [point.won for point in self.points]
-        axes.plot(minutes, rates, "o-", color="#0072b2", label="learned", clip_on=False)
-        for name, (colour, style) in _RUNG_STYLES.items():
-            axes.axhline(self.ladder[name], color=colour, linestyle=style, label=name)
-        axes.set(xlabel="minutes of CPU time", ylabel=f"{self.objective}, on validation tasks")
-        axes.set(xlim=(0, None), ylim=(0, 1.03))
-        axes.set_title(title, parse_math=False)
-
     def write(self, folder: Path, title: str) -> None:
         """Write `curve.json` and `curve.png`."""
         with replacing(folder / "curve.json") as draft:
             draft.write_text(json.dumps({"version": VERSION} | dataclasses.asdict(self), indent=1))
-        figure = Figure(figsize=(6.4, 4), layout="constrained")
-        self.draw(figure.subplots(), title)
-        figure.legend(loc="outside lower center", ncols=4, frameon=False)
-        with replacing(folder / "curve.png") as draft:
-            figure.savefig(draft, dpi=120)
+        draw_curves({title: [self]}, folder / "curve.png")
+
+
+def draw_curves(worlds: Mapping[str, Sequence[Curve]], path: Path) -> None:
+    """Draw learning curves against the ladder.
+
+    Args:
+        worlds: For each panel, its title and the curves of its seeds.
+        path: The picture to write.
+
+    Raises:
+        OSError: If the picture cannot be written.
+    """
+    figure = Figure(figsize=(max(6.4, 2.7 * len(worlds)), 3.6), layout="constrained")
+    panels = figure.subplots(1, len(worlds), sharey=True, squeeze=False)[0]
+    for axes, (title, curves) in zip(panels, worlds.items(), strict=True):
+        for curve in curves:
+            minutes = [point.seconds / 60 for point in curve.points]
+            rates = [point.won for point in curve.points]
+            axes.plot(minutes, rates, "o-", color="#0072b2", markersize=4, label="learned")
+        for name, (colour, style) in _RUNG_STYLES.items():
+            axes.axhline(curves[0].ladder[name], color=colour, linestyle=style, label=name)
+        axes.set(xlabel="minutes of CPU time", xlim=(0, None), ylim=(-0.02, 1.03))
+        axes.set_title(title, parse_math=False)
+    panels[0].set_ylabel(f"{curve.objective}, on validation tasks")
+    lines = {line.get_label(): line for line in panels[0].lines}
+    figure.legend(handles=list(lines.values()), loc="outside lower center", ncols=4, frameon=False)
+    with replacing(path) as draft:
+        figure.savefig(draft, dpi=120)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.nn import functional
 
 from cpenv.core.compiled import Array
 from cpenv.simulation.rules import Rules
@@ -16,9 +17,10 @@ from .models import ILLEGAL_SCORE, Model
 from .optimiser import Optimiser
 from .teacher import ILLEGAL_CHANCE, Lessons, collect_lessons
 
-_TASKS_AT_ONCE, _UPDATES_A_TASK, _BATCH = 16, 2, 128
+_TASKS_AT_ONCE, _UPDATES_AFTER_THEM, _BATCH = 16, 26, 96
 _TEMPERATURE = 0.05
 """A command whose chance is lower by this much is wanted e times less often."""
+_CHANCE_WEIGHT, _LOG_ODDS_A_SCORE = 10, 0.25
 _FIRST_TEACHER_SHARE = 0.8
 """How often the teacher chooses the command at first. It falls to 0 with the budget."""
 _MEMORY_BYTES = 2**29
@@ -58,7 +60,7 @@ class Distillation:
 
         lessons, steps = collect_lessons(self._rules, numbers, behaviour, self._rng)
         self._memory.add(lessons)
-        for _ in range(_TASKS_AT_ONCE * _UPDATES_A_TASK if self._memory.count else 0):
+        for _ in range(_UPDATES_AFTER_THEM if self._memory.count else 0):
             batch = self._memory.draw(_BATCH, self._rng)
             self._optimiser.step(distillation_loss(self._model, batch), share_spent)
         return steps
@@ -76,9 +78,24 @@ def _wanted(chances: torch.Tensor) -> torch.Tensor:
 
 
 def distillation_loss(model: Model, lessons: Lessons) -> torch.Tensor:
-    """The cross-entropy between the student's choice and a softmax of the exact chances."""
-    scores, _ = model(lessons.observations, lessons.chances != ILLEGAL_CHANCE)
-    return torch.nn.functional.cross_entropy(scores, _wanted(torch.from_numpy(lessons.chances)))
+    """How far a student is from the exact chances, by three measures.
+
+    The cross-entropy to a softmax of the chances gives a gradient however wrong the student is.
+    The expected regret is what a wrong choice really costs. And an estimate of each command's
+    chance, as in a duelling network, makes use of the chances' sizes as well as of their order.
+    """
+    legal, chances = lessons.chances != ILLEGAL_CHANCE, torch.from_numpy(lessons.chances)
+    scores, values = model(lessons.observations, legal)
+    weights = torch.from_numpy(legal).float()
+    cross_entropy = functional.cross_entropy(scores, _wanted(chances))
+    regret = (scores.softmax(1) * (chances.amax(1, keepdim=True) - chances)).sum(1).mean()
+    mean_score = (scores * weights).sum(1, keepdim=True) / weights.sum(1, keepdim=True)
+    log_odds = values[:, None] + _LOG_ODDS_A_SCORE * (scores - mean_score)
+    estimate_error = functional.binary_cross_entropy_with_logits(
+        log_odds, chances.clamp(min=0), weights, reduction="sum"
+    )
+    loss: torch.Tensor = cross_entropy + _CHANCE_WEIGHT * (regret + estimate_error / weights.sum())
+    return loss
 
 
 class _Memory:

@@ -36,9 +36,13 @@ __all__ = ["train"]
 WEIGHTS, CHECKPOINT = "weights.npz", "checkpoint.pt"
 _CHECKPOINT_VERSION = 1
 _PPO_TASKS, _FEATURE_TASKS = 8192, 2048
-_DISTILLATION_RATE, _PPO_RATE = 6e-3, 2e-3
+_DISTILLATION_RATE, _PPO_RATE = 1.5e-2, 3e-3
 _WEIGHT_DECAY = 0.05
 _SECONDS_BETWEEN_REPORTS = 30
+
+
+def _print_now(line: str) -> None:
+    print(line, flush=True)
 
 
 def train(
@@ -46,7 +50,7 @@ def train(
     out: str | os.PathLike[str],
     *,
     limits: Limits = DEFAULT_LIMITS,
-    report: Callable[[str], None] = print,
+    report: Callable[[str], None] = _print_now,
     **settings: Any,
 ) -> Curve:
     """Train a preventer against the `optimal` seeker on one thread, or resume its training.

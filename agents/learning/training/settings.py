@@ -47,7 +47,7 @@ class Settings:
     tasks: int | None = None
     validation: int = 200
     width: int = 32
-    layers: int = 3
+    layers: int = 4
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
 

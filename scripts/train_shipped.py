@@ -1,0 +1,82 @@
+"""Train the learned preventers of the hard suite, one run after another. Needs the `train` extra.
+
+    python scripts/train_shipped.py --out runs/shipped --install
+
+The full budgets add up to a little over six hours of one core. Every run keeps its weights and its
+curve in a folder of its own, and the same command goes on where it was stopped. `--install` copies
+the weights of seed 0 into `assets/`, and draws every seed's curve for the manual.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+from cpenv_agents.learning.training.curve import draw_curves
+from cpenv_agents.learning.training.run import WEIGHTS, train
+
+from cpenv.core.errors import InputError, unknown
+from cpenv.core.files import replacing
+from cpenv.worlds.registry import SUITES
+
+ROOT = Path(__file__).parents[1]
+
+
+class Recipe(NamedTuple):
+    minutes: float
+    """The full budget of one run."""
+    seeds: int
+    settings: dict[str, Any]
+
+
+RECIPES = {
+    "ppo": Recipe(2, 1, {"features": True}),
+    "gnn-distilled": Recipe(45, 1, {"method": "distil"}),
+    "gnn-ppo": Recipe(15, 3, {}),
+}
+NETWORK_SIZES = {"police-control-hard": {"layers": 2}}
+"""A layer is dear where there is a node for each tile, and the distances do most of its work."""
+
+
+def main(
+    out: Annotated[Path, typer.Option(help="The folder for all runs.")],
+    policy: Annotated[list[str] | None, typer.Option(help="Only this. May be repeated.")] = None,
+    world: Annotated[list[str] | None, typer.Option(help="Only this. May be repeated.")] = None,
+    minutes: Annotated[float | None, typer.Option(help="For each run, not its budget.")] = None,
+    rounds: Annotated[int, typer.Option(help="Points on each curve.")] = 10,
+    tasks: Annotated[int | None, typer.Option(help="The most training tasks of a run.")] = None,
+    install: Annotated[bool, typer.Option(help="Replace the weights and the pictures.")] = False,
+) -> None:
+    """Train the learned preventers of the hard suite."""
+    for kind, given, known in (("policy", policy, RECIPES), ("world", world, SUITES["hard"])):
+        if strangers := [name for name in given or () if name not in known]:
+            raise unknown(kind, strangers[0], known)
+    for name in policy or RECIPES:
+        recipe = RECIPES[name]
+        budget = recipe.minutes if minutes is None else minutes
+        curves: dict[str, list[Any]] = {}
+        for each in world or SUITES["hard"]:
+            runs = out / f"{name}-{budget:g}-minutes" / each
+            for seed in range(recipe.seeds):
+                print(f"{name} in {each}, seed {seed}", flush=True)
+                settings = recipe.settings | {"minutes": budget, "rounds": rounds, "seed": seed}
+                settings["tasks"] = tasks
+                if not settings.get("features"):
+                    settings |= NETWORK_SIZES.get(each, {})
+                curves.setdefault(each, []).append(train(each, runs / f"seed-{seed}", **settings))
+            if install:
+                with replacing(ROOT / "assets" / each / f"{name}.npz") as draft:
+                    shutil.copyfile(runs / "seed-0" / WEIGHTS, draft)
+        if install and len(curves) == len(SUITES["hard"]):
+            draw_curves(curves, ROOT / "docs" / "media" / f"curves-{name}.png")
+
+
+if __name__ == "__main__":
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    app.command()(main)
+    try:
+        app()
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
