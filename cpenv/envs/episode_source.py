@@ -34,7 +34,7 @@ class EpisodeSource:
         """Takes the arguments of `reset`. If it refuses them, the stream stays where it was."""
         key = next_key(first_key(seed) if seed is not None or self._key is None else self._key)
         options = options or {}
-        if not isinstance(options, dict | Mapping):
+        if not isinstance(options, (dict, Mapping)):
             raise InputError(f"options must be a mapping such as {{'task': 3}}, not {options!r}")
         if ignored := options.keys() - {"task", "goal"}:
             warnings.warn(f"reset knows the options task and goal, not {ignored}", stacklevel=3)

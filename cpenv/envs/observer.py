@@ -27,6 +27,7 @@ class Observer:
         self._public_rows = len(world.encoding.high)
         self._tracker: FeatureTracker | None = None
         self.state_space = observation_box(world, SEEKER)
+        self._whole_shape = self.state_space.shape
         boxes = {agent: observation_box(world, agent, features) for agent in AGENTS}
         self.mask_sizes = {agent: len(world.game.commands[agent]) for agent in AGENTS}
         if pad:
@@ -45,7 +46,7 @@ class Observer:
         """Both agents' observations. Call this once at the start and once after each step."""
         # These are copies and not views, so that the preventer's arrays cannot lead to the goal.
         arrays = episode.arrays
-        whole = arrays.observation.reshape(self.state_space.shape)
+        whole = arrays.observation.reshape(self._whole_shape)
         seeker, preventer = whole.copy(), whole[: self._public_rows].copy()
         if self._features:
             preventer = np.concatenate((preventer.ravel(), self._planning_features(episode)))

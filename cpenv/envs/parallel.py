@@ -154,7 +154,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         episode, sizes = self._episode, self._observer.mask_sizes
         if episode is None or not self.agents:
             raise InputError("no episode is running: call reset() before step()")
-        if not isinstance(actions, dict | Mapping) or actions.keys() != sizes.keys():
+        if not isinstance(actions, (dict, Mapping)) or actions.keys() != sizes.keys():
             raise InputError(f"step() takes one action each for seeker and preventer: {actions!r}")
         flags = episode.step(
             checked_command(SEEKER, actions[SEEKER], sizes[SEEKER]),

@@ -12,6 +12,8 @@ from cpenv.interface.policy import Briefing
 from cpenv.planning.planner import BOTH
 from cpenv.simulation.endings import GOAL_REACHED, OUTCOMES, ending, may_be_dead_end
 from cpenv.simulation.joint_step import (
+    PREVENTER_ILLEGAL,
+    SEEKER_ILLEGAL,
     ground_action,
     joint_step,
 )
@@ -95,33 +97,34 @@ class Episode:
             observation=np.concatenate((prepared.observation, mark)).reshape(-1),
             anchors=prepared.anchors,
             goal=prepared.goals[goal],
-            seeker_mask=np.ones(mask_sizes[SEEKER], np.int8),
-            seeker_actions=np.full(mask_sizes[SEEKER], -1, np.int32),
-            preventer_mask=np.ones(mask_sizes[PREVENTER], np.int8),
-            preventer_actions=np.full(mask_sizes[PREVENTER], -1, np.int32),
+            seeker_mask=np.zeros(mask_sizes[SEEKER], np.int8),
+            seeker_actions=np.zeros(mask_sizes[SEEKER], np.int32),
+            preventer_mask=np.zeros(mask_sizes[PREVENTER], np.int8),
+            preventer_actions=np.zeros(mask_sizes[PREVENTER], np.int32),
         )
+        self._mask_sizes = mask_sizes[SEEKER], mask_sizes[PREVENTER]
         self._plain_arrays = tuple(self.arrays)
         self._history: History | None = None
         self._dead_end_test: LostGoalTest | None = None
         self._valid: bool | None = None
-        # A step in which both agents wait changes nothing, and finds the first masks.
+        # A step with masked commands changes nothing, and finds the first masks.
         _step(NO_OP, NO_OP, rules.world_arrays, self._plain_arrays)
 
     def step(self, seeker: int, preventer: int) -> int:
         """Play a command of each agent. Returns the step's flags."""
-        arrays = self.arrays
-        if not (
-            0 <= seeker < len(arrays.seeker_mask) and 0 <= preventer < len(arrays.preventer_mask)
-        ):
+        seeker_size, preventer_size = self._mask_sizes
+        if not (0 <= seeker < seeker_size and 0 <= preventer < preventer_size):
             raise InputError(f"the commands {seeker} and {preventer} are not both in their spaces")
         flags = _step(seeker, preventer, self.rules.world_arrays, self._plain_arrays)
-        names = self.task.game.commands
-        seeker = seeker if seeker < len(names[SEEKER]) else NO_OP
-        preventer = preventer if preventer < len(names[PREVENTER]) else NO_OP
+        if flags & (SEEKER_ILLEGAL | PREVENTER_ILLEGAL):  # Padding is recorded as waiting.
+            names = self.task.game.commands
+            seeker = seeker if seeker < len(names[SEEKER]) else NO_OP
+            preventer = preventer if preventer < len(names[PREVENTER]) else NO_OP
         self.commands.append((seeker, preventer))
-        rules = self.rules.endings
-        is_dead_end = may_be_dead_end(rules, flags) and self._is_dead_end()
-        self.outcome = OUTCOMES[ending(rules, flags, len(self.commands), is_dead_end)]
+        rules, steps = self.rules.endings, len(self.commands)
+        if flags or steps >= rules.max_cycles:  # Most steps have no flag, and end nothing.
+            is_dead_end = may_be_dead_end(rules, flags) and self._is_dead_end()
+            self.outcome = OUTCOMES[ending(rules, flags, steps, is_dead_end)]
         return flags
 
     def _is_dead_end(self) -> bool:

@@ -106,12 +106,12 @@ def _furnish(land: list[int], options: Options) -> City:
 
 def _solvable(city: City, grid: Grid) -> bool:
     unreached = set(city.land) - {city.patrol, city.seeker}
-    pending = [city.seeker]
-    while pending:
-        for near in grid.neighbours[pending.pop()]:
+    reached, neighbours = [city.seeker], grid.neighbours
+    for tile in reached:
+        for near in neighbours[tile]:
             if near in unreached:
                 unreached.remove(near)
-                pending.append(near)
+                reached.append(near)
     can_call = not city.booths or not unreached.issuperset(city.booths)
     return can_call and unreached.isdisjoint(city.stations)
 
