@@ -144,7 +144,7 @@ def test_the_memo_is_bounded(task: Task, monkeypatch: pytest.MonkeyPatch) -> Non
     monkeypatch.setattr(engines, "_MEMO_ENTRIES", 2)
     planner = Planner(task, backend=FD)
     for literal in (0, 0, 1, 0, 2, 0):
-        planner.plan(task.initial, (literal,))
+        planner.engine.plan(task.initial, (literal,))  # The planner has a memo of its own.
     assert len(calls) == 4
 
 
