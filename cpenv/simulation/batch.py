@@ -77,12 +77,13 @@ class Batch:
         self.rules, self._numbers = rules, numbers
         self._public = public = world.encoding.high.size
         marks = 0 if seeker_is_optimal else math.prod(world.encoding.mark_shape)
-        threads = thread_count(threads, copies, public + (public + marks) * bool(marks))
+        seeker_cells = 0 if seeker_is_optimal else public + marks
+        threads = thread_count(threads, copies, public + seeker_cells)
         seekers = 0 if seeker_is_optimal else len(game.commands[SEEKER])
         preventers = len(game.commands[PREVENTER])
         floats = (public + world.goal_count + preventers * len(ACTION_FEATURES)) * features
         # Beside ours stand the arrays that a step returns, and the bounds of the batched spaces.
-        cells = (public + 4 * floats + (public + marks) * bool(marks)) * 6
+        cells = (public + 4 * floats + seeker_cells) * 6
         check_batch_size(rules, copies, cells + 16 * (seekers + preventers) + 2 * COPY.itemsize)
         seeker_actions = rules.endings.needs_lasting_block or not seeker_is_optimal
         contents = Contents(
@@ -117,7 +118,7 @@ class Batch:
         most_actions = max(np.diff(pool.tasks.first_action).max(), len(triggers.shared.actions))
         self._memories = [tuple(RelaxationMemory.of(words, most_actions)) for _ in range(threads)]
         self._supplies = [
-            ArraySupply((copies, (public + marks) * bool(marks)), np.uint8),
+            ArraySupply((copies, seeker_cells), np.uint8),
             ArraySupply((copies, seekers), np.int8),
             ArraySupply((copies, public), np.uint8),
             ArraySupply((copies, preventers), np.int8),

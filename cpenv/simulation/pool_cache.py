@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from platformdirs import user_cache_path
 
+from cpenv.core.cache_folder import cache_folder
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
 from cpenv.core.files import DRAFT_PREFIX, replacing
@@ -53,7 +53,7 @@ def cached_pool(
         return build()
     from filelock import FileLock
 
-    folder = Path(os.environ.get("CPENV_CACHE_DIR") or user_cache_path("cpenv"), "pools")
+    folder = cache_folder() / "pools"
     key = _key(world, numbers, contents)
     path = folder / f"{key}.npz"
     if pool := _load(path, key):

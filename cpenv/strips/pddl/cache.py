@@ -3,13 +3,11 @@
 import contextlib
 import hashlib
 import json
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
+from cpenv.core.cache_folder import cache_folder
 from cpenv.core.files import replacing
 from cpenv.strips.lifted import Condition, Schema
 
@@ -19,7 +17,7 @@ READER_VERSION = 1
 
 def cached_schemas(texts: Sequence[str], read: Callable[[], list[Schema]]) -> list[Schema]:
     """The result of `read`, which depends on `texts` alone."""
-    folder = Path(os.environ.get("CPENV_CACHE_DIR") or user_cache_path("cpenv"))
+    folder = cache_folder()
     key = _digest([READER_VERSION, *texts])
     path = folder / "domains" / f"{key}.json"
     with contextlib.suppress(OSError, ValueError, LookupError, TypeError, RecursionError):
