@@ -23,7 +23,10 @@ _CHOICES = {
 
 
 class Dicp:
-    """Algorithm 1 without its anticipatory lines: waits until a counterplan exists.
+    """The paper's DICP, which waits until it has a counterplan and then carries that out.
+
+    A counterplan is a plan that makes a landmark false in time, and a landmark is a literal that
+    every plan for the seeker's goal needs. This is Algorithm 1 without its anticipatory lines.
 
     Args:
         recognizer: `probabilistic` or `consistent`. By default, the class's own.
@@ -194,7 +197,10 @@ class Dicp:
 
 
 class Adicp(Dicp):
-    """Moves toward the centroid of the counterplanning landmarks until a counterplan exists.
+    """The paper's ADICP, which moves toward the centroid until it has a counterplan.
+
+    The centroid is the state from which the preventer can, on a weighted average, most cheaply
+    make the seeker's landmarks false.
 
     It takes the arguments of `Dicp`.
     """

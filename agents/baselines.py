@@ -12,9 +12,10 @@ class Passive:
     """A seeker or preventer that always waits."""
 
     def reset(self, briefing: Briefing) -> None:
-        """There is nothing to prepare."""
+        """Do nothing, since this policy needs no preparation."""
 
     def act(self, observation: Observation, info: Info) -> int:
+        """Return command 0, which waits."""
         return NO_OP
 
 
@@ -22,8 +23,10 @@ class RandomPolicy:
     """A seeker or preventer that draws uniformly among its legal commands, waiting included."""
 
     def reset(self, briefing: Briefing) -> None:
+        """Take the episode's random generator from the briefing."""
         self._rng = briefing.rng
 
     def act(self, observation: Observation, info: Info) -> int:
+        """Draw one of the commands that the observation's mask allows."""
         legal = np.flatnonzero(observation["action_mask"])
         return int(legal[self._rng.integers(len(legal))])

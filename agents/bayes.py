@@ -178,8 +178,8 @@ class BayesOptimal:
 class Reactive(BayesOptimal):
     """The best preventer that waits while more than one goal is possible.
 
-    Its distance from `BayesOptimal` is what anticipating is worth. It takes the same arguments.
-    While it has to wait, `chances` lists waiting alone.
+    The lead of `BayesOptimal` over it shows how much it helps to act before the goal is known. It
+    takes the same arguments. While it has to wait, `chances` lists only the command that waits.
     """
 
     _waits_until_certain = True
@@ -188,7 +188,7 @@ class Reactive(BayesOptimal):
 class GoalOracle(BayesOptimal):
     """The best preventer that is told the seeker's goal, but not its plan.
 
-    Its distance from `BayesOptimal` is what knowing the goal is worth. It takes the same
+    Its lead over `BayesOptimal` shows how much it helps to know the goal. It takes the same
     arguments. Its `value` is its chance against the true goal of the episode.
     """
 
@@ -218,8 +218,8 @@ class Clairvoyant(BayesOptimal):
 class OpenLoop:
     """The best preventer that picks its commands from the task alone, and then reads nothing.
 
-    Its distance from `BayesOptimal` is what watching is worth. It does not read the mask either,
-    so it may send a command that is illegal when its turn comes. That counts as waiting.
+    The lead of `BayesOptimal` over it shows how much it helps to watch the seeker. It does not read
+    the mask either, so it may send a command that is illegal by then. That counts as waiting.
 
     Args:
         width: The most sequences of one length that the search keeps.

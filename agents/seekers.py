@@ -15,19 +15,37 @@ def secret(briefing: Briefing) -> tuple[int, tuple[int, ...]]:
 
 
 class OptimalSeeker:
-    """Follows one plan drawn uniformly from all optimal plans.
+    """The paper's seeker, which follows one plan drawn uniformly from all optimal plans.
 
-    Under `allow_replanning` it tries a failed action again. Its `reset` raises `InputError` for a
-    briefing without the goal and the plan, and its `act` does so if it was not reset for a new
-    episode.
+    Under `allow_replanning` it tries a failed action again.
     """
 
     def reset(self, briefing: Briefing) -> None:
+        """Begin an episode.
+
+        Args:
+            briefing: The task, the true goal and an optimal plan for it.
+
+        Raises:
+            InputError: If the briefing lacks the goal and the plan.
+        """
         self._commands = [briefing.task.game.command(action) for action in secret(briefing)[1]]
         self._failed: set[int] = set()
         self._step = 0
 
     def act(self, observation: Observation, info: Info) -> int:
+        """Choose the next command of the plan, or wait if the plan is finished.
+
+        Args:
+            observation: Not read, since the plan is fixed.
+            info: What the environment last returned to this agent.
+
+        Returns:
+            A command of its action space.
+
+        Raises:
+            InputError: If a new episode has begun, and `reset` was not called for it.
+        """
         step = info.get("step", 0)
         if step < self._step:
             raise InputError("a new episode has begun: reset this policy with env.brief(agent, it)")

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 
 class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
-    """A seeker and a preventer that act at the same time in one world.
+    """The PettingZoo parallel environment, in which seeker and preventer act at the same time.
 
     Args:
         world: A name or an id, the path of a task folder, a scenario, or a world.
@@ -207,15 +207,15 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
 
     @property
     def history(self) -> History:
-        """The public record of this episode."""
+        """The steps of this episode so far, as both agents have seen them."""
         return self.episode.history
 
     def state(self) -> Array:
-        """For a centralised critic: the seeker's observation, which shows the true goal."""
+        """Return the seeker's observation, for a centralised critic. It shows the true goal."""
         return self.episode.arrays.observation.reshape(self.state_space.shape).copy()
 
     def briefing(self, agent: str, privileged: bool = False) -> Briefing:
-        """What to pass to a policy's `reset`.
+        """Make the briefing that a policy's `reset` takes at the start of this episode.
 
         Args:
             agent: `"seeker"` or `"preventer"`.
@@ -232,7 +232,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             policy.reset(self.briefing(agent, getattr(policy, "privileged", False)))
 
     def scene(self) -> Scene:
-        """The present moment, as it is drawn."""
+        """Return the present moment of the episode, in the form that `record` and `watch` draw."""
         episode = self.episode
         turns = tuple(episode.history.turns)
         explain = getattr(self.explainer, "explain", None)
@@ -249,7 +249,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         )
 
     def render(self) -> Array | str | None:
-        """Show the present moment: as text, as an array of pixels, or in a window (giving None)."""
+        """Return the present moment as text or pixels, or show it in a window and return None."""
         if self.render_mode is None:
             warnings.warn("render() does nothing without a render_mode", stacklevel=2)
             return None
@@ -282,8 +282,18 @@ parallel_env = CounterplanningEnv
 
 
 def aec_env(world: WorldLike = "police-control", **arguments: Any) -> AECEnv:
-    """The same game behind PettingZoo's turn-based (AEC) interface.
+    """Make the same game behind PettingZoo's turn-based (AEC) interface.
 
-    It takes the arguments of `parallel_env`, and raises the same errors.
+    Args:
+        world: A name or an id, the path of a task folder, a scenario, or a world.
+        **arguments: The other arguments of `parallel_env`.
+
+    Returns:
+        An environment in which the seeker chooses first. Both commands take effect together, once
+        the preventer has chosen too.
+
+    Raises:
+        InputError: If the world, an option or an argument's value is not a valid one.
+        LimitError: If the world is larger than `limits` allow.
     """
     return parallel_to_aec(CounterplanningEnv(world, **arguments))

@@ -28,9 +28,10 @@ _STEP_KEYS = ("step", "seeker_action", "preventer_action", "interfered", "illega
 class CounterplanningVecEnv(VecEnv):
     """Many copies of a world behind the interface that Stable-Baselines3 trains on.
 
-    It answers as a `DummyVecEnv` of single environments with the same `tasks` does. Where one
-    kernel steps all copies, they are no objects of their own. It then refuses options for a reset,
-    `set_attr`, and the attributes and methods that only a single environment has.
+    It gives the same results as a `DummyVecEnv` of single environments with the same `tasks`. When
+    you play the preventer against the `optimal` seeker, one compiled function steps all copies,
+    and no copy exists as a Python object. It then refuses `set_options`, `set_attr`, and the
+    attributes and methods that only a single environment has.
 
     Args:
         world: A name or an id, the path of a task folder, a scenario, or a world.
@@ -65,7 +66,7 @@ class CounterplanningVecEnv(VecEnv):
         """Choose the `task` or the `goal` of the next reset, for all copies or for each.
 
         Raises:
-            InputError: If one kernel steps the copies, or a list has not one entry a copy.
+            InputError: If one kernel steps the copies, or a list's length is not `num_envs`.
         """
         if isinstance(options, list) and len(options) != self.num_envs:
             raise InputError(f"{len(options)} options were given for {self.num_envs} copies")
@@ -86,7 +87,7 @@ class CounterplanningVecEnv(VecEnv):
         return np.asarray(observations)
 
     def step_async(self, actions: Array) -> None:
-        """Keep one command a copy for `step_wait`."""
+        """Store one command for each copy, which `step_wait` then plays."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -167,7 +168,7 @@ class CounterplanningVecEnv(VecEnv):
         wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
         indices: VecEnvIndices = None,
     ) -> list[bool]:
-        """No copy has a wrapper."""
+        """Return False for each copy, since no copy has a wrapper."""
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Array | None]:

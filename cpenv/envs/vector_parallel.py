@@ -136,12 +136,12 @@ class VectorParallelEnv:
         )
 
     def state(self) -> Array:
-        """For a centralised critic: the seeker's observations, which show the true goals."""
+        """Return the seeker's observations, for a centralised critic. They show the true goals."""
         shape = (self.num_envs, *self._single.state_space.shape)
         return self._driver.batch.arrays.observations.reshape(shape).copy()
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Do nothing, since a batch holds no window or file."""
 
 
 def _observations(views: Mapping[str, AgentView]) -> Observations:

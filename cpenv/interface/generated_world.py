@@ -63,11 +63,12 @@ class GeneratedWorld(World, Generic[_Options]):
             cls.domain_folder = Path(file).absolute().parent if file else Path.cwd()
 
     bound: Callable[[Game, Goal], Bound] | None = None
-    """Gives an admissible heuristic for a goal, where the world has a better one than LM-cut."""
+    """An optional function that gives an admissible heuristic for a goal, in place of LM-cut."""
 
     def __init__(self, limits: Limits, **options: Any) -> None:
         parsed = parse_options(self.name, self.option_type, options)
         self.options: _Options = parsed
+        """The values of the world's options, as an instance of `option_type`."""
         self.settings = dataclasses.asdict(parsed)
         self.limits = limits
         self.set_up()
@@ -82,7 +83,10 @@ class GeneratedWorld(World, Generic[_Options]):
 
     @abstractmethod
     def set_up(self) -> None:
-        """Call `ground`, and set `encoding` and perhaps `max_cycles`. It runs once a size."""
+        """Prepare what all tasks share. This runs once for each set of options.
+
+        It must call `ground` and set `self.encoding`, and it may set `self.max_cycles`.
+        """
 
     @abstractmethod
     def generate(self, dice: Dice) -> tuple[list[Atom], list[list[Atom]]]:

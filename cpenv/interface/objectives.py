@@ -1,8 +1,8 @@
 """What counts as a win for the preventer."""
 
 STOPPED = "stopped"
-"""Any ending in which the seeker misses its goal, a mere collision included."""
+"""The objective under which any stop of the seeker is a win, even a mere collision."""
 VALID = "valid"
-"""An ending after which the seeker alone has no plan for its true goal: a lasting block."""
+"""The objective under which the preventer wins only if the seeker is left without any plan."""
 
 OBJECTIVES = (STOPPED, VALID)

@@ -29,11 +29,11 @@ class Briefing:
     rng: "np.random.Generator" = field(compare=False)
     """The policy's own source of chance, which the episode's seed fixes."""
     world: str
-    """The id of the world's rules, tasks and encoding."""
+    """The world's id, such as `cpenv/PoliceControl-v0`."""
     options: Mapping[str, Any]
     """The value of each of the world's options."""
     shape: tuple[int, ...]
-    """That of the agent's plain observation, without features or padding."""
+    """The shape of the agent's observation, without planning features or padding."""
     allow_replanning: bool
     """Whether the episode goes on after an action of the seeker has failed."""
     max_cycles: int
@@ -41,9 +41,9 @@ class Briefing:
     limits: Limits = DEFAULT_LIMITS
     """The bounds that the policy's searches should keep to."""
     goal: int | None = None
-    """The true goal's index. For a seeker or a privileged preventer only, like `plan`."""
+    """The index of the true goal. It is None unless the policy is a seeker or is privileged."""
     plan: tuple[int, ...] | None = None
-    """The ground actions that the `optimal` seeker takes in this episode."""
+    """The ground actions that the `optimal` seeker takes. It is None whenever `goal` is."""
     objective: str = STOPPED
     """What the preventer is rewarded for: `"stopped"` or `"valid"`."""
     relaxation_decides: bool = False
@@ -54,9 +54,10 @@ class Briefing:
 
 @dataclass(frozen=True)
 class Explanation:
-    """The grounds for a preventer's last decision, which it took in `state`."""
+    """The reasons for a preventer's last decision, as its method `explain()` returns them."""
 
     state: State
+    """The state in which the preventer took the decision."""
     belief: tuple[float, ...]
     """The probability that it gives to each candidate goal."""
     candidates: tuple[int, ...]
@@ -74,13 +75,16 @@ class Explanation:
 
 
 class Policy(Protocol):
-    """An agent. Some members are optional, and used where they exist.
+    """The interface of a seeker or a preventer. Any object with `reset` and `act` is a policy.
 
-    - `explain()`: an `Explanation` of the last decision, or None before the first.
-    - `has_counterplan`: whether the last decision followed a counterplan.
-    - `privileged`: true if a preventer is to be told the goal and the plan.
-    - `needs_replanning`: true if a seeker plays under `allow_replanning`.
-    - `exact` and `value`: whether this episode was played exactly, and its chance of a win.
+    A policy may also have the following members, and cpenv uses each one that exists.
+
+    - `explain()` returns an `Explanation` of the last decision, or None before the first.
+    - `has_counterplan` tells whether the last decision followed a plan to block the seeker.
+    - `privileged` is true for a preventer that is to be told the true goal and the seeker's plan.
+    - `needs_replanning` is true for a seeker that has to play with `allow_replanning=True`.
+    - `exact` tells whether the policy solved this episode exactly.
+    - `value` is the chance of a win that the policy predicts for this episode.
     """
 
     def reset(self, briefing: Briefing) -> None:

@@ -15,7 +15,9 @@ class Scene:
     """What a frame shows. `env.scene()` gives the present one, and it never changes afterwards."""
 
     world: World
+    """The world in which the episode is played."""
     task: Task
+    """The task of the episode."""
     turns: tuple[Turn, ...] = ()
     """The steps so far."""
     outcome: str | None = None
@@ -23,8 +25,9 @@ class Scene:
     explanation: Explanation | None = None
     """The grounds for the preventer's last decision, if it gives them."""
     goal: int | None = None
-    """The true goal. Set, like `plan`, only where a spectator has asked for it."""
+    """The index of the true goal. It is None unless a spectator has asked to see it."""
     plan: tuple[int, ...] | None = None
+    """The ground actions of the seeker's optimal plan. It is None whenever `goal` is."""
     title: str = ""
     """The heading of the frame. Without one, the world's name is shown."""
     objective: str = STOPPED

@@ -14,7 +14,7 @@ from cpenv.strips.lifted import Atom, Scenario, pddl
 from cpenv.strips.state import State
 
 DEFAULT_CYCLES = 100
-"""The least `max_cycles` of a world. Worlds with long plans allow more."""
+"""The number of steps after which an episode times out, unless its world allows more."""
 
 
 class World(ABC):
@@ -24,21 +24,29 @@ class World(ABC):
     """
 
     name: str
+    """The name by which a user asks for the world, such as `police-control`."""
     id: str
-    """Names the rules, the tasks and the encoding, given the options."""
+    """The versioned id. With the options, it fixes the rules, the tasks and the encoding."""
     settings: Mapping[str, Any]
     """The value of every option."""
     game: Game
+    """The facts and ground actions that all tasks of the world share."""
     encoding: Encoding
+    """The layout of the observations. Its `names` describe the entries of a flat observation."""
     max_cycles: int
+    """The step at which an episode times out, unless the environment is given another."""
     objective: str = STOPPED
     """The objective of an environment that is not given one."""
     distinct_tasks: int | None = None
     """Where a world has only so many tasks, task n is task n modulo this number."""
     true_goal: int | None = None
-    """Set where the world, not the seed, chooses the goal."""
+    """The index of the true goal if the world fixes it, or None if the seed draws it."""
     relaxation_decides = False
-    """The promise that a goal which the delete relaxation reaches has a plan. It saves searches."""
+    """Whether the world promises that every goal which the delete relaxation reaches has a plan.
+
+    The delete relaxation is the task in which a fact, once true, stays true. The promise saves
+    searches, but `valid` is wrong if the promise is untrue.
+    """
 
     @abstractmethod
     def task(self, number: int) -> Task:

@@ -64,7 +64,7 @@ class _Scope(NamedTuple):
 
 
 class Planner:
-    """Optimal plans, plan graphs and landmarks, in any state that the task can reach.
+    """Finds optimal plans, the graph of all of them, and landmarks, in any state of one task.
 
     Answers are remembered while the planner lives. Every method raises `InputError` for a state,
     a literal or an action that is not one of the task's.
@@ -168,7 +168,7 @@ class Planner:
     def observed_cost(
         self, state: State, goal: Goal, observations: Sequence[int], holds: bool
     ) -> int | None:
-        """Find the cost of a cheapest plan that holds some observed actions, or does not.
+        """Find the cost of a cheapest plan that contains some observed actions, or does not.
 
         Args:
             state: The state to start from.
@@ -241,7 +241,8 @@ class Planner:
         Args:
             state: The state to start from.
             goal: The literals that must all hold at the end.
-            given: For each literal of the game, whether to take it as reachable for free.
+            given: For each literal of the game, whether to assume that it can be had without any
+                action. The preventer's `achieves` is the usual value.
 
         Returns:
             The causal landmarks of the delete relaxation, or None if that has no plan.
@@ -267,7 +268,7 @@ class Planner:
             goal: The literals that must all hold at the end.
 
         Returns:
-            False only if there is no plan.
+            False if the goal is sure to have no plan, and True if it may have one.
         """
         state, goal = self._checked_state(state), self.game.checked_literals(goal)
         rows = np.arange(len(self.actions), dtype=np.uint32)

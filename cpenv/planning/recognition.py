@@ -91,7 +91,15 @@ def highest_scoring(goals: Sequence[int], score: Callable[[int], float]) -> list
 
 @dataclass(frozen=True)
 class Recognition:
-    """The answer to a goal recognition problem, in the order of its goals."""
+    """The answer to a goal recognition problem, in the order of its goals.
+
+    Attributes:
+        costs: For each goal, `cost_with` is the cost of a cheapest plan that contains the
+            observed actions in order, and `cost_without` that of a cheapest plan that does not.
+            Either is None if there is no such plan.
+        probabilities: The posterior probability of each goal.
+        most_probable: The indices of the goals with the largest `cost_without - cost_with`.
+    """
 
     costs: list[ObservedCosts]
     probabilities: list[float]

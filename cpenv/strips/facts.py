@@ -59,7 +59,7 @@ class NumberedFacts:
             state: A state of the game.
 
         Returns:
-            The true facts, without those that were compiled away.
+            The atoms of the true facts. The game's `fixed` atoms are not listed.
         """
         return [self.facts[fact] for fact in true_facts(self.checked_state(state))]
 

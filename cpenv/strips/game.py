@@ -52,7 +52,12 @@ NO_OP_NAME = "no-op"
 
 
 class Commands(NamedTuple):
-    """One agent's commands after the no-op, and the command to which a ground action belongs."""
+    """A grouping of one agent's ground actions into commands, for a smaller action space.
+
+    Attributes:
+        names: The names of the commands, without the no-op, which is always command 0.
+        of: A function that takes a ground action and returns the name of its command.
+    """
 
     names: Sequence[str]
     of: Callable[[Atom], str]
@@ -61,9 +66,10 @@ class Commands(NamedTuple):
 class Game(NumberedFacts):
     """The facts and ground actions of both agents. It never changes.
 
-    Facts that an action changes come first, then the `optional` static ones. Static facts of
-    `situation` are compiled away. The seeker's actions precede the preventer's, each in the order
-    of their schemas and then of their arguments' declaration.
+    Facts and ground actions are known by their numbers. The facts that an action changes come
+    first, and then the `optional` ones that no action changes. The other static facts of
+    `situation` get no number. The seeker's actions come before the preventer's, each in the
+    order of their schemas and then of their arguments' declaration.
 
     Every method raises `InputError` for an agent, a command, an action, a literal or a state that
     is not one of the game's.
@@ -78,8 +84,10 @@ class Game(NumberedFacts):
         limits: Bounds on the work of grounding.
 
     Attributes:
+        facts: The atom of each fact.
+        fact_number: The number of each atom's fact.
         dynamic_facts: How many facts an action may change.
-        fixed: The atoms that are always true, and were compiled away.
+        fixed: The atoms that are always true, and so have no number.
         common_start: The state of the facts that are true at the start of every task.
         actions: Each ground action's name and arguments.
         actions_of: Each agent's ground actions.
@@ -136,7 +144,7 @@ class Game(NumberedFacts):
 
     @cached_property
     def matchers(self) -> dict[str, Matcher]:
-        """Each agent's successor generator."""
+        """For each agent, the index with which kernels find its legal commands in a state."""
         start, literals = self.table.start.tolist(), self.table.literals.tolist()
         return {
             agent: Matcher.of(
@@ -148,7 +156,10 @@ class Game(NumberedFacts):
 
     @cached_property
     def namesake(self) -> Array:
-        """For each action, the agent's first one of the same name. They look alike when seen."""
+        """For each ground action, the same agent's first action with that name and those arguments.
+
+        A domain may have several actions of one name, and an observer cannot tell them apart.
+        """
         first: dict[tuple[bool, Atom], int] = {}
         seeker = self.actions_of[SEEKER]
         return np.array(

@@ -32,12 +32,12 @@ class Turn(NamedTuple):
 
     @property
     def observed(self) -> int:
-        """What the seeker did: `NO_ACTION` if it waited or failed."""
+        """The ground action that the seeker carried out, or `NO_ACTION` if it waited or failed."""
         return self.seeker if self.seeker_applied else NO_ACTION
 
 
 class History:
-    """The turns so far, and the state to which they led.
+    """A record of an episode's steps, which rebuilds the state from an agent's infos.
 
     Args:
         task: The task of the episode.

@@ -91,7 +91,17 @@ class RecognitionProblem:
 
 @dataclass(frozen=True)
 class Scenario:
-    """A counterplanning task (Definition 8) before any observation: a task folder's content."""
+    """The content of a task folder, before it is grounded. It can be given wherever a world can.
+
+    This is the paper's counterplanning task (Definition 8) before any observation.
+
+    Attributes:
+        seeker: The seeker's domain.
+        preventer: The preventer's domain.
+        situation: The objects, and the atoms that are true at the start.
+        goals: The conditions of each candidate goal.
+        true_goal: The index of the true goal, or None if each episode draws one.
+    """
 
     seeker: Domain
     preventer: Domain

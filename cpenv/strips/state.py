@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 State = int
-"""Bit f is set when fact f is true."""
+"""A state is an integer in which bit f is set when fact number f is true."""
 
 Literal = int
-"""2f says that fact f is true, and 2f + 1 that it is false."""
+"""A literal is an integer: 2f says that fact number f is true, and 2f + 1 that it is false."""
 
 Goal = tuple[Literal, ...]
+"""A goal is a tuple of literals, all of which must hold."""
 
 NO_ACTION = -1
 """The ground action of an agent that waits."""
