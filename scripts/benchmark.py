@@ -57,7 +57,13 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(sections))
-    parser.add_argument("--ipc", type=Path, help="folders with domain.pddl and problem.pddl")
+    data = os.environ.get("CPENV_DATA")
+    parser.add_argument(
+        "--ipc",
+        type=Path,
+        default=Path(data, "ipc").expanduser() if data else None,
+        help="folders with domain.pddl and problem.pddl; default: $CPENV_DATA/ipc",
+    )
     parser.add_argument(
         "--world",
         action="append",

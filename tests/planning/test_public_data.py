@@ -1,6 +1,10 @@
-"""Competition tasks and goal-recognition archives give Fast Downward's reference costs."""
+"""Competition tasks and goal-recognition archives give Fast Downward's reference costs.
+
+CPENV_DATA names the folder that holds them. docs/architecture.md has its sources and its layout.
+"""
 
 import json
+import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,18 +17,22 @@ from cpenv.planning import Planner, recognize
 from cpenv.strips.pddl import read_problem, read_recognition
 from cpenv.strips.state import holds
 
-DATA = Path(__file__).parents[3] / "shared" / "data"
+DATA = Path(os.environ.get("CPENV_DATA") or Path(__file__).parents[3] / "shared" / "data")
+DATA = DATA.expanduser().resolve()
 SECONDS = 60
+ENGINE = "fast-downward"
 
 
-def cases(collection: str) -> list[Any]:
-    answers = DATA / collection / "expected.json"
-    if not answers.exists():
-        return [pytest.param(None, None, marks=pytest.mark.skip(reason=f"{answers} is absent"))]
-    return [
-        pytest.param(DATA / collection / name, answer, id=name)
-        for name, answer in json.loads(answers.read_text()).items()
-    ]
+def cases(collection: str, pattern: str) -> list[Any]:
+    """Each task of a collection with its recorded answer, or with None if it has none."""
+    folder = DATA / collection
+    recorded = folder / "expected.json"
+    answers = json.loads(recorded.read_text()) if recorded.exists() else {}
+    names = {*answers, *(path.relative_to(folder).parts[0] for path in folder.glob(pattern))}
+    if not names:
+        reason = f"set CPENV_DATA to a folder with {collection}/{pattern}; see docs/architecture.md"
+        return [pytest.param(None, None, marks=pytest.mark.skip(reason=reason))]
+    return [pytest.param(folder / name, answers.get(name), id=name) for name in sorted(names)]
 
 
 @pytest.fixture(autouse=True)
@@ -35,9 +43,11 @@ def in_time() -> Iterator[None]:
     assert time.process_time() - start < SECONDS
 
 
-@pytest.mark.parametrize(("folder", "cost"), cases("ipc"))
-def test_competition_task(folder: Path, cost: int) -> None:
+@pytest.mark.parametrize(("folder", "cost"), cases("ipc", "*/problem.pddl"))
+def test_competition_task(folder: Path, cost: int | None) -> None:
     task = ground(read_problem(folder / "domain.pddl", folder / "problem.pddl"))
+    if cost is None:
+        cost = Planner(task, backend=ENGINE).plan(task.initial, task.goals[0]).cost
     plan = Planner(task).plan(task.initial, task.goals[0])
     assert plan is not None
     assert plan.cost == cost == task.game.table.cost[list(plan.actions)].sum()
@@ -48,8 +58,12 @@ def test_competition_task(folder: Path, cost: int) -> None:
     assert holds(state, task.goals[0])
 
 
-@pytest.mark.parametrize(("archive", "expected"), cases("goal-recognition"))
-def test_recognition_archive(archive: Path, expected: dict[str, list[int | None]]) -> None:
-    costs = recognize(read_recognition(archive)).costs
-    assert [cost.cost_with for cost in costs] == expected["cost_with"]
-    assert [cost.cost_without for cost in costs] == expected["cost_without"]
+@pytest.mark.parametrize(("archive", "expected"), cases("goal-recognition", "*.tar.bz2"))
+def test_recognition_archive(archive: Path, expected: dict[str, list[int | None]] | None) -> None:
+    problem = read_recognition(archive)
+    costs = recognize(problem).costs
+    if expected is None:
+        assert costs == recognize(problem, backend=ENGINE).costs
+    else:
+        assert [cost.cost_with for cost in costs] == expected["cost_with"]
+        assert [cost.cost_without for cost in costs] == expected["cost_without"]
