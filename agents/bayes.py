@@ -83,7 +83,7 @@ class BayesOptimal:
         self.value = max(self._chances.by_action.values())
 
     def act(self, observation: Observation, info: Info) -> int:
-        """The best command, given the `info` of the last step. It does not read `observation`."""
+        """Choose the best command from the `info` of the last step. `observation` is not read."""
         self._observe(info)
         decision, task = self._decision, self._history.task
         action = NO_ACTION
@@ -118,7 +118,7 @@ class BayesOptimal:
         return {command(action): chance for action, chance in self._chances.by_action.items()}
 
     def explain(self) -> Explanation | None:
-        """Its belief and its chance at the last decision, or None before the first."""
+        """Return its belief and its chance at the last decision, or None before the first."""
         return self._explanation
 
     def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
@@ -253,6 +253,6 @@ class OpenLoop:
         self._sent = 0
 
     def act(self, observation: Observation, info: Info) -> int:
-        """The next command of the sequence. It reads neither argument."""
+        """Return the next command of the sequence. Neither argument is read."""
         self._sent += 1
         return self.commands[self._sent - 1] if self._sent <= len(self.commands) else NO_OP

@@ -42,7 +42,10 @@ def is_strong(model: SeekerModel, goal: int, state: State, counterplan: Sequence
 
 
 class StrongAdicp(Adicp):
-    """Checks its counterplan against every candidate goal at every step, and else plans again.
+    """ADICP that follows a counterplan only while it is strong, and otherwise plans again.
+
+    A counterplan is strong if it works against every optimal plan that the seeker may still be
+    following, for every candidate goal. This is checked anew at every step.
 
     An action rules a goal out only while the seeker can be trusted to follow an optimal plan. After
     it has strayed, and under `allow_replanning`, actions guide the anticipation alone.
