@@ -63,6 +63,13 @@ def verdict(last: Scene) -> str:
     return f"objective {last.objective}: {result} ({kind_of_stop(last) or 'it reached its goal'})"
 
 
+def result_for(agent: str, last: Scene) -> str:
+    """Whether one agent has won an episode, in how many steps, and how it ended."""
+    steps, kind = len(last.turns), kind_of_stop(last)
+    result = f"{'won' if winner(last) == agent else 'lost'} in {steps} step{'s' * (steps != 1)}"
+    return f"{result} ({last.outcome})" + (f": {kind}" if kind else "")
+
+
 def _grounds(scene: Scene, why: Explanation) -> list[str]:
     condition = scene.task.game.condition
     belief = [f"{n}: {p:.2f}{'*' * (n in why.candidates)}" for n, p in enumerate(why.belief)]

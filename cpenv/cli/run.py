@@ -19,6 +19,7 @@ from cpenv.cli.options import (
     parse_options,
 )
 from cpenv.cli.output import print_json, print_progress, stdout_to_stderr
+from cpenv.cli.recording import BoardOnlyOption, ScaleOption, StepOption, parse_recording
 from cpenv.core.errors import InputError
 from cpenv.strips.state import PREVENTER, SEEKER
 
@@ -47,6 +48,9 @@ def run(
     record: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write a GIF, MP4 or PNG.")
     ] = None,
+    step: StepOption = None,
+    board_only: BoardOnlyOption = False,
+    scale: ScaleOption = None,
     reveal: Annotated[
         bool, typer.Option("--reveal", help="Show the true goal and plan from the start.")
     ] = False,
@@ -61,10 +65,9 @@ def run(
     if as_json and len(names) > 1:
         raise InputError("--json describes one episode: give one --preventer")
     with stdout_to_stderr() if as_json else nullcontext():
-        if render or record:
+        if render:
             from cpenv import rendering
-        if record:
-            rendering.check_record_path(record)
+        recording = parse_recording(record, step, board_only, scale)
         check_backend(backend)
         opponent = make_policy(SEEKER, seeker, backend)
         policies = [make_policy(PREVENTER, name, backend) for name in names]
@@ -80,10 +83,12 @@ def run(
                 rendering.watch(scene for scene in shown)
             for _ in shown:  # Closing the window early leaves the rest to be played.
                 pass
-        if record:
-            rendering.record(columns, record)
+    # The episode comes first, so that a recording which fails does not cost it.
     if as_json:
         print_json(episode_json(env, seeker, names[0]))
+    if recording:
+        with stdout_to_stderr() if as_json else nullcontext():
+            recording.write(columns)
 
 
 def _kept(scenes: Iterable["Scene"], store: list["Scene"]) -> Iterator["Scene"]:

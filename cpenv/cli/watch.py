@@ -14,6 +14,7 @@ from cpenv.cli.options import (
     parse_limits,
     parse_options,
 )
+from cpenv.cli.recording import BoardOnlyOption, ScaleOption, StepOption, parse_recording
 from cpenv.core.errors import InputError, unknown
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 
@@ -24,7 +25,10 @@ def play(
     seed: SeedOption = 0,
     goal: GoalOption = None,
     seeker: Annotated[
-        str, typer.Option(metavar="S", help="The seeker whom you, or else ADICP, play against.")
+        str,
+        typer.Option(
+            metavar="S", help="The seeker whom you, ADICP and bayes-optimal play against."
+        ),
     ] = "optimal",
     preventer: Annotated[
         str | None,
@@ -33,8 +37,8 @@ def play(
     option: WorldOptions = None,
     limit: LimitOptions = None,
 ) -> None:
-    """Play an episode yourself, and then see how ADICP does on it."""
-    from cpenv.cli.game import play_against
+    """Play episodes yourself, and see how ADICP and the best preventer do."""
+    from cpenv.cli.game import Session
     from cpenv.evaluation.playing import episodes
     from cpenv.interface.policy_loading import make_policy
 
@@ -45,13 +49,13 @@ def play(
     policies = {SEEKER: make_policy(SEEKER, seeker)}
     policies[PREVENTER] = make_policy(PREVENTER, preventer or "adicp")
     options, limits = parse_options(option), parse_limits(limit)
-    for_adicp = episodes.make_env(world, options, limits, seeker=policies[SEEKER], reveal=True)
-    episodes.start(for_adicp, seed, goal)
+    compared = episodes.make_env(world, options, limits, seeker=policies[SEEKER], reveal=True)
+    episodes.start(compared, seed, goal)
     # A person who is held up can find another way, which a fixed plan cannot.
-    rules = {"allow_replanning": role == SEEKER or for_adicp.allow_replanning} | options
+    rules = {"allow_replanning": role == SEEKER or compared.allow_replanning} | options
     rules = {name: value for name, value in rules.items() if name in episodes.RULES}
-    env = episodes.make_env(for_adicp.world, rules, limits)
-    play_against(policies, role, env, for_adicp, seed=seed, goal=goal, seeker_name=seeker)
+    env = episodes.make_env(compared.world, rules, limits)
+    Session(role, policies, seeker, env, compared).run(seed, goal)
 
 
 def replay(
@@ -62,6 +66,9 @@ def replay(
         Path | None,
         typer.Option(metavar="FILE", help="Write a GIF, MP4 or PNG in place of opening a window."),
     ] = None,
+    step: StepOption = None,
+    board_only: BoardOnlyOption = False,
+    scale: ScaleOption = None,
     reveal: Annotated[
         bool, typer.Option("--reveal", help="Show the true goal and plan from the start.")
     ] = False,
@@ -71,10 +78,9 @@ def replay(
     from cpenv import rendering
     from cpenv.evaluation.storage.episode_file import read_episode
 
-    if record:
-        rendering.check_record_path(record)
+    recording = parse_recording(record, step, board_only, scale)
     scenes = read_episode(episode, reveal, parse_limits(limit))
-    if record:
-        rendering.record([scenes], record)
+    if recording:
+        recording.write([scenes])
     else:
         rendering.watch(scenes)

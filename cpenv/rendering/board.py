@@ -27,6 +27,8 @@ class Sheet:
         goal_lines: The lines that the panel keeps for the name of a goal.
         action_lines: The lines that the panel keeps for the name of an action.
         unused: The common signs that this board never shows, which the legend leaves out.
+        marks_goals: Whether the board shows the candidate goals. If it does not, a picture
+            without the panel lists them below the board.
     """
 
     size: Point
@@ -38,6 +40,7 @@ class Sheet:
     goal_lines: int = 1
     action_lines: int = 1
     unused: tuple[str, ...] = ()
+    marks_goals: bool = False
 
 
 class Board(ABC, Generic[_World]):

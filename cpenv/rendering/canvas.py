@@ -33,6 +33,11 @@ def square(centre: Point, side: int) -> Rect:
     return Rect(centre[0] - side // 2, centre[1] - side // 2, side, side)
 
 
+def scaled_size(size: Point, scale: float) -> Point:
+    """The pixels across and down that a picture of some size has at a scale."""
+    return round(size[0] * scale), round(size[1] * scale)
+
+
 @lru_cache(maxsize=1024)
 def pill_size(text: str, size: int) -> Point:
     height = size + 2 * (size // 4) + 2
@@ -41,27 +46,33 @@ def pill_size(text: str, size: int) -> Point:
 
 @dataclass(frozen=True)
 class Canvas:
-    """A surface to draw on. Positions and sizes are in pixels, and colours are `#rrggbb`.
+    """A surface to draw on. Colours are `#rrggbb`.
+
+    Positions and sizes are given in the pixels of a picture at scale 1. The canvas multiplies them
+    by its scale before it rasterises a shape or a text, so one drawing is sharp at every scale.
 
     Attributes:
         surface: The pygame surface that holds the picture.
+        scale: The pixels of the surface for each pixel of a position or a size.
     """
 
     surface: Surface
+    scale: float = 1
 
     @classmethod
-    def blank(cls, size: Point) -> "Canvas":
+    def blank(cls, size: Point, scale: float = 1) -> "Canvas":
         """Make a white canvas.
 
         Args:
             size: Its width and height.
+            scale: How many times larger than `size` its surface is.
 
         Returns:
             The new canvas.
         """
-        surface = Surface(size, 0, 32, (0xFF0000, 0xFF00, 0xFF, 0))
+        surface = Surface(scaled_size(size, scale), 0, 32, (0xFF0000, 0xFF00, 0xFF, 0))
         surface.fill(WHITE)
-        return cls(surface)
+        return cls(surface, scale)
 
     def part(self, area: Rect) -> "Canvas":
         """Give a canvas for a part of this one.
@@ -72,7 +83,7 @@ class Canvas:
         Returns:
             A canvas that shares these pixels, and has its origin at the top left of `area`.
         """
-        return Canvas(self.surface.subsurface(area))
+        return Canvas(self.surface.subsurface(self._in_pixels(area)), self.scale)
 
     def fill(self, area: Rect, colour: Colour) -> None:
         """Fill a rectangle.
@@ -81,7 +92,7 @@ class Canvas:
             area: The rectangle.
             colour: Its colour.
         """
-        self.surface.fill(colour, area)
+        self.surface.fill(colour, self._in_pixels(area))
 
     def box(
         self,
@@ -100,7 +111,8 @@ class Canvas:
             edge: The colour of its outline, or None for no outline.
             weight: The width of the outline.
         """
-        self.surface.blit(sprites.box(area.size, fill, radius, edge, weight), area)
+        area, radius = self._in_pixels(area), round(radius * self.scale)
+        self.surface.blit(sprites.box(area.size, fill, radius, edge, weight * self.scale), area)
 
     def field(self, area: Rect, colour: Colour) -> None:
         """Fill a large rounded rectangle, much faster than `box` would.
@@ -120,7 +132,7 @@ class Canvas:
         Args:
             area: The rectangle whose corners they are.
         """
-        self.surface.blit(sprites.brackets(area.size, INK), area)
+        self.surface.blit(sprites.brackets(area.size, INK, self.scale), self._in_pixels(area))
 
     def icon(self, name: str, centre: Point, size: int, faded: bool = False) -> None:
         """Draw a sprite.
@@ -131,7 +143,8 @@ class Canvas:
             size: The length of its sides.
             faded: Whether it is drawn pale.
         """
-        self.surface.blit(sprites.icon(name, size, faded), square(centre, size))
+        image = sprites.icon(name, round(size * self.scale), faded)
+        self.surface.blit(image, self._in_pixels(square(centre, size)))
 
     def line(self, start: Point, end: Point, pen: Pen, bow: float = 0) -> None:
         """Draw a line or an arrow.
@@ -142,9 +155,10 @@ class Canvas:
             pen: Its colour, width and style.
             bow: How far it bends to the side, as a share of its length.
         """
+        start, end, width = self._pixel(start), self._pixel(end), pen.width * self.scale
         if start != end:
             reach = (end[0] - start[0], end[1] - start[1])
-            image, (x, y) = sprites.stroke(reach, pen.colour, pen.width, pen.dashed, pen.head, bow)
+            image, (x, y) = sprites.stroke(reach, pen.colour, width, pen.dashed, pen.head, bow)
             self.surface.blit(image, (start[0] + x, start[1] + y))
 
     def text(
@@ -170,9 +184,12 @@ class Canvas:
             The rectangle that the text covers.
         """
         image = lettering(text, size, colour, bold)
-        area = image.get_rect()
-        setattr(area, anchor, at)
-        self.surface.blit(image, area)
+        area = _placed(image.get_size(), anchor, at)
+        if self.scale == 1:
+            self.surface.blit(image, area)
+        else:
+            image = lettering(text, round(size * self.scale), colour, bold)
+            self.surface.blit(image, _placed(image.get_size(), anchor, self._pixel(at)))
         return area
 
     def paragraph(
@@ -183,6 +200,7 @@ class Canvas:
         colour: Colour = INK,
         bold: bool = False,
         anchor: str = "midleft",
+        struck: bool = False,
     ) -> None:
         """Write text of any length. It is wrapped, shrunk and then cut until it fits.
 
@@ -193,12 +211,15 @@ class Canvas:
             colour: The colour of the letters.
             bold: Whether they are bold.
             anchor: How it is aligned in `area`: `midleft`, `center` or `topleft`.
+            struck: Whether a line runs through it.
         """
         lines, size = fit(text, area.size, size, bold)
         (x, y), pitch = getattr(area, anchor), line_height(size)
         y -= 0 if anchor == "topleft" else pitch * (len(lines) - 1) // 2
         for number, line in enumerate(lines):
-            self.text(line, (x, y + number * pitch), size, colour, bold, anchor)
+            written = self.text(line, (x, y + number * pitch), size, colour, bold, anchor)
+            if struck:
+                self.fill(Rect(written.x - 2, written.centery, written.width + 4, 1), colour)
 
     def pill(
         self,
@@ -222,6 +243,16 @@ class Canvas:
         area = _placed(pill_size(text, size), "center", centre)
         self.box(area, fill, area.height, edge)
         self.text(text, area.center, size, colour, True)
+
+    def _pixel(self, point: Point) -> Point:
+        return round(point[0] * self.scale), round(point[1] * self.scale)
+
+    def _in_pixels(self, area: Rect) -> Rect:
+        """Both corners are rounded, so that rectangles which touch still do at any scale."""
+        if self.scale == 1 or not area:
+            return area
+        (left, top), (right, bottom) = self._pixel(area.topleft), self._pixel(area.bottomright)
+        return Rect(left, top, max(1, right - left), max(1, bottom - top))
 
 
 def _placed(size: Point, anchor: str, at: Point) -> Rect:

@@ -12,7 +12,7 @@ from cpenv.interface.world import World
 from cpenv.rendering import marks, style
 from cpenv.rendering.board import Board, Sheet
 from cpenv.rendering.canvas import Canvas
-from cpenv.rendering.panel import MOST_GOALS
+from cpenv.rendering.goal_list import MOST_GOALS
 from cpenv.rendering.style import Colour
 from cpenv.rendering.text import text_width
 from cpenv.rendering.view import View

@@ -1,4 +1,4 @@
-"""A whole frame: a world's board, and the panel beside or below it."""
+"""A whole frame: a world's board, alone or with the panel beside or below it."""
 
 import importlib
 import sys
@@ -14,12 +14,17 @@ from cpenv.interface.world import World
 from cpenv.rendering.board import Board
 from cpenv.rendering.canvas import Canvas
 from cpenv.rendering.facts import FactBoard
+from cpenv.rendering.goal_list import GoalGrid
 from cpenv.rendering.panel import Panel, Section
 from cpenv.rendering.pixels import overwrite
+from cpenv.rendering.scale import check_picture_size, check_scale
 from cpenv.rendering.style import MARGIN, WHITE
+from cpenv.rendering.text import line_height
 from cpenv.rendering.view import View
 
-_TITLE = 40
+_TITLE, _TITLE_SIZE = 40, 19
+_BOARD_MARGIN = 4
+"""Around a board that stands alone. The page of a paper has margins of its own."""
 
 
 def board_type(world: World) -> type[Board[Any]]:
@@ -34,18 +39,40 @@ def board_type(world: World) -> type[Board[Any]]:
 
 
 class Painter:
-    """Draws the scenes of one world, all at one size. It keeps the ground of the latest task."""
+    """Draws the scenes of one world, all at one size. It keeps the ground of the latest task.
 
-    def __init__(self, world: World, upright: bool = False) -> None:
-        """`upright` puts the panel below the board, which suits frames that stand in a row."""
+    Args:
+        world: The world whose scenes it will be given.
+        upright: Whether the frame stands in a row of frames. The title is then above the board,
+            and the panel is below it.
+        board_only: Whether to leave out the panel.
+        scale: How many times larger than usual everything is drawn.
+
+    Attributes:
+        size: The width and height of a frame at scale 1.
+
+    Raises:
+        InputError: If the scale is out of range, or makes the frame too large.
+    """
+
+    def __init__(
+        self, world: World, upright: bool = False, *, board_only: bool = False, scale: float = 1
+    ) -> None:
+        scale = check_scale(scale)
         self.world, self._board_type = world, board_type(world)
         self.sheet = self._board_type.measure(world)
         self._sections: list[tuple[Section, Rect]] = []
-        panel = Panel(self.sheet, world.goal_count)
-        right, bottom = self._panel_below(panel) if upright else self._panel_beside(panel)
+        self._title: Rect | None = None
+        self._title_anchor = "center"
+        if board_only:
+            width, height = self._board_alone(titled=upright)
+        else:
+            panel = Panel(self.sheet, world.goal_count)
+            width, height = self._panel_below(panel) if upright else self._panel_beside(panel)
         # Video encoders need even sides.
-        self.size = (right + MARGIN + right % 2, bottom + MARGIN + bottom % 2)
-        self._ground, self._frame = Canvas.blank(self.size), Canvas.blank(self.size)
+        self.size = (width + width % 2, height + height % 2)
+        check_picture_size(self.size, scale)
+        self._ground, self._frame = Canvas.blank(self.size, scale), Canvas.blank(self.size, scale)
         self._board: Board[Any] | None = None
 
     def _panel_beside(self, panel: Panel) -> tuple[int, int]:
@@ -59,12 +86,11 @@ class Painter:
         bottom = self._stack(
             [legend], left, max(bottom + 8, self._area.bottom - legend.height), width
         )
-        return left + width, bottom
+        return left + width + MARGIN, bottom + MARGIN
 
     def _panel_below(self, panel: Panel) -> tuple[int, int]:
         width = max(self.sheet.size[0], 2 * self.sheet.panel_width - 80)
         self._title = Rect(MARGIN, MARGIN // 2, width, _TITLE)
-        self._title_anchor = "center"
         self._area = Rect((0, 0), self.sheet.size)
         self._area.midtop = self._title.midbottom
         top, half = self._area.bottom + 12, (width - MARGIN) // 2
@@ -72,7 +98,21 @@ class Painter:
             self._stack((panel.status, panel.actions, panel.plan), MARGIN, top, half),
             self._stack((panel.belief, panel.reasons), 2 * MARGIN + half, top, half),
         )
-        return MARGIN + width, self._stack([panel.legend(width)], MARGIN, bottom + 4, width)
+        bottom = self._stack([panel.legend(width)], MARGIN, bottom + 4, width)
+        return width + 2 * MARGIN, bottom + MARGIN
+
+    def _board_alone(self, titled: bool) -> tuple[int, int]:
+        left = top = _BOARD_MARGIN
+        width = self.sheet.size[0]
+        if titled:
+            self._title = Rect(left, 0, width, _TITLE)
+            top = self._title.bottom
+        self._area = Rect((left, top), self.sheet.size)
+        bottom = self._area.bottom
+        if not self.sheet.marks_goals:
+            goals = GoalGrid(self.world, width)
+            bottom = self._stack([Section(goals.height, goals.draw)], left, bottom + 10, width)
+        return width + 2 * _BOARD_MARGIN, bottom + _BOARD_MARGIN
 
     def _stack(self, sections: Iterable[Section], left: int, top: int, width: int) -> int:
         for section in sections:
@@ -89,8 +129,14 @@ class Painter:
         canvas, view = self._frame, View(scene)
         overwrite(canvas.surface, self._ground.surface)
         self._board.draw(canvas.part(self._area), view)
-        title = scene.title or PurePath(self.world.name).name
-        canvas.paragraph(title, self._title, 19, bold=True, anchor=self._title_anchor)
+        self._draw_title(canvas, scene.title or PurePath(self.world.name).name)
         for section, area in self._sections:
             section.draw(canvas, area, view)
         return canvas.surface
+
+    def _draw_title(self, canvas: Canvas, title: str) -> None:
+        if (area := self._title) is None:
+            return
+        if " " not in title:  # A policy's name stays on one line.
+            area = area.inflate(0, line_height(_TITLE_SIZE) - area.height)
+        canvas.paragraph(title, area, _TITLE_SIZE, bold=True, anchor=self._title_anchor)

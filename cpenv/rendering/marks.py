@@ -31,11 +31,20 @@ def weight_tag(canvas: Canvas, weight: float, centre: Point, size: int = 10) -> 
 
 
 def goal_badge(canvas: Canvas, view: View, goal: int, centre: Point, size: int = 11) -> None:
-    """A goal's number: pale once the preventer has ruled it out, and ringed if shown to be true."""
-    why = view.scene.explanation
-    fill = style.FAINT if why and goal not in why.candidates else style.INK
-    if goal == view.scene.goal:
-        ring = Rect((0, 0), pill_size(str(goal), size))
-        ring.center, fill = centre, style.SEEKER_COLOUR
-        canvas.box(ring.inflate(8, 8), style.WHITE, ring.height, fill, 2)
-    canvas.pill(str(goal), centre, size, fill)
+    """A goal's number, with a ring if it is shown to be the true goal.
+
+    A live goal is a solid disc. A dropped one is hollow and crossed out, which needs no colour.
+    """
+    label, is_true = str(goal), goal == view.scene.goal
+    area = Rect((0, 0), pill_size(label, size))
+    area.center = centre
+    if is_true:
+        canvas.box(area.inflate(8, 8), style.WHITE, area.height, style.SEEKER_COLOUR, 2)
+    if not view.is_dropped(goal):
+        canvas.pill(label, centre, size, style.SEEKER_COLOUR if is_true else style.INK)
+        return
+    canvas.box(area, style.WHITE, area.height, style.MUTED)
+    canvas.line(area.bottomleft, area.topright, Pen(style.MUTED, 1.5))
+    # The stroke passes behind the number, which would be hard to read otherwise.
+    canvas.box(area.inflate(-7, -7), style.WHITE, area.height)
+    canvas.text(label, centre, size, style.MUTED)

@@ -7,16 +7,16 @@ from pygame import Rect
 
 from cpenv.interface.objectives import STOPPED
 from cpenv.interface.scene import Scene
-from cpenv.rendering import marks, style
+from cpenv.rendering import style
 from cpenv.rendering.board import Sheet
 from cpenv.rendering.canvas import Canvas, Point
+from cpenv.rendering.goal_list import MOST_GOALS, draw_goal, goal_pitch
 from cpenv.rendering.style import Colour
 from cpenv.rendering.text import line_height, text_width
 from cpenv.rendering.view import View
 from cpenv.strips.lifted import Atom
 from cpenv.strips.state import NO_ACTION, negation
 
-MOST_GOALS = 12
 _LEGEND_ROW = 24
 _SIGNS = {
     "landmark": "landmark",
@@ -24,6 +24,7 @@ _SIGNS = {
     "target": "target",
     "counterplan": "counterplan",
 }
+_DROPPED = {"dropped": "dropped goal"}
 _SECRETS = {"star": "true goal", "plan": "plan"}
 
 
@@ -36,7 +37,7 @@ class Panel:
     def __init__(self, sheet: Sheet, goals: int) -> None:
         self._sheet, self._goals = sheet, min(goals, MOST_GOALS)
         extra = (sheet.action_lines - 1) * line_height(13)
-        self._goal_pitch = 29 + (sheet.goal_lines - 1) * line_height(13)
+        self._goal_pitch = goal_pitch(sheet.goal_lines)
         self.status = Section(42, _status)
         self.actions = Section(2 * (46 + extra), self._actions)
         self.belief = Section(32 + self._goals * self._goal_pitch, self._belief)
@@ -44,7 +45,7 @@ class Panel:
         self.plan = Section(44 + extra, _plan)
 
     def legend(self, width: int) -> Section:
-        entries = {**self._sheet.legend, **_SIGNS, **_SECRETS}
+        entries = {**self._sheet.legend, **_SIGNS, **_DROPPED, **_SECRETS}
         return Section(
             max(y for _, y in self._flow(entries, width).values()) + _LEGEND_ROW, self._legend
         )
@@ -53,6 +54,7 @@ class Panel:
         entries = dict(self._sheet.legend)
         why = view.scene.explanation
         entries |= _SIGNS if why and (why.landmarks or why.chance is None) else {}
+        entries |= _DROPPED if why else {}
         entries |= {"star": _SECRETS["star"]} if view.scene.goal is not None else {}
         entries |= {"plan": _SECRETS["plan"]} if view.plan else {}
         for name, (x, y) in self._flow(entries, area.width).items():
@@ -103,26 +105,9 @@ class Panel:
         if len(scene.task.goals) > self._goals:
             note = f"{self._goals} of {len(scene.task.goals)}"
             canvas.text(note, (area.right, area.y + 14), 11, style.MUTED, anchor="midright")
-        indent = 20 + 8 * len(str(len(scene.task.goals) - 1))
         for place, goal in enumerate(view.leading_goals(self._goals)):
             top = area.y + 28 + place * self._goal_pitch
-            row = Rect(area.x + indent, top, area.width - indent, self._goal_pitch - 5)
-            marks.goal_badge(canvas, view, goal, (area.x + indent // 2 - 4, row.centery))
-            canvas.box(row, style.PAPER, 6)
-            name, colour = Rect(row.x + 8, top, row.width - 14, row.height), style.INK
-            if why:
-                kept = goal in why.candidates
-                colour = style.INK if kept else style.MUTED
-                if length := round(why.belief[goal] * row.width):
-                    bar = Rect(row.topleft, (max(length, 3), row.height))
-                    canvas.box(bar, style.PREVENTER_TRAIL if kept else style.RULE, 6)
-                share = f"{why.belief[goal]:.0%}"
-                canvas.text(share, name.midright, 12, colour, kept, "midright")
-                name.width -= 42
-            if goal == scene.goal:
-                canvas.icon("star", (name.right - 8, row.centery), 20)
-                name.width -= 20
-            canvas.paragraph(scene.world.goal_name(scene.task, goal), name, 13, colour)
+            draw_goal(canvas, Rect(area.x, top, area.width, self._goal_pitch - 5), view, goal)
 
 
 def ending_of(scene: Scene) -> tuple[str, Colour]:

@@ -19,10 +19,18 @@ class Renderer:
         mode: `"human"` shows them in a window, and `"rgb_array"` returns them as arrays. Without
             a display, `"human"` warns and draws nothing.
         fps: The most frames a second that the window shows.
+        board_only: Whether to leave out the panel.
+        scale: How many times larger than usual everything is drawn, from 0.5 to 8.
+
+    Raises:
+        InputError: If the scale is out of range, or makes the picture too large.
     """
 
-    def __init__(self, world: World, mode: str, fps: float) -> None:
-        self._painter, self._mode, self._fps = Painter(world), mode, fps
+    def __init__(
+        self, world: World, mode: str, fps: float, *, board_only: bool = False, scale: float = 1
+    ) -> None:
+        self._painter = Painter(world, board_only=board_only, scale=scale)
+        self._mode, self._fps = mode, fps
         self._window: Window | None = None
         self._due = 0.0
         if mode == "human":

@@ -13,8 +13,11 @@ from cpenv.rendering.style import Colour
 _ROUND = 'stroke-linecap="round" stroke-linejoin="round"'
 
 
-def _raster(body: str, width: int, height: int) -> Surface:
-    source = f'<svg width="{width}" height="{height}">{body}</svg>'
+def _raster(body: str, width: int, height: int, scale: float) -> Surface:
+    """An image of so many pixels, in which one unit of the SVG `body` is `scale` pixels long."""
+    source = (
+        f'<svg width="{width}" height="{height}"><g transform="scale({scale})">{body}</g></svg>'
+    )
     image = pygame.image.load(io.BytesIO(source.encode()), "shape.svg")
     # Blits are several times faster from the frame's own order of channels.
     ordered = Surface(image.get_size(), pygame.SRCALPHA, 32)
@@ -27,7 +30,7 @@ def icon(name: str, size: int, faded: bool = False) -> Surface:
     """`assets/sprites/<name>.svg`, which is drawn in a square of 100 units."""
     source = (ASSETS / "sprites" / f"{name}.svg").read_text()
     body = source[source.index(">") + 1 : source.rindex("</svg>")]
-    image = _raster(f'<g transform="scale({size / 100})">{body}</g>', size, size)
+    image = _raster(body, size, size, size / 100)
     if faded:
         image.fill((255, 255, 255, 70), special_flags=pygame.BLEND_RGBA_MULT)
     return image
@@ -37,16 +40,17 @@ def icon(name: str, size: int, faded: bool = False) -> Surface:
 def box(
     size: tuple[int, int], fill: Colour | None, radius: int, edge: Colour | None, weight: float
 ) -> Surface:
+    """A rounded rectangle. All its measures are in pixels."""
     (width, height), inset = size, weight / 2 if edge else 0
     place = f'x="{inset}" y="{inset}" width="{width - 2 * inset}" height="{height - 2 * inset}"'
     paint = f'fill="{fill or "none"}" stroke="{edge or "none"}" stroke-width="{weight}"'
     radius = min(radius, width // 2, height // 2)
-    return _raster(f'<rect {place} rx="{radius}" {paint}/>', width, height)
+    return _raster(f'<rect {place} rx="{radius}" {paint}/>', width, height, 1)
 
 
 @lru_cache(maxsize=64)
-def brackets(size: tuple[int, int], colour: Colour) -> Surface:
-    """The four corners of a rectangle."""
+def brackets(size: tuple[int, int], colour: Colour, scale: float) -> Surface:
+    """The four corners of a rectangle, with `scale` pixels to each unit of its size."""
     (width, height), arm = size, min(min(size) // 4, 16)
     corners = "".join(
         f"M{x + across} {y} H{x} V{y + down} "
@@ -54,7 +58,8 @@ def brackets(size: tuple[int, int], colour: Colour) -> Surface:
         for y, down in ((2, arm), (height - 2, -arm))
     )
     stroke = f'stroke="{colour}" stroke-width="{3.5 if arm > 8 else 2.5}" {_ROUND}'
-    return _raster(f'<path d="{corners}" fill="none" {stroke}/>', width, height)
+    path = f'<path d="{corners}" fill="none" {stroke}/>'
+    return _raster(path, round(width * scale), round(height * scale), scale)
 
 
 @lru_cache(maxsize=192)
@@ -81,4 +86,7 @@ def stroke(
         f'stroke="{colour}" stroke-width="{width}" {_ROUND} {dashes}/>'
     )
     size = math.ceil(max(xs)) + pad - left, math.ceil(max(ys)) + pad - top
-    return _raster(f'<g transform="translate({-left} {-top})">{line}{tip}</g>', *size), (left, top)
+    return _raster(f'<g transform="translate({-left} {-top})">{line}{tip}</g>', *size, 1), (
+        left,
+        top,
+    )

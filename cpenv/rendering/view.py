@@ -61,6 +61,18 @@ class View:
         last = self._named(t.seeker for t in self.scene.turns[-1:] if not t.seeker_applied)
         return last[0] if last else None
 
+    def is_dropped(self, goal: int) -> bool:
+        """Tell whether the preventer has ruled out a goal.
+
+        Args:
+            goal: The goal's index.
+
+        Returns:
+            False also if the preventer gives no explanation.
+        """
+        why = self.scene.explanation
+        return why is not None and goal not in why.candidates
+
     def leading_goals(self, most: int) -> Sequence[int]:
         """Choose the goals to show where there is no room for all.
 

@@ -1,16 +1,19 @@
 """`cpenv play`, driven through pygame's event queue."""
 
 import sys
+from itertools import chain
 from types import SimpleNamespace
 
 import pygame
 import pytest
+from cpenv_agents.bayes import BayesOptimal
 from pygame import Rect
 from pygame.event import Event
 from slow_search import searching_until
 
 import cpenv
 from cpenv.cli import main
+from cpenv.core.errors import LimitError
 from cpenv.rendering.frame import Painter
 from cpenv.rendering.menu import Menu
 from cpenv.rendering.panel import ending_of
@@ -41,6 +44,8 @@ def play(monkeypatch, capsys):
     An event may be a function of the menu in sight. Returns the output and the scenes shown.
     """
     monkeypatch.setenv("SDL_VIDEODRIVER", "dummy")
+    # The timer would make the number of pictures, and so the events, depend on the machine's speed.
+    monkeypatch.setattr("cpenv.rendering.busy._TICK_SECONDS", 3600)
     show, draw, paint = Window.show, Menu.draw, Painter.paint
 
     def run(arguments, events):
@@ -67,9 +72,12 @@ def play(monkeypatch, capsys):
 def test_a_person_blocks_the_bridge_with_the_arrow_keys(play):
     output, shown = play("paper-example --goal 0", keys("UP LEFT LEFT SPACE"))
     assert output.splitlines() == [
-        "true goal 0: station c1-5",
+        "episode 0, true goal 0: station c1-5",
         "You: won in 3 steps (plan_broken): a lasting block",
         "ADICP against optimal: won in 3 steps (plan_broken): a lasting block",
+        "bayes-optimal against optimal: won in 3 steps (plan_broken): a mere collision",
+        "  At the start its chance against the optimal seeker was 78%. "
+        "No preventer has a better one without being told the goal.",
     ]
     assert [scene.goal for scene in shown] == [None, None, None, 0]
     assert not any(scene.plan or scene.explanation for scene in shown)
@@ -86,11 +94,85 @@ def test_a_mere_collision_wins_only_if_any_stop_does(play, objective, result):
     assert (colour == PREVENTER_COLOUR) == (result == "won")
 
 
-def test_a_person_who_loses_can_watch_adicp(play):
-    output, shown = play("paper-example --goal 0", [*keys("SPACE " * 8 + "RETURN"), *[None] * 4])
+LOSE = "SPACE " * 8
+"""In the paper's example, the seeker needs eight steps for goal 0."""
+
+
+@pytest.mark.parametrize(("title", "downs"), [("ADICP", 2), ("bayes-optimal", 3)])
+def test_a_person_who_loses_can_watch_the_others(play, title, downs):
+    events = [*keys(LOSE + "DOWN " * downs + "RETURN"), *[None] * 4]
+    output, shown = play("paper-example --goal 0", events)
     assert "You: lost in 8 steps (goal_reached)" in output
-    theirs = [scene for scene in shown if scene.title == "ADICP"]
+    theirs = [scene for scene in shown if scene.title]
+    assert {scene.title for scene in theirs} == {title}
     assert [scene.outcome for scene in theirs] == [None, None, None, "plan_broken"]
+    assert shown[-1].outcome == "goal_reached"
+
+
+def test_the_same_task_can_be_played_again(play):
+    output, shown = play("paper-example --goal 0", keys(LOSE + "RETURN LEFT LEFT SPACE"))
+    assert output.count("episode 0, true goal 0") == output.count("bayes-optimal against") == 2
+    assert output.index("You: lost in 8") < output.index("You: won in 3")
+    assert [scene.goal for scene in shown if not scene.outcome] == [None] * 11
+
+
+def test_the_next_task_is_the_next_episode_with_its_own_goal(play):
+    env = cpenv.parallel_env("police-control", width=5, height=5, booths=0)
+    env.reset(seed=4, options={"task": 4, "goal": 1})
+    waits = "SPACE " * len(env.briefing("seeker").plan)
+    env.reset(seed=5, options={"task": 5})
+    second = env.briefing("seeker")
+    options = "--option width=5 --option height=5 --option booths=0"
+    events = keys(waits + "DOWN RETURN " + "SPACE " * len(second.plan))
+    output, shown = play(f"police-control --seed 4 --goal 1 {options}", events)
+    assert "episode 4, true goal 1" in output and second.goal != 1
+    assert f"episode 5, true goal {second.goal}" in output
+    assert shown[-1].task.initial == second.task.initial != shown[0].task.initial
+
+
+def test_the_menu_can_quit(play):
+    output, _ = play("paper-example --goal 0", keys(LOSE + "END RETURN HOME RETURN " + LOSE))
+    assert output.count("You: lost") == 1
+
+
+def replace_the_solver(monkeypatch, policy):
+    def make(agent, name):
+        return policy if name == "bayes-optimal" else cpenv.make_policy(agent, name)
+
+    monkeypatch.setattr("cpenv.cli.comparison.make_policy", make)
+
+
+def test_a_solver_that_is_not_exact_is_not_called_the_best(play, monkeypatch):
+    replace_the_solver(monkeypatch, BayesOptimal(budget=1))
+    output, _ = play("paper-example --goal 0", keys(LOSE))
+    assert "could not solve this episode exactly" in output and "No preventer" not in output
+
+
+def test_a_solver_past_its_limits_does_not_end_the_session(play, monkeypatch):
+    def give_up():
+        raise LimitError("a search took over 1 s")
+
+    replace_the_solver(monkeypatch, searching_until(lambda: True, before=give_up))
+    watch_nothing = "DOWN DOWN DOWN RETURN "
+    output, _ = play("paper-example --goal 0", keys(LOSE + watch_nothing + "HOME RETURN " + LOSE))
+    assert "bayes-optimal against optimal: no result\n  a search took over 1 s" in output
+    assert output.count("You: lost") == 2
+
+
+def test_a_person_need_not_wait_for_a_slow_solver(play, monkeypatch):
+    monkeypatch.setattr("cpenv.rendering.busy._TICK_SECONDS", 0.02)
+    monkeypatch.setattr("cpenv.rendering.busy._PATIENCE_SECONDS", 3600)
+    searches = []
+    replace_the_solver(monkeypatch, searching_until(lambda: False, lambda: searches.append(1)))
+
+    def until_search(number):
+        while len(searches) < number:
+            yield None
+
+    events = chain(keys(LOSE), until_search(1), keys("RETURN " + LOSE), until_search(2))
+    output, _ = play("paper-example --goal 0", events)
+    assert output.count("You: lost") == output.count("ADICP against optimal: won") == 2
+    assert "bayes-optimal" not in output
 
 
 def westward():
@@ -101,6 +183,7 @@ def test_a_seeker_sees_its_goal_and_may_try_again_after_a_bump(play):
     walk = keys("RIGHT RIGHT RIGHT RIGHT")
     output, shown = play("paper-example --role seeker --goal 2 --preventer passive", walk)
     assert "You: won in 4 steps (goal_reached)" in output
+    assert "bayes-optimal against optimal: won" in output
     assert {scene.goal for scene in shown} == {2}
     bump = keys("UP SPACE RIGHT")
     _, shown = play(f"paper-example --role seeker --preventer {__name__}:westward", bump)

@@ -220,15 +220,15 @@ def lettered(monkeypatch):
     ids=str,
 )
 def test_no_text_is_cut_off_or_overlaps(world, options, lettered):
-    for number, upright in enumerate([False, True]):
+    for number, upright, board_only in [(0, False, False), (1, True, False), (1, False, True)]:
         played = episode(world, number, reveal=True, **options)
         for scene in (played[0], played[1], played[len(played) // 2], played[-1]):
-            painter = Painter(scene.world, upright)
+            painter = Painter(scene.world, upright, board_only=board_only)
             lettered.clear()
             painter.paint(scene)
             # A card that is drawn again covers its own earlier text.
             lines = {(text, tuple(ink)) for text, ink, _ in lettered}
-            assert len(lines) > 10
+            assert len(lines) > (5 if board_only else 10)
             assert [text for text, _, inside in lettered if ELLIPSIS in text or not inside] == []
             clashes = [(a, b) for a, b in combinations(lines, 2) if Rect(a[1]).colliderect(b[1])]
             assert clashes == []

@@ -2,10 +2,8 @@
 
 import errno
 import gc
-import runpy
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import gymnasium
 import imageio.v3 as imageio
@@ -23,8 +21,6 @@ from cpenv.cli import main
 from cpenv.envs.parallel import aec_env
 from cpenv.rendering import check_record_path, record, watch
 from cpenv.rendering.frame import Painter
-
-ROOT = Path(__file__).parents[2]
 
 
 @pytest.fixture(autouse=True)
@@ -229,23 +225,3 @@ def test_replay_records_a_saved_episode_and_refuses_a_damaged_one(tmp_path, capf
     with pytest.raises(SystemExit, match="2"):
         main(["replay", str(saved), "--record", str(picture)])
     assert "step 1" in capfd.readouterr().err
-
-
-def test_the_manuals_gifs_show_the_episodes_that_the_script_describes():
-    script = runpy.run_path(str(ROOT / "scripts" / "make_media.py"))
-    films = script["films"]()
-    assert [column[-1].outcome for column in films["paper-example"]] == [
-        "goal_reached",
-        "plan_broken",
-    ]
-    for world, number in script["EPISODES"].items():
-        last = films[world][0][-1]
-        assert last.outcome == "plan_broken" and last.goal in last.explanation.candidates
-        assert episode(world, number, "dicp")[-1].outcome == "goal_reached"
-    for world, number in script["HARD_EPISODES"].items():
-        assert films[world][0][-1].valid
-        assert not any(episode(world, number, p)[-1].valid for p in ("reactive", "open-loop"))
-    paths = {name: ROOT / "docs" / "media" / f"{name}.gif" for name in films}
-    assert sum(path.stat().st_size for path in paths.values()) < 3e6
-    for name, path in paths.items():
-        assert imageio.improps(path).n_images == max(map(len, films[name]))

@@ -9,8 +9,8 @@ from pygame import Rect
 from cpenv.rendering import marks, style
 from cpenv.rendering.board import Board, Sheet
 from cpenv.rendering.canvas import Canvas, Pen, pill_size, square
+from cpenv.rendering.goal_list import MOST_GOALS
 from cpenv.rendering.network import Lattice, Network
-from cpenv.rendering.panel import MOST_GOALS
 from cpenv.rendering.view import View, moves
 from cpenv.strips.game import Task
 from cpenv.strips.lifted import Atom
@@ -62,7 +62,7 @@ class Drawing(Board[HumanResources]):
         )
         legend = {"graduate": "graduate", "company": "contact", "slot": "free slot"}
         legend |= {"done": "scheduled", "blocked": "thwarted or booked"}
-        return Sheet(size, "company", "rival", legend)
+        return Sheet(size, "company", "rival", legend, marks_goals=True)
 
     def __init__(self, world: HumanResources, task: Task, sheet: Sheet) -> None:
         super().__init__(world, task, sheet)
@@ -170,14 +170,17 @@ class Drawing(Board[HumanResources]):
     def _draw_candidate(self, canvas: Canvas, view: View, goal: int, y: int) -> None:
         graduate, columns = self.candidates[goal], self.columns
         marks.goal_badge(canvas, view, goal, (columns["CANDIDATE"].x + 17, y))
-        canvas.text(graduate, (columns["CANDIDATE"].x + 36, y), 13, bold=True, anchor="midleft")
+        dropped = view.is_dropped(goal)
+        colour = style.MUTED if dropped else style.INK
+        name = Rect(columns["CANDIDATE"].x + 36, y - _ROW // 2, 48, _ROW)
+        canvas.paragraph(graduate, name, 13, colour, bold=not dropped, struck=dropped)
         entries = {
             "AT": self.studies[graduate][0],
             "TEAMS": ", ".join(team.removeprefix("team") for team in self.accepts[graduate]),
             "SALARY": self.salary[graduate][0].removeprefix("bin"),
         }
         for heading, entry in entries.items():
-            canvas.text(entry, (columns[heading].centerx, y), 12)
+            canvas.text(entry, (columns[heading].centerx, y), 12, colour)
         own = [action for action in view.done[SEEKER] if action[1] == graduate]
         for slot in self.free[graduate]:
             cell, atom = self._slot(self.world.slots.index(slot), y), ("free-slot", graduate, slot)

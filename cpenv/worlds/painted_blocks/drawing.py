@@ -1,5 +1,6 @@
 """The workshop's table from the side, and below it a plan of the rooms."""
 
+import math
 from typing import NamedTuple
 
 from pygame import Rect
@@ -18,9 +19,10 @@ _WOOD, _DARK_WOOD, _STEEL = "#c9a579", "#a9825a", "#5b6679"
 _FLOOR, _CORRIDOR = "#e9edf2", "#cbd3df"
 _WIDTH = 700
 _RAIL, _HEADROOM, _TABLE = 28, 84, 30
-_SMALLEST, _LARGEST = 26, 56
-_BESIDE_BLOCK = 30
-"""Room for a landmark's weight."""
+_SMALLEST, _LARGEST = 20, 56
+_LEAST_PITCH, _BETWEEN_BLOCKS = 62, 8
+_ROOMY, _BESIDE_BLOCK = 36, 30
+"""A smaller block has no room for a landmark's weight, which then needs so much room beside it."""
 
 
 def _lattice(world: PaintedBlocks) -> Lattice:
@@ -28,7 +30,10 @@ def _lattice(world: PaintedBlocks) -> Lattice:
 
 
 def _tower_room(world: PaintedBlocks) -> int:
-    return max(_SMALLEST * len(world.blocks), min(len(world.blocks) + 1, 6) * _LARGEST)
+    """The height for the usual towers at full size, and for one of all blocks at the smallest."""
+    blocks, options = len(world.blocks), world.options
+    usual = max(options.max_letters, math.ceil(1.15 * blocks / options.min_towers))
+    return max(_SMALLEST * blocks, min(usual, blocks + 1, 8) * _LARGEST)
 
 
 def _shop_height(world: PaintedBlocks) -> int:
@@ -56,7 +61,7 @@ def _column_of(action: Atom, stacks: list[list[str]], arm: int) -> int:
 class Drawing(Board[PaintedBlocks]):
     @classmethod
     def measure(cls, world: PaintedBlocks) -> Sheet:
-        table = (_SMALLEST + _BESIDE_BLOCK + 2) * len(world.blocks) + 28
+        table = _LEAST_PITCH * len(world.blocks) + 28
         house = _lattice(world).size
         size = (max(_WIDTH, table, house[0] + 20), _shop_height(world) + house[1] + 34)
         legend = {"workshop": "workshop", "bucket": "bucket", "paint": "painted"}
@@ -110,11 +115,13 @@ class Drawing(Board[PaintedBlocks]):
         stacks, column, tallest = self._table(view)
         pitch = (self.shop.width - 28) // len(stacks)
         # Blocks shrink only in the rare episode whose towers would not fit otherwise.
-        side = min(_LARGEST, pitch - _BESIDE_BLOCK, _tower_room(self.world) // tallest) // 2 * 2
+        side = min(_LARGEST, pitch - _BETWEEN_BLOCKS, _tower_room(self.world) // tallest) // 2 * 2
+        if side < _ROOMY:
+            side = min(side, pitch - _BESIDE_BLOCK)
 
         def centre(column: int, level: int) -> Point:
             y = self.shop.bottom - _TABLE - level * side - side // 2
-            return 6 + pitch * column + pitch // 2, y
+            return (14 if side >= _ROOMY else 6) + pitch * column + pitch // 2, y
 
         places = {
             block: centre(at, level)
@@ -148,9 +155,15 @@ class Drawing(Board[PaintedBlocks]):
         if painted:
             canvas.icon("paint", area.center, area.width + 2)
         colour = style.WHITE if painted else style.INK
-        canvas.text(block.upper(), area.center, area.width // 2, colour, True)
+        (x, y), side = area.center, area.width
+        weight = None if painted else weight  # A figure could not be read on the paint.
+        if weight and side >= _ROOMY:
+            canvas.text(block.upper(), (x, y - side // 7), side * 4 // 9, colour, True)
+            canvas.text(marks.weight_text(weight), (x, y + side * 2 // 7), 7 + side // 12, colour)
+            return
+        canvas.text(block.upper(), area.center, max(12, side // 2), colour, True)
         if weight:
-            marks.weight_tag(canvas, weight, (area.right + 14, area.centery))
+            marks.weight_tag(canvas, weight, (area.right + 14, y))
 
     def _draw_house(self, canvas: Canvas, view: View) -> None:
         rooms = self.rooms

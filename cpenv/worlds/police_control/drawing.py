@@ -1,7 +1,7 @@
 """The city from above."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from pygame import Rect, Vector2
 
@@ -15,14 +15,22 @@ from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.police_control.world import PoliceControl
 
 _LAND, _RIVER, _BOOTH = "#efece4", "#a6d1ec", "#2f7f7a"
+_PALE_RIVER, _LANDMARK_RIM = "#c6e0f1", "#a8740a"
 _STATIONS = ("train", "bus", "plane")
 _AXIS = 24
 _ROOMY = 44
 """A smaller tile has no room for a landmark's weight in figures."""
+_LEAST_MARK = 50
+"""Agents and marks are sized for a tile of at least this side, and overhang a smaller one."""
 
 
 def _tile_size(world: PoliceControl) -> int:
     return min(88, max(28, 600 // max(world.grid.width, world.grid.height) // 2 * 2))
+
+
+def _rim(side: int) -> int:
+    """The room around the tiles, for what overhangs them."""
+    return 4 + max(0, _LEAST_MARK - side) * 3 // 4
 
 
 class Drawing(Board[PoliceControl]):
@@ -31,20 +39,23 @@ class Drawing(Board[PoliceControl]):
         side, legend = _tile_size(world), {"train": "station", "river": "river"}
         if world.booths:
             legend |= {"booth": "booth", "blocked": "tapped", "police-station": "police station"}
+        around = _AXIS + 2 * _rim(side) - 4
         return Sheet(
-            (_AXIS + side * world.grid.width + 4, 4 + side * world.grid.height + _AXIS),
+            (around + side * world.grid.width, around + side * world.grid.height),
             "fugitive",
             "patrol",
             legend | ({"done": "has called"} if world.booths else {}),
             {"up": "north", "right": "east", "down": "south", "left": "west"},
+            marks_goals=True,
         )
 
     def __init__(self, world: PoliceControl, task: Task, sheet: Sheet) -> None:
         super().__init__(world, task, sheet)
         self.side = side = _tile_size(world)
-        width, start = world.grid.width, self.start
+        self.mark = max(side, _LEAST_MARK)
+        width, start, rim = world.grid.width, self.start, _rim(side)
         self.tiles = {
-            name: Rect(_AXIS + at % width * side, 4 + at // width * side, side, side)
+            name: Rect(_AXIS + rim - 4 + at % width * side, rim + at // width * side, side, side)
             for at, name in enumerate(world.grid.names)
         }
         self.booths = {row[0]: row[1] for row in start["booth-at"]}
@@ -58,48 +69,55 @@ class Drawing(Board[PoliceControl]):
         land = {tile for name in ("free", "seeker-at", "patrol-at") for (tile,) in self.start[name]}
         areas = list(self.tiles.values())
         river = {at for at, name in enumerate(grid.names) if name not in land}
+        # A large city has so much river that it would drown the marks.
+        water = _RIVER if side >= _ROOMY else _PALE_RIVER
         for at, area in enumerate(areas):
-            canvas.box(area.inflate(-2, -2), _RIVER if at in river else _LAND, side // 7)
+            canvas.box(area.inflate(-2, -2), water if at in river else _LAND, side // 7)
         for at in river:
             for near in river.intersection(grid.neighbours[at]):
                 both = areas[at].union(areas[near]).inflate(-2, -2)
-                canvas.fill(both.inflate(side - both.width - 2, side - both.height - 2), _RIVER)
+                canvas.fill(both.inflate(side - both.width - 2, side - both.height - 2), water)
             if at % grid.width and {at - 1, at - grid.width, at - grid.width - 1} <= river:
-                canvas.fill(square(areas[at].topleft, 4), _RIVER)
+                canvas.fill(square(areas[at].topleft, 4), water)
         for at in river:
             canvas.icon("waves", areas[at].center, side)
+        gap, size = 9 + _rim(side), 11 if side >= _ROOMY else 13
         for column, area in enumerate(areas[-grid.width :]):
-            canvas.text(str(column + 1), (area.centerx, area.bottom + 13), 11, style.MUTED)
+            canvas.text(str(column + 1), (area.centerx, area.bottom + gap), size, style.MUTED)
         for row, area in enumerate(areas[:: grid.width]):
-            canvas.text(str(grid.height - row), (area.left - 13, area.centery), 11, style.MUTED)
+            canvas.text(str(grid.height - row), (area.left - gap, area.centery), size, style.MUTED)
 
     def draw(self, canvas: Canvas, view: View) -> None:
-        side, tiles = self.side, self.tiles
+        side, mark, tiles = self.side, self.mark, self.tiles
         weights = defaultdict[str, float](float)
         for atom, weight in view.landmarks.items():
             weights[self._tile_of(atom)] += weight
+        rim = None if side >= _ROOMY else _LANDMARK_RIM
         for tile, weight in weights.items():
-            canvas.box(tiles[tile].inflate(-2, -2), marks.shade(weight), side // 7)
+            canvas.box(tiles[tile].inflate(-2, -2), marks.shade(weight), side // 7, rim, 2)
         self._draw_routes(canvas, view)
-        seeker, patrol = view.facts["seeker-at"][0][0], view.facts["patrol-at"][0][0]
+        seeker = view.facts["seeker-at"][0][0]
+        agents = (seeker, view.facts["patrol-at"][0][0])
         for (tile,) in view.centroid["patrol-at"]:
-            large = tile in self.buildings or tile in (seeker, patrol)
-            canvas.icon("centroid", tiles[tile].center, side + 8 if large else side * 3 // 5)
-        for tile, sprite in ((seeker, self.sheet.seeker), (patrol, self.sheet.preventer)):
-            canvas.icon(sprite, tiles[tile].center, side * 4 // 5 if side >= _ROOMY else side)
+            large = tile in self.buildings or tile in agents
+            canvas.icon("centroid", tiles[tile].center, mark + 8 if large else mark * 2 // 3)
         if view.target:
-            canvas.brackets(tiles[self._tile_of(view.target)].inflate(6, 6))
-        self._draw_buildings(canvas, view, (seeker, patrol))
+            canvas.brackets(square(tiles[self._tile_of(view.target)].center, mark + 6))
+        self._draw_buildings(canvas, view, [t for t in self.buildings if t not in agents], False)
+        for tile, sprite in zip(agents, (self.sheet.seeker, self.sheet.preventer), strict=True):
+            size = mark * 4 // 5 if side >= _ROOMY else mark * 9 // 10
+            canvas.icon(sprite, tiles[tile].center, size)
+        self._draw_buildings(canvas, view, [t for t in self.buildings if t in agents], True)
         if view.facts["called"]:
-            canvas.icon("done", self._within(seeker, -0.3, 0.3), max(12, side // 3))
+            canvas.icon("done", self._on_mark(seeker, -0.3, 0.3), mark // 3)
         if side >= _ROOMY:
             for tile, weight in weights.items():
-                if not (view.failed and tile in (seeker, patrol)):
+                if not (view.failed and tile in agents):
                     marks.weight_tag(canvas, weight, self._within(tile, 0.26, 0.34), 8 + side // 22)
         if failed := view.failed:
             aim = tiles[failed[2]].center if failed[0] == "move" else self._within(seeker, 0, 1)
             x, y = (Vector2(tiles[seeker].center) + aim) / 2
-            canvas.icon("clash", (int(x), int(y)), max(18, side * 2 // 5))
+            canvas.icon("clash", (int(x), int(y)), mark * 2 // 5)
 
     def _tile_of(self, atom: Atom) -> str:
         return self.booths.get(atom[1], atom[1])
@@ -108,10 +126,14 @@ class Drawing(Board[PoliceControl]):
         x, y = self.tiles[tile].center
         return x + round(across * self.side), y + round(down * self.side)
 
+    def _on_mark(self, tile: str, across: float, down: float) -> Point:
+        """Like `_within`, but measured by the size of what stands on the tile."""
+        return self._within(tile, across * self.mark / self.side, down * self.mark / self.side)
+
     def _draw_routes(self, canvas: Canvas, view: View) -> None:
         for agent, colour in ((PREVENTER, style.PREVENTER_TRAIL), (SEEKER, style.SEEKER_TRAIL)):
             for a, b in moves(view.done[agent], "move"):
-                canvas.line(self.tiles[a].center, self.tiles[b].center, Pen(colour, self.side / 9))
+                canvas.line(self.tiles[a].center, self.tiles[b].center, Pen(colour, self.mark / 9))
         walked = set(moves(view.done[SEEKER], "move"))
         ahead = [move for move in moves(view.plan, "move") if move not in walked]
         self._draw_arrows(canvas, ahead, marks.PLAN)
@@ -123,26 +145,33 @@ class Drawing(Board[PoliceControl]):
             )
 
     def _draw_arrows(self, canvas: Canvas, steps: Iterable[tuple[str, str]], pen: Pen) -> None:
-        pen = Pen(pen.colour, pen.width * min(1, self.side / 56), pen.dashed, pen.head)
+        pen = Pen(pen.colour, pen.width * min(1, self.mark / 56), pen.dashed, pen.head)
+        tip = 0.66 if self.side >= _ROOMY else 0.95
         for a, b in steps:
             across, down = (Vector2(self.tiles[b].center) - self.tiles[a].center) / self.side
             start = self._within(a, 0.1 * across, 0.1 * down)
-            canvas.line(start, self._within(a, 0.66 * across, 0.66 * down), pen)
+            canvas.line(start, self._within(a, tip * across, tip * down), pen)
 
-    def _draw_buildings(self, canvas: Canvas, view: View, taken: tuple[str, str]) -> None:
-        side = self.side
-        for tile, sprite in self.buildings.items():
-            if tile in taken:
-                corner = self._within(tile, 0.32, -0.32)
-                canvas.box(square(corner, side * 9 // 20), style.WHITE, side, style.RULE)
-                canvas.icon(sprite, corner, side // 3)
-            else:
-                canvas.icon(sprite, self._within(tile, 0, -0.03), max(24, side * 5 // 8))
+    def _draw_buildings(
+        self, canvas: Canvas, view: View, tiles: Collection[str], taken: bool
+    ) -> None:
+        """The buildings on some tiles. Where an agent has taken the tile, they move to a corner."""
+        mark = self.mark
+        dropped = {tile for goal, tile in enumerate(self.stations) if view.is_dropped(goal)}
+        for tile in tiles:
+            at, size = self._within(tile, 0, -0.03), mark * 5 // 8
+            if taken:
+                at, size = self._on_mark(tile, 0.32, -0.32), mark // 3
+                canvas.box(square(at, mark * 9 // 20), style.WHITE, mark, style.RULE)
+            canvas.icon(self.buildings[tile], at, size, faded=tile in dropped)
         for booth, tile in self.booths.items():
+            if tile not in tiles:
+                continue
             if (booth,) in view.facts["tapped"]:
-                at = self._within(tile, 0.38 if tile in taken else 0.2, 0)
-                canvas.icon("blocked", at, max(14, side // 3))
-            if side >= _ROOMY:
+                canvas.icon("blocked", self._on_mark(tile, 0.38 if taken else 0.2, 0), mark // 3)
+            if self.side >= _ROOMY:
                 canvas.pill(booth, self._within(tile, -0.28, -0.33), 9, style.WHITE, _BOOTH)
+        size = 9 + self.side // 28 if self.side >= _ROOMY else 13
         for goal, tile in enumerate(self.stations):
-            marks.goal_badge(canvas, view, goal, self._within(tile, -0.33, -0.33), 9 + side // 28)
+            if tile in tiles:
+                marks.goal_badge(canvas, view, goal, self._on_mark(tile, -0.33, -0.33), size)
