@@ -62,4 +62,10 @@ def _worlds() -> list[dict[str, Any]]:
 
 
 def _indented(text: str, depth: int) -> str:
-    return textwrap.indent(textwrap.fill(text, 80 - depth, break_on_hyphens=False), " " * depth)
+    """Text that is wrapped between its words, so that no name is split."""
+    from cpenv.evaluation.reporting.terminal import line_width
+
+    lines = textwrap.fill(
+        text, line_width() - depth, break_long_words=False, break_on_hyphens=False
+    )
+    return textwrap.indent(lines, " " * depth)

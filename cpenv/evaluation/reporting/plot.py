@@ -2,9 +2,8 @@
 
 import math
 import os
-import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -47,6 +46,8 @@ _RUNGS = (
 )
 _REFERENCES = {BASELINE: _Reference("0.5", ":"), **dict(zip(LADDER, _RUNGS, strict=True))}
 _LABEL_WIDTH, _TITLE_WIDTH = 26, 42
+"""The letters for which a panel of the usual width has room. A longer name widens it."""
+_PANEL_INCHES, _LETTER_INCHES = 4.6, 0.09
 
 
 def plot(rows: Sequence[Row], path: str | os.PathLike[str]) -> None:
@@ -76,12 +77,14 @@ def _figure(rows: Sequence[Row]) -> Figure:
     down = math.ceil(len(panels) / across)
     line = 0.2 + 0.16 * max(len(_label(row).splitlines()) for row in rows)
     height = 0.9 + down * (0.9 + line * max(map(len, panels.values())))
-    figure = Figure((1 + 4.6 * across, height), layout="constrained")
+    titles = {panel: _title(*panel) for panel in panels}
+    letters = _excess(map(_label, rows), _LABEL_WIDTH) + _excess(titles.values(), _TITLE_WIDTH)
+    width = 1 + across * (_PANEL_INCHES + _LETTER_INCHES * letters)
+    figure = Figure((width, height), layout="constrained")
     legend: dict[str, Artist] = {}
-    for number, ((world, seeker), own) in enumerate(panels.items(), 1):
+    for number, (panel, own) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(down, across, number)
-        title = textwrap.fill(printable(f"{world}, {seeker} seeker"), _TITLE_WIDTH)
-        axes.set_title(title, fontsize="medium", loc="left")
+        axes.set_title(titles[panel], fontsize="medium", loc="left")
         _draw_panel(axes, own)
         handles, labels = axes.get_legend_handles_labels()
         legend |= dict(zip(labels, handles, strict=True))
@@ -97,8 +100,22 @@ def _figure(rows: Sequence[Row]) -> Figure:
 
 
 def _label(row: Row) -> str:
-    errors = f" ({row.errors:,} failed)" if row.errors else ""
-    return textwrap.fill(marked_name(row) + errors, _LABEL_WIDTH, break_on_hyphens=False)
+    name = marked_name(row)
+    return _joined(name, f"({row.errors:,} failed)", _LABEL_WIDTH) if row.errors else name
+
+
+def _title(world: str, seeker: str) -> str:
+    return _joined(f"{printable(world)},", f"{printable(seeker)} seeker", _TITLE_WIDTH)
+
+
+def _joined(first: str, second: str, width: int) -> str:
+    """Two parts on one line if they fit, and else on two. Neither is ever split."""
+    return first + (" " if len(first) + len(second) < width else "\n") + second
+
+
+def _excess(texts: Iterable[str], width: int) -> int:
+    """By how many letters the longest line of some texts is longer than `width`."""
+    return max(0, *(len(line) - width for text in texts for line in text.split("\n")))
 
 
 def _draw_panel(axes: Axes, rows: Sequence[Row]) -> None:

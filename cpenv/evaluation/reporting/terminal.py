@@ -1,9 +1,11 @@
-"""A table as plain text of 80 columns.
+"""A table as plain text of 80 columns, or of fewer in a narrower terminal.
 
 A name is never split, so that it can be searched for and copied. One that is too long for its
 column stands on a line of its own, above its figures. A table that is too wide goes on below.
 """
 
+import shutil
+import sys
 import textwrap
 from collections.abc import Iterator, Sequence
 
@@ -11,28 +13,36 @@ from rich.cells import cell_len
 
 from cpenv.evaluation.reporting.tables import Table, fitting_columns
 
-_WIDTH = 80
+_MOST_COLUMNS, _FEWEST_COLUMNS = 80, 20
 _GAP = "  "
 _USUAL_NAME = 22
 _LEAST_PROSE = 30
 
 
+def line_width() -> int:
+    """The columns of a line. A terminal would break a longer one anywhere, even inside a name."""
+    if sys.stdout is None or not sys.stdout.isatty():
+        return _MOST_COLUMNS
+    return max(_FEWEST_COLUMNS, min(_MOST_COLUMNS, shutil.get_terminal_size().columns))
+
+
 def plain(table: Table) -> str:
+    width = line_width()
     lengths = [cell_len(_GAP + line.preventer) for line in table.lines]
     widths = [max(map(cell_len, table.column(index))) for index in range(len(table.columns))]
     if table.ends_in_prose:
         widths[-1] = _LEAST_PROSE
-    needs = [len(_GAP) + width for width in widths]
-    spare = _WIDTH - sum(needs)
-    most = max(spare, _USUAL_NAME)
+    needs = [len(_GAP) + cells for cells in widths]
+    spare = width - sum(needs)
+    most = max(spare, min(_USUAL_NAME, width - max(needs)))
     names = max((length for length in lengths if length <= most), default=len(_GAP))
     if table.ends_in_prose:
         widths[-1] += max(0, spare - names)
-    lines = _wrapped(table.title, _WIDTH)
-    for columns in fitting_columns(needs, _WIDTH - names):
+    lines = _wrapped(table.title, width)
+    for columns in fitting_columns(needs, width - names):
         lines += _grid(table, columns, names, widths)
     for note in table.notes:
-        lines += _wrapped(note, _WIDTH)
+        lines += _wrapped(note, width)
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
