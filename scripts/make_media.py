@@ -1,6 +1,11 @@
-"""Remake the GIFs in docs/media: `python scripts/make_media.py [FOLDER]`."""
+"""Remake the pictures of episodes in docs/media: `python scripts/make_media.py [FOLDER]`.
+
+The episodes were chosen because they show something. tests/docs/test_examples.py holds each to
+its caption.
+"""
 
 import sys
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import cpenv
@@ -9,44 +14,71 @@ from cpenv.interface.scene import Scene
 from cpenv.rendering import record
 
 MEDIA = Path(__file__).resolve().parents[1] / "docs" / "media"
-EPISODES = {
-    "police-control": 382,
-    "painted-blocks": 141,
-    "rovers-and-martians": 229,
-    "human-resources": 103,
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An episode against the `optimal` seeker, and how it is recorded.
+
+    Attributes:
+        world: The world's name.
+        number: The episode, as `--seed` gives it.
+        preventers: The title of each column, by its preventer. An empty one is the world's name.
+        goal: The true goal, in place of the one that the episode draws.
+        step: As in `cpenv.rendering.record`, like `board_only` and `scale`.
+    """
+
+    world: str
+    number: int
+    preventers: dict[str, str] = field(default_factory=lambda: {"adicp": ""})
+    goal: int | None = None
+    step: int | None = None
+    board_only: bool = False
+    scale: float = 1
+
+    def episode(self, preventer: str) -> list[Scene]:
+        env = cpenv.parallel_env(self.world, reveal=True)
+        policies = cpenv.make_policy("seeker", "optimal"), cpenv.make_policy("preventer", preventer)
+        title = self.preventers.get(preventer, "")
+        return list(scenes(env, *policies, self.number, self.goal, title))
+
+    def write(self, path: Path) -> None:
+        columns = [self.episode(preventer) for preventer in self.preventers]
+        record(columns, path, step=self.step, board_only=self.board_only, scale=self.scale)
+
+
+_BEST = {"bayes-optimal": ""}
+PICTURES = {
+    "paper-example.gif": Picture(
+        "paper-example",
+        0,
+        {"dicp": "DICP waits for a counterplan", "adicp": "ADICP anticipates"},
+        goal=0,
+    ),
+    "police-control.gif": Picture("police-control", 382),
+    "painted-blocks.gif": Picture("painted-blocks", 141),
+    "rovers-and-martians.gif": Picture("rovers-and-martians", 229),
+    "human-resources.gif": Picture("human-resources", 103),
+    "police-control-hard.gif": Picture("police-control-hard", 1, _BEST),
+    "painted-blocks-hard.gif": Picture("painted-blocks-hard", 0, _BEST),
+    "rovers-and-martians-hard.gif": Picture("rovers-and-martians-hard", 2, _BEST),
+    "human-resources-hard.gif": Picture("human-resources-hard", 1, _BEST),
+    "print-figure.png": Picture(
+        "police-control-hard",
+        255,
+        {"dicp": "dicp", "adicp": "adicp"},
+        step=3,
+        board_only=True,
+        scale=3,
+    ),
 }
-"""In each, ADICP anticipates, finds a counterplan and stops a seeker whom DICP lets through."""
-HARD_EPISODES = {
-    "police-control-hard": 1,
-    "painted-blocks-hard": 0,
-    "rovers-and-martians-hard": 2,
-    "human-resources-hard": 1,
-}
-"""In each, `bayes-optimal` makes a lasting block, and neither `reactive` nor `open-loop` does."""
-
-
-def episode(
-    world: str, number: int, preventer: str, title: str = "", goal: int | None = None
-) -> list[Scene]:
-    env = cpenv.parallel_env(world, reveal=True)
-    policies = cpenv.make_policy("seeker", "optimal"), cpenv.make_policy("preventer", preventer)
-    return list(scenes(env, *policies, number, goal, title))
-
-
-def films() -> dict[str, list[list[Scene]]]:
-    """The columns of each GIF."""
-    titles = {"dicp": "DICP waits for a counterplan", "adicp": "ADICP anticipates"}
-    example = [episode("paper-example", 0, name, title, goal=0) for name, title in titles.items()]
-    worlds = {world: [episode(world, number, "adicp")] for world, number in EPISODES.items()}
-    hard = {w: [episode(w, number, "bayes-optimal")] for w, number in HARD_EPISODES.items()}
-    return {"paper-example": example, **worlds, **hard}
 
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    for name, columns in films().items():
-        path = folder / f"{name}.gif"
-        record(columns, path)
+    for name, picture in PICTURES.items():
+        path = folder / name
+        picture.write(path)
         print(f"{path}: {path.stat().st_size / 1000:.0f} kB")
 
 
