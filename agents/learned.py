@@ -17,7 +17,7 @@ from .learning.relational.play import RelationalScorer
 from .learning.sb3_models import load_sb3
 from .learning.weights import FEATURES, RELATIONAL, About, domain_names, read_weights
 
-__all__ = ["GnnDistilled", "Ppo", "PpoRaw", "load_sb3", "load_weights"]
+__all__ = ["GnnDistilled", "GnnPpo", "Ppo", "PpoRaw", "load_sb3", "load_weights"]
 
 
 class WeightsPolicy:
@@ -25,10 +25,11 @@ class WeightsPolicy:
 
     def __init__(self, name: str, about: About, parameters: Parameters) -> None:
         self.name, self.about, self.parameters = name, about, parameters
+        self.reads_features = about.encoding == FEATURES
 
     def reset(self, briefing: Briefing) -> None:
         self.about.check(self.name, briefing)
-        self._input = model_input = ModelInput(briefing, self.about.encoding == FEATURES)
+        self._input = model_input = ModelInput(briefing, self.reads_features)
         try:
             self._scores(np.zeros(model_input.shape, np.float32)).reshape(model_input.commands)
         except (KeyError, ValueError) as error:
@@ -101,6 +102,7 @@ class Ppo:
     name = "ppo"
 
     def reset(self, briefing: Briefing) -> None:
+        """Load the shipped weights for the episode's world, and begin the episode."""
         models = _shipped(self.name)
         world = self._trained_world(briefing)
         if world not in models:
@@ -112,6 +114,7 @@ class Ppo:
         self._policy.reset(briefing)
 
     def act(self, observation: Observation, info: Info) -> int:
+        """Choose the legal command to which the network gives the highest score."""
         return self._policy.act(observation, info)
 
     def _trained_world(self, briefing: Briefing) -> str:
@@ -137,3 +140,12 @@ class GnnDistilled(Ppo):
     def _trained_world(self, briefing: Briefing) -> str:
         worlds = {about.domains: world for world, (about, _) in _shipped(self.name).items()}
         return worlds.get(domain_names(briefing.task.game), briefing.world)
+
+
+class GnnPpo(GnnDistilled):
+    """The shipped relational network that learned by PPO, from the reward alone.
+
+    It plays the same worlds as `GnnDistilled`, and sees the plain observation only.
+    """
+
+    name = "gnn-ppo"

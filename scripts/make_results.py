@@ -1,4 +1,4 @@
-"""Play the sweeps behind docs/results.md, and write their tables into it and into the README.
+"""Play the sweeps behind the manual's results, and write the leaderboard and all tables from them.
 
     python scripts/make_results.py [FOLDER] [--part P]... [--jobs N]
 
@@ -8,18 +8,33 @@ needs an idle machine.
 
 import argparse
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
+import results_leaderboard
 import results_tables as tables
-from results_tables import ADICPS, AGAINST_EVERY_SEEKER, LADDER, LEARNED, PAPER, SEEKERS
+from results_tables import (
+    ADICPS,
+    AGAINST_EVERY_SEEKER,
+    LADDER,
+    LEARNED,
+    LEARNED_FOR_PAPER,
+    OTHER_SEEDS,
+    PAPER,
+    RELATIONAL,
+    SEEKERS,
+    STRONG,
+    TWICE_AS_LARGE,
+)
 
 import cpenv
+from cpenv.core.assets import ASSETS
 from cpenv.core.files import replacing
 from cpenv.evaluation import Report
 from cpenv.worlds.registry import SUITES
 
 ROOT = Path(__file__).resolve().parents[1]
+PAGES = ("docs/learned.md", "docs/results.md")
 TASKS, SEEKER_TASKS, TIMED_TASKS = 1000, 500, 100
 _TIMEOUT = 3600
 """A busy machine must not turn a decision into an error."""
@@ -40,6 +55,19 @@ def joined(reports: Iterable[Report]) -> Report:
     return Report(tuple(episode for report in reports for episode in report.episodes))
 
 
+def groups(world: str, preventers: Sequence[str]) -> dict[str, dict[str, str | Path]]:
+    """Each learned preventer has a sweep of its own, so that new weights replay no other."""
+    found: dict[str, dict[str, str | Path]] = {}
+    for name in preventers:
+        if name in OTHER_SEEDS:
+            found[name] = {name: ASSETS / world / f"{name}.npz"}
+        elif name not in LEARNED:
+            found.setdefault("planners", {})[name] = name
+        elif is_shipped(name, world):
+            found[name] = {name: name}
+    return found
+
+
 def play(
     folder: Path,
     suite: str,
@@ -47,28 +75,60 @@ def play(
     jobs: int | None,
     episodes: int = TASKS,
     seeker: str = "optimal",
+    options: Mapping[str, Mapping[str, int]] | None = None,
 ) -> Report:
-    """Each learned preventer has a sweep of its own, so that new weights replay no other."""
-    planners = [name for name in preventers if name not in LEARNED]
-    reports = []
-    for world in SUITES[suite]:
-        learned = [name for name in preventers if name in LEARNED and is_shipped(name, world)]
-        for group, names in ({"planners": planners} | {name: [name] for name in learned}).items():
-            out = folder / f"{world}-{seeker}-{group}"
-            reports.append(
-                cpenv.evaluate(
-                    [world],
-                    names,
-                    seekers=[seeker],
-                    episodes=episodes,
-                    jobs=jobs,
-                    timeout=_TIMEOUT,
-                    out=out,
-                )
-            )
-    report = joined(reports)
+    """Play a suite. `options` holds those of each world."""
+    report = joined(
+        cpenv.evaluate(
+            [world],
+            policies,
+            seekers=[seeker],
+            episodes=episodes,
+            options=options[world] if options else None,
+            jobs=jobs,
+            timeout=_TIMEOUT,
+            out=folder / f"{world}-{seeker}-{group}",
+        )
+        for world in SUITES[suite]
+        for group, policies in groups(world, preventers).items()
+    )
     print(f"{len(report.episodes):,} episodes, {sum(row.errors for row in report.rows)} errors")
     return report
+
+
+def hard(folder: Path, jobs: int | None) -> dict[str, str]:
+    report = play(folder, "hard", ["random", *ADICPS, *LADDER, *LEARNED, *OTHER_SEEDS], jobs)
+    results_leaderboard.write(report, ROOT / "docs" / "media" / "leaderboard.png")
+    return tables.hard_suite(report) | results_leaderboard.tables()
+
+
+def paper(folder: Path, jobs: int | None) -> dict[str, str]:
+    return tables.paper_suite(play(folder, "paper", [*ADICPS, *LADDER, *LEARNED_FOR_PAPER], jobs))
+
+
+def times(folder: Path, jobs: int | None) -> dict[str, str]:
+    of_the_paper = play(folder, "paper", PAPER, jobs, TIMED_TASKS)
+    return tables.times(of_the_paper, play(folder, "hard", LADDER, jobs, TIMED_TASKS))
+
+
+def seekers(folder: Path, jobs: int | None) -> dict[str, str]:
+    reports = [play(folder, "paper", AGAINST_EVERY_SEEKER, jobs, SEEKER_TASKS, s) for s in SEEKERS]
+    return tables.harder_seekers(joined(reports))
+
+
+def transfer(folder: Path, jobs: int | None) -> dict[str, str]:
+    """The relational networks in larger worlds, and against seekers that they never met."""
+    names = [STRONG, *RELATIONAL]
+    larger = play(
+        folder / "larger",
+        "hard",
+        [*names, "bayes-optimal"],
+        jobs,
+        SEEKER_TASKS,
+        options=TWICE_AS_LARGE,
+    )
+    harder = joined(play(folder, "hard", names, jobs, SEEKER_TASKS, seeker) for seeker in SEEKERS)
+    return tables.transfer(larger, harder)
 
 
 def write_tables(made: dict[str, str]) -> None:
@@ -77,7 +137,7 @@ def write_tables(made: dict[str, str]) -> None:
     def replaced(found: re.Match[str]) -> str:
         return f"{found[1]}{made[found[2]]}\n{found[3]}" if found[2] in made else found[0]
 
-    for page in (ROOT / "README.md", ROOT / "docs" / "results.md"):
+    for page in (ROOT / name for name in PAGES):
         marked = r"(<!-- table: (\w+) -->\n).*?(<!-- end -->)"
         text = re.sub(marked, replaced, page.read_text("utf-8"), flags=re.S)
         with replacing(page) as draft:
@@ -85,17 +145,8 @@ def write_tables(made: dict[str, str]) -> None:
 
 
 def main() -> None:
-    everyone = [*ADICPS, *LADDER, *LEARNED]
     parts: dict[str, Callable[[Path, int | None], dict[str, str]]] = {
-        "hard": lambda out, jobs: tables.hard_suite(play(out, "hard", ["random", *everyone], jobs)),
-        "paper": lambda out, jobs: tables.paper_suite(play(out, "paper", everyone, jobs)),
-        "times": lambda out, jobs: tables.times(
-            play(out, "paper", PAPER, jobs, TIMED_TASKS),
-            play(out, "hard", LADDER, jobs, TIMED_TASKS),
-        ),
-        "seekers": lambda out, jobs: tables.harder_seekers(
-            joined(play(out, "paper", AGAINST_EVERY_SEEKER, jobs, SEEKER_TASKS, s) for s in SEEKERS)
-        ),
+        part.__name__: part for part in (hard, transfer, paper, seekers, times)
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

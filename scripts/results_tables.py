@@ -1,15 +1,31 @@
-"""The tables of docs/results.md and of the README, from the reports of `make_results.py`."""
+"""The tables of the manual, from the reports of `make_results.py`."""
 
 from collections.abc import Callable, Iterable, Sequence
 
 from cpenv.evaluation import Report, Row
+from cpenv.evaluation.reporting.results import Match
 from cpenv.evaluation.reporting.statistics import difference_interval
 from cpenv.worlds.registry import SUITES
 
 PAPER = ["dicp", "random-adicp", "random-goal-adicp", "adicp"]
 ADICPS = [*PAPER, "adicp-consistent", "strong-adicp"]
 LADDER = ["open-loop", "reactive", "bayes-optimal", "goal-oracle", "clairvoyant"]
-LEARNED = ["ppo", "ppo-raw", "gnn-distilled", "gnn-ppo"]
+STRONG = "strong-adicp"
+LEARNED_FOR_PAPER, RELATIONAL = ["ppo", "ppo-raw"], ["gnn-distilled", "gnn-ppo"]
+LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL]
+OTHER_SEEDS = ["gnn-ppo-seed-1", "gnn-ppo-seed-2"]
+TWICE_AS_LARGE = {
+    "police-control-hard": {"width": 17, "height": 17},
+    "painted-blocks-hard": {"blocks": 24, "min_towers": 16, "max_towers": 20, "rooms": 8},
+    "rovers-and-martians-hard": {
+        "waypoints": 20,
+        "extra_edges": 6,
+        "samples": 12,
+        "objectives": 6,
+        "links": 6,
+    },
+    "human-resources-hard": {"universities": 32, "extra_edges": 16, "graduates": 100},
+}
 SEEKERS = ["optimal", "deceptive", "replanning", "noisy"]
 AGAINST_EVERY_SEEKER = [
     "passive",
@@ -93,27 +109,65 @@ def ladder(report: Report) -> str:
 
 
 def hard_suite(report: Report) -> dict[str, str]:
-    everyone = ["random", *ADICPS, *LEARNED, *LADDER]
+    unprivileged = [*ADICPS, *LEARNED, "open-loop", "reactive", "bayes-optimal"]
 
     def over_strongest(row: Row) -> str:
         if row.preventer == row.strongest_adicp:
             return "the strongest"
         return with_interval(row, "difference_to_strongest", "+")
 
-    headline = [
-        "open-loop",
-        "reactive",
-        "adicp",
-        "adicp-consistent",
-        *LEARNED,
-        "bayes-optimal",
-        "goal-oracle",
-    ]
     return {
-        "hard_headline": by_world(report, headline, lambda row: f"{row.valid:.2f}"),
         "hard_ladder": ladder(report),
-        "hard_valid": by_world(report, everyone, lambda row: with_interval(row, "valid")),
-        "hard_difference": by_world(report, everyone[1:-2], over_strongest),
+        "hard_difference": by_world(report, unprivileged, over_strongest),
+        "seeds": every_seed(report),
+    }
+
+
+def paired(report: Report, first: Match, second: Match) -> str:
+    """The objective's rate in one match minus that in another, which has the same tasks."""
+    ours, theirs = (
+        {e.task for e in report.episodes if e.match == match and e.success()}
+        for match in (first, second)
+    )
+    tasks = report.row(first.world, first.preventer, first.seeker).episodes
+    low, high = difference_interval(len(ours - theirs), len(theirs - ours), tasks)
+    return f"{(len(ours) - len(theirs)) / tasks:+.3f} [{low:+.3f}, {high:+.3f}]"
+
+
+def every_seed(report: Report) -> str:
+    """Each run of `gnn-ppo` beside `open-loop` and the strongest ADICP."""
+
+    def line(world: str, seed: int, name: str) -> list[str]:
+        row, own = report.row(world, name), Match(world, "optimal", name)
+        over_open_loop = paired(report, own, own._replace(preventer="open-loop"))
+        over_adicp = with_interval(row, "difference_to_strongest", "+")
+        return [
+            label(world) * (seed == 0),
+            str(seed),
+            f"{row.valid:.3f}",
+            over_open_loop,
+            over_adicp,
+        ]
+
+    runs = list(enumerate(["gnn-ppo", *OTHER_SEEDS]))
+    columns = ["World", "Seed", "Valid", "Minus `open-loop`", "Minus the strongest ADICP"]
+    return markdown(columns, [line(w, *run) for w in SUITES["hard"] for run in runs], 2)
+
+
+def transfer(larger: Report, harder: Report) -> dict[str, str]:
+    names = [STRONG, *RELATIONAL]
+
+    def in_larger_world(row: Row) -> str:
+        return with_interval(row, "valid") + (f" ({row.not_exact} not exact)" * bool(row.not_exact))
+
+    def line(world: str, name: str) -> list[str]:
+        rates = [f"{harder.row(world, name, seeker).valid:.2f}" for seeker in SEEKERS]
+        return [label(world) * (name == names[0]), label(name), *rates]
+
+    lines = [line(world, name) for world in SUITES["hard"] for name in names]
+    return {
+        "larger": by_world(larger, [*names, "bayes-optimal"], in_larger_world),
+        "hard_seekers": markdown(["World", "Preventer", *map(label, SEEKERS)], lines, 2),
     }
 
 
@@ -123,7 +177,13 @@ def paper_suite(report: Report) -> dict[str, str]:
         ours = [with_interval(row, "stopped"), mean(row, "plan_share", 2), mean(row, "actions", 1)]
         ours.append(mean(row, "anticipatory_share", 2))
         cells = [f"{a} *({b})*" for a, b in zip(ours, published.split()[:-1], strict=True)]
-        return [world * (name == PAPER[0]), label(name), cells[0], f"{row.valid:.3f}", *cells[1:]]
+        return [
+            label(world) * (name == PAPER[0]),
+            label(name),
+            cells[0],
+            f"{row.valid:.3f}",
+            *cells[1:],
+        ]
 
     def lead_of_adicp(row: Row) -> str:
         assert row.difference is not None and row.difference_interval is not None
@@ -139,9 +199,7 @@ def paper_suite(report: Report) -> dict[str, str]:
         for world in SUITES["paper"]
         for name, published in zip(PAPER, TABLE_1[world], strict=True)
     ]
-    headline = ["dicp", "adicp", "open-loop", "bayes-optimal"]
     return {
-        "paper_headline": by_world(report, headline, lambda row: f"{row.stopped:.2f}"),
         "paper": markdown(columns, lines, 2),
         "lead": by_world(report, PAPER[:-1], lead_of_adicp),
         "paper_ladder": ladder(report),
@@ -171,16 +229,10 @@ def harder_seekers(report: Report) -> dict[str, str]:
     def line(world: str, preventer: str) -> list[str]:
         rows = [report.row(world, preventer, seeker) for seeker in SEEKERS]
         cells = [f"{row.stopped:.2f} / {row.valid:.2f}" for row in rows]
-        return [world * (preventer == AGAINST_EVERY_SEEKER[0]), label(preventer), *cells]
+        return [label(world) * (preventer == AGAINST_EVERY_SEEKER[0]), label(preventer), *cells]
 
     def change(world: str, seeker: str) -> str:
-        harder, plain = (
-            {e.task for e in report.episodes if e.stopped and e.match == (world, name, "adicp")}
-            for name in (seeker, "optimal")
-        )
-        tasks = report.row(world, "adicp", seeker).episodes
-        low, high = difference_interval(len(harder - plain), len(plain - harder), tasks)
-        return f"{(len(harder) - len(plain)) / tasks:+.3f} [{low:+.3f}, {high:+.3f}]"
+        return paired(report, Match(world, seeker, "adicp"), Match(world, "optimal", "adicp"))
 
     played = {(row.world, row.preventer) for row in report.rows}
     lines = [line(w, name) for w in worlds for name in AGAINST_EVERY_SEEKER if (w, name) in played]

@@ -2,9 +2,9 @@
 
     python scripts/train_shipped.py --out runs/shipped --install
 
-The full budgets add up to a little over six hours of one core. Every run keeps its weights and its
+The budgets add up to a little under four hours of one core. Every run keeps its weights and its
 curve in a folder of its own, and the same command goes on where it was stopped. `--install` copies
-the weights of seed 0 into `assets/`, and draws every seed's curve for the manual.
+the weights into `assets/`, and draws every seed's curve for the manual.
 """
 
 import shutil
@@ -25,16 +25,18 @@ ROOT = Path(__file__).parents[1]
 
 class Recipe(NamedTuple):
     minutes: float
-    """The full budget of one run."""
+    """The budget of one run."""
     seeds: int
     settings: dict[str, Any]
 
 
 RECIPES = {
-    "ppo": Recipe(2, 1, {"features": True}),
-    "gnn-distilled": Recipe(45, 1, {"method": "distil"}),
+    "ppo": Recipe(1, 1, {"features": True}),
+    "gnn-distilled": Recipe(5, 1, {"method": "distil"}),
     "gnn-ppo": Recipe(15, 3, {}),
 }
+LONGER_BUDGETS = {("gnn-distilled", "police-control-hard"): 20}
+"""In the other worlds, five minutes bring it level with the best possible on validation tasks."""
 NETWORK_SIZES = {"police-control-hard": {"layers": 2}}
 """A layer is dear where there is a node for each tile, and the distances do most of its work."""
 
@@ -54,9 +56,10 @@ def main(
             raise unknown(kind, strangers[0], known)
     for name in policy or RECIPES:
         recipe = RECIPES[name]
-        budget = recipe.minutes if minutes is None else minutes
         curves: dict[str, list[Any]] = {}
         for each in world or SUITES["hard"]:
+            usual = LONGER_BUDGETS.get((name, each), recipe.minutes)
+            budget = usual if minutes is None else minutes
             runs = out / f"{name}-{budget:g}-minutes" / each
             for seed in range(recipe.seeds):
                 print(f"{name} in {each}, seed {seed}", flush=True)
@@ -65,9 +68,10 @@ def main(
                 if not settings.get("features"):
                     settings |= NETWORK_SIZES.get(each, {})
                 curves.setdefault(each, []).append(train(each, runs / f"seed-{seed}", **settings))
-            if install:
-                with replacing(ROOT / "assets" / each / f"{name}.npz") as draft:
-                    shutil.copyfile(runs / "seed-0" / WEIGHTS, draft)
+                if install:
+                    file = f"{name}-seed-{seed}.npz" if seed else f"{name}.npz"
+                    with replacing(ROOT / "assets" / each / file) as draft:
+                        shutil.copyfile(runs / f"seed-{seed}" / WEIGHTS, draft)
         if install and len(curves) == len(SUITES["hard"]):
             draw_curves(curves, ROOT / "docs" / "media" / f"curves-{name}.png")
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from cpenv.cli import catalogue, evaluate, export, run, solve, train, watch
+from cpenv.cli import catalogue, evaluate, export, leaderboard, run, solve, train, watch
 from cpenv.cli.output import announcing_compilation, reporting_silence
 from cpenv.core.errors import InputError
 from cpenv.core.version import __version__
@@ -18,6 +18,7 @@ _BAD_INPUT, _BROKEN_PIPE = 2, 141
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "evaluate": evaluate.evaluate,
+    "leaderboard": leaderboard.leaderboard,
     "train": train.train,
     "play": watch.play,
     "replay": watch.replay,
@@ -26,6 +27,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "recognize": solve.recognize,
     "list": catalogue.list_names,
 }
+_SWEEPS = ("evaluate", "leaderboard")
 
 
 def _show_version(wanted: bool) -> None:
@@ -53,7 +55,7 @@ def _app() -> typer.Typer:
     )
     for name, command in _COMMANDS.items():
         # A sweep knows better what it is waiting for, and says so itself.
-        reporting = command if name == "evaluate" else reporting_silence()(command)
+        reporting = command if name in _SWEEPS else reporting_silence()(command)
         app.command(name)(announcing_compilation()(reporting))
     return app
 

@@ -135,7 +135,7 @@ def test_a_shipped_policy(world, name):
     assert stops > 5
 
 
-@pytest.mark.parametrize("name", ["ppo", "gnn-distilled"])
+@pytest.mark.parametrize("name", ["ppo", "gnn-distilled", "gnn-ppo"])
 @pytest.mark.parametrize("world", HARD_WORLDS)
 def test_a_shipped_policy_of_a_hard_world_blocks_for_good(world, name):
     path = ASSETS / world / f"{name}.npz"
@@ -163,10 +163,11 @@ def test_shipped_policies_run_without_torch():
     code = """
 import sys, cpenv
 report = cpenv.evaluate(["police-control"], ["ppo", "ppo-raw"], episodes=2, jobs=1)
-hard = cpenv.evaluate(["police-control-hard"], ["gnn-distilled"], episodes=2, jobs=1)
+hard = cpenv.evaluate(["police-control-hard"], ["gnn-distilled", "gnn-ppo"], episodes=2, jobs=1)
 print([row.errors for row in (*report.rows, *hard.rows)], "torch" in sys.modules)
 """
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[0, 0, 0] False\n"
+    printed = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert printed == "[0, 0, 0, 0] False\n"
 
 
 @pytest.mark.parametrize(

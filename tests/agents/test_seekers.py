@@ -15,6 +15,7 @@ TRAINED_FOR = {
     "ppo": WORLDS | HARD_WORLDS,
     "ppo-raw": ["police-control"],
     "gnn-distilled": HARD_WORLDS,
+    "gnn-ppo": HARD_WORLDS,
 }
 TWO_WAYS = ["one: > a", "short: a door > done", "two: a > b", "long: b gate > done"]
 

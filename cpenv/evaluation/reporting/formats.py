@@ -25,7 +25,7 @@ def markdown(table: Table) -> str:
 
 
 def _lines(table: Table) -> Iterator[Sequence[str]]:
-    yield ["world", "preventer", *table.columns]
+    yield [table.group_heading, table.name_heading, *table.columns]
     for world, lines in table.worlds.items():
         for number, line in enumerate(lines):
             yield ["" if number else world, line.preventer, *line.cells]

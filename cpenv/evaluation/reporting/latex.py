@@ -90,7 +90,9 @@ class _Column:
 
 
 def latex(table: Table) -> str:
-    names = _Column.of(["preventer", *(line.preventer for line in table.lines)], _WIDEST_TEXT)
+    names = _Column.of(
+        [table.name_heading, *(line.preventer for line in table.lines)], _WIDEST_TEXT
+    )
     room = _PAGE_WIDTH - _INDENT - names.width
     columns = [_Column.of(table.column(i), _WIDEST_TEXT) for i in range(len(table.columns))]
     if table.ends_in_prose:
@@ -146,7 +148,7 @@ def _tabular(
     kinds = "".join(column.specification for column in (names, *columns.values()))
     width = names.width + sum(_GAP + column.width for column in columns.values())
     yield rf"\begin{{tabular}}{{@{{\hspace{{{_INDENT:g}pt}}}}{kinds}@{{}}}}"
-    yield from (r"\hline", row("preventer", table.columns))
+    yield from (r"\hline", row(table.name_heading, table.columns))
     for world, lines in worlds.items():
         heading = _Column.of([world], max(width, _WIDEST_TEXT))
         span = rf"\multicolumn{{{len(columns) + 1}}}{{@{{}}{heading.specification}@{{}}}}"

@@ -2,20 +2,16 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
-import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from cpenv.core.errors import InputError, unknown
-from cpenv.core.files import replacing
+from cpenv.core.errors import InputError
 from cpenv.evaluation.reporting.metrics import BASELINE, LADDER, Row, rate_of
+from cpenv.evaluation.reporting.picture_files import write_figure
 from cpenv.evaluation.reporting.results import printable
 from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE, marked_name, objective_first
 
@@ -53,19 +49,7 @@ _PANEL_INCHES, _LETTER_INCHES = 4.6, 0.09
 def plot(rows: Sequence[Row], path: str | os.PathLike[str]) -> None:
     if not rows:
         raise InputError("there is no episode to plot")
-    if not Path(path).suffix:
-        path = f"{os.fspath(path)}.png"
-    formats = FigureCanvasBase.get_supported_filetypes()
-    if (suffix := Path(path).suffix[1:].lower()) not in formats:
-        raise unknown("picture format", suffix, formats)
-    with (
-        matplotlib.rc_context({"text.parse_math": False, "text.usetex": False}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = _figure(rows)
-        with replacing(path) as draft:
-            figure.savefig(draft, dpi=150)
+    write_figure(lambda: _figure(rows), path)
 
 
 def _figure(rows: Sequence[Row]) -> Figure:

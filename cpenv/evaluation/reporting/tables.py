@@ -50,6 +50,8 @@ class Table:
         worlds: The lines of each world, by its heading.
         notes: Sentences to go below it.
         ends_in_prose: Whether the last column holds sentences, which may wrap, and not figures.
+        group_heading: What the keys of `worlds` are, for a format that gives them a column.
+        name_heading: What the name at the start of each line is.
     """
 
     title: str
@@ -57,6 +59,8 @@ class Table:
     worlds: dict[str, list[Line]]
     notes: Sequence[str]
     ends_in_prose: bool = False
+    group_heading: str = "world"
+    name_heading: str = "preventer"
 
     @property
     def lines(self) -> list[Line]:

@@ -29,6 +29,10 @@ _HARMLESS = {_LOCK, _STATUS, ".draft", ".DS_Store", "Thumbs.db", "desktop.ini"}
 _READING = Limits(file_megabytes=4096)
 
 
+class OtherSweepError(InputError):
+    """A folder holds the results of a sweep with other arguments."""
+
+
 @dataclass(frozen=True)
 class _Header:
     format: Literal["cpenv-results"]
@@ -113,7 +117,7 @@ class ResultsFolder:
         if not _line(header).startswith(text):
             header, episodes = _parse(path, text)
             if change := _first_change(asdict(header.options), asdict(options)):
-                raise InputError(
+                raise OtherSweepError(
                     f"{path.parent}: made with other options ({printable(change)}); "
                     "repeat those, or choose another folder"
                 )

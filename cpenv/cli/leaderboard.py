@@ -1,0 +1,94 @@
+"""`cpenv leaderboard`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cpenv.cli.options import JsonOption
+from cpenv.cli.output import print_json, stdout_to_stderr
+from cpenv.core.errors import InputError
+
+
+def leaderboard(
+    preventer: Annotated[
+        str | None,
+        typer.Option(
+            metavar="P",
+            help="The preventer to add: package.module:factory, a model file or a name. "
+            "In it, {world} stands for the name of each world in turn.",
+        ),
+    ] = None,
+    track: Annotated[
+        str | None,
+        typer.Option(
+            metavar="T", help="What it was given: planning, features, distilled or reward."
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="The row's name.  [default: P]")
+    ] = None,
+    training_minutes: Annotated[
+        float | None, typer.Option(metavar="M", help="The CPU time of its training for one world.")
+    ] = None,
+    world: Annotated[
+        list[str] | None,
+        typer.Option(metavar="W", help="A hard world. May be repeated.  [default: all four]"),
+    ] = None,
+    episodes: Annotated[
+        int, typer.Option(metavar="N", help="Tasks a world. Fewer give a preview.")
+    ] = 1000,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Keep your rows, the tables and the picture here."),
+    ] = None,
+    timeout: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For one decision.  [default: 60]")
+    ] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", help="Worker processes; 1 plays in this one.  [default: all cores]"
+        ),
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show the hard suite's leaderboard, or add a row of your own to it."""
+    from cpenv.leaderboard import TRACKS, add_row, read_leaderboard
+    from cpenv.leaderboard.folder import BoardFolder
+
+    if preventer is None:
+        of_a_row = {
+            "track": track,
+            "name": name,
+            "training-minutes": training_minutes,
+            "world": world,
+            "timeout": timeout,
+            "jobs": jobs,
+        }
+        if given := [flag for flag, value in of_a_row.items() if value is not None]:
+            raise InputError(f"--{given[0]} describes a new row, and so needs --preventer")
+        board = read_leaderboard(out, episodes=episodes)
+    elif track is None:
+        raise InputError(f"a new row needs a --track, which is one of {', '.join(TRACKS)}")
+    else:
+        with stdout_to_stderr():
+            board = add_row(
+                preventer,
+                track=track,
+                name=name,
+                worlds=world,
+                training_minutes=training_minutes,
+                episodes=episodes,
+                out=out,
+                timeout=timeout,
+                jobs=jobs,
+            )
+    if as_json:
+        print_json(board.to_dict())
+    else:
+        print(board, end="")
+    if out and preventer:
+        kept = BoardFolder(out, episodes).path
+        print(f"cpenv: the row, the tables and the picture are in {kept}", file=sys.stderr)

@@ -1,0 +1,165 @@
+"""Plays a user's preventer on the leaderboard's episodes."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from cpenv.core.errors import InputError, unknown
+from cpenv.core.files import replacing
+from cpenv.evaluation.playing.experiment import by_name
+from cpenv.evaluation.playing.runner import playing_text
+from cpenv.evaluation.reporting.results import EpisodeResult, printable
+from cpenv.evaluation.sweep import evaluate
+from cpenv.interface.policy_loading import PolicyLike, make_policy
+from cpenv.leaderboard.board import Leaderboard, checked_episodes, with_own_rows
+from cpenv.leaderboard.entries import (
+    EPISODES,
+    FEATURES,
+    PLANNING,
+    TRACKS,
+    WORLDS,
+    Entry,
+    check_minutes,
+    record_of,
+)
+from cpenv.leaderboard.files import SHIPPED, read_entries
+from cpenv.leaderboard.folder import BoardFolder
+from cpenv.strips.state import PREVENTER
+
+_WORLD_FIELD = "{world}"
+
+
+def add_row(
+    preventer: PolicyLike | Mapping[str, PolicyLike],
+    *,
+    track: str,
+    name: str | None = None,
+    worlds: Sequence[str] | None = None,
+    training_minutes: float | None = None,
+    episodes: int = EPISODES,
+    out: str | os.PathLike[str] | None = None,
+    timeout: float | None = None,
+    jobs: int | None = None,
+    progress: bool = True,
+) -> Leaderboard:
+    """Play a preventer on the leaderboard's episodes, and give the leaderboard with its row.
+
+    Only this preventer plays. The other rows are stored task by task, so differences are paired.
+
+    Args:
+        preventer: Anything that `cpenv.evaluate` takes as one preventer. In a path or a name,
+            `{world}` stands for the name of each world in turn. A mapping from worlds to
+            preventers also gives each world its own.
+        track: One of `TRACKS`. In the track `"features"`, the observation includes the planning
+            features.
+        name: The row's name. The default is the preventer's.
+        worlds: The hard worlds to play. The default is all four, or the keys of a mapping.
+        training_minutes: The CPU time that the training took for one world.
+        episodes: With fewer than 1,000, every row is counted on that many tasks, as a preview.
+        out: A folder that keeps the row, its episodes, the tables and the picture. An interrupted
+            call resumes from it. A later call adds another row, or plays a row's worlds anew.
+        timeout: The seconds that one `reset` or `act` may take. The default is 60.
+        jobs: The number of worker processes, as for `cpenv.evaluate`.
+        progress: Whether a slow run shows a bar on standard error.
+
+    Returns:
+        The shipped rows, those that `out` already held, and the new one.
+
+    Raises:
+        InputError: If an argument is wrong, the preventer cannot play one of the worlds, or `out`
+            holds a row of this name in another track or files that it would overwrite.
+        OSError: If `out` cannot be written.
+    """
+    if track not in TRACKS:
+        raise unknown("track", track, TRACKS)
+    check_minutes(training_minutes)
+    if training_minutes is None and track == PLANNING:
+        training_minutes = 0
+    episodes, policies = checked_episodes(episodes), _policy_of_each_world(preventer, worlds)
+    name = _row_name(name, preventer)
+    for policy in policies.values():
+        _check_weights(policy, track)
+    folder = None if out is None else BoardFolder(Path(out), episodes)
+    if folder:
+        folder.check(name, track)
+
+    records = {}
+    for world, policy in policies.items():
+        sweep = partial(
+            evaluate,
+            [world],
+            {name: policy},
+            episodes=episodes,
+            options={"features": True} if track == FEATURES else None,
+            timeout=timeout,
+            jobs=jobs,
+            progress=progress,
+        )
+        report = folder.play(sweep, name, world) if folder else sweep()
+        _warn_of_errors(report.episodes)
+        records[world] = record_of(report.episodes, training_minutes)
+    entry = Entry(name, track, records)
+    if folder is None:
+        return with_own_rows([entry], episodes)
+    board = with_own_rows(folder.add(entry), episodes)
+    _write_reports(board, folder.file)
+    return board
+
+
+def _write_reports(board: Leaderboard, beside: Path) -> None:
+    for suffix, text in ((".md", board.to_markdown()), (".tex", board.to_latex())):
+        with replacing(beside.with_suffix(suffix)) as draft:
+            draft.write_text(text, "utf-8")
+    board.plot(beside.with_suffix(".png"))
+
+
+def _check_weights(policy: PolicyLike, track: str) -> None:
+    """Refuse a missing or misplaced weights file before any world is played."""
+    if isinstance(policy, str) and policy.endswith(".npz"):
+        reads_features = getattr(make_policy(PREVENTER, policy), "reads_features", False)
+        if reads_features and track != FEATURES:
+            raise InputError(f"{policy} reads the planning features, so its track is {FEATURES}")
+
+
+def _policy_of_each_world(
+    preventer: PolicyLike | Mapping[str, PolicyLike], worlds: Sequence[str] | None
+) -> dict[str, PolicyLike]:
+    given = dict(preventer) if isinstance(preventer, Mapping) else dict.fromkeys(WORLDS, preventer)
+    wanted = list(given) if worlds is None else [worlds] if isinstance(worlds, str) else worlds
+    if not wanted:
+        raise InputError("give at least one world")
+    for world in wanted:
+        if world not in WORLDS:
+            raise unknown("hard world", world, WORLDS)
+        if world not in given:
+            raise InputError(f"there is no preventer for {world}")
+    return {world: _filled_in(given[world], world) for world in wanted}
+
+
+def _filled_in(policy: PolicyLike, world: str) -> PolicyLike:
+    if isinstance(policy, str | os.PathLike):
+        return os.fspath(policy).replace(_WORLD_FIELD, world)
+    return policy
+
+
+def _row_name(name: str | None, preventer: PolicyLike | Mapping[str, PolicyLike]) -> str:
+    if name is None and isinstance(preventer, Mapping):
+        raise InputError("a row with a preventer for each world needs a name")
+    (chosen,) = by_name("preventer", [preventer]) if name is None else [printable(name.strip())]
+    if not chosen:
+        raise InputError("the row's name is empty")
+    if chosen in [entry.name for entry in read_entries(SHIPPED)]:
+        raise InputError(f"the leaderboard has a row {chosen!r} already; give yours another name")
+    return chosen
+
+
+def _warn_of_errors(played: Sequence[EpisodeResult]) -> None:
+    if failed := [episode for episode in played if episode.error is not None]:
+        first = failed[0]
+        warnings.warn(
+            f"{len(failed):,} of {len(played):,} episodes failed; the first, "
+            f"{playing_text(first.match, first.task)}: {first.error}",
+            stacklevel=3,
+        )

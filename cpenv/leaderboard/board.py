@@ -1,0 +1,152 @@
+"""The shipped rows and a user's own as one leaderboard."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cpenv.core.errors import InputError, unknown, whole_number
+from cpenv.evaluation.reporting import formats
+from cpenv.evaluation.reporting.latex import latex
+from cpenv.evaluation.reporting.tables import Table
+from cpenv.evaluation.reporting.terminal import plain
+from cpenv.leaderboard import standings
+from cpenv.leaderboard.entries import EPISODES, WORLDS, Entry
+from cpenv.leaderboard.files import SHIPPED, VERSION, read_entries
+from cpenv.leaderboard.folder import BoardFolder
+from cpenv.leaderboard.tables import tables
+
+
+@dataclass(frozen=True, repr=False)
+class Leaderboard:
+    """Preventers on the same episodes of the hard suite. `print` shows its tables.
+
+    Attributes:
+        entries: The rows, track by track, with the best mean first.
+        own: The names of the rows that are the user's.
+        episodes: How many tasks of each world every record covers.
+    """
+
+    entries: tuple[Entry, ...]
+    own: tuple[str, ...]
+    episodes: int
+
+    def rate(self, name: str, world: str | None = None) -> float | None:
+        """Give a row's share of valid stops.
+
+        Args:
+            name: The row's name.
+            world: One of the hard worlds. Without it, the share is the mean over all four.
+
+        Returns:
+            The share, or None if the row has not played every world that is asked for.
+
+        Raises:
+            InputError: If there is no such row or world.
+        """
+        by_name = {entry.name: entry for entry in self.entries}
+        if name not in by_name:
+            raise unknown("row", name, by_name)
+        if world not in (None, *WORLDS):
+            raise unknown("hard world", world, WORLDS)
+        found = standings.rate(by_name[name], WORLDS if world is None else [world])
+        return found.value if found else None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give what `cpenv leaderboard --json` prints.
+
+        Returns:
+            The format's `version`, the number of `episodes`, and the `entries`. Each entry has
+            the fields of an `Entry`, its `rates` by world, and their `mean`.
+        """
+        entries = [
+            asdict(entry)
+            | {"rates": {world: self.rate(entry.name, world) for world in entry.records}}
+            | {"mean": self.rate(entry.name)}
+            for entry in self.entries
+        ]
+        return {"version": VERSION, "episodes": self.episodes, "entries": entries}
+
+    def to_markdown(self) -> str:
+        """Give the tables as Markdown."""
+        return "\n".join(map(formats.markdown, self._tables()))
+
+    def to_latex(self) -> str:
+        """Give the tables as LaTeX, in `table*` environments that need no package."""
+        return "\n".join(map(latex, self._tables()))
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Draw every row's rate in every world, with the ladder as lines behind them.
+
+        Args:
+            path: The file to write. Its suffix chooses PNG, PDF or SVG.
+
+        Raises:
+            InputError: If the suffix is of no picture format.
+            OSError: If the file cannot be written.
+        """
+        from cpenv.evaluation.reporting.picture_files import write_figure
+        from cpenv.leaderboard.picture import figure_of
+
+        write_figure(lambda: figure_of(self.entries, self.own, self.episodes), path)
+
+    def __repr__(self) -> str:
+        return "\n".join(map(plain, self._tables()))
+
+    def _tables(self) -> Iterator[Table]:
+        return tables(self.entries, self.own, self.episodes)
+
+
+def read_leaderboard(
+    folder: str | os.PathLike[str] | None = None, *, episodes: int = EPISODES
+) -> Leaderboard:
+    """Give the leaderboard without playing anything.
+
+    Args:
+        folder: The `out` of earlier calls of `add_row`, whose rows then join the shipped ones.
+        episodes: With fewer than 1,000, every row is counted on that many tasks. The folder's
+            previews of that size are then shown in place of its full rows, if it has any.
+
+    Returns:
+        The leaderboard.
+
+    Raises:
+        InputError: If the folder has no leaderboard file, or a damaged one.
+    """
+    episodes = checked_episodes(episodes)
+    if folder is None:
+        return with_own_rows([], episodes)
+    of_this_size = BoardFolder(Path(folder), episodes)
+    source = of_this_size if of_this_size.file.exists() else BoardFolder(Path(folder), EPISODES)
+    return with_own_rows(read_entries(source.file), episodes)
+
+
+def checked_episodes(episodes: int) -> int:
+    if (count := whole_number("episodes", episodes, 1)) > EPISODES:
+        raise InputError(f"the leaderboard has {EPISODES:,} episodes a world, not {count:,}")
+    return count
+
+
+def with_own_rows(own: Iterable[Entry], episodes: int) -> Leaderboard:
+    shipped = read_entries(SHIPPED)
+    # A later release may ship a row under a name that a user had chosen before.
+    taken = {entry.name for entry in shipped}
+    own = [replace(row, name=f"{row.name} (yours)") if row.name in taken else row for row in own]
+    ids = {world: record.world_id for world, record in shipped[0].records.items()}
+    entries = standings.ranked(_first(entry, episodes, ids) for entry in [*shipped, *own])
+    return Leaderboard(entries, tuple(entry.name for entry in own), episodes)
+
+
+def _first(entry: Entry, episodes: int, ids: Mapping[str, str]) -> Entry:
+    """An entry as of the first so many tasks of the worlds with these ids."""
+    records = {}
+    for world, record in entry.records.items():
+        if record.world_id != ids[world] or len(record.wins) < episodes:
+            raise InputError(
+                f"the row {entry.name!r} has {len(record.wins):,} tasks of {record.world_id}, "
+                f"where the leaderboard needs {episodes:,} of {ids[world]}"
+            )
+        errors = tuple(task for task in record.errors if task < episodes)
+        records[world] = replace(record, wins=record.wins[:episodes], errors=errors)
+    return replace(entry, records=records)

@@ -1,0 +1,101 @@
+"""The ladder and the leaderboard as one picture, with a panel for each world."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.typing import LineStyleType
+
+from cpenv.leaderboard.entries import (
+    DISTILLED,
+    FEATURES,
+    HEADINGS,
+    PLANNING,
+    REWARD,
+    TRACKS,
+    WORLDS,
+    Entry,
+)
+from cpenv.leaderboard.standings import rate
+from cpenv.leaderboard.tables import marked_name
+
+
+class _Dot(NamedTuple):
+    colour: str
+    marker: str
+
+
+class _Rung(NamedTuple):
+    meaning: str
+    colour: str
+    dashes: LineStyleType
+
+
+_DOTS = {
+    PLANNING: _Dot("#0072b2", "o"),
+    FEATURES: _Dot("#e69f00", "s"),
+    DISTILLED: _Dot("#009e73", "D"),
+    REWARD: _Dot("#d55e00", "^"),
+}
+_RUNGS = {
+    "open-loop": _Rung("never looks", "0.45", "--"),
+    "reactive": _Rung("never anticipates", "0.45", ":"),
+    "bayes-optimal": _Rung("the best possible", "black", "-"),
+    "goal-oracle": _Rung("is told the goal", "#cc79a7", "-."),
+}
+_INCHES_A_LINE, _INCHES_A_LETTER = 0.27, 0.085
+
+
+def figure_of(entries: Sequence[Entry], own: Collection[str], episodes: int) -> Figure:
+    """Each competing row is a dot with its interval, and each rung a line behind the dots."""
+    rows = [entry for entry in entries if entry.track in TRACKS]
+    names = [marked_name(entry) for entry in rows]
+    size = 9 + _INCHES_A_LETTER * max(map(len, names)), 1.7 + _INCHES_A_LINE * len(rows)
+    figure = Figure(size, layout="constrained")
+    panels = figure.subplots(1, len(WORLDS), sharey=True)
+    for axes, world in zip(panels, WORLDS, strict=True):
+        _draw_panel(axes, world, rows, [entry for entry in entries if entry.name in _RUNGS])
+    panels[0].set_yticks(range(len(rows)), names)
+    panels[0].set_ylim(len(rows) - 0.4, -0.6)
+    for label, entry in zip(panels[0].get_yticklabels(), rows, strict=True):
+        label.set_fontweight("bold" if entry.name in own else "normal")
+    figure.suptitle(
+        f"Share of valid stops on {episodes:,} tasks a world, with 95% intervals", fontsize="medium"
+    )
+    figure.legend(handles=_legend(), loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def _draw_panel(axes: Axes, world: str, rows: Sequence[Entry], rungs: Sequence[Entry]) -> None:
+    for entry in rungs:
+        if found := rate(entry, [world]):
+            rung = _RUNGS[entry.name]
+            axes.axvline(found.value, color=rung.colour, linestyle=rung.dashes, linewidth=1.2)
+    for place, entry in enumerate(rows):
+        if found := rate(entry, [world]):
+            dot = _DOTS[entry.track]
+            axes.hlines(place, *found.interval, colors=dot.colour, zorder=3)
+            axes.scatter(
+                found.value, place, 20, dot.colour, marker=dot.marker, clip_on=False, zorder=3
+            )
+    axes.set_title(world, fontsize="medium")
+    axes.set_xlim(0, 1)
+    axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "0.25", "0.5", "0.75", "1"])
+    axes.grid(axis="y", color="0.93")
+    axes.tick_params(axis="y", length=0)
+    axes.spines[["top", "right", "left"]].set_visible(False)
+
+
+def _legend() -> list[Line2D]:
+    """The legend fills column by column, so this puts the tracks above the rungs."""
+    tracks = [
+        Line2D([], [], color=dot.colour, marker=dot.marker, label=f"track: {HEADINGS[track]}")
+        for track, dot in _DOTS.items()
+    ]
+    rungs = [
+        Line2D([], [], color=rung.colour, linestyle=rung.dashes, label=f"{name}: {rung.meaning}")
+        for name, rung in _RUNGS.items()
+    ]
+    return [handle for column in zip(tracks, rungs, strict=True) for handle in column]

@@ -1,0 +1,253 @@
+"""The stored rows are what the preventers really play, and a user's row joins them."""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+import cpenv
+from cpenv.cli import main
+from cpenv.leaderboard import Entry, Record, add_row, read_leaderboard
+from cpenv.leaderboard.files import write_entries
+from cpenv.worlds.registry import SUITES
+
+ROOT = Path(__file__).parents[2]
+VERSION_1 = ROOT / "tests" / "data" / "leaderboard-v1"
+HARD = SUITES["hard"]
+POLICE, ROVERS = "police-control-hard", "rovers-and-martians-hard"
+QUICK = {"episodes": 6, "jobs": 1, "progress": False}
+IN_POLICE = QUICK | {"worlds": [POLICE]}
+
+
+def wait(observation):
+    return 0
+
+
+def entry_of(board, name):
+    return next(entry for entry in board.entries if entry.name == name)
+
+
+def test_the_shipped_board_has_every_track_on_all_episodes():
+    board = read_leaderboard()
+    assert board.episodes == 1000 and board.own == ()
+    tracks = list(dict.fromkeys(entry.track for entry in board.entries))
+    assert tracks == ["planning", "features", "distilled", "reward", "reference"]
+    for entry in board.entries:
+        assert tuple(entry.records) == tuple(HARD)
+        assert entry.privileged == (entry.name == "goal-oracle")
+        for record in entry.records.values():
+            assert len(record.wins) == 1000 and not record.errors
+            assert (record.training_minutes > 0) == (entry.track not in ("planning", "reference"))
+
+
+@pytest.mark.parametrize("world", HARD)
+def test_the_stored_wins_are_those_that_the_preventers_play(world):
+    """New weights, or a change to an agent, need `scripts/make_results.py --part hard`."""
+    entries = read_leaderboard(episodes=6).entries
+    report = cpenv.evaluate([world], [entry.name for entry in entries], **QUICK)
+    for entry in entries:
+        played = [e.valid for e in report.episodes if e.preventer == entry.name]
+        assert entry.records[world].wins == "".join(str(int(won)) for won in played), entry.name
+
+
+def test_the_manual_shows_the_stored_rates():
+    page = (ROOT / "docs" / "results.md").read_text("utf-8")
+    table = page.partition("<!-- table: leaderboard -->")[2].partition("<!-- end -->")[0]
+    board = read_leaderboard()
+    for entry in board.entries:
+        line = next(line for line in table.splitlines() if f"`{entry.name}`" in line)
+        rates = [board.rate(entry.name, world) for world in (*HARD, None)]
+        assert re.findall(r"\d\.\d{3}", line) == [f"{rate:.3f}" for rate in rates]
+
+
+def test_a_rows_figures_are_those_of_a_sweep_with_its_rivals():
+    rivals = ["adicp", "adicp-consistent", "strong-adicp", "random-adicp", "random-goal-adicp"]
+    quick = QUICK | {"episodes": 12}
+    row = cpenv.evaluate([POLICE], ["random", *rivals], **quick).row(preventer="random")
+    board = add_row("random", name="mine", track="planning", worlds=[POLICE], **quick)
+    low, high = row.difference_to_strongest_interval
+    assert board.rate("mine", POLICE) == row.valid and board.rate("mine") is None
+    assert row.difference_to_strongest < 0
+    assert f"{row.difference_to_strongest:+.2f} [{low:+.2f}, {high:+.2f}]" in str(board)
+    assert f"The strongest ADICP is {row.strongest_adicp} in police." in str(board)
+
+
+def test_a_folder_gathers_rows_and_worlds(tmp_path):
+    pattern = str(ROOT / "assets" / "{world}" / "gnn-distilled.npz")
+    mine = {"name": "copy", "track": "distilled", "training_minutes": 5, "out": tmp_path} | QUICK
+    add_row(pattern, worlds=HARD[:1], **mine)
+    add_row(wait, track="planning", worlds=[POLICE], out=tmp_path, **QUICK)
+    board = add_row(pattern, worlds=HARD[1:], **mine)
+
+    assert board == read_leaderboard(tmp_path, episodes=6) and set(board.own) == {"copy", "wait"}
+    assert board.rate("copy") == board.rate("gnn-distilled") > 0
+    assert "This is a preview" in str(board)
+    assert (tmp_path / "preview-6" / "leaderboard.md").read_text("utf-8") == board.to_markdown()
+    assert (tmp_path / "preview-6" / "leaderboard.png").read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(cpenv.InputError, match="in the track distilled, not reward"):
+        add_row(pattern, **mine | {"track": "reward"})
+
+
+def test_a_preview_leaves_the_full_row_alone(tmp_path):
+    full = Entry("wait", "planning", {POLICE: Record("cpenv/PoliceControlHard-v0", "1" * 1000)})
+    write_entries(tmp_path / "leaderboard.json", [full])
+    assert add_row(wait, track="planning", out=tmp_path, **IN_POLICE).rate("wait", POLICE) == 0
+    assert read_leaderboard(tmp_path).rate("wait", POLICE) == 1
+    assert read_leaderboard(tmp_path, episodes=7).rate("wait", POLICE) == 1
+
+
+def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path):
+    shapes, interrupting = [], True
+
+    def look(observation):
+        shapes.append(observation["observation"].ndim)
+        if interrupting and shapes[-1] == 1:
+            raise KeyboardInterrupt
+        return 0
+
+    def worlds_played():
+        shapes.clear()
+        add_row(look, track="planning", worlds=[POLICE, ROVERS], out=tmp_path, **QUICK)
+        return {POLICE if dimensions == 3 else ROVERS for dimensions in shapes}
+
+    with pytest.raises(KeyboardInterrupt):
+        worlds_played()
+    interrupting = False
+    assert worlds_played() == {ROVERS}
+    assert worlds_played() == {POLICE, ROVERS}
+    assert len(list(tmp_path.glob("*/episodes/*/run-*/*/episodes.jsonl"))) == 4
+
+
+def test_an_interrupted_run_of_another_preventer_is_not_resumed(tmp_path):
+    def interrupted(observation):
+        raise KeyboardInterrupt
+
+    mine = {"name": "mine", "track": "planning", "out": tmp_path} | IN_POLICE
+    with pytest.raises(KeyboardInterrupt):
+        add_row(interrupted, **mine)
+    board = add_row("goal-oracle", **mine)
+    assert board.rate("mine", POLICE) == board.rate("goal-oracle", POLICE) > 0
+    assert "mine *" in str(board) and "mine *" not in str(add_row(wait, **mine))
+
+
+def test_a_file_of_the_users_is_not_overwritten(tmp_path):
+    (tmp_path / "leaderboard.tex").write_text("by hand")
+    with pytest.raises(cpenv.InputError, match=r"holds leaderboard\.tex"):
+        add_row(wait, track="planning", out=tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["by hand"]
+
+
+def test_weights_that_read_the_features_stay_in_their_track():
+    with pytest.raises(cpenv.InputError, match="so its track is features"):
+        add_row(ROOT / "assets" / "{world}" / "ppo.npz", track="reward")
+
+
+def test_only_the_features_track_shows_the_features():
+    shapes = set()
+
+    def look(observation):
+        shapes.add(observation["observation"].shape)
+        return 0
+
+    for track in ("reward", "features"):
+        add_row({POLICE: look}, name="look", track=track, **QUICK | {"episodes": 1})
+    assert shapes == {(12, 12, 12), (12**3 + 5 + 5 * 12,)}
+
+
+def test_failed_episodes_are_lost_and_named():
+    def broken(observation):
+        raise RuntimeError("no idea")
+
+    with pytest.warns(UserWarning, match="6 of 6 episodes failed.*no idea"):
+        board = add_row(broken, track="reward", worlds=[POLICE], **QUICK)
+    assert entry_of(board, "broken").records[POLICE].errors == tuple(range(6))
+    assert board.rate("broken", POLICE) == 0
+    assert "6 of its episodes ended in an error" in str(board) and "not given" in str(board)
+
+
+def test_a_name_stays_text(tmp_path):
+    name = "../a|b $x$ <i>_\\"
+    board = add_row(wait, name=name, track="planning", worlds=[POLICE], out=tmp_path / "b", **QUICK)
+    assert [path.name for path in tmp_path.iterdir()] == ["b"]
+    assert name in str(board) and r"../a\|b \$x\$ \<i\>\_\\" in board.to_markdown()
+    assert r"\$x\$" in board.to_latex()
+
+
+def test_a_users_row_survives_a_shipped_row_of_its_name(tmp_path):
+    record = Record("cpenv/PoliceControlHard-v0", "1" * 1000)
+    write_entries(tmp_path / "leaderboard.json", [Entry("adicp", "reward", {POLICE: record})])
+    assert read_leaderboard(tmp_path).rate("adicp (yours)", POLICE) == 1
+
+
+def test_version_1_of_the_file_opens():
+    record = Record("cpenv/RoversAndMartiansHard-v0", "1001" * 250, (1,), 2.5)
+    assert entry_of(read_leaderboard(VERSION_1), "mine") == Entry(
+        "mine", "reward", {ROVERS: record}
+    )
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2', "written in format 2"),
+        ('"1001', '"10x1', "a 0 or a 1"),
+        ('"reward"', '"magic"', "unknown track 'magic'"),
+        (ROVERS, "rovers", "unknown hard world 'rovers'"),
+        ("2.5", "-1", "a number from 0 on"),
+        ("cpenv-leaderboard", "cpenv-results", "format"),
+        ("]", "", "not valid JSON"),
+    ],
+)
+def test_a_damaged_file_is_refused_and_left_alone(tmp_path, old, new, message):
+    good = (VERSION_1 / "leaderboard.json").read_text("utf-8")
+    path = tmp_path / "leaderboard.json"
+    path.write_text(good.replace(old, new), "utf-8")
+    with pytest.raises(cpenv.InputError, match=f"leaderboard.json: .*{message}"):
+        add_row(wait, track="planning", out=tmp_path)
+    assert path.read_text("utf-8") == good.replace(old, new)
+
+
+def test_a_row_of_other_tasks_is_not_paired_with_ours(tmp_path):
+    text = (VERSION_1 / "leaderboard.json").read_text("utf-8").replace("Hard-v0", "Hard-v7")
+    (tmp_path / "leaderboard.json").write_text(text, "utf-8")
+    with pytest.raises(cpenv.InputError, match=r"Hard-v7, where the leaderboard needs .*Hard-v0"):
+        read_leaderboard(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--preventer passive", "needs a --track"),
+        ("--preventer passive --track reference", "unknown track 'reference'"),
+        ("--preventer adicp --track planning", "has a row 'adicp' already"),
+        ("--preventer passive --track planning --world police-control", "unknown hard world"),
+        ("--preventer passive --track planning --episodes 1001", "has 1,000 episodes"),
+        ("--preventer passive --track planning --training-minutes nan", "a number from 0 on"),
+        ("--preventer {world}.npz --track reward --jobs 1", f"no model file {POLICE}.npz"),
+        ("--name mine --out .", "--name describes a new row"),
+        ("--out nowhere", "leaderboard.json"),
+    ],
+)
+def test_the_command_names_what_is_wrong(arguments, message, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit) as ending:
+        main(["leaderboard", *arguments.split()])
+    assert ending.value.code == 2 and message in capfd.readouterr().err
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_the_tutorials_command_adds_a_row(tmp_path, monkeypatch, capfd):
+    page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    (tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1], "utf-8")
+    command = re.search(r"^cpenv (leaderboard --preventer mine:.*)", page, re.M)[1]
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    monkeypatch.delitem(sys.modules, "mine", raising=False)
+    with pytest.raises(SystemExit) as ending:
+        main([*command.split(), "--episodes", "2", "--jobs", "1", "--json"])
+    sys.modules.pop("mine")
+    entries = {entry["name"]: entry for entry in json.loads(capfd.readouterr().out)["entries"]}
+    assert not ending.value.code and list(entries["mine:wander"]["rates"]) == list(HARD)
+    assert read_leaderboard("board", episodes=2).own == ("mine:wander",)
