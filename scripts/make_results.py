@@ -35,7 +35,7 @@ from cpenv.worlds.registry import SUITES
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = ("docs/learned.md", "docs/results.md")
-TASKS, SEEKER_TASKS, TIMED_TASKS = 1000, 500, 100
+TASKS, SEEKER_TASKS, TRANSFER_TASKS, TIMED_TASKS = 1000, 500, 300, 100
 _TIMEOUT = 3600
 """A busy machine must not turn a decision into an error."""
 
@@ -119,15 +119,8 @@ def seekers(folder: Path, jobs: int | None) -> dict[str, str]:
 def transfer(folder: Path, jobs: int | None) -> dict[str, str]:
     """The relational networks in larger worlds, and against seekers that they never met."""
     names = [STRONG, *RELATIONAL]
-    larger = play(
-        folder / "larger",
-        "hard",
-        [*names, "bayes-optimal"],
-        jobs,
-        SEEKER_TASKS,
-        options=TWICE_AS_LARGE,
-    )
-    harder = joined(play(folder, "hard", names, jobs, SEEKER_TASKS, seeker) for seeker in SEEKERS)
+    larger = play(folder / "larger", "hard", names, jobs, TRANSFER_TASKS, options=TWICE_AS_LARGE)
+    harder = joined(play(folder, "hard", names, jobs, TRANSFER_TASKS, s) for s in SEEKERS)
     return tables.transfer(larger, harder)
 
 

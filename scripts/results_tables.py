@@ -16,7 +16,7 @@ LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL]
 OTHER_SEEDS = ["gnn-ppo-seed-1", "gnn-ppo-seed-2"]
 TWICE_AS_LARGE = {
     "police-control-hard": {"width": 17, "height": 17},
-    "painted-blocks-hard": {"blocks": 24, "min_towers": 16, "max_towers": 20, "rooms": 8},
+    "painted-blocks-hard": {"blocks": 17, "min_towers": 12, "max_towers": 14, "rooms": 8},
     "rovers-and-martians-hard": {
         "waypoints": 20,
         "extra_edges": 6,
@@ -26,6 +26,7 @@ TWICE_AS_LARGE = {
     },
     "human-resources-hard": {"universities": 32, "extra_edges": 16, "graduates": 100},
 }
+"""With 24 blocks, some tasks have too many optimal plans. 17 give twice as many ground actions."""
 SEEKERS = ["optimal", "deceptive", "replanning", "noisy"]
 AGAINST_EVERY_SEEKER = [
     "passive",
@@ -157,16 +158,13 @@ def every_seed(report: Report) -> str:
 def transfer(larger: Report, harder: Report) -> dict[str, str]:
     names = [STRONG, *RELATIONAL]
 
-    def in_larger_world(row: Row) -> str:
-        return with_interval(row, "valid") + (f" ({row.not_exact} not exact)" * bool(row.not_exact))
-
     def line(world: str, name: str) -> list[str]:
         rates = [f"{harder.row(world, name, seeker).valid:.2f}" for seeker in SEEKERS]
         return [label(world) * (name == names[0]), label(name), *rates]
 
     lines = [line(world, name) for world in SUITES["hard"] for name in names]
     return {
-        "larger": by_world(larger, [*names, "bayes-optimal"], in_larger_world),
+        "larger": by_world(larger, names, lambda row: with_interval(row, "valid")),
         "hard_seekers": markdown(["World", "Preventer", *map(label, SEEKERS)], lines, 2),
     }
 
