@@ -79,7 +79,6 @@ def evaluate(
 ) -> None:
     """Compare preventers; by default, the paper's experiment."""
     from cpenv.evaluation import sweep
-    from cpenv.evaluation.playing.runner import playing_text
 
     if suite not in SUITES:
         raise unknown("suite", suite, SUITES)
@@ -104,11 +103,7 @@ def evaluate(
         print_json(report.to_dict())
     else:
         print(report, end="")
-    if failed := [episode for episode in report.episodes if episode.error is not None]:
-        print(
-            f"cpenv: {len(failed):,} of {len(report.episodes):,} episodes failed; the first, "
-            f"{playing_text(failed[0].match, failed[0].task)}: {failed[0].error}",
-            file=sys.stderr,
-        )
+    if failures := sweep.failure_summary(report):
+        print(f"cpenv: {failures}", file=sys.stderr)
     if out:
         print(f"cpenv: the results are in {out}", file=sys.stderr)

@@ -13,7 +13,7 @@ from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
 from cpenv.evaluation.playing.dispatch import Dispatcher
 from cpenv.evaluation.playing.experiment import Experiment, by_name, with_sets_read
-from cpenv.evaluation.playing.runner import Job
+from cpenv.evaluation.playing.runner import Job, playing_text
 from cpenv.evaluation.playing.status import Status
 from cpenv.evaluation.reporting.metrics import LADDER
 from cpenv.evaluation.reporting.report import Report, ordered_report
@@ -133,6 +133,16 @@ def evaluate(
         if folder:
             folder.write_reports(report)
     return report
+
+
+def failure_summary(report: Report) -> str | None:
+    """How many episodes failed, and the error of the first. It is None if none did."""
+    if not (failed := [episode for episode in report.episodes if episode.error is not None]):
+        return None
+    return (
+        f"{len(failed):,} of {len(report.episodes):,} episodes failed; the first, "
+        f"{playing_text(failed[0].match, failed[0].task)}: {failed[0].error}"
+    )
 
 
 def _complete(

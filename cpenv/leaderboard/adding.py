@@ -9,9 +9,8 @@ from pathlib import Path
 from cpenv.core.errors import InputError, unknown
 from cpenv.core.files import replacing
 from cpenv.evaluation.playing.experiment import by_name
-from cpenv.evaluation.playing.runner import playing_text
-from cpenv.evaluation.reporting.results import EpisodeResult, printable
-from cpenv.evaluation.sweep import evaluate
+from cpenv.evaluation.reporting.results import printable
+from cpenv.evaluation.sweep import evaluate, failure_summary
 from cpenv.interface.policy_loading import PolicyLike, make_policy
 from cpenv.leaderboard.board import Leaderboard, checked_episodes, with_own_rows
 from cpenv.leaderboard.entries import (
@@ -98,7 +97,8 @@ def add_row(
             progress=progress,
         )
         report = folder.play(sweep, name, world) if folder else sweep()
-        _warn_of_errors(report.episodes)
+        if failures := failure_summary(report):
+            warnings.warn(failures, stacklevel=2)
         records[world] = record_of(report.episodes, training_minutes)
     entry = Entry(name, track, records)
     if folder is None:
@@ -153,13 +153,3 @@ def _row_name(name: str | None, preventer: PolicyLike | Mapping[str, PolicyLike]
     if chosen in [entry.name for entry in read_entries(SHIPPED)]:
         raise InputError(f"the leaderboard has a row {chosen!r} already; give yours another name")
     return chosen
-
-
-def _warn_of_errors(played: Sequence[EpisodeResult]) -> None:
-    if failed := [episode for episode in played if episode.error is not None]:
-        first = failed[0]
-        warnings.warn(
-            f"{len(failed):,} of {len(played):,} episodes failed; the first, "
-            f"{playing_text(first.match, first.task)}: {first.error}",
-            stacklevel=3,
-        )

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 from cpenv.evaluation.reporting.metrics import CEILING, Rate
 from cpenv.evaluation.reporting.results import printable
-from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE, UNDEFINED, Line, Table
+from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE, UNDEFINED, Line, Table, ranged
 from cpenv.leaderboard.entries import EPISODES, HEADINGS, WORLDS, Entry
 from cpenv.leaderboard.standings import lead, rate, strongest_adicp
 
@@ -68,7 +68,7 @@ def _comparison(entry: Entry, entries: Sequence[Entry]) -> Table:
         over_adicp = lead(entry, {world: strongest[world] for world in worlds})
         over_best = lead(entry, dict.fromkeys(worlds, best))
         own = rate(entry, worlds)
-        return Line(name, [_ranged(own, ""), _ranged(over_adicp, "+"), _ranged(over_best, "+")])
+        return Line(name, [_cell(own, ""), _cell(over_adicp, "+"), _cell(over_best, "+")])
 
     played = [world for world in WORLDS if world in entry.records]
     lines = [line(SHORT_NAMES[world], [world]) for world in played]
@@ -88,8 +88,5 @@ def _comparison(entry: Entry, entries: Sequence[Entry]) -> Table:
     )
 
 
-def _ranged(figure: Rate | None, sign: str) -> str:
-    if figure is None:
-        return UNDEFINED
-    low, high = figure.interval
-    return f"{figure.value:{sign}.2f} [{low:{sign}.2f}, {high:{sign}.2f}]"
+def _cell(figure: Rate | None, sign: str) -> str:
+    return ranged(figure.value, figure.interval, f"{sign}.2f") if figure else UNDEFINED

@@ -116,7 +116,7 @@ def _rates(rows: Sequence[Row], against: str, digits: int) -> Table:
     def rate(name: str) -> _Column:
         def cell(row: Row) -> str:
             found = rate_of(row, name)
-            return _ranged(found.value, found.interval, f".{digits}f") if found else UNDEFINED
+            return ranged(found.value, found.interval, f".{digits}f") if found else UNDEFINED
 
         return cell
 
@@ -127,7 +127,7 @@ def _rates(rows: Sequence[Row], against: str, digits: int) -> Table:
         columns["timeouts"] = lambda row: _share(row.timeout_share, digits)
         notes.append(_TIMEOUT_NOTE)
     if any(row.difference is not None for row in rows):
-        columns[f"{objective} minus {BASELINE}"] = lambda row: _ranged(
+        columns[f"{objective} minus {BASELINE}"] = lambda row: ranged(
             row.difference, row.difference_interval, f"+.{digits}f"
         )
     has_variants = any(row.preventer in ADICPS and row.preventer != BASELINE for row in rows)
@@ -153,7 +153,7 @@ def _set_notes(rows: Sequence[Row]) -> Iterator[str]:
 def _lead_over_strongest(rows: Sequence[Row], against: str, digits: int) -> Table:
     columns: dict[str, _Column] = {
         "strongest ADICP": lambda row: row.strongest_adicp or UNDEFINED,
-        f"{rows[0].objective} minus the strongest": lambda row: _ranged(
+        f"{rows[0].objective} minus the strongest": lambda row: ranged(
             row.difference_to_strongest, row.difference_to_strongest_interval, f"+.{digits}f"
         ),
     }
@@ -186,11 +186,11 @@ def _time(rows: Sequence[Row], against: str) -> Table:
 
 def _regret(rows: Sequence[Row], against: str, digits: int) -> Table:
     columns: dict[str, _Column] = {
-        f"regret in {rows[0].objective}": lambda row: _ranged(
+        f"regret in {rows[0].objective}": lambda row: ranged(
             row.regret, row.regret_interval, f"+.{digits}f"
         ),
-        "predicted rate": lambda row: _ranged(row.value, None, f".{digits}f"),
-        "not exact": lambda row: _ranged(row.not_exact, None, ","),
+        "predicted rate": lambda row: ranged(row.value, None, f".{digits}f"),
+        "not exact": lambda row: ranged(row.not_exact, None, ","),
     }
     return _table(f"Regret to {CEILING} {against} (95% intervals)", rows, columns)
 
@@ -246,7 +246,7 @@ def _share(value: float, digits: int) -> str:
     return f"<{least:.{digits}f}" if 0 < value < least else f"{value:.{digits}f}"
 
 
-def _ranged(value: float | None, interval: Interval | None, form: str) -> str:
+def ranged(value: float | None, interval: Interval | None, form: str) -> str:
     if value is None:
         return UNDEFINED
     ends = f" [{interval[0]:{form}}, {interval[1]:{form}}]" if interval else ""
