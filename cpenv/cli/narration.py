@@ -32,7 +32,7 @@ def narrate(scene: Scene) -> str:
         ("preventer", turn.preventer, turn.preventer_applied),
     ):
         name = task.game.name(action)
-        failure = "interfered with" if turn.interfered else "not applicable"
+        failure = "interfered with" if turn.interfered else "illegal"
         lines.append(_line(agent, [name or "waits", *[failure] * bool(name and not applied)]))
     if scene.outcome:
         lines += ["", world.text(task, scene.state)]

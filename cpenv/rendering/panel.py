@@ -83,7 +83,7 @@ class Panel:
                 waits = action == NO_ACTION
                 said[agent] = "waits" if waits else " ".join(view.game.actions[action])
                 if not (waits or applied):
-                    flags[agent] = "interfered" if turn.interfered else "not possible"
+                    flags[agent] = "interfered" if turn.interfered else "illegal"
         agents = (
             ("Seeker", self._sheet.seeker, style.SEEKER_COLOUR),
             ("Preventer", self._sheet.preventer, style.PREVENTER_COLOUR),

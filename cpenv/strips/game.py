@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -267,17 +267,21 @@ class Game(NumberedFacts):
 
         Returns:
             The ground action. For an illegal command, it is the one whose precondition begins with
-            the most true literals, or `NO_ACTION` if the command has none.
+            the most true literals, and its later literals break ties. It is `NO_ACTION` if the
+            command has no ground action.
         """
         legal, state = self.legal(agent, state), self.checked_state(state)
         command = checked_index(f"the {agent}'s command", command, len(self.commands[agent]))
         if command in legal:
             return legal[command]
+        members = self._members[agent][command]
+        return max(members, key=partial(precondition_values, self, state), default=NO_ACTION)
 
-        def progress(action: int) -> int:
-            return [holds(state, [literal]) for literal in self.table.row(action)[0]].index(False)
 
-        return max(self._members[agent][command], key=progress, default=NO_ACTION)
+def precondition_values(game: Game, state: State, action: int) -> list[bool]:
+    """Whether each literal of a ground action's precondition holds, in their order."""
+    precondition, _, _ = game.table.row(action)
+    return [holds(state, [literal]) for literal in precondition]
 
 
 @dataclass(frozen=True)

@@ -26,13 +26,16 @@ PICTURES = runpy.run_path(str(ROOT / "scripts" / "make_media.py"))["PICTURES"]
 CAPTIONS = {
     "paper-example.gif": "DICP waits and is too late; ADICP anticipates and blocks the bridge",
     "police-control.gif": "ADICP sets off before it knows the goal, and then blocks the only way "
-    "to the station. DICP, which waits, lets the fugitive escape.",
+    "to the station. DICP, which is not shown, waits in the same episode and lets the fugitive "
+    "escape.",
     "painted-blocks.gif": "ADICP fetches a bucket before it knows the word, and then paints the L "
-    "of LAST. DICP, which waits, lets the arm finish.",
+    "of LAST. DICP, which is not shown, waits in the same episode and lets the arm finish.",
     "rovers-and-martians.gif": "ADICP steals one sample before it knows the experiment, and then "
-    "steals the sample that the rover needs. DICP, which waits, lets the rover finish.",
+    "steals the sample that the rover needs. DICP, which is not shown, waits in the same episode "
+    "and lets the rover finish.",
     "human-resources.gif": "ADICP sets off before it knows the graduate, and then thwarts the "
-    "university of g40. DICP, which waits, lets the company hire.",
+    "university of g40. DICP, which is not shown, waits in the same episode and lets the company "
+    "hire.",
     "police-control-hard.gif": "`bayes-optimal` gets to the fugitive's station first.",
     "painted-blocks-hard.gif": "`bayes-optimal` paints the I of AIR.",
     "rovers-and-martians-hard.gif": "`bayes-optimal` steals the sample s4 just before the rover "
@@ -122,7 +125,7 @@ def test_a_picture_is_that_of_its_episode(name, tmp_path):
         (
             "human-resources",
             "(visit u9 u5)",
-            ("hire g40", "(thwart u1)", "(hire g40 team0 u1 bin3)"),
+            ("hire g40", "(thwart u1)", "(hire g40 team0 u1 bin8)"),
         ),
     ],
 )
@@ -138,7 +141,7 @@ def test_adicp_anticipates_and_blocks_where_dicp_is_too_late(world, early_action
         ("police-control-hard", ("station c9-8", "(move c9-7 c9-8)", "(move c10-8 c9-8)")),
         ("painted-blocks-hard", ("AIR", "(paint i room1)", "(stack a i)")),
         ("rovers-and-martians-hard", ("s1 + s4", "(steal s4 w2)", "(collect s4 w2)")),
-        ("human-resources-hard", ("hire g25", "(thwart u2)", "(hire g25 team0 u2 bin3)")),
+        ("human-resources-hard", ("hire g25", "(thwart u2)", "(hire g25 team0 u2 bin4)")),
     ],
 )
 def test_only_the_best_preventer_blocks_just_in_time(world, expected_ending):

@@ -80,6 +80,19 @@ def test_episodes_replay_with_illegal_actions_and_under_both_rules(world, tmp_pa
     assert illegal
 
 
+def test_a_failed_hire_has_the_planned_salary_and_opens_with_any_other(tmp_path):
+    """Release 6155f93 wrote the lowest salary, whatever the graduate asked for."""
+    unhindered, _ = played("human-resources-hard", 1, preventer="passive")
+    last, document = played("human-resources-hard", 1, preventer="bayes-optimal")
+    assert not last.turns[-1].seeker_applied
+    assert last.turns[-1].seeker == unhindered.turns[-1].seeker
+    document["steps"][-1]["seeker"] = "(hire g25 team0 u2 bin3)"
+    assert replayed(document, tmp_path)[-1].turns == last.turns
+    document["steps"][-1]["seeker"] = "(hire g25 team0 u3 bin3)"
+    with pytest.raises(InputError, match="is not its entry"):
+        replayed(document, tmp_path)
+
+
 def test_options_are_kept(tmp_path):
     last, document = played("police-control", 1, width=6, height=5, booths=2, max_cycles=2)
     assert replayed(document, tmp_path)[-1].turns == last.turns

@@ -15,8 +15,9 @@ from cpenv.evaluation.playing.episodes import is_stopped, make_env, options_of, 
 from cpenv.evaluation.storage.documents import parse
 from cpenv.interface.scene import Scene
 from cpenv.simulation.endings import PLAN_BROKEN
+from cpenv.strips.game import Game, precondition_values
 from cpenv.strips.pddl.text import read_source
-from cpenv.strips.state import AGENTS, NO_OP
+from cpenv.strips.state import AGENTS, NO_ACTION, NO_OP, State
 from cpenv.worlds.registry import entries
 
 VERSION = 2
@@ -161,7 +162,7 @@ def _command(env: CounterplanningEnv, agent: str, name: str | None, stated: int 
     """The command that means the named action in the present state. Legal ones come first."""
     game, state = env.world.game, env.history.state
     if name is None:
-        commands = [NO_OP]
+        named, commands = [NO_ACTION], [NO_OP]
     else:
         atom = tuple(name.lower().replace("(", " ").replace(")", " ").split())
         legal = game.legal(agent, state).values()
@@ -173,8 +174,21 @@ def _command(env: CounterplanningEnv, agent: str, name: str | None, stated: int 
     if stated is not None:
         commands = [stated] if 0 <= stated < len(game.commands[agent]) else []
     for command in commands:
-        if game.name(game.attempt(agent, command, state)) == name:
+        meant = game.attempt(agent, command, state)
+        of_command = [action for action in named if game.command(action) == command]
+        if game.name(meant) == name or any(_fail_alike(game, state, meant, a) for a in of_command):
             return command
     if stated is None:
         raise InputError(f"the {agent} cannot try {name} here")
     raise InputError(f"the {agent}'s {name or 'wait'} is not its entry in `commands`, {stated}")
+
+
+def _fail_alike(game: Game, state: State, first: int, second: int) -> bool:
+    """Whether two ground actions are illegal, and their preconditions fail at the same place.
+
+    A file may name either of them for an illegal command, since both have the same effect.
+    """
+    if NO_ACTION in (first, second):
+        return False
+    one, other = (precondition_values(game, state, action) for action in (first, second))
+    return not all(one) and not all(other) and one.index(False) == other.index(False)
