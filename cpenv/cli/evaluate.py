@@ -41,7 +41,7 @@ def evaluate(
         list[str] | None,
         typer.Option(
             metavar="P",
-            help="A name, package.module:factory or a model file. May be repeated.  "
+            help="A name, package.module:name or a model file. May be repeated.  "
             "[default: the suite's]",
         ),
     ] = None,

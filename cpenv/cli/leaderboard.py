@@ -16,7 +16,7 @@ def leaderboard(
         str | None,
         typer.Option(
             metavar="P",
-            help="The preventer to add: package.module:factory, a model file or a name. "
+            help="The preventer to add: package.module:name, a model file or a name. "
             "In it, {world} stands for the name of each world in turn.",
         ),
     ] = None,

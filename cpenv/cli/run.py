@@ -37,7 +37,7 @@ def run(
         list[str] | None,
         typer.Option(
             metavar="P",
-            help="A name, package.module:factory or a model file. Repeat it to compare several "
+            help="A name, package.module:name or a model file. Repeat it to compare several "
             "on one episode.  [default: adicp]",
         ),
     ] = None,

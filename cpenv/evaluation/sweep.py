@@ -66,7 +66,7 @@ def evaluate(
     Args:
         worlds: Names, task folders, folders of task folders, or scenarios. A mapping's keys become
             the names in the report.
-        preventers: Registered names, `"package.module:factory"`, model files, policy objects,
+        preventers: Registered names, `"package.module:name"`, model files, policy objects,
             classes or functions of the observation. A mapping names them, as for `worlds`.
         suite: Gives `worlds` and `preventers` where they are left out. `"paper"` has the paper's
             four worlds and four algorithms. `"hard"` has the four hard worlds, three variants

@@ -24,7 +24,7 @@ class Sb3Model(Protocol):
 
 
 PolicyLike = str | os.PathLike[str] | Policy | Sb3Model | Callable[..., Any]
-"""A name, `package.module:factory`, a model or its path, a policy, its class, or a function."""
+"""A name, `package.module:name`, a model or its path, a policy, its class, or a function."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def make_policy(agent: str, policy: PolicyLike, backend: object = None) -> Polic
 
     Args:
         agent: `"seeker"` or `"preventer"`.
-        policy: A registered name such as `"adicp"`, `"package.module:factory"`, the path of a
+        policy: A registered name such as `"adicp"`, `"package.module:name"`, the path of a
             model file, a live Stable-Baselines3 model, a policy class, a function of the
             observation, or a policy.
         backend: The planner to use. It goes to the factories that have a parameter of this name.
@@ -99,8 +99,10 @@ def _named(agent: str, name: str, backend: object) -> Any:
         if not path.is_file():
             raise InputError(f"there is no model file {name}")
         return loaders[path.suffix].load()(path)
+    if advice := _advice(name):
+        raise InputError(f"{name} is no {agent}: {advice}")
     if ":" not in name:
-        others = ["package.module:factory", f"or a model file ({', '.join(loaders)})"]
+        others = ["package.module:name", f"or a model file ({', '.join(loaders)})"]
         raise unknown(agent, name, policy_names(agent) + others)
     # A console script, unlike `python -m`, does not look for modules in the current folder.
     if "" not in sys.path:
@@ -109,8 +111,27 @@ def _named(agent: str, name: str, backend: object) -> Any:
         found = pkgutil.resolve_name(name)
         parameters = inspect.signature(found).parameters.values()
         needed = [p.name for p in parameters if p.default is p.empty and "VAR" not in p.kind.name]
-        is_policy = inspect.isfunction(found) and len(needed) == 1 and needed != ["backend"]
-        return found if is_policy else _call(found, backend)
+        if not inspect.isfunction(found) or needed in ([], ["backend"]):
+            return _call(found, backend)
+    if len(needed) > 1:
+        raise InputError(
+            f"{name} takes {len(needed)} arguments, but a function gets only the observation; "
+            "to get the info too, write a class with reset(briefing) and act(observation, info)"
+        )
+    return found
+
+
+def _advice(name: str) -> str | None:
+    """What to give in place of the path of a Python file, or of a training run.
+
+    This asks `os.path`, because pathlib raises an error on a name that is too long.
+    """
+    path = Path(name)
+    file, _, member = name.partition(":")
+    if file.endswith(".py") and os.path.isfile(file):  # noqa: PTH113
+        return f"give the module's name without .py, as in {Path(file).stem}:{member or 'NAME'}"
+    weights = (path.parent if path.suffix == ".pt" else path) / "weights.npz"
+    return f"give its weights, {weights}" if os.path.isfile(weights) else None  # noqa: PTH113
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from cpenv.core.errors import InputError, unknown
 from cpenv.core.files import replacing
 from cpenv.evaluation.playing.experiment import by_name
 from cpenv.evaluation.reporting.results import printable
+from cpenv.evaluation.reporting.tables import illegal_command_notes
 from cpenv.evaluation.sweep import evaluate, failure_summary
 from cpenv.interface.policy_loading import PolicyLike, make_policy
 from cpenv.leaderboard.board import Leaderboard, checked_episodes, with_own_rows
@@ -99,6 +100,8 @@ def add_row(
         report = folder.play(sweep, name, world) if folder else sweep()
         if failures := failure_summary(report):
             warnings.warn(failures, stacklevel=2)
+        for note in illegal_command_notes(report.episodes):
+            warnings.warn(f"in {world}, {note}", stacklevel=2)
         records[world] = record_of(report.episodes, training_minutes)
     entry = Entry(name, track, records)
     if folder is None:

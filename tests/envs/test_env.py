@@ -177,6 +177,29 @@ def test_policies_by_name_class_and_function():
             cpenv.make_policy("preventer", policy)
 
 
+def wait_with_info(observation, info):
+    return 0
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"),
+    [
+        ("mine.py", "without .py, as in mine:NAME"),
+        ("mine.py:wander", "without .py, as in mine:wander"),
+        ("run", "give its weights, run/weights.npz"),
+        ("run/checkpoint.pt", "give its weights, run/weights.npz"),
+        ("test_env:wait_with_info", "takes 2 arguments, but a function gets only the observation"),
+    ],
+)
+def test_a_near_miss_of_a_policy_gets_advice(name, advice, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "run").mkdir()
+    for file in ("mine.py", "run/weights.npz", "run/checkpoint.pt"):
+        (tmp_path / file).touch()
+    with pytest.raises(cpenv.InputError, match=advice):
+        cpenv.make_policy("preventer", name)
+
+
 def test_a_policy_that_misses_a_step_says_so():
     env, policy = cpenv.parallel_env("paper-example"), cpenv.make_policy("preventer", "adicp")
     env.reset(seed=0)

@@ -300,6 +300,29 @@ def test_a_property_that_raises_is_the_policys_error():
     assert "the preventer's value raised ZeroDivisionError" in episode.error
 
 
+def test_illegal_commands_are_counted_and_reported():
+    """The patrol starts at the eastern edge of the map."""
+
+    def east(observation):
+        return 2
+
+    report = evaluate(["paper-example"], [east, "passive"], episodes=3)
+    counts = [episode.illegal_commands for episode in report.episodes]
+    steps = [episode.steps for episode in report.episodes[:3]]
+    assert counts == [*steps, 0, 0, 0]
+    assert f"east gave an illegal command at {sum(steps)} of {sum(steps)} steps" in str(report)
+    assert "passive gave" not in str(report)
+
+
+def test_a_method_with_the_wrong_parameters_is_not_placed_in_our_code():
+    class TooFew(Waits):
+        def act(self, observation):
+            return 0
+
+    (episode,) = evaluate(["paper-example"], [TooFew], episodes=1).episodes
+    assert episode.error.endswith("act() takes 2 positional arguments but 3 were given")
+
+
 def test_timeouts_show_where_there_are_any():
     idle = evaluate(
         "paper-example",

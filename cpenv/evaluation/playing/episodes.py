@@ -119,7 +119,11 @@ def describe(error: BaseException) -> str:
     *_, (frame, line) = traceback.walk_tb(error.__traceback__)
     text = ": ".join(filter(None, [type(error).__name__, " ".join(str(error).split())]))
     # A function that was sent to a worker keeps its module's name, but not its file's.
-    return f"{text} ({frame.f_globals.get('__name__')}, line {line})"
+    module = str(frame.f_globals.get("__name__"))
+    # A call from here that does not fit a policy's parameters never enters the policy's code.
+    if isinstance(error, TypeError) and module.startswith(f"{__package__}."):
+        return text
+    return f"{text} ({module}, line {line})"
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from cpenv.evaluation.playing.timed_policy import PolicyFailure, TimedPolicy
 from cpenv.evaluation.reporting.results import EpisodeResult, failed
 from cpenv.planning.planner import Planner
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
+
+
+class _Decisions(NamedTuple):
+    """What the history of an episode does not tell about the preventer's decisions."""
+
+    had_counterplan: list[bool | None]
+    """Its `has_counterplan` after each of them."""
+    illegal_commands: int
 
 
 def measure(
@@ -26,8 +35,7 @@ def measure(
 
 def _play(
     env: CounterplanningEnv, seeker: TimedPolicy, preventer: TimedPolicy, number: int
-) -> list[bool | None]:
-    """Returns the preventer's `has_counterplan` after each of its decisions."""
+) -> _Decisions:
     observations, infos = start(env, number)
     task = env.episode.task
     if task.bound:  # The world keeps these, so the first preventer would pay for all.
@@ -36,20 +44,22 @@ def _play(
     policies = {SEEKER: seeker, PREVENTER: preventer}
     for agent, policy in policies.items():
         env.brief(agent, policy)
-    had_counterplan = []
+    had_counterplan, illegal_commands = [], 0
     while env.agents:
         actions = {a: policy.act(observations[a], infos[a]) for a, policy in policies.items()}
         had_counterplan.append(getattr(preventer, "has_counterplan", None))
         observations, _, _, _, infos = env.step(actions)
-    return had_counterplan
+        illegal_commands += bool(infos[PREVENTER]["illegal"])
+    return _Decisions(had_counterplan, illegal_commands)
 
 
 def _figures(
     env: CounterplanningEnv,
     preventer: TimedPolicy,
     blank: EpisodeResult,
-    had_counterplan: list[bool | None],
+    decisions: _Decisions,
 ) -> EpisodeResult:
+    had_counterplan = decisions.had_counterplan
     turns, secret = env.history.turns, env.briefing(SEEKER)
     assert secret.plan
     pairs = zip(had_counterplan, turns, strict=True)
@@ -65,6 +75,7 @@ def _figures(
         steps=len(turns),
         plan_share=min(1.0, sum(turn.observed != NO_ACTION for turn in turns) / len(secret.plan)),
         actions=len(acted),
+        illegal_commands=decisions.illegal_commands,
         anticipatory_actions=sum(not had for had in acted) if tells else None,
         seconds=preventer.reset_seconds + sum(preventer.act_seconds),
         seconds_per_iteration=_per_iteration(preventer, had_counterplan) if tells else None,

@@ -19,6 +19,7 @@ _FIGURES = (
     "seconds",
     "seconds_per_iteration",
     "value",
+    "illegal_commands",
 )
 
 
@@ -64,6 +65,8 @@ class EpisodeResult:
             that of `reset` and of the decisions that it began without a counterplan, over their
             number. It is None for a policy without `has_counterplan`.
         folder: The name of the task's folder, if the world is a set of them.
+        illegal_commands: How many of the preventer's commands were masked, and so counted as
+            waiting. It is None if that was not recorded.
 
     Raises:
         ValueError: If a figure is not finite, or the fields contradict each other.
@@ -92,6 +95,7 @@ class EpisodeResult:
     valid_is_known: bool = True
     seconds_per_iteration: float | None = None
     folder: str | None = None
+    illegal_commands: int | None = None
 
     def __post_init__(self) -> None:
         for name in _FIGURES:

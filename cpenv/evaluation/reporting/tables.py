@@ -1,6 +1,7 @@
 """Which tables a report has, as cells of plain text."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -90,7 +91,9 @@ def tables(rows: Sequence[Row], episodes: Sequence[EpisodeResult], digits: int) 
         for seeker in seekers:
             own = [row for row in played if row.seeker == seeker]
             against = f"against the {seeker} seeker"
-            yield _rates(own, against, digits)
+            matches = {Match(row.world, row.seeker, row.preventer) for row in own}
+            illegal = illegal_command_notes(each for each in episodes if each.match in matches)
+            yield _rates(own, against, digits, illegal)
             if any(row.strongest_adicp not in (None, BASELINE) for row in own):
                 yield _lead_over_strongest(own, against, digits)
             yield _effort(own, against)
@@ -112,7 +115,22 @@ def objective_first(objective: str) -> tuple[str, str]:
     return (VALID, STOPPED) if objective == VALID else (STOPPED, VALID)
 
 
-def _rates(rows: Sequence[Row], against: str, digits: int) -> Table:
+def illegal_command_notes(episodes: Iterable[EpisodeResult]) -> list[str]:
+    """A sentence for each preventer that gave commands which its action mask ruled out."""
+    illegal, steps = Counter[str](), Counter[str]()
+    for episode in episodes:
+        if episode.illegal_commands is not None:
+            illegal[episode.preventer] += episode.illegal_commands
+            steps[episode.preventer] += episode.steps
+    return [
+        f"{printable(name)} gave an illegal command at {count:,} of {steps[name]:,} steps. "
+        "Such a command counts as waiting."
+        for name, count in illegal.items()
+        if count
+    ]
+
+
+def _rates(rows: Sequence[Row], against: str, digits: int, last_notes: Sequence[str]) -> Table:
     def rate(name: str) -> _Column:
         def cell(row: Row) -> str:
             found = rate_of(row, name)
@@ -133,7 +151,7 @@ def _rates(rows: Sequence[Row], against: str, digits: int) -> Table:
     has_variants = any(row.preventer in ADICPS and row.preventer != BASELINE for row in rows)
     if has_variants and all(row.strongest_adicp == BASELINE for row in rows):
         notes.append(f"{BASELINE} is the strongest ADICP of this sweep.")
-    notes += _set_notes(rows)
+    notes += [*_set_notes(rows), *last_notes]
     fewest, most = min(row.episodes for row in rows), max(row.episodes for row in rows)
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     size = f"{count} episode{'s' * (most > 1)} each"
