@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from cpenv_agents.learning.weights import read_weights
-from results_tables import ADICPS, label, markdown
+from results_tables import ADICPS, OTHER_SEEDS, label, markdown
 
 from cpenv.core.assets import ASSETS
 from cpenv.evaluation import Report
@@ -22,9 +22,8 @@ from cpenv.leaderboard.files import SHIPPED, write_entries
 from cpenv.leaderboard.tables import ranking
 
 LEARNED_TRACKS = {"ppo": FEATURES, "gnn-distilled": DISTILLED, "gnn-ppo": REWARD}
-TRACKS = (
-    dict.fromkeys(ADICPS, PLANNING) | LEARNED_TRACKS | dict.fromkeys([*LADDER, "random"], REFERENCE)
-)
+TRAINED = LEARNED_TRACKS | dict.fromkeys(OTHER_SEEDS, REWARD)
+TRACKS = dict.fromkeys(ADICPS, PLANNING) | TRAINED | dict.fromkeys([*LADDER, "random"], REFERENCE)
 
 
 def cost(name: str, world: str) -> dict[str, float]:
@@ -36,7 +35,7 @@ def entry(report: Report, name: str) -> Entry:
     records = {}
     for world in WORLDS:
         episodes = [e for e in report.episodes if (e.world, e.preventer) == (world, name)]
-        seconds = cost(name, world)["seconds"] if name in LEARNED_TRACKS else 0
+        seconds = cost(name, world)["seconds"] if name in TRAINED else 0
         records[world] = record_of(episodes, round(seconds / 60, 2))
     return Entry(name, TRACKS[name], records)
 

@@ -21,13 +21,8 @@ One in `"planning"` was not trained. One in `"features"` sees the planning featu
 """
 REFERENCE = "reference"
 """Stands in place of a track for the ladder and for `random`, which do not compete."""
-HEADINGS = {
-    PLANNING: "planning",
-    FEATURES: "features",
-    DISTILLED: "distilled",
-    REWARD: "reward alone",
-    REFERENCE: "reference",
-}
+SECTIONS = (*TRACKS, REFERENCE)
+"""The groups of rows, in the order of the tables."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +70,7 @@ class Entry:
     records: Mapping[str, Record]
 
     def __post_init__(self) -> None:
-        if self.track not in HEADINGS:
+        if self.track not in SECTIONS:
             raise unknown("track", self.track, TRACKS)
         if not self.records:
             raise InputError(f"the row {self.name!r} has no record")

@@ -1,7 +1,7 @@
 """The ladder and the leaderboard as one picture, with a panel for each world."""
 
 from collections.abc import Collection, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -11,7 +11,6 @@ from matplotlib.typing import LineStyleType
 from cpenv.leaderboard.entries import (
     DISTILLED,
     FEATURES,
-    HEADINGS,
     PLANNING,
     REWARD,
     TRACKS,
@@ -23,6 +22,7 @@ from cpenv.leaderboard.tables import marked_name
 
 
 class _Dot(NamedTuple):
+    meaning: str
     colour: str
     marker: str
 
@@ -31,20 +31,25 @@ class _Rung(NamedTuple):
     meaning: str
     colour: str
     dashes: LineStyleType
+    width: float = 1.2
+
+    def style(self) -> dict[str, Any]:
+        return {"color": self.colour, "linestyle": self.dashes, "linewidth": self.width}
 
 
 _DOTS = {
-    PLANNING: _Dot("#0072b2", "o"),
-    FEATURES: _Dot("#e69f00", "s"),
-    DISTILLED: _Dot("#009e73", "D"),
-    REWARD: _Dot("#d55e00", "^"),
+    PLANNING: _Dot("is not trained", "#0072b2", "o"),
+    FEATURES: _Dot("sees planning features", "#e69f00", "s"),
+    DISTILLED: _Dot("imitates a planner", "#009e73", "D"),
+    REWARD: _Dot("learns from reward alone", "#d55e00", "^"),
 }
 _RUNGS = {
     "open-loop": _Rung("never looks", "0.45", "--"),
-    "reactive": _Rung("never anticipates", "0.45", ":"),
+    "reactive": _Rung("waits until it is sure", "0.45", ":"),
     "bayes-optimal": _Rung("the best possible", "black", "-"),
-    "goal-oracle": _Rung("is told the goal", "#cc79a7", "-."),
+    "goal-oracle": _Rung("is told the goal", "#e6bcd3", "-", width=5),
 }
+"""`goal-oracle` is a broad band, so that it shows even where `bayes-optimal` lies on top of it."""
 _INCHES_A_LINE, _INCHES_A_LETTER = 0.27, 0.085
 
 
@@ -64,15 +69,16 @@ def figure_of(entries: Sequence[Entry], own: Collection[str], episodes: int) -> 
     figure.suptitle(
         f"Share of valid stops on {episodes:,} tasks a world, with 95% intervals", fontsize="medium"
     )
-    figure.legend(handles=_legend(), loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(
+        handles=_legend(), loc="outside lower center", ncols=4, frameon=False, fontsize="small"
+    )
     return figure
 
 
 def _draw_panel(axes: Axes, world: str, rows: Sequence[Entry], rungs: Sequence[Entry]) -> None:
     for entry in rungs:
         if found := rate(entry, [world]):
-            rung = _RUNGS[entry.name]
-            axes.axvline(found.value, color=rung.colour, linestyle=rung.dashes, linewidth=1.2)
+            axes.axvline(found.value, **_RUNGS[entry.name].style())
     for place, entry in enumerate(rows):
         if found := rate(entry, [world]):
             dot = _DOTS[entry.track]
@@ -91,11 +97,11 @@ def _draw_panel(axes: Axes, world: str, rows: Sequence[Entry], rungs: Sequence[E
 def _legend() -> list[Line2D]:
     """The legend fills column by column, so this puts the tracks above the rungs."""
     tracks = [
-        Line2D([], [], color=dot.colour, marker=dot.marker, label=f"track: {HEADINGS[track]}")
+        Line2D([], [], color=dot.colour, marker=dot.marker, label=f"{track}: {dot.meaning}")
         for track, dot in _DOTS.items()
     ]
     rungs = [
-        Line2D([], [], color=rung.colour, linestyle=rung.dashes, label=f"{name}: {rung.meaning}")
+        Line2D([], [], label=f"{name}: {rung.meaning}", **rung.style())
         for name, rung in _RUNGS.items()
     ]
     return [handle for column in zip(tracks, rungs, strict=True) for handle in column]

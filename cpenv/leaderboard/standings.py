@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from cpenv.evaluation.reporting.metrics import ADICPS, Rate
 from cpenv.evaluation.reporting.statistics import difference_interval, rate_interval
-from cpenv.leaderboard.entries import HEADINGS, WORLDS, Entry
+from cpenv.leaderboard.entries import SECTIONS, WORLDS, Entry
 
 
 def _wins(entry: Entry, worlds: Sequence[str]) -> str | None:
@@ -43,6 +43,6 @@ def ranked(entries: Iterable[Entry]) -> tuple[Entry, ...]:
 
     def place(entry: Entry) -> tuple[int, float]:
         mean = rate(entry, WORLDS)
-        return list(HEADINGS).index(entry.track), -mean.value if mean else 1
+        return SECTIONS.index(entry.track), -mean.value if mean else 1
 
     return tuple(sorted(entries, key=place))

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from cpenv.evaluation.reporting.metrics import CEILING, Rate
 from cpenv.evaluation.reporting.results import printable
 from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE, UNDEFINED, Line, Table, ranged
-from cpenv.leaderboard.entries import EPISODES, HEADINGS, WORLDS, Entry
+from cpenv.leaderboard.entries import EPISODES, WORLDS, Entry
 from cpenv.leaderboard.standings import lead, rate, strongest_adicp
 
 SHORT_NAMES = dict(zip(WORLDS, ("police", "blocks", "rovers", "resources"), strict=True))
@@ -30,7 +30,7 @@ def ranking(entries: Sequence[Entry], episodes: int) -> Table:
         rates = [*(rate(entry, [world]) for world in WORLDS), rate(entry, WORLDS)]
         cells = [f"{each.value:.3f}" if each else UNDEFINED for each in rates]
         line = Line(marked_name(entry), [*cells, training_cost(entry)])
-        tracks.setdefault(HEADINGS[entry.track], []).append(line)
+        tracks.setdefault(entry.track, []).append(line)
     notes = ["Training is in minutes of CPU time for one world."]
     if any(entry.privileged for entry in entries):
         notes.append(PRIVILEGED_NOTE)

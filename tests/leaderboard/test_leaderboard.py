@@ -1,6 +1,7 @@
 """The stored rows are what the preventers really play, and a user's row joins them."""
 
 import json
+import math
 import re
 import sys
 from pathlib import Path
@@ -46,7 +47,10 @@ def test_the_shipped_board_has_every_track_on_all_episodes():
 def test_the_stored_wins_are_those_that_the_preventers_play(world):
     """New weights, or a change to an agent, need `scripts/make_results.py --part hard`."""
     entries = read_leaderboard(episodes=6).entries
-    report = cpenv.evaluate([world], [entry.name for entry in entries], **QUICK)
+    policies = {entry.name: entry.name for entry in entries}
+    policies |= {path.stem: path for path in (ROOT / "assets" / world).glob("*-seed-*.npz")}
+    assert len(policies) == len(entries), "every shipped seed has a row"
+    report = cpenv.evaluate([world], policies, **QUICK)
     for entry in entries:
         played = [e.valid for e in report.episodes if e.preventer == entry.name]
         assert entry.records[world].wins == "".join(str(int(won)) for won in played), entry.name
@@ -167,6 +171,14 @@ def test_failed_episodes_are_lost_and_named():
     assert "6 of its episodes ended in an error" in str(board) and "not given" in str(board)
 
 
+def test_a_preventer_that_ignores_the_mask_is_warned():
+    def masked(observation):
+        return observation["action_mask"].argmin()
+
+    with pytest.warns(UserWarning, match=rf"in {ROVERS}, masked gave an illegal .* (\d+) of \1 "):
+        add_row(masked, track="reward", worlds=[ROVERS], **QUICK)
+
+
 def test_a_name_stays_text(tmp_path):
     name = "../a|b $x$ <i>_\\"
     board = add_row(wait, name=name, track="planning", worlds=[POLICE], out=tmp_path / "b", **QUICK)
@@ -238,16 +250,48 @@ def test_the_command_names_what_is_wrong(arguments, message, tmp_path, monkeypat
     assert list(tmp_path.iterdir()) == []
 
 
-def test_the_tutorials_command_adds_a_row(tmp_path, monkeypatch, capfd):
+@pytest.fixture
+def follow_tutorial(tmp_path, monkeypatch, capfd):
+    """Saves one of the tutorial's files, and gives the rates of the row that its command adds."""
     page = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
-    (tmp_path / "mine.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1], "utf-8")
-    command = re.search(r"^cpenv (leaderboard --preventer mine:.*)", page, re.M)[1]
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
-    monkeypatch.delitem(sys.modules, "mine", raising=False)
-    with pytest.raises(SystemExit) as ending:
-        main([*command.split(), "--episodes", "2", "--jobs", "1", "--json"])
-    sys.modules.pop("mine")
-    entries = {entry["name"]: entry for entry in json.loads(capfd.readouterr().out)["entries"]}
-    assert not ending.value.code and list(entries["mine:wander"]["rates"]) == list(HARD)
-    assert read_leaderboard("board", episodes=2).own == ("mine:wander",)
+
+    def follow(module, episodes):
+        source = re.search(rf"`{module}\.py`:\s+```python\n(.*?)```", page, re.S)[1]
+        (tmp_path / f"{module}.py").write_text(source, "utf-8")
+        command, name = re.search(
+            rf"cpenv (leaderboard --preventer ({module}:\w+).*)", page
+        ).groups()
+        monkeypatch.delitem(sys.modules, module, raising=False)
+        with pytest.raises(SystemExit) as ending:
+            main([*command.split(), "--episodes", str(episodes), "--jobs", "1", "--json"])
+        sys.modules.pop(module)
+        printed = capfd.readouterr()
+        assert not ending.value.code and "illegal" not in printed.err
+        assert read_leaderboard("board", episodes=episodes).own == (name,)
+        (entry,) = (each for each in json.loads(printed.out)["entries"] if each["name"] == name)
+        assert not any(record["errors"] for record in entry["records"].values())
+        return entry["rates"]
+
+    return follow
+
+
+def test_the_tutorials_first_command_adds_a_row(follow_tutorial):
+    assert list(follow_tutorial("mine", episodes=2)) == list(HARD)
+
+
+def test_the_tutorials_guard_wins_about_a_fifth_of_its_episodes(follow_tutorial):
+    assert follow_tutorial("patrol", episodes=200) == {POLICE: pytest.approx(0.2, abs=0.06)}
+
+
+def test_the_tutorials_class_plays_a_network_in_each_world(follow_tutorial, tmp_path):
+    import torch
+
+    (tmp_path / "networks").mkdir()
+    for env in map(cpenv.parallel_env, HARD):
+        cells = math.prod(env.observation_space("preventer")["observation"].shape)
+        scores = torch.nn.Linear(cells, env.action_space("preventer").n)
+        path = tmp_path / "networks" / f"{env.world.id.removeprefix('cpenv/')}.pt"
+        torch.save(torch.nn.Sequential(torch.nn.Flatten(), scores), path)
+    assert list(follow_tutorial("trained", episodes=2)) == list(HARD)
