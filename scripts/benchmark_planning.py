@@ -29,6 +29,7 @@ LARGE: dict[str, dict[str, int]] = {
     "rovers-and-martians": {"waypoints": 100, "extra_edges": 30, "links": 30},
     "human-resources": {"graduates": 500},
 }
+LARGE_RESETS = 50
 
 
 def decision_seconds(world: str, episodes: int, **arguments: Any) -> float:
@@ -118,8 +119,9 @@ def large(world: str) -> list[str]:
     decision_seconds(world, 2)
     start = time.perf_counter()
     env = cpenv.parallel_env(world, **LARGE[world])  # type: ignore[arg-type]
+    env.reset(seed=0)  # The first reset finishes setting up the world.
     made = time.perf_counter()
-    for seed in range(50):
+    for seed in range(1, LARGE_RESETS + 1):
         env.reset(seed=seed)
     reset, steps = time.perf_counter(), 0
     while env.agents:
@@ -129,7 +131,7 @@ def large(world: str) -> list[str]:
     decision = decision_seconds(world, 20, **LARGE[world])
     figures = [
         f"{made - start:.1f}",
-        f"{(reset - made) * 20:.2f}",
+        f"{1e3 * (reset - made) / LARGE_RESETS:.2f}",
         f"{(stepped - reset) / steps * 1e6:.0f}",
     ]
     return [*figures, f"{1e3 * decision:.1f}", f"{peak_megabytes():.0f}"]
