@@ -178,13 +178,9 @@ def test_ctrl_c_leaves_no_planner_running(task: Task, tmp_path: Path) -> None:
         f"if os.fork(): time.sleep(0.2); os.kill({os.getpid()}, {int(signal.SIGINT)})\n"
         "time.sleep(20)"
     )
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
     start = time.monotonic()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            cost(task, scripted(script))
-    finally:
-        signal.signal(signal.SIGINT, earlier)
+    with pytest.raises(KeyboardInterrupt):
+        cost(task, scripted(script))
     os.set_blocking(reader, True)
     os.read(reader, 1)  # Returns once the planner and its child are both gone.
     os.close(reader)
