@@ -10,6 +10,7 @@ far tell about its goal and its plan. Read the folder in this order.
 4. `expectimax.py` searches the game, and keeps what it finds in a `transposition_table.py`.
 5. This file runs that search within a budget.
 6. `open_loop.py` builds on it, for a preventer that does not watch.
+7. `equilibrium.py` builds on it too, for a seeker that chooses its plan.
 """
 
 from collections.abc import Iterator, Sequence
@@ -73,8 +74,9 @@ class ExactSolver:
         self.problem, self.beliefs, self._budget = problem, beliefs, budget
         self.game = game = reduced_game(problem, beliefs)
         self._validity = ValidityTest.of(problem, game)
-        choices = [NO_ACTION, *problem.preventer_actions.tolist()]
-        self._row = {action: row for row, action in enumerate(choices, game.wait_row)}
+        self.choices: list[int] = [NO_ACTION, *problem.preventer_actions.tolist()]
+        """The preventer's ground actions, in the order of the reduced game's rows."""
+        self._row = {action: row for row, action in enumerate(self.choices, game.wait_row)}
         self.sees_all_plans = len(beliefs.children_first) <= budget
         """False if the belief graph was cut off at the budget."""
         self._table = TranspositionTable.empty(game.relevant_facts.shape[1])

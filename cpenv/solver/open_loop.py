@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from cpenv.core.compiled import Array, find_row, kernel
+from cpenv.core.compiled import Array, kernel
 from cpenv.solver.exact_solver import Decision, ExactSolver
 from cpenv.solver.reduced_game import ReducedGame
 from cpenv.solver.transitions import Horizon, Positions
@@ -118,11 +118,10 @@ class _BeamSearch:
         is_move[:, NO_OP] = True
         numbers = is_move.cumsum().reshape(rows.shape) - 1
         found = solver.successors(positions.select(is_move.nonzero()[0]), rows[is_move], horizon)
-        distinct, child_of = np.unique(_first_equal(found.children), return_inverse=True)
-        children = found.children.select(distinct)
+        children, child_of = found.children.distinct()
         bounds = solver.upper_bounds(children, horizon._replace(steps=horizon.steps - 1))
         (alive,) = bounds.nonzero()
-        shape = (len(found.won), len(distinct))
+        shape = (len(found.won), len(children.nodes))
         leads_to = csr_array((np.ones(len(child_of)), child_of, found.first_child), shape)
         return _Step(
             move_of=np.where(is_move, numbers, numbers[:, [NO_OP]]),
@@ -219,17 +218,3 @@ def _find_legal_rows(
         for row, column in enumerate(column_of_row):
             if column >= 0 and applicable(game.table, row, state):
                 rows[position, column] = row
-
-
-def _first_equal(positions: Positions) -> Array:
-    """For each position, the index of the first one that is equal to it."""
-    keys = np.column_stack([positions.states, positions.nodes.astype(np.uint64)])
-    first = np.empty(len(keys), np.int64)
-    _fill_first_equal(keys, np.full(2 << len(keys).bit_length(), -1, np.int32), first)
-    return first
-
-
-@kernel
-def _fill_first_equal(keys: Array, slots: Array, first: Array) -> None:
-    for row in range(len(keys)):
-        first[row] = find_row(slots, keys, row)

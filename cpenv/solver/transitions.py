@@ -10,10 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, bit, clear_bit, inner, kernel, set_bit
+from cpenv.core.compiled import ONE, Array, bit, clear_bit, find_row, inner, kernel, set_bit
 from cpenv.solver.reduced_game import ReducedGame
 from cpenv.solver.validity import ValidityTest, block_lasts, has_open_question
 from cpenv.strips.table import applicable, apply_effects, clash
+
+MOST_GOALS = 64
+"""A *goal set* is a word with one bit for each goal. With more goals than this it is void."""
 
 
 class Horizon(NamedTuple):
@@ -36,6 +39,14 @@ class Positions(NamedTuple):
     def select(self, rows: Array) -> "Positions":
         return Positions(self.states[rows], self.nodes[rows])
 
+    def distinct(self) -> tuple["Positions", Array]:
+        """The positions without repeats, and for each of the present ones its row among those."""
+        keys = np.column_stack([self.states, self.nodes.astype(np.uint64)])
+        first = np.empty(len(keys), np.int64)
+        _find_first_equal(keys, np.full(2 << len(keys).bit_length(), -1, np.int32), first)
+        is_first = first == np.arange(len(keys))
+        return self.select(is_first.nonzero()[0]), (is_first.cumsum() - 1)[first]
+
 
 class Branch(NamedTuple):
     """How the probability of one action of the seeker divides. The rest is lost."""
@@ -43,6 +54,8 @@ class Branch(NamedTuple):
     total: float
     won: float
     going_on: float
+    won_goals: np.uint64
+    """The goal set that makes up `won`."""
 
 
 class Successors(NamedTuple):
@@ -54,6 +67,8 @@ class Successors(NamedTuple):
     """Move m has the children `first_child[m]` up to `first_child[m + 1]`, one for each edge."""
     children: Positions
     """A child in which no goal is possible stands for an episode that has ended."""
+    won_goals: Array
+    """For each child, the goal set against which the preventer has won on the way to it."""
 
     @classmethod
     def unfilled(cls, game: ReducedGame, positions: Positions) -> "Successors":
@@ -65,7 +80,8 @@ class Successors(NamedTuple):
             states=np.empty((first_child[-1], positions.states.shape[1]), np.uint64),
             nodes=np.empty(first_child[-1], np.int64),
         )
-        return cls(np.empty(len(edges)), first_child, children)
+        won_goals = np.empty(first_child[-1], np.uint64)
+        return cls(np.empty(len(edges)), first_child, children, won_goals)
 
 
 @inner
@@ -117,6 +133,7 @@ def take_step(
     for goal in range(game.goals):
         clear_bit(after, goal)
     total = won = going_on = 0.0
+    won_goals = np.uint64(0)
     for case in range(beliefs.first_case[edge], beliefs.first_case[edge + 1]):
         goal, probability = beliefs.goal[case], beliefs.probability[case]
         if not bit(state, goal):
@@ -127,10 +144,11 @@ def take_step(
         if ends:
             if not game.needs_lasting_block or block_lasts(game, validity, after, goal):
                 won += probability
+                won_goals |= ONE << np.uint64(goal % MOST_GOALS)
         elif horizon.steps > 1:
             going_on += probability
             set_bit(after, goal)
-    return Branch(total, won, going_on)
+    return Branch(total, won, going_on, won_goals)
 
 
 @kernel
@@ -153,9 +171,9 @@ def fill_successors(
         found.won[move] = 0.0
         for child in range(found.first_child[move], found.first_child[move + 1]):
             after = found.children.states[child]
-            found.won[move] += take_step(
-                game, validity, state, rows[move], edge, horizon, after
-            ).won
+            branch = take_step(game, validity, state, rows[move], edge, horizon, after)
+            found.won[move] += branch.won
+            found.won_goals[child] = branch.won_goals
             found.children.nodes[child] = game.beliefs.child[edge]
             edge += 1
         if has_open_question(validity):
@@ -168,3 +186,9 @@ def fill_probabilities(game: ReducedGame, positions: Positions, probabilities: A
     """The probability of each position, which is the most that it can be worth."""
     for at, node in enumerate(positions.nodes):
         probabilities[at] = position_probability(game, positions.states[at], node)
+
+
+@kernel
+def _find_first_equal(keys: Array, slots: Array, first: Array) -> None:
+    for row in range(len(keys)):
+        first[row] = find_row(slots, keys, row)
