@@ -1,6 +1,9 @@
 """Algorithms 1 and 2 of the paper, one iteration of the main loop per call of `act`."""
 
+from typing import Self
+
 from cpenv.core.errors import InputError, unknown
+from cpenv.core.forks import forked
 from cpenv.interface.policy import Briefing, Explanation, Info, Observation
 from cpenv.planning import centroids
 from cpenv.planning.backends.protocol import BUILTIN
@@ -108,6 +111,10 @@ class Dicp:
             self.observe(turn)
         self._decided = True
         return self.planner.game.command(self.decide(self.history.state))
+
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "history", "model")
 
     def observe(self, turn: Turn) -> None:
         """Take in the last step.

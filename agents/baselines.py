@@ -11,6 +11,8 @@ __all__ = ["Passive", "RandomPolicy"]
 class Passive:
     """A seeker or preventer that always waits."""
 
+    memoryless = True
+
     def reset(self, briefing: Briefing) -> None:
         """Do nothing, since this policy needs no preparation."""
 

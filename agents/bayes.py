@@ -4,11 +4,13 @@ Each plays to the episode's objective and knows no world's name. The distances b
 tell what watching, anticipating and knowing the goal are worth in a world.
 """
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
+from typing import Self
 
 import numpy as np
 
 from cpenv.core.errors import InputError, whole_number
+from cpenv.core.forks import forked
 from cpenv.interface.objectives import VALID
 from cpenv.interface.policy import Briefing, Explanation, Info, Observation
 from cpenv.planning.planner import Planner
@@ -37,7 +39,7 @@ def _problem(briefing: Briefing, waits_until_certain: bool = False) -> Problem:
     )
 
 
-def _optimal_plans(seeker: Planner, state: State, goals: Iterable[int]) -> dict[int, PlanGraph]:
+def optimal_plans(seeker: Planner, state: State, goals: Iterable[int]) -> dict[int, PlanGraph]:
     """The plan graph of each of some goals that has a plan."""
     graphs = {goal: seeker.graph(state, seeker.task.goals[goal]) for goal in sorted(goals)}
     return {goal: graph for goal, graph in graphs.items() if graph}
@@ -121,8 +123,16 @@ class BayesOptimal:
         """Return its belief and its chance at the last decision, or None before the first."""
         return self._explanation
 
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "_history", "_goals")
+
+    def memory(self) -> Hashable:
+        """All that its later decisions depend on, beside the state and the seeker's actions."""
+        return self._solver, self._node, frozenset(self._goals), self._view
+
     def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
-        return _optimal_plans(
+        return optimal_plans(
             self._problem.seeker, briefing.task.initial, range(len(briefing.task.goals))
         )
 
@@ -158,7 +168,7 @@ class BayesOptimal:
         if turn.observed != NO_ACTION or not beliefs.goal_probabilities(self._node, self._goals):
             # A seeker that may plan again does so in the real state.
             origin = turn.state if self._briefing.allow_replanning else self._view
-            self._expect(_optimal_plans(self._problem.seeker, origin, self._goals))
+            self._expect(optimal_plans(self._problem.seeker, origin, self._goals))
 
     def _solve_present_step(self) -> None:
         history = self._history
@@ -196,7 +206,7 @@ class GoalOracle(BayesOptimal):
 
     def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
         goal, _ = secret(briefing)
-        return _optimal_plans(self._problem.seeker, briefing.task.initial, [goal])
+        return optimal_plans(self._problem.seeker, briefing.task.initial, [goal])
 
 
 class Clairvoyant(BayesOptimal):
@@ -242,7 +252,7 @@ class OpenLoop:
     def reset(self, briefing: Briefing) -> None:
         """Find the sequence for the task that `briefing` describes."""
         task, problem = briefing.task, _problem(briefing)
-        graphs = _optimal_plans(problem.seeker, task.initial, range(len(task.goals)))
+        graphs = optimal_plans(problem.seeker, task.initial, range(len(task.goals)))
         beliefs = belief_graph(graphs, dict.fromkeys(graphs, 1.0), self.budget)
         start = Decision(
             ROOT, task.initial, beliefs.goal_probabilities(ROOT, graphs), briefing.max_cycles
@@ -256,3 +266,11 @@ class OpenLoop:
         """Return the next command of the sequence. Neither argument is read."""
         self._sent += 1
         return self.commands[self._sent - 1] if self._sent <= len(self.commands) else NO_OP
+
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self)
+
+    def memory(self) -> Hashable:
+        """It remembers only how many steps have passed."""
+        return self._sent

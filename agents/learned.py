@@ -1,13 +1,16 @@
 """Trained policies: our weights, which run on NumPy alone, and Stable-Baselines3 models."""
 
+from collections.abc import Hashable
 from functools import cache
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
 from cpenv.core.assets import ASSETS
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
+from cpenv.core.forks import forked
 from cpenv.interface.policy import Briefing, Info, Observation
 
 from .learning.model_input import ModelInput
@@ -26,6 +29,7 @@ class WeightsPolicy:
     def __init__(self, name: str, about: About, parameters: Parameters) -> None:
         self.name, self.about, self.parameters = name, about, parameters
         self.reads_features = about.encoding == FEATURES
+        self.memoryless = not self.reads_features
 
     def reset(self, briefing: Briefing) -> None:
         self.about.check(self.name, briefing)
@@ -42,12 +46,22 @@ class WeightsPolicy:
         seen, mask = self._input.read(observation, info)
         return int(np.where(mask, self._scores(seen), -np.inf).argmax())
 
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "_input")
+
+    def memory(self) -> Hashable:
+        """All that its later decisions depend on, beside the state and the seeker's actions."""
+        return self._input.memory()
+
     def _scores(self, seen: Array) -> Array:
         return NETWORKS[self.about.network](self.parameters, seen, self._input.commands)
 
 
 class RelationalPolicy:
     """Takes the legal command to which a relational network gives the highest score."""
+
+    memoryless = True
 
     def __init__(self, name: str, about: About, parameters: Parameters) -> None:
         self.name, self.about, self.parameters = name, about, parameters
@@ -117,6 +131,14 @@ class Ppo:
         """Choose the legal command to which the network gives the highest score."""
         return self._policy.act(observation, info)
 
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "_policy")
+
+    def memory(self) -> Hashable:
+        """All that its later decisions depend on, beside the state and the seeker's actions."""
+        return self._policy.memory() if isinstance(self._policy, WeightsPolicy) else ()
+
     def _trained_world(self, briefing: Briefing) -> str:
         """The id of the world whose weights are to play."""
         return briefing.world
@@ -126,6 +148,7 @@ class PpoRaw(Ppo):
     """The shipped preventer that sees the plain observation only."""
 
     name = "ppo-raw"
+    memoryless = True
 
 
 class GnnDistilled(Ppo):
@@ -136,6 +159,7 @@ class GnnDistilled(Ppo):
     """
 
     name = "gnn-distilled"
+    memoryless = True
 
     def _trained_world(self, briefing: Briefing) -> str:
         worlds = {about.domains: world for world, (about, _) in _shipped(self.name).items()}

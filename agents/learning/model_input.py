@@ -1,12 +1,14 @@
 """What a trained model is shown of an episode."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Hashable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from gymnasium import spaces
 
 from cpenv.core.compiled import Array
+from cpenv.core.forks import forked
 from cpenv.features.action_features import ACTION_FEATURES
 from cpenv.features.tracker import FeatureTracker
 from cpenv.interface.policy import Briefing, Info, Observation
@@ -64,6 +66,14 @@ class ModelInput:
             else None
         )
         self.shape = self._encode(np.zeros(self._plain)).shape
+
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "_history", "_tracker")
+
+    def memory(self) -> Hashable:
+        """All that its later inputs depend on, beside the states and the actions."""
+        return self._tracker.memory() if self._tracker else ()
 
     def read(self, observation: Observation, info: Info) -> tuple[Array, Array]:
         """The model's input and the mask."""

@@ -6,13 +6,14 @@ import math
 import os
 import zipfile
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
+from cpenv.core.forks import forked
 from cpenv.interface.policy import Briefing, Info, Observation
 
 from .model_input import ModelInput, possible_layouts
@@ -86,6 +87,10 @@ class Sb3Policy:
         # A model without masks has chosen a padding command, which this environment lacks. Any
         # other masked command has the same effect.
         return int(observation["action_mask"].argmin())
+
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "_input")
 
 
 def _observation_box(space: spaces.Space[Any]) -> spaces.Space[Any]:

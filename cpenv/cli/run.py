@@ -20,7 +20,7 @@ from cpenv.cli.options import (
 )
 from cpenv.cli.output import print_json, print_progress, stdout_to_stderr
 from cpenv.cli.recording import BoardOnlyOption, ScaleOption, StepOption, parse_recording
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, whole_number
 from cpenv.strips.state import PREVENTER, SEEKER
 
 if TYPE_CHECKING:
@@ -32,7 +32,10 @@ def run(
     world: WorldArgument,
     seed: SeedOption = 0,
     goal: GoalOption = None,
-    seeker: Annotated[str, typer.Option(metavar="S", help="The seeker's policy.")] = "optimal",
+    seeker: Annotated[
+        list[str] | None,
+        typer.Option(metavar="S", help="The seeker's policy. May be repeated.  [default: optimal]"),
+    ] = None,
     preventer: Annotated[
         list[str] | None,
         typer.Option(
@@ -57,35 +60,40 @@ def run(
     as_json: JsonOption = False,
 ) -> None:
     """Play one episode and explain each decision."""
+    from cpenv.core.global_generators import seeded_globals
     from cpenv.evaluation.playing.episodes import check_backend, make_env, scenes
     from cpenv.evaluation.storage.episode_file import episode_json
     from cpenv.interface.policy_loading import make_policy
 
-    names = preventer or ["adicp"]
-    if as_json and len(names) > 1:
-        raise InputError("--json describes one episode: give one --preventer")
+    seekers, preventers = seeker or ["optimal"], preventer or ["adicp"]
+    if as_json and len(seekers) * len(preventers) > 1:
+        raise InputError("--json describes one episode: give one --preventer and one --seeker")
     with stdout_to_stderr() if as_json else nullcontext():
         if render:
             from cpenv import rendering
         recording = parse_recording(record, step, board_only, scale)
         check_backend(backend)
-        opponent = make_policy(SEEKER, seeker, backend)
-        policies = [make_policy(PREVENTER, name, backend) for name in names]
+        opponents = [make_policy(SEEKER, name, backend) for name in seekers]
+        policies = [make_policy(PREVENTER, name, backend) for name in preventers]
         options, limits = parse_options(option), parse_limits(limit)
-        env = make_env(world, options, limits, seeker=opponent, reveal=reveal)
         columns: list[list[Scene]] = []
-        for name, policy in zip(names, policies, strict=True):
-            columns.append([])
-            shown = _kept(scenes(env, opponent, policy, seed, goal, name), columns[-1])
-            if not as_json:
-                shown = _narrated(shown, env, seeker)
-            if render:
-                rendering.watch(scene for scene in shown)
-            for _ in shown:  # Closing the window early leaves the rest to be played.
-                pass
+        for seeker_name, opponent in zip(seekers, opponents, strict=True):
+            env = make_env(world, options, limits, seeker=opponent, reveal=reveal)
+            for name, policy in zip(preventers, policies, strict=True):
+                columns.append([])
+                match = f"{name} against {seeker_name}"
+                title = match if len(seekers) > 1 else name
+                shown = _kept(scenes(env, opponent, policy, seed, goal, title), columns[-1])
+                if not as_json:
+                    shown = _narrated(shown, env, match, opponent)
+                with seeded_globals(whole_number("seed", seed)):  # As in a sweep.
+                    if render:
+                        rendering.watch(scene for scene in shown)
+                    for _ in shown:  # Closing the window early leaves the rest to be played.
+                        pass
     # The episode comes first, so that a recording which fails does not cost it.
     if as_json:
-        print_json(episode_json(env, seeker, names[0]))
+        print_json(episode_json(env, seekers[0], preventers[0]))
     if recording:
         with stdout_to_stderr() if as_json else nullcontext():
             recording.write(columns)
@@ -98,7 +106,7 @@ def _kept(scenes: Iterable["Scene"], store: list["Scene"]) -> Iterator["Scene"]:
 
 
 def _narrated(
-    scenes: Iterable["Scene"], env: "CounterplanningEnv", seeker: str
+    scenes: Iterable["Scene"], env: "CounterplanningEnv", match: str, seeker: object
 ) -> Iterator["Scene"]:
     from cpenv.cli.narration import narrate, verdict
     from cpenv.evaluation.playing.episodes import is_stopped
@@ -109,7 +117,9 @@ def _narrated(
             episode = f"{env.world.name}, episode {env.episode.number}"
             if folder := env.world.folder_of(env.episode.number):
                 episode += f" ({printable(folder)})"
-            print(f"{episode}: {scene.title} against {seeker}\n")
+            print(f"{episode}: {match}\n")
+            if getattr(seeker, "exact", None) is False:
+                print("The seeker's search was not exact, so it may have a better plan.\n")
         print_progress(narrate(scene))
         if scene.outcome:
             goal = env.episode.goal

@@ -40,13 +40,15 @@ def play(
     """Play episodes yourself, and see how ADICP and the best preventer do."""
     from cpenv.cli.game import Session
     from cpenv.evaluation.playing import episodes
-    from cpenv.interface.policy_loading import make_policy
+    from cpenv.interface.policy_loading import check_needs_no_preventer, make_policy
 
     if role not in AGENTS:
         raise unknown("role", role, AGENTS)
     if preventer and role == PREVENTER:
         raise InputError("you are the preventer; to play against one, add --role seeker")
     policies = {SEEKER: make_policy(SEEKER, seeker)}
+    if role == PREVENTER:
+        check_needs_no_preventer(policies[SEEKER], "a game against a person")
     policies[PREVENTER] = make_policy(PREVENTER, preventer or "adicp")
     options, limits = parse_options(option), parse_limits(limit)
     compared = episodes.make_env(world, options, limits, seeker=policies[SEEKER], reveal=True)

@@ -1,9 +1,12 @@
 """What each agent is shown of an episode."""
 
+from typing import Self
+
 import numpy as np
 from gymnasium import spaces
 
 from cpenv.core.compiled import Array
+from cpenv.core.forks import forked
 from cpenv.envs.spaces import common_box, observation_box
 from cpenv.features.tracker import FeatureTracker
 from cpenv.interface.world import World
@@ -56,6 +59,10 @@ class Observer:
             SEEKER: {"observation": seeker, "action_mask": arrays.seeker_mask.copy()},
             PREVENTER: {"observation": preventer, "action_mask": arrays.preventer_mask.copy()},
         }
+
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "_tracker")
 
     def _planning_features(self, episode: Episode) -> Array:
         if self._tracker is None or not episode.commands:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
@@ -10,6 +10,7 @@ from pettingzoo.utils import parallel_to_aec
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, NotStartedError, unknown
+from cpenv.core.forks import forked
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.envs.episode_source import EpisodeSource
 from cpenv.envs.infos import Infos, flat_infos, step_infos
@@ -97,6 +98,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         self._source = EpisodeSource(self.rules, tasks, observer.mask_sizes)
         self._episode: Episode | None = None
         self._renderer: Renderer | None = None
+        self._briefed: dict[str, Any] = {}
 
     def observation_space(self, agent: str) -> spaces.Dict:
         """The space of an agent's `observation` and `action_mask`. It is the same in every task."""
@@ -127,8 +129,24 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         Raises:
             InputError: If the seed, the task or the goal is not a valid one.
         """
-        self._episode = episode = self._source.next_episode(seed, options)
-        self.agents = list(AGENTS)
+        return self._begin(self._source.next_episode(seed, options))
+
+    def restart(self) -> tuple[Observations, Infos]:
+        """Go back to the start of the present episode, and return what `reset` returned."""
+        now, sizes = self.episode, self._observer.mask_sizes
+        return self._begin(Episode(self.rules, now.number, now.prepared, now.goal, now.key, sizes))
+
+    def fork(self) -> Self:
+        """Make a copy that goes on with the episode and renders nothing, for a tree search.
+
+        It is many times quicker than `copy.deepcopy`.
+        """
+        twin = forked(self, "_episode", "_observer", "_source")
+        twin.render_mode = None
+        return twin
+
+    def _begin(self, episode: Episode) -> tuple[Observations, Infos]:
+        self._episode, self.agents, self._briefed = episode, list(AGENTS), {}
         if self.render_mode == "human":
             self.render()
         observations = self._observer.observe(episode)
@@ -227,7 +245,22 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         return self.episode.briefing(agent, with_secret=_checked(agent) == SEEKER or privileged)
 
     def brief(self, agent: str, policy: Any) -> None:
-        """Reset `policy` to play `agent` in this episode. A plain function needs no reset."""
+        """Reset `policy` to play `agent` in this episode. A plain function needs no reset.
+
+        A seeker that `needs_preventer` rehearses as soon as both agents have been briefed.
+        """
+        self._briefed[_checked(agent)] = policy
+        if agent == SEEKER:
+            self._reset_policy(SEEKER)
+        seeker = self._briefed.get(SEEKER)
+        rehearses = PREVENTER in self._briefed and getattr(seeker, "needs_preventer", False)
+        if rehearses:
+            self._briefed[SEEKER].rehearse(self._briefed[PREVENTER], self)
+        if rehearses or agent == PREVENTER:  # Last, so that it forgets all rehearsals.
+            self._reset_policy(PREVENTER)
+
+    def _reset_policy(self, agent: str) -> None:
+        policy = self._briefed[agent]
         if hasattr(policy, "reset") or not callable(policy):
             policy.reset(self.briefing(agent, getattr(policy, "privileged", False)))
 
@@ -268,8 +301,8 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             self._renderer = None
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy goes on with the episode, and opens a window of its own."""
-        return {**vars(self), "_renderer": None}
+        """A copy goes on with the episode, opens a window of its own, and knows no policy."""
+        return {**vars(self), "_renderer": None, "_briefed": {}}
 
 
 def _checked(agent: str) -> str:

@@ -11,7 +11,7 @@ from cpenv.core.errors import InputError, NotStartedError, unknown
 from cpenv.envs.infos import Infos
 from cpenv.envs.observer import Observations
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.interface.policy_loading import PolicyLike, make_policy
+from cpenv.interface.policy_loading import PolicyLike, check_needs_no_preventer, make_policy
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike
 
@@ -53,6 +53,7 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         self.opponent = make_policy(
             self._other, DEFAULT_OPPONENTS[self._other] if opponent is None else opponent
         )
+        check_needs_no_preventer(self.opponent, "a Gymnasium environment")
         # A vectoriser passes the same object to every copy, and a policy remembers its episode.
         if self.opponent is opponent:
             self.opponent = copy.deepcopy(self.opponent)

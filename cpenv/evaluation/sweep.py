@@ -1,6 +1,5 @@
 """`cpenv.evaluate`."""
 
-import math
 import os
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack, closing
@@ -11,6 +10,7 @@ from cpenv.core.activity import main_thread_activity, reporting_slow_work
 from cpenv.core.errors import InputError, unknown, whole_number
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
+from cpenv.evaluation.playing.clock import DEFAULT_TIMEOUT, checked_timeout
 from cpenv.evaluation.playing.dispatch import Dispatcher
 from cpenv.evaluation.playing.experiment import Experiment, by_name, with_sets_read
 from cpenv.evaluation.playing.runner import Job, playing_text
@@ -31,7 +31,7 @@ SUITE_PREVENTERS = {
     "hard": ("adicp", "adicp-consistent", "strong-adicp", *LADDER),
 }
 _MAX_EPISODES = 1_000_000
-_BUILTIN_TIMEOUT, _ENGINE_TIMEOUT = 60.0, 600.0
+_ENGINE_TIMEOUT = 600.0
 
 
 class _FromSuite(tuple[str, ...]):
@@ -108,9 +108,8 @@ def evaluate(
     if jobs is not None:
         jobs = whole_number("jobs", jobs, 1)
     if timeout is None:
-        timeout = _BUILTIN_TIMEOUT if backend == BUILTIN else _ENGINE_TIMEOUT
-    if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
-        raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
+        timeout = DEFAULT_TIMEOUT if backend == BUILTIN else _ENGINE_TIMEOUT
+    timeout = checked_timeout(timeout)
     if not isinstance(limits, Limits):
         raise InputError(f"limits must be a cpenv.Limits, not {limits!r}")
     with reporting_slow_work(main_thread_activity if progress else lambda: None):
@@ -123,7 +122,7 @@ def evaluate(
         options=dict(options or {}),
         backend=backend,
         limits=limits,
-        timeout=float(timeout),
+        timeout=timeout,
     )
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(ResultsFolder.held(Path(out)))

@@ -1,8 +1,12 @@
 """The planning features of a single episode."""
 
+from collections.abc import Hashable
+from typing import Self
+
 import numpy as np
 
 from cpenv.core.compiled import Array
+from cpenv.core.forks import forked
 from cpenv.core.limits import Limits
 from cpenv.features.action_features import ACTION_FEATURES, Seen, Tracking, write_features
 from cpenv.features.tables import feature_tables
@@ -48,6 +52,18 @@ class FeatureTracker:
         """The belief, then `ACTION_FEATURES` for each command. The next step overwrites them."""
         return self._out[0]  # type: ignore[no-any-return]
 
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        twin = forked(self, "_out")
+        twin._seen = Seen(*map(np.copy, self._seen))
+        twin._tracking = Tracking(*map(np.copy, self._tracking))
+        return twin
+
+    def memory(self) -> Hashable:
+        """All that its later features depend on, beside the states and the actions."""
+        nodes, places, views, _ = self._tracking
+        return self._origin, nodes.tobytes(), places.tobytes(), views.tobytes()
+
     def advance(self, turn: Turn) -> None:
         """Take in one step."""
         seen = self._seen
@@ -62,6 +78,7 @@ class FeatureTracker:
         graphs = [self._seeker.graph(view, goal) for goal in self._seeker.task.goals]
         graphs += [None] * (self._goal_count - len(graphs))
         self._tables = feature_tables(self._seeker, self._preventer, graphs, view, state)
+        self._origin = view, state
         self._tracking = Tracking.of(self._tables, 1)
         self._seen.steps[0] = 0
         self._write(state)

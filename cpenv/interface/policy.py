@@ -83,6 +83,15 @@ class Policy(Protocol):
     - `has_counterplan` tells whether the last decision followed a plan to block the seeker.
     - `privileged` is true for a preventer that is to be told the true goal and the seeker's plan.
     - `needs_replanning` is true for a seeker that has to play with `allow_replanning=True`.
+    - `needs_preventer` is true for a seeker that is to be given the preventer. After `reset`, its
+      method `rehearse(preventer, env)` is then called.
+    - `probabilities(observation, info)` gives an array with the chance of each command that `act`
+      would now draw, and changes nothing.
+    - `memoryless` is true if the policy's chances depend on the present observation alone.
+    - `fork()` gives a copy that goes on independently. It must work before the first `reset` too.
+    - `memory()` gives a hashable value, in a policy that has `fork`. Two forks with equal values
+      must play alike if they next see the same command of the seeker and the same state.
+    - `ceiling` names the `rung` of the preventer that is the best possible against this seeker.
     - `exact` tells whether the policy solved this episode exactly.
     - `value` is the chance of a win that the policy predicts for this episode.
     """

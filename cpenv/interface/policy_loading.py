@@ -28,11 +28,17 @@ PolicyLike = str | os.PathLike[str] | Policy | Sb3Model | Callable[..., Any]
 
 
 @dataclass(frozen=True)
-class _Function:
+class FunctionPolicy:
+    """A function of the observation, as a policy."""
+
     function: Callable[[Observation], int]
 
+    @property
+    def memoryless(self) -> bool:
+        return getattr(self.function, "memoryless", False)
+
     def reset(self, briefing: Briefing) -> None:
-        """A function of the observation remembers nothing."""
+        """A function is not told when an episode begins."""
 
     def act(self, observation: Observation, info: Info) -> int:
         return self.function(observation)
@@ -78,11 +84,21 @@ def make_policy(agent: str, policy: PolicyLike, backend: object = None) -> Polic
         result: Policy = made
         return result
     if callable(made):
-        return _Function(made)
+        return FunctionPolicy(made)
     raise InputError(
         f"{policy!r} is no {agent}: a policy has reset(briefing) and act(observation, info), "
         "or is a function of the observation"
     )
+
+
+def check_needs_no_preventer(seeker: Policy, where: str) -> None:
+    """Refuse a seeker that rehearses against the preventer, in a place that cannot give it one."""
+    if getattr(seeker, "needs_preventer", False):
+        raise InputError(
+            f"the seeker {getattr(seeker, 'name', type(seeker).__name__)} rehearses against the "
+            f"preventer's policy, and {where} has none to give it; use the seeker minimax, which "
+            "needs none, or measure a policy with `cpenv evaluate --seeker adversary`"
+        )
 
 
 def _is_sb3_model(thing: object) -> bool:

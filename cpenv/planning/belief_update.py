@@ -1,7 +1,9 @@
 """The belief update: the paper's RECOGNIZE during an episode, one observed action at a time."""
 
 from collections.abc import Sequence
+from typing import Self
 
+from cpenv.core.forks import forked
 from cpenv.planning.planner import Planner
 from cpenv.planning.recognition import highest_scoring, observed_costs, posterior
 from cpenv.planning.repeated_observations import RepeatedObservations
@@ -24,6 +26,10 @@ class SeekerModel:
         self.candidates = list(range(len(self.task.goals)))
         self._places: dict[int, tuple[PlanGraph, int] | None] = {}
         self._likelihood = dict.fromkeys(self.candidates, 1.0)
+
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "observations")
 
     def place(self, goal: int) -> tuple[PlanGraph, int] | None:
         """A graph and the node from which its paths are the goal's optimal plans from the view."""

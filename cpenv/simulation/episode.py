@@ -1,6 +1,6 @@
 """One running game: its state, its masks, what has been played and how it ended."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from cpenv.core import chance
 from cpenv.core.chance import draw
 from cpenv.core.compiled import Array, kernel
 from cpenv.core.errors import InputError
+from cpenv.core.forks import forked
 from cpenv.interface.policy import Briefing
 from cpenv.planning.planner import BOTH
 from cpenv.simulation.endings import GOAL_REACHED, OUTCOMES, ending, may_be_dead_end
@@ -105,7 +106,7 @@ class Episode:
         self._mask_sizes = mask_sizes[SEEKER], mask_sizes[PREVENTER]
         self._plain_arrays = tuple(self.arrays)
         self._history: History | None = None
-        self._dead_end_test: LostGoalTest | None = None
+        self._lost_goal_tests: dict[str, LostGoalTest] = {}
         self._valid: bool | None = None
         # A step with masked commands changes nothing, and finds the first masks.
         _step(NO_OP, NO_OP, rules.world_arrays, self._plain_arrays)
@@ -123,14 +124,22 @@ class Episode:
         self.commands.append((seeker, preventer))
         rules, steps = self.rules.endings, len(self.commands)
         if flags or steps >= rules.max_cycles:  # Most steps have no flag, and end nothing.
-            is_dead_end = may_be_dead_end(rules, flags) and self._is_dead_end()
+            is_dead_end = may_be_dead_end(rules, flags) and self._is_lost(BOTH)
             self.outcome = OUTCOMES[ending(rules, flags, steps, is_dead_end)]
         return flags
 
-    def _is_dead_end(self) -> bool:
-        """Whether no actions of either agent could ever make the true goal hold."""
-        self._dead_end_test = self._dead_end_test or self.rules.lost_goal_test(self.task, BOTH)
-        return self._dead_end_test.is_lost(self.goal, self.state)
+    def fork(self) -> Self:
+        """A copy that goes on from this point."""
+        twin = forked(self, "commands", "_history")
+        twin.arrays = EpisodeArrays(*[array.copy() for array in self.arrays])
+        twin._plain_arrays = tuple(twin.arrays)
+        return twin
+
+    def _is_lost(self, agent: str) -> bool:
+        """Whether no actions of the seeker, or of `BOTH` agents, could make the true goal hold."""
+        if agent not in self._lost_goal_tests:
+            self._lost_goal_tests[agent] = self.rules.lost_goal_test(self.task, agent)
+        return self._lost_goal_tests[agent].is_lost(self.goal, self.state)
 
     @property
     def valid(self) -> bool:
@@ -138,8 +147,7 @@ class Episode:
         if self.outcome in (None, GOAL_REACHED):
             return False
         if self._valid is None:
-            test = self.rules.lost_goal_test(self.task, SEEKER)
-            self._valid = test.is_lost(self.goal, self.state)
+            self._valid = self._is_lost(SEEKER)
         return self._valid
 
     def rewards(self) -> Rewards:

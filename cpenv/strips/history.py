@@ -1,9 +1,10 @@
 """An episode as both agents can know it, rebuilt from the commands that they saw."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from cpenv.core.errors import InputError
+from cpenv.core.forks import forked
 from cpenv.strips.checks import checked_instance, shown
 from cpenv.strips.game import Task
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State, joint_step
@@ -52,6 +53,10 @@ class History:
         self.state = task.initial
         self.turns: list[Turn] = []
 
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "turns")
+
     def advance(self, seeker_command: int, preventer_command: int) -> Turn:
         """Play one joint step.
 
@@ -85,19 +90,23 @@ class History:
         Raises:
             InputError: If the info is not that of the last step or of the next.
         """
-        if not isinstance(info, Mapping):
-            raise InputError(f"an info must be a mapping, not {shown(info)}")
-        step = _whole_entry(info, "step") if "step" in info else 0
-        if step == len(self.turns):
-            return None
-        if step != len(self.turns) + 1:
-            raise InputError(
-                f"this policy has seen {len(self.turns)} steps and was given the info of step "
-                f"{shown(step)}: reset it with each episode, and pass it the info of every step"
-            )
-        return self.advance(
-            _whole_entry(info, "seeker_action"), _whole_entry(info, "preventer_action")
+        commands = new_commands(info, len(self.turns))
+        return self.advance(*commands) if commands else None
+
+
+def new_commands(info: Mapping[str, Any], steps_seen: int) -> tuple[int, int] | None:
+    """The seeker's and the preventer's command, if an info tells of the next step."""
+    if not isinstance(info, Mapping):
+        raise InputError(f"an info must be a mapping, not {shown(info)}")
+    step = _whole_entry(info, "step") if "step" in info else 0
+    if step == steps_seen:
+        return None
+    if step != steps_seen + 1:
+        raise InputError(
+            f"this policy has seen {steps_seen} steps and was given the info of step "
+            f"{shown(step)}: reset it with each episode, and pass it the info of every step"
         )
+    return _whole_entry(info, "seeker_action"), _whole_entry(info, "preventer_action")
 
 
 def _whole_entry(info: Mapping[str, Any], key: str) -> int:

@@ -1,5 +1,7 @@
 """The harder seekers, and every pairing of a seeker with a preventer."""
 
+from itertools import product
+
 import naive
 import pytest
 from cpenv_agents.harder_seekers import DeceptiveSeeker, NoisySeeker, ReplanningSeeker
@@ -30,9 +32,16 @@ def names(env, actions):
     return [env.world.game.name(action) for action in actions]
 
 
-@pytest.mark.parametrize("seeker", policy_names("seeker"))
-@pytest.mark.parametrize("preventer", policy_names("preventer"))
-@pytest.mark.parametrize("world", [*ALL_WORLDS, "custom"])
+def pairings():
+    """The policies for the worst case search much, so they meet everybody in one world only."""
+    names = product([*ALL_WORLDS, "custom"], policy_names("preventer"), policy_names("seeker"))
+    for world, *pair in names:
+        is_cheap = not any(name.startswith(("adversary", "minimax")) for name in pair)
+        if is_cheap or world == "custom" or pair in (["dicp", "adversary"], ["minimax", "noisy"]):
+            yield world, *pair
+
+
+@pytest.mark.parametrize(("world", "preventer", "seeker"), list(pairings()))
 def test_every_preventer_finishes_against_every_seeker(world, preventer, seeker):
     policies = cpenv.make_policy("seeker", seeker), cpenv.make_policy("preventer", preventer)
     env = cpenv.parallel_env(

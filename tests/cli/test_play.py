@@ -231,6 +231,7 @@ def test_leaving_early_gives_nothing_away(play):
     [
         ("--role referee", "seeker, preventer"),
         ("--preventer dicp", "--role seeker"),
+        ("--seeker adversary", "use the seeker minimax"),
         ("--goal 7", "unknown goal"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import shutil
 import signal
 import socket
@@ -148,6 +149,20 @@ def misbehaving():
     return {"worlds": "paper-example", "preventers": policies, "episodes": 2, "timeout": 0.5}
 
 
+AT_WORST = {
+    "worlds": "paper-example",
+    "preventers": ["adicp", lambda seen: random.choice(seen["action_mask"].nonzero()[0])],
+    "seekers": ["adversary", "minimax"],
+    "episodes": 3,
+}
+
+
+def test_the_worst_case_is_the_same_in_workers():
+    report = evaluate(**AT_WORST, jobs=2)
+    assert untimed(report) == untimed(evaluate(**AT_WORST, jobs=1))
+    assert [row.seeker_not_exact for row in report.rows] == [0, 3, 0, 0]
+
+
 @posix_only
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(gated):
     pytest.importorskip("distributed")
@@ -174,6 +189,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(gated):
 
         remote = evaluate(**misbehaving(), scheduler=address)
         crashed = evaluate("paper-example", lambda seen: os._exit(0), episodes=1, scheduler=address)
+        at_worst = evaluate(**AT_WORST, scheduler=address)
+    assert untimed(at_worst) == untimed(evaluate(**AT_WORST, jobs=1))
     assert crashed.episodes[0].error == "the preventer's act() ended its process with status 0"
     assert untimed(remote) == untimed(evaluate(**misbehaving(), jobs=1))
     assert [row.errors for row in remote.rows] == [2, 0, 2, 0]

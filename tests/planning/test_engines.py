@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pytest
+from helpers import SLOW
 from pddl_samples import DOMAIN, PROBLEM, changed, ground, make_folder, read_texts
 from unified_planning import shortcuts as up
 from unified_planning.io import PDDLReader
@@ -37,9 +38,7 @@ SMALL = {
     "human-resources": {"universities": 3, "extra_edges": 0, "graduates": 3, "candidates": 2},
 }
 
-slow = pytest.mark.skipif(
-    not os.environ.get("CPENV_SLOW_TESTS"), reason="slow: set CPENV_SLOW_TESTS=1 to run"
-)
+slow = pytest.mark.skipif(not SLOW, reason="slow: set CPENV_SLOW_TESTS=1 to run")
 
 
 def cost(task: Task, backend: object = "builtin", **arguments: Any) -> int | None:

@@ -4,21 +4,19 @@ CPENV_DATA names the folder that holds them. docs/architecture.md has its source
 """
 
 import json
-import os
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pytest
+from helpers import DATA
 from pddl_samples import ground
 
 from cpenv.planning import Planner, recognize
 from cpenv.strips.pddl import read_problem, read_recognition
 from cpenv.strips.state import holds
 
-DATA = Path(os.environ.get("CPENV_DATA") or Path(__file__).parents[3] / "shared" / "data")
-DATA = DATA.expanduser().resolve()
 SECONDS = 60
 ENGINE = "fast-downward"
 

@@ -1,10 +1,16 @@
 """Playing episodes in tests."""
 
+import os
+from pathlib import Path
+
 import cpenv
 from cpenv.worlds.registry import entries
 
 ALL_WORLDS = list(entries())
 AGENTS = ("seeker", "preventer")
+SLOW = bool(os.environ.get("CPENV_SLOW_TESTS"))
+DATA = Path(os.environ.get("CPENV_DATA") or Path(__file__).parents[3] / "shared" / "data")
+DATA = DATA.expanduser().resolve()
 
 
 def steps(env, seeker, preventer, seed, **options):

@@ -5,9 +5,11 @@ from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import naive
+import numpy as np
 from helpers import steps
 
 from cpenv.strips.lifted import Condition, Domain, Scenario, Schema, Situation
@@ -225,3 +227,67 @@ def written(seeker, preventer, start, goals):
     wanted = tuple(map(literals, goals))
     domains = [Domain("words", {}, {}, dict.fromkeys(sorted(atoms), ()), own) for own in schemas]
     return Scenario(*domains, Situation({}, frozenset((a,) for a in start.split())), wanted)
+
+
+def fork_in_the_road(detours=0):
+    """One goal behind two gates. The preventer can shut one, before it sees the seeker's choice.
+
+    Each of the `detours` is a step on the way there that can be taken in two ways.
+    """
+    seeker = [f"{w}{n}: p{n} > p{n + 1} -p{n}" for n in range(detours) for w in ("up", "down")]
+    seeker += [f"{side}: p{detours} > at-{side} -p{detours}" for side in ("left", "right")]
+    seeker += [f"pass-{side}: at-{side} {side}-open > done" for side in ("left", "right")]
+    preventer = [f"shut-{s}: ready > -{s}-open -ready" for s in ("left", "right")]
+    return written(seeker, preventer, "p0 ready left-open right-open", ["done"])
+
+
+@cache
+def road_network(seed):
+    """Random one-way roads to three goals. The preventer can close one, and has to prepare that."""
+    rng = random.Random(seed)
+    layers = [["s"], ["a0", "a1"], ["b0", "b1", "b2"], ["c0", "c1", "c2"]]
+    roads = {(rng.choice(old), to) for old, new in pairwise(layers) for to in new}
+    roads |= {(rng.choice(old), rng.choice(new)) for old, new in [*pairwise(layers)] * 3}
+    roads |= {tuple(rng.sample(layer, 2)) for layer in layers[2:]}
+    seeker = [f"{a}-{b}: {a} -closed-{b} > {b} -{a}" for a, b in sorted(roads)]
+    posts = {place: rng.randrange(3) for place in layers[2] + layers[3]}
+    preventer = [f"go{n}: home > post{n} -home" for n in range(3)]
+    preventer += [f"close-{p}: post{n} > closed-{p} -post{n}" for p, n in posts.items()]
+    return written(seeker, preventer, "s home", layers[3])
+
+
+def feint_plans(task, goal, extra_cost):
+    """Each start of an optimal plan with an optimal way on to `goal`, if that is cheap enough."""
+    wanted = task.goals[goal]
+    most, found = naive.cost(task.seeker, task.start, wanted) + extra_cost, set()
+    onward = cache(lambda state: naive.optimal_plans(task.seeker, state, wanted) or ())
+    for other in task.goals if extra_cost else [wanted]:
+        for plan in naive.optimal_plans(task.seeker, task.start, other):
+            state = task.start
+            for length in range(len(plan) + 1 if extra_cost else 1):
+                found |= {(*plan[:length], *rest) for rest in onward(state)}
+                if naive.satisfied(state, wanted) or length == len(plan):
+                    break
+                state = naive.joint_step(state, plan[length], None)[0]
+    return [plan for plan in found if sum(action.cost for action in plan) <= most]
+
+
+def exact_chance(env, preventer, goal, plan, seed=0):
+    """The chances of a win and of a missed goal against a naive plan, from `probabilities`."""
+
+    def chances(env, policy, observations, infos):
+        if not env.agents:
+            missed = env.outcome != "goal_reached"
+            return np.array([env.valid if env.objective == "valid" else missed, missed], float)
+        seen, step = (observations["preventer"], infos["preventer"]), len(env.commands)
+        probabilities, total = policy.probabilities(*seen), 0
+        policy.act(*seen)
+        for command in np.flatnonzero(probabilities):
+            twin, move = env.fork(), plan[step].name if step < len(plan) else 0
+            observations, *_, infos = twin.step({"seeker": move, "preventer": command})
+            total += probabilities[command] * chances(twin, policy.fork(), observations, infos)
+        return total
+
+    start = env.reset(seed=seed, options={"task": seed, "goal": goal})
+    env.brief("preventer", preventer)
+    return chances(env, preventer, *start)

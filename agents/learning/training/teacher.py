@@ -1,6 +1,5 @@
 """Labels the states that a student's own play reaches with the exact solver's action values."""
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -35,9 +34,7 @@ class Teacher(BayesOptimal):
 
     def after(self, seeker_command: int, preventer_command: int) -> Self:
         """A teacher that is one step further on. It shares this one's solver."""
-        twin = copy.copy(self)
-        twin._goals, twin._history = set(self._goals), copy.copy(self._history)
-        twin._history.turns = list(self._history.turns)
+        twin = self.fork()
         commands = {"seeker_action": seeker_command, "preventer_action": preventer_command}
         twin._observe({"step": len(self._history.turns) + 1, **commands})
         return twin

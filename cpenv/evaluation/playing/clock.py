@@ -6,6 +6,7 @@ the whole process.
 """
 
 import ctypes
+import math
 import signal
 import threading
 import time
@@ -15,12 +16,20 @@ from typing import Any
 
 from numba.core import event
 
+from cpenv.core.errors import InputError
 from cpenv.core.ticking import ticking
 from cpenv.evaluation.playing.status import Status
 
+DEFAULT_TIMEOUT = 60.0
 _LOOK_SECONDS = 0.05
 _LONGEST_ALARM = 10**6
 """In seconds. The operating system refuses a timer that is much longer."""
+
+
+def checked_timeout(timeout: object) -> float:
+    if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
+        raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
+    return float(timeout)
 
 
 class Overrun(BaseException):

@@ -27,7 +27,7 @@ def measure(
 ) -> EpisodeResult:
     """Play the episode that `blank` names, and fill in its figures or its policy's failure."""
     try:
-        return _figures(env, preventer, blank, _play(env, seeker, preventer, blank.task))
+        return _figures(env, seeker, preventer, blank, _play(env, seeker, preventer, blank.task))
     except PolicyFailure as failure:
         result = failed(blank, failure.agent, str(failure))
         return _judged(env, result) if failure.agent == SEEKER else result
@@ -55,6 +55,7 @@ def _play(
 
 def _figures(
     env: CounterplanningEnv,
+    seeker: TimedPolicy,
     preventer: TimedPolicy,
     blank: EpisodeResult,
     decisions: _Decisions,
@@ -65,7 +66,6 @@ def _figures(
     pairs = zip(had_counterplan, turns, strict=True)
     acted = [had for had, turn in pairs if turn.preventer != NO_ACTION]
     tells = all(had is not None for had in had_counterplan)
-    exact, value = getattr(preventer, "exact", None), getattr(preventer, "value", None)
     return replace(
         blank,
         goal=secret.goal,
@@ -79,10 +79,23 @@ def _figures(
         anticipatory_actions=sum(not had for had in acted) if tells else None,
         seconds=preventer.reset_seconds + sum(preventer.act_seconds),
         seconds_per_iteration=_per_iteration(preventer, had_counterplan) if tells else None,
-        # A user's policy may have members of these names that mean something else.
-        exact=bool(exact) if isinstance(exact, bool | np.bool_) else None,
-        value=float(value) if isinstance(value, Real) and 0 <= float(value) <= 1 else None,
+        exact=_switch(preventer, "exact"),
+        value=_chance(preventer, "value"),
+        upper_bound=_chance(preventer, "upper_bound"),
+        seeker_exact=_switch(seeker, "exact"),
     )
+
+
+def _switch(policy: TimedPolicy, member: str) -> bool | None:
+    """None also if a user's policy has a member of this name that means something else."""
+    value = getattr(policy, member, None)
+    return bool(value) if isinstance(value, bool | np.bool_) else None
+
+
+def _chance(policy: TimedPolicy, member: str) -> float | None:
+    """Like `_switch`, for a number from 0 to 1."""
+    value = getattr(policy, member, None)
+    return float(value) if isinstance(value, Real) and 0 <= float(value) <= 1 else None
 
 
 def _per_iteration(preventer: TimedPolicy, had_counterplan: list[bool | None]) -> float:

@@ -1,17 +1,14 @@
 """Plays an experiment's episodes in the calling thread."""
 
-import random
-import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
-
 from cpenv.core.activity import COMPILING
 from cpenv.core.errors import InputError, LimitError
+from cpenv.core.global_generators import seeded_globals
 from cpenv.core.version import __version__
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing.clock import Clock, Overrun
@@ -110,7 +107,7 @@ class EpisodeRunner:
                 start(setup.env, task)
                 for agent in AGENTS:
                     self._try_reset(setup, agent, clock)
-            with _seeded(task):
+            with seeded_globals(task):
                 return measure(setup.env, seeker, preventer, blank)
         except (Exception, Overrun) as error:
             return failed(blank, ENVIRONMENT, describe(error))
@@ -127,6 +124,8 @@ class EpisodeRunner:
             folder=None if folder is None else printable(folder),
             objective=setup.env.objective,
             privileged=bool(getattr(setup.policies[PREVENTER], "privileged", False)),
+            rung=_text(setup.policies[PREVENTER], "rung"),
+            ceiling=_text(setup.policies[SEEKER], "ceiling"),
         )
 
     def _try_reset(self, setup: _Setup, agent: str, clock: Clock) -> BaseException | None:
@@ -138,8 +137,10 @@ class EpisodeRunner:
             return None
         self._tried.add(key)
         try:
-            with suppress(LimitError), _seeded(0):
-                setup.env.brief(agent, self._timed(setup, agent, clock))
+            with suppress(LimitError), seeded_globals(0):
+                policy = self._timed(setup, agent, clock)
+                # `env.brief` would let a seeker rehearse a whole episode.
+                policy.reset(setup.env.briefing(agent, getattr(policy, "privileged", False)))
         except PolicyFailure as failure:
             return failure.__cause__
         return None
@@ -181,23 +182,15 @@ class EpisodeRunner:
             self.status.set_call()
 
 
+def _text(policy: Policy, member: str) -> str | None:
+    """A user's policy may have a member of this name that means something else."""
+    value = getattr(policy, member, None)
+    return value if isinstance(value, str) else None
+
+
 @cache
 def _load_kernels() -> None:
     """One small episode calls them all, so workers that start later find them in the cache."""
     env = make_env("paper-example", {})
     for _ in play(env, make_policy(SEEKER, "optimal"), make_policy(PREVENTER, "adicp"), 0, 0):
         pass
-
-
-@contextmanager
-def _seeded(task: int) -> Iterator[None]:
-    """A plain function has no briefing, and so draws from a global generator."""
-    with ExitStack() as restore:
-        restore.callback(random.setstate, random.getstate())
-        restore.callback(np.random.set_state, np.random.get_state())
-        random.seed(seed := task % 2**32)
-        np.random.seed(seed)
-        if torch := sys.modules.get("torch"):
-            restore.callback(torch.set_rng_state, torch.get_rng_state())
-            torch.default_generator.manual_seed(seed)
-        yield

@@ -17,7 +17,7 @@ from cpenv.evaluation.reporting.clusters import (
 from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match
 from cpenv.evaluation.reporting.statistics import Interval
 from cpenv.interface.objectives import STOPPED, VALID
-from cpenv.simulation.endings import TIMEOUT
+from cpenv.simulation.endings import GOAL_REACHED, TIMEOUT
 from cpenv.strips.state import SEEKER
 
 BASELINE = "adicp"
@@ -27,6 +27,8 @@ ADICPS = (BASELINE, "adicp-consistent", "strong-adicp", "random-adicp", "random-
 CEILING = "bayes-optimal"
 LADDER = ("open-loop", "reactive", CEILING, "goal-oracle")
 """The best preventers that never look, never anticipate, see what all see, and know the goal."""
+WORST_CASE_CEILING = "minimax"
+"""The preventer with the highest worst case."""
 UNKNOWN_RATE = (0.0, 1.0)
 """The interval of a rate for which no episode counts."""
 
@@ -70,7 +72,7 @@ class Row:
         anticipatory_share: The share of those that it took without a counterplan.
         seconds_per_decision: The preventer's time in `reset` and `act`, over the steps.
         difference: The objective's rate minus that of `adicp`, on the same episodes.
-        regret: The objective's rate of `bayes-optimal` minus this one, on the same episodes.
+        regret: The objective's rate of the `ceiling` minus this one, on the same episodes.
         not_exact: The number of episodes that the preventer says it did not play exactly.
         value: The mean chance of meeting the objective that the preventer predicted.
         objective: What the preventer played for: `"stopped"` or `"valid"`.
@@ -85,6 +87,13 @@ class Row:
             same episodes.
         folders: In a set of task folders, how many of them were played. Every interval takes the
             episodes of one folder as a cluster.
+        goal_reached: The share of episodes in which the seeker reached its goal. It leaves out
+            those in which the environment failed.
+        seeker_not_exact: The number of episodes in which the seeker says that its search was cut
+            short. The preventer's rates can then be higher than its worst case.
+        ceiling: The preventer that is the best possible against this seeker. It is `minimax`
+            against `adversary` and `minimax`, and else `bayes-optimal`.
+        upper_bound: The mean of the preventer's `upper_bound`, which `minimax` has.
     """
 
     world: str
@@ -121,6 +130,11 @@ class Row:
     difference_to_strongest: float | None = None
     difference_to_strongest_interval: Interval | None = None
     folders: int | None = None
+    goal_reached: float = 0.0
+    goal_reached_interval: Interval = UNKNOWN_RATE
+    seeker_not_exact: int | None = None
+    ceiling: str = CEILING
+    upper_bound: float | None = None
 
 
 def summarise(episodes: Iterable[EpisodeResult]) -> tuple[Row, ...]:
@@ -146,8 +160,7 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
     adicps = [name for name in ADICPS if of(name)]
     strongest = max(adicps, key=lambda name: _rate(of(name), objective).value, default=None)
     wins = [episode for episode in episodes if episode.success() and episode.error is None]
-    exact = [episode.exact for episode in episodes if episode.exact is not None]
-    values = [episode.value for episode in episodes if episode.value is not None]
+    ceiling, goal_reached = _ceiling(match, matches), _share(own, _goal_reached)
     stopped, valid = _rate(own, STOPPED), _rate(own, VALID)
     plan_share = _mean(wins, lambda win: win.plan_share, most=1)
     actions = _mean(wins, lambda win: win.actions)
@@ -156,7 +169,7 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
     per_iteration = _mean(wins, lambda win: win.seconds_per_iteration)
     difference = _paired(own, rival(BASELINE), objective)
     to_strongest = _paired(own, rival(strongest), objective)
-    regret = _paired(rival(CEILING), own, objective)
+    regret = _paired(rival(ceiling), own, objective)
     return Row(
         world=match.world,
         seeker=match.seeker,
@@ -180,8 +193,8 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
         difference_interval=difference.interval,
         regret=regret.value,
         regret_interval=regret.interval,
-        not_exact=exact.count(False) if exact else None,
-        value=fmean(values) if values else None,
+        not_exact=_count_false(episode.exact for episode in episodes),
+        value=_mean(episodes, lambda episode: episode.value).value,
         objective=objective,
         seeker_errors=sum(episode.failed_by == SEEKER for episode in episodes),
         environment_errors=sum(episode.failed_by == ENVIRONMENT for episode in episodes),
@@ -192,7 +205,32 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
         difference_to_strongest=to_strongest.value,
         difference_to_strongest_interval=to_strongest.interval,
         folders=len({episode.folder for episode in episodes} - {None}) or None,
+        goal_reached=goal_reached.value,
+        goal_reached_interval=goal_reached.interval,
+        seeker_not_exact=_count_false(episode.seeker_exact for episode in episodes),
+        ceiling=ceiling,
+        upper_bound=_mean(episodes, lambda episode: episode.upper_bound).value,
     )
+
+
+def _ceiling(match: Match, matches: Mapping[Match, _ByTask]) -> str:
+    """The name of the seeker's ceiling in this sweep, where a user may have chosen another."""
+    rung = next(iter(matches[match].values())).ceiling
+    if rung is None:
+        return CEILING
+    rivals = (other for other in matches if other._replace(preventer=match.preventer) == match)
+    found = (other for other in rivals if next(iter(matches[other].values())).rung == rung)
+    return next((other.preventer for other in found), rung)
+
+
+def _goal_reached(episode: EpisodeResult) -> bool | None:
+    return None if episode.failed_by == ENVIRONMENT else episode.outcome == GOAL_REACHED
+
+
+def _count_false(claims: Iterable[bool | None]) -> int | None:
+    """None if nothing was claimed."""
+    made = [claim for claim in claims if claim is not None]
+    return made.count(False) if made else None
 
 
 def rate_of(row: Row, objective: str) -> Rate | None:
@@ -212,7 +250,11 @@ def _clusters(episodes: Iterable[EpisodeResult], figure: _Figure) -> list[list[f
 
 
 def _rate(episodes: _ByTask, objective: str) -> Rate:
-    if not (clusters := _clusters(episodes.values(), lambda episode: episode.success(objective))):
+    return _share(episodes, lambda episode: episode.success(objective))
+
+
+def _share(episodes: _ByTask, figure: _Figure) -> Rate:
+    if not (clusters := _clusters(episodes.values(), figure)):
         return Rate(0.0, UNKNOWN_RATE)
     return Rate(fmean(chain(*clusters)), clustered_rate_interval(clusters))
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpenv.core.errors import InputError
-from cpenv.evaluation.reporting.metrics import BASELINE, LADDER, Row, rate_of
+from cpenv.evaluation.reporting.metrics import BASELINE, LADDER, WORST_CASE_CEILING, Row, rate_of
 from cpenv.evaluation.reporting.picture_files import write_figure
 from cpenv.evaluation.reporting.results import printable
 from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE, marked_name, objective_first
@@ -40,7 +40,11 @@ _RUNGS = (
     _Reference("#009e73", "-"),
     _Reference("0.25", "--"),
 )
-_REFERENCES = {BASELINE: _Reference("0.5", ":"), **dict(zip(LADDER, _RUNGS, strict=True))}
+_REFERENCES = {
+    BASELINE: _Reference("0.5", ":"),
+    **dict(zip(LADDER, _RUNGS, strict=True)),
+    WORST_CASE_CEILING: _Reference("#d55e00", "-"),
+}
 _LABEL_WIDTH, _TITLE_WIDTH = 26, 42
 """The letters for which a panel of the usual width has room. A longer name widens it."""
 _PANEL_INCHES, _LETTER_INCHES = 4.6, 0.09

@@ -19,6 +19,7 @@ _FIGURES = (
     "seconds",
     "seconds_per_iteration",
     "value",
+    "upper_bound",
     "illegal_commands",
 )
 
@@ -67,6 +68,10 @@ class EpisodeResult:
         folder: The name of the task's folder, if the world is a set of them.
         illegal_commands: How many of the preventer's commands were masked, and so counted as
             waiting. It is None if that was not recorded.
+        upper_bound: The preventer's bound on the chance of any preventer, if it has `upper_bound`.
+        seeker_exact: Whether the seeker says that its search was complete, if it has `exact`.
+        rung: The rung of the ladder that the preventer says it is, if it has `rung`.
+        ceiling: The rung that is the best possible against the seeker, if that has `ceiling`.
 
     Raises:
         ValueError: If a figure is not finite, or the fields contradict each other.
@@ -96,6 +101,10 @@ class EpisodeResult:
     seconds_per_iteration: float | None = None
     folder: str | None = None
     illegal_commands: int | None = None
+    upper_bound: float | None = None
+    seeker_exact: bool | None = None
+    rung: str | None = None
+    ceiling: str | None = None
 
     def __post_init__(self) -> None:
         for name in _FIGURES:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from cpenv.evaluation.reporting.metrics import ADICPS, BASELINE, CEILING, Row, rate_of
+from cpenv.evaluation.reporting.metrics import ADICPS, BASELINE, UNKNOWN_RATE, Row, rate_of
 from cpenv.evaluation.reporting.results import (
     ENVIRONMENT,
     EpisodeResult,
@@ -19,12 +19,17 @@ from cpenv.strips.state import PREVENTER, SEEKER
 PRIVILEGED_NOTE = "* privileged: is told the seeker's goal."
 UNDEFINED = "-"
 
+_USUAL_SEEKER = "optimal"
 _RATES = {STOPPED: "Stop rates", VALID: "Rates of lasting blocks"}
 _OBJECTIVE_NOTES = {
     STOPPED: [],
     VALID: ["The objective is valid: the seeker is left with no plan. A mere collision loses."],
 }
 _TIMEOUT_NOTE = "timeouts: the share that ran out of steps, which counts as stopped."
+_NOT_EXACT_NOTE = (
+    "not exact: the episodes in which the seeker's search was cut short, or had to guess at the "
+    "preventer's draws. They can flatter the preventer."
+)
 _ERROR_NOTES = {
     PREVENTER: "A preventer's error counts as not stopped.",
     SEEKER: "A seeker's error counts as stopped, and towards valid only if it had been blocked.",
@@ -96,6 +101,8 @@ def tables(rows: Sequence[Row], episodes: Sequence[EpisodeResult], digits: int) 
             yield _rates(own, against, digits, illegal)
             if any(row.strongest_adicp not in (None, BASELINE) for row in own):
                 yield _lead_over_strongest(own, against, digits)
+            if seeker != _USUAL_SEEKER:
+                yield _seekers_side(own, against, digits)
             yield _effort(own, against)
             yield _time(own, against)
             if any(row.regret is not None or row.value is not None or row.not_exact for row in own):
@@ -130,16 +137,17 @@ def illegal_command_notes(episodes: Iterable[EpisodeResult]) -> list[str]:
     ]
 
 
+def _rate_column(objective: str, digits: int) -> _Column:
+    def cell(row: Row) -> str:
+        found = rate_of(row, objective)
+        return ranged(found.value, found.interval, f".{digits}f") if found else UNDEFINED
+
+    return cell
+
+
 def _rates(rows: Sequence[Row], against: str, digits: int, last_notes: Sequence[str]) -> Table:
-    def rate(name: str) -> _Column:
-        def cell(row: Row) -> str:
-            found = rate_of(row, name)
-            return ranged(found.value, found.interval, f".{digits}f") if found else UNDEFINED
-
-        return cell
-
     objective = rows[0].objective
-    columns = {name: rate(name) for name in objective_first(objective)}
+    columns = {name: _rate_column(name, digits) for name in objective_first(objective)}
     notes = list(_OBJECTIVE_NOTES[objective])
     if any(row.timeout_share for row in rows):
         columns["timeouts"] = lambda row: _share(row.timeout_share, digits)
@@ -178,6 +186,20 @@ def _lead_over_strongest(rows: Sequence[Row], against: str, digits: int) -> Tabl
     return _table(f"Lead over the strongest ADICP {against} (95% intervals)", rows, columns)
 
 
+def _seekers_side(rows: Sequence[Row], against: str, digits: int) -> Table:
+    def goal_reached(row: Row) -> str:
+        is_known = row.goal_reached_interval != UNKNOWN_RATE
+        share = row.goal_reached if is_known else None
+        return ranged(share, row.goal_reached_interval, f".{digits}f")
+
+    columns = {VALID: _rate_column(VALID, digits), "goal reached": goal_reached}
+    notes = ["In the other episodes the seeker was stopped, but had a plan left."]
+    if any(row.seeker_not_exact is not None for row in rows):
+        columns["not exact"] = lambda row: ranged(row.seeker_not_exact, None, ",")
+        notes += [_NOT_EXACT_NOTE] * any(row.seeker_not_exact for row in rows)
+    return _table(f"Endings {against} (95% intervals)", rows, columns, notes)
+
+
 def _effort(rows: Sequence[Row], against: str) -> Table:
     columns: dict[str, _Column] = {
         "plan executed": lambda row: _mean(row.plan_share, row.plan_share_interval),
@@ -210,7 +232,9 @@ def _regret(rows: Sequence[Row], against: str, digits: int) -> Table:
         "predicted rate": lambda row: ranged(row.value, None, f".{digits}f"),
         "not exact": lambda row: ranged(row.not_exact, None, ","),
     }
-    return _table(f"Regret to {CEILING} {against} (95% intervals)", rows, columns)
+    if any(row.upper_bound is not None for row in rows):
+        columns["upper bound"] = lambda row: ranged(row.upper_bound, None, f".{digits}f")
+    return _table(f"Regret to {rows[0].ceiling} {against} (95% intervals)", rows, columns)
 
 
 def _errors(rows: Sequence[Row], against: str, first: dict[Match, EpisodeResult]) -> Table:

@@ -1,0 +1,183 @@
+"""The rung `minimax`: the preventer with the highest worst case, and the seeker that proves it."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from cpenv.core.chance import KEYS
+from cpenv.core.compiled import Array
+from cpenv.core.errors import whole_number
+from cpenv.core.forks import forked
+from cpenv.interface.policy import Briefing, Info, Observation
+from cpenv.planning.feints import Feints, with_feints
+from cpenv.planning.search.plan_graph import ROOT, PlanGraph
+from cpenv.solver.equilibrium import TOLERANCE, Equilibrium, Place, equilibrium
+from cpenv.strips.history import new_commands
+from cpenv.strips.state import PREVENTER, SEEKER
+
+from .bayes import BayesOptimal
+from .seekers import OptimalSeeker, secret
+
+__all__ = ["Minimax"]
+
+_POSITIONS_A_FEINT_NODE = 50
+"""A node of the feints may take a search, and so uses far more of the budget than a position."""
+
+
+class _TooManyFeints(Exception):
+    pass
+
+
+class _AverageReply(BayesOptimal):
+    """The best preventer against a seeker that draws uniformly among its plans, feints included.
+
+    Attributes:
+        graphs: The plans of each goal.
+    """
+
+    def __init__(self, extra_cost: int, budget: int) -> None:
+        super().__init__(budget=budget)
+        self._extra_cost = extra_cost
+
+    def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
+        optimal = super()._first_graphs(briefing)
+        self.graphs = dict(optimal)
+        for goal in optimal if self._extra_cost else ():
+            feints = Feints(self._problem.seeker, optimal, goal, self._extra_cost)
+            if (graph := feints.graph(self.budget // _POSITIONS_A_FEINT_NODE)) is None:
+                raise _TooManyFeints
+            self.graphs[goal] = graph
+        return self.graphs
+
+    def equilibrium(self) -> Equilibrium:
+        """That of the game at whose start this preventer stands."""
+        average = self.value if self._chances.exact else 1.0
+        return equilibrium(self._solver, self._decision, average, self.budget)
+
+    def after(self, commands: Sequence[tuple[int, int]]) -> Self:
+        """A fork that has seen both agents' commands of all steps so far."""
+        twin = self.fork()
+        for both in commands[len(self._history.turns) :]:
+            twin._update_belief(twin._history.advance(*both))
+        twin._solve_present_step()
+        return twin
+
+
+class _Solution(NamedTuple):
+    game: Hashable
+    """All that it depends on."""
+    equilibrium: Equilibrium
+    reply: _AverageReply
+    """It plays wherever the equilibrium has nothing to say."""
+
+
+class Minimax:
+    """Plays either side of the game in which the seeker picks the plan that is best for it.
+
+    As the preventer it draws its commands so that its worst case is the highest possible. As the
+    seeker it draws its plan so that no preventer does better than that.
+
+    Args:
+        extra_cost: How much more than an optimal plan a plan with a feint may cost.
+        budget: The most positions that the solver may keep.
+
+    Attributes:
+        value: A lower bound on the value of the task. It is the worst case of this preventer.
+            `reset` sets it.
+        upper_bound: An upper bound. No preventer has a better chance against this seeker.
+        exact: Whether the bounds are within 0.005. It turns false if the seeker strays from the
+            plans that the preventer allows for, and it is false under `allow_replanning`.
+
+    Raises:
+        InputError: If an argument is out of range.
+    """
+
+    def __init__(self, extra_cost: int = 0, *, budget: int = 2_000_000) -> None:
+        self.extra_cost = whole_number("extra_cost", extra_cost)
+        self.budget = whole_number("budget", budget, 1)
+        self.name = self.rung = self.ceiling = with_feints("minimax", self.extra_cost)
+        self._solution: _Solution | None = None
+
+    def reset(self, briefing: Briefing) -> None:
+        """Solve the task, unless it is that of the last episode, and set the bounds."""
+        rules = (briefing.objective, briefing.max_cycles, briefing.allow_replanning)
+        game = (briefing.task, rules, briefing.limits, self.extra_cost, self.budget)
+        if self._solution is None or self._solution.game != game:
+            self._solution = _Solution(game, *self._solve(replace(briefing, agent=PREVENTER)))
+        _, self._equilibrium, self._reply = self._solution
+        self.value, self.upper_bound = self._equilibrium.lower_bound, self._equilibrium.upper_bound
+        self.exact = self.upper_bound - self.value <= TOLERANCE and not briefing.allow_replanning
+        self._rng = briefing.rng
+        self._commands: tuple[tuple[int, int], ...] = ()
+        self._place = Place() if self._equilibrium.layers else None
+        self._seeker: OptimalSeeker | None = None
+        if briefing.agent == SEEKER:
+            self._seeker = OptimalSeeker()
+            self._seeker.reset(replace(briefing, plan=self._draw_plan(secret(briefing)[0])))
+
+    def act(self, observation: Observation, info: Info) -> int:
+        """Draw a command. Only the `info` of the last step is read."""
+        return self._draw(self._chances(observation, info))
+
+    def probabilities(self, observation: Observation, info: Info) -> Array:
+        """The chance of each command that `act` would now draw. This changes nothing."""
+        chances = self.fork()._chances(observation, info)
+        found = np.zeros(len(observation["action_mask"]))
+        found[list(chances)] = list(chances.values())
+        return found
+
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self, "_seeker")
+
+    def memory(self) -> Hashable:
+        """All that its later decisions depend on, beside the state and the seeker's actions."""
+        return self._equilibrium.knowledge(self._place) if self._place else self._reply.memory()
+
+    def _solve(self, briefing: Briefing) -> tuple[Equilibrium, _AverageReply]:
+        """If the feints do not fit the budget, the game without them still bounds the value."""
+        try:
+            reply = _AverageReply(self.extra_cost, self.budget)
+            reply.reset(briefing)
+            if (found := reply.equilibrium()).layers or not self.extra_cost:
+                return found, reply
+        except _TooManyFeints:
+            pass
+        reply = _AverageReply(0, self.budget)
+        reply.reset(briefing)
+        return replace(reply.equilibrium(), lower_bound=0.0), reply
+
+    def _chances(self, observation: Observation, info: Info) -> dict[int, float]:
+        if self._seeker:
+            return {self._seeker.act(observation, info): 1.0}
+        if both := new_commands(info, len(self._commands)):
+            self._commands += (both,)
+            self._place = self._place and self._equilibrium.after(self._place, *both)
+        if self._place:
+            return self._equilibrium.commands(self._place)
+        self._reply = self._reply.after(self._commands)
+        self.exact &= self._reply.exact
+        return {self._reply.act(observation, info): 1.0}
+
+    def _draw_plan(self, goal: int) -> tuple[int, ...]:
+        graph, plan = self._reply.graphs[goal], list[int]()
+        node: int = ROOT
+        history: int | None = 0
+        while chances := self._equilibrium.seeker_chances.get((history, goal)):
+            action = self._draw(chances)
+            if not (edges := graph.edges(node)):  # The plan has run out, and the seeker waits.
+                break
+            plan.append(action)
+            node, history = edges[action], self._equilibrium.histories.get((history, action))
+        return (*plan, *graph.sample(int(self._rng.integers(KEYS)), node))
+
+    def _draw(self, chances: dict[int, float]) -> int:
+        if len(chances) == 1:
+            return next(iter(chances))
+        return list(chances)[self._rng.choice(len(chances), p=list(chances.values()))]
+
+
+feinting_minimax = partial(Minimax, extra_cost=2)

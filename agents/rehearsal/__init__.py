@@ -1,0 +1,1 @@
+"""How the seeker `adversary` tries its plans on copies of the preventer."""
