@@ -46,6 +46,7 @@ class Adversary(OptimalSeeker):
         exact: Whether it is proven that no plan is worse for the preventer.
         chance: The preventer's chance against the chosen plan, as the rehearsals gave it. It is
             None if the budget did not last for one of them.
+        chosen_plan: The ground actions of that plan.
 
     Raises:
         InputError: If an argument is out of range.
@@ -60,14 +61,14 @@ class Adversary(OptimalSeeker):
         self.budget, self.timeout = whole_number("budget", budget, 1), checked_timeout(timeout)
         self.name = with_feints("adversary", self.extra_cost)
         self.ceiling = with_feints("minimax", self.extra_cost)
-        self._has_rehearsed = False
+        self.chosen_plan: tuple[int, ...] | None = None
 
     def reset(self, briefing: Briefing) -> None:
         """Begin an episode. It has no plan until `rehearse` is called."""
         if briefing.agent != SEEKER:
             raise InputError("adversary is a seeker, and cannot play the preventer")
         super().reset(briefing)
-        self._briefing, self._has_rehearsed = briefing, False
+        self._briefing, self.chosen_plan = briefing, None
         self.exact = False
         self.chance: float | None = None
 
@@ -76,7 +77,7 @@ class Adversary(OptimalSeeker):
 
         Raises:
             InputError: If the preventer's `probabilities` are no distribution over its legal
-                commands.
+                commands, or another of its optional members fails.
         """
         briefing = self._briefing
         with ExitStack() as stack:
@@ -101,7 +102,7 @@ class Adversary(OptimalSeeker):
             warnings.warn(message, InputWarning, stacklevel=2)
         super().reset(replace(briefing, plan=found.plan))
         self.exact = found.exact and not briefing.allow_replanning
-        self.chance, self._has_rehearsed = found.chance, True
+        self.chance, self.chosen_plan = found.chance, found.plan
 
     def act(self, observation: Observation, info: Info) -> int:
         """Give the next command of the chosen plan.
@@ -109,7 +110,7 @@ class Adversary(OptimalSeeker):
         Raises:
             InputError: If it was not given the preventer.
         """
-        if not self._has_rehearsed:
+        if self.chosen_plan is None:
             raise InputError(
                 "adversary has not met the preventer: after each reset, call env.brief for the "
                 "seeker and for the preventer, or use the seeker minimax, which needs no preventer"

@@ -115,8 +115,8 @@ class Minimax:
         self._place = Place() if self._equilibrium.layers else None
         self._seeker: OptimalSeeker | None = None
         if briefing.agent == SEEKER:
-            self._seeker = OptimalSeeker()
-            self._seeker.reset(replace(briefing, plan=self._draw_plan(secret(briefing)[0])))
+            self._seeker, self.chosen_plan = OptimalSeeker(), self._draw_plan(secret(briefing)[0])
+            self._seeker.reset(replace(briefing, plan=self.chosen_plan))
 
     def act(self, observation: Observation, info: Info) -> int:
         """Draw a command. Only the `info` of the last step is read."""

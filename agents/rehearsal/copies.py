@@ -1,43 +1,43 @@
 """Asks copies of a preventer what it would do at any point of an episode.
 
 A preventer that says how is forked where the rehearsals branch. Any other may remember anything,
-even in a global, so one copy of it replays the episode from the start.
+even in a global, so a copy of it replays the episode from the start.
 """
 
-import copy
-import warnings
-from collections.abc import Hashable
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from types import FunctionType
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.core.global_generators import seed_globals, state_of_globals
 from cpenv.evaluation.playing.timed_policy import PolicyFailure, TimedPolicy
 from cpenv.interface.policy import Briefing, Policy
 from cpenv.interface.policy_loading import FunctionPolicy
-from cpenv.strips.checks import InputWarning
 from cpenv.strips.state import PREVENTER
 
-from .function_memory import with_own_memory
+from .isolation import Generators, copy_of_function, copy_of_object
 from .moments import Sight
 
 _SUM_TOLERANCE = 1e-4
-_RARE, _MOST_DRAWS = 0.01, 1000
-"""A replayed preventer draws until it has given each of its commands that is not rare."""
+_COMMON, _MOST_DRAWS = 0.05, 300
+"""`act` is expected to give each command of at least this chance within so many draws."""
+_CHECKED_DECISIONS = 3
 
 
 class Unpredictable(Exception):
     """The preventer's play depends on chance, in a way that cannot be computed."""
 
 
-class WrongProbabilities(PolicyFailure):
-    """Unlike any other failure in a rehearsal, this is no chance for the seeker but a mistake."""
+class BrokenMember(PolicyFailure):
+    """An optional member does not work. That is a mistake, and no chance for the seeker."""
 
-    def __init__(self, problem: str) -> None:
-        super().__init__(PREVENTER, f"the preventer's probabilities() {problem}")
+    def __init__(self, message: str) -> None:
+        super().__init__(PREVENTER, message)
 
 
 class Choice(NamedTuple):
@@ -49,29 +49,35 @@ class Choice(NamedTuple):
     """Stands for the preventer after it has given the command."""
 
 
-class Copies:
+class Copies(ABC):
     """What both ways of asking share. Every call of the preventer may raise `PolicyFailure`.
 
     Args:
         preventer: It stays as it is.
         briefing: Its briefing for the episode, whose generator is never used.
         rng: The source of the seeds of all rehearsals.
+
+    Attributes:
+        is_shipped: Whether the preventer is one of this package's, whose members need no check.
+        decisions: How many decisions were asked for. One that is only replayed does not count.
     """
 
     def __init__(
         self, preventer: TimedPolicy, briefing: Briefing, rng: np.random.Generator
     ) -> None:
-        self._timed, self._rng, self._its_rng = preventer, rng, np.random.default_rng(0)
-        self._briefing = replace(briefing, rng=self._its_rng)
+        self._timed, self._rng, self._generators = preventer, rng, Generators()
+        self._briefing = replace(briefing, rng=self._generators.numpy)
         self.has_probabilities = callable(getattr(preventer, "probabilities", None))
+        self.is_shipped = _package(type(preventer.policy)) == _package(Copies)
+        self.decisions = 0
 
+    @abstractmethod
     def start(self) -> Any:
         """The `past` of the first decision."""
-        raise NotImplementedError
 
+    @abstractmethod
     def choices(self, past: Any, sight: Sight) -> list[Choice]:
         """What the preventer may do next. Raises `Unpredictable` if that cannot be told."""
-        raise NotImplementedError
 
     def memory(self, past: Any, seeker_command: int) -> Hashable | None:
         """Equal for pasts that play alike from the same next moment, or None if that is unknown."""
@@ -82,9 +88,9 @@ class Copies:
 
     def begin(self, seed: int) -> Policy:
         """A copy at the start of the episode. The seed fixes all its draws that we can reach."""
-        policy: Policy = self._copy()
-        self._seed(seed)
-        self._generators = self._state_of_generators()
+        policy = self._copy()
+        self._generators.seed(seed)
+        self._before_any_draw = self._generators.state()
         with self._timed.calling("reset()"):
             policy.reset(self._briefing)
         return policy
@@ -94,23 +100,40 @@ class Copies:
 
     def check_no_draws(self) -> None:
         """Raise `Unpredictable` if the copy that was begun last has drawn a random number."""
-        if self._state_of_generators() != self._generators:
+        if self._generators.state() != self._before_any_draw:
             raise Unpredictable
 
-    def _copy(self) -> Any:
-        raise NotImplementedError
+    def _copy(self) -> Policy:
+        """A function has no `reset`, and so needs a new copy each time. For an object one does."""
+        if isinstance(original := self._timed.policy, FunctionPolicy):
+            return FunctionPolicy(copy_of_function(original.function, self._generators))
+        return self._only_copy
 
-    def _seed(self, seed: int) -> None:
-        self._its_rng.bit_generator.state = np.random.PCG64(seed).state
-        seed_globals(seed)
+    @cached_property
+    def _only_copy(self) -> Policy:
+        return copy_of_object(self._timed.policy, self._generators)
 
-    def _state_of_generators(self) -> object:
-        return self._its_rng.bit_generator.state, state_of_globals()
+    @contextmanager
+    def _calling_optional(self, member: str) -> Iterator[None]:
+        try:
+            with self._timed.calling(member):
+                yield
+        except PolicyFailure as failure:
+            raise BrokenMember(str(failure)) from failure
 
     def _probabilities(self, policy: Any, sight: Sight) -> dict[int, float]:
-        with self._timed.calling("probabilities()"):
+        with self._calling_optional("probabilities()"):
             given = policy.probabilities(*sight.arguments())
         return _checked_probabilities(given, sight.moment.observation["action_mask"])
+
+    def _attempts(self, chances: dict[int, float], drawn: dict[int, Any]) -> Iterator[int]:
+        """Count on until `drawn` has every common command, or else raise `Unpredictable`."""
+        for attempt in range(_MOST_DRAWS):
+            self.decisions += 1
+            yield attempt
+            if all(command in drawn or chance < _COMMON for command, chance in chances.items()):
+                return
+        raise Unpredictable
 
 
 class Forks(Copies):
@@ -122,6 +145,7 @@ class Forks(Copies):
         super().__init__(preventer, briefing, rng)
         self._is_memoryless = _declares(preventer, "memoryless")
         self._tells_memory = _declares(preventer, "memory")
+        self._checks_left = 0 if self.is_shipped else _CHECKED_DECISIONS
         self._started: Any = None
 
     def start(self) -> Any:
@@ -131,18 +155,22 @@ class Forks(Copies):
         return policy
 
     def begin(self, seed: int) -> Policy:
-        """A `reset` that draws nothing need not be repeated."""
-        if self._started is None:
+        """A shipped preventer whose `reset` draws nothing need not repeat that."""
+        if self._started is None or not self.is_shipped:
             return super().begin(seed)
-        self._seed(seed)
-        policy: Policy = self._started if self._is_memoryless else self._fork(self._started)
-        return policy
+        self._generators.seed(seed)
+        return self._fork(self._started)
 
     def choices(self, past: Any, sight: Sight) -> list[Choice]:
-        policy = past if self._is_memoryless else self._fork(past)
+        policy = self._fork(past)
+        self.decisions += 1
         if not self.has_probabilities:
             return [Choice(self.act(policy, sight), 1.0, policy)]
         chances = self._probabilities(policy, sight)
+        if len(chances) > 1 and self._checks_left:  # `act` may well take the likeliest command.
+            self._checks_left, drawn = self._checks_left - 1, dict[int, None]()
+            for _ in self._attempts(chances, drawn):
+                drawn[self.act(self._fork(past), sight)] = None
         if not self._is_memoryless:
             self.act(policy, sight)  # Its next info tells it which command was played.
         return [Choice(command, chance, policy) for command, chance in chances.items()]
@@ -152,16 +180,19 @@ class Forks(Copies):
             return ()
         if not self._tells_memory:
             return None
-        with self._timed.calling("memory()"):
-            return past.memory(), seeker_command
+        with self._calling_optional("memory()"):
+            hash(memory := past.memory())
+        return memory, seeker_command
 
-    def _copy(self) -> Any:
-        original = self._timed.policy
-        return self._fork(original) if _declares(self._timed, "fork") else copy.copy(original)
+    def _copy(self) -> Policy:
+        original: Any = self._timed.policy
+        is_cheaper = self.is_shipped and hasattr(original, "fork")
+        return original.fork() if is_cheaper else super()._copy()
 
-    def _fork(self, policy: Any) -> Any:
-        with self._timed.calling("fork()"):
-            return policy.fork()
+    def _fork(self, policy: Any) -> Policy:
+        with self._calling_optional("fork()"):
+            twin: Policy = policy if self._is_memoryless else policy.fork()
+        return twin
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,13 +209,9 @@ class _Decision:
 class Replays(Copies):
     """For any other preventer. A `past` is its last decision, or None before the first."""
 
-    def __init__(
-        self, preventer: TimedPolicy, briefing: Briefing, rng: np.random.Generator
-    ) -> None:
-        super().__init__(preventer, briefing, rng)
-        self._own_copy = _deep_copy(preventer.policy)
-        self._live: Any = None
-        self._live_past: _Decision | None = None
+    _live: Policy
+    """The copy that is playing."""
+    _live_past: _Decision | None
 
     def start(self) -> None:
         self._replay(None)
@@ -199,25 +226,24 @@ class Replays(Copies):
             if len(chances) > 1:
                 return self._draw_each(_Decision(past, sight, chances))
             self.act(self._live, sight)
+        self.decisions += 1
         self._live_past = decision = _Decision(past, sight, chances)
         return [Choice(command, 1.0, decision) for command in chances]
 
     def _draw_each(self, decision: _Decision) -> list[Choice]:
-        """Find a seed for each command, since a preventer may remember which one it drew."""
+        """Find a seed for each command, since a preventer may remember which one it drew.
+
+        Of a rare command that did not come up, the preventer is told by its next info alone.
+        """
         drawn: dict[int, _Decision] = {}
-        common = {command for command, chance in decision.chances.items() if chance >= _RARE}
-        for attempt in range(_MOST_DRAWS):
+        for attempt in self._attempts(decision.chances, drawn):
             if attempt:
                 self._replay(decision.before)
             self._live_past = seeded = replace(decision, seed=self.new_seed())
             drawn.setdefault(self._repeat(seeded), seeded)
-            if common <= drawn.keys():
-                break
-        else:
-            raise WrongProbabilities(f"favour command {min(common - drawn.keys())}, unlike act()")
-        chances = decision.chances.items()
         return [
-            Choice(command, chance, drawn.get(command, decision)) for command, chance in chances
+            Choice(command, chance, drawn.get(command, decision))
+            for command, chance in decision.chances.items()
         ]
 
     def _replay(self, past: _Decision | None) -> None:
@@ -239,14 +265,8 @@ class Replays(Copies):
         if self._probabilities(self._live, decision.sight) != decision.chances:
             raise Unpredictable
         if decision.seed is not None:
-            self._seed(decision.seed)
+            self._generators.seed(decision.seed)
         return self.act(self._live, decision.sight)
-
-    def _copy(self) -> Any:
-        policy = self._own_copy
-        if isinstance(policy, FunctionPolicy) and isinstance(policy.function, FunctionType):
-            return FunctionPolicy(with_own_memory(policy.function))
-        return policy
 
 
 def copies_of(preventer: TimedPolicy, briefing: Briefing, rng: np.random.Generator) -> Copies:
@@ -258,41 +278,39 @@ def copies_of(preventer: TimedPolicy, briefing: Briefing, rng: np.random.Generat
 def _declares(preventer: TimedPolicy, member: str) -> bool:
     """Whether it has a member that speaks for all that it remembers.
 
-    One that it inherits from another package does not, since a subclass may remember more.
+    One that it inherits from another package does not, since a subclass may remember more. Nor
+    does one that a wrapper passes on from the policy inside it.
     """
-    value, classes = getattr(preventer, member, None), type(preventer.policy).__mro__
+    classes = type(preventer.policy).__mro__
     home = next((each for each in classes if member in vars(each)), classes[0])
-    is_own = home.__module__.partition(".")[0] == classes[0].__module__.partition(".")[0]
-    return is_own and (value is True if member == "memoryless" else callable(value))
+    is_passed_on = inspect.getattr_static(preventer.policy, member, None) is None
+    if is_passed_on or _package(home) != _package(classes[0]):
+        return False
+    value = getattr(preventer, member, None)
+    return value is True if member == "memoryless" else callable(value)
 
 
-def _deep_copy(policy: Policy) -> Policy:
-    try:
-        return copy.deepcopy(policy)
-    except Exception as error:
-        warnings.warn(
-            f"the preventer cannot be copied ({error}), so the adversary rehearses against the "
-            "preventer itself; its reset() has to forget those episodes",
-            InputWarning,
-            stacklevel=2,
-        )
-        return policy
+def _package(kind: type) -> str:
+    return kind.__module__.partition(".")[0]
 
 
 def _checked_probabilities(given: Any, mask: Array) -> dict[int, float]:
     """The chance of each command that has one."""
+
+    def wrong(problem: str) -> BrokenMember:
+        return BrokenMember(f"the preventer's probabilities() {problem}")
+
     try:
         chances = np.asarray(given, np.float64)
     except (TypeError, ValueError, RuntimeError) as error:
-        raise WrongProbabilities(f"must be an array of numbers: {error}") from None
+        raise wrong(f"must be an array of numbers: {error}") from None
     if chances.shape != mask.shape:
-        raise WrongProbabilities(f"must have the mask's shape {mask.shape}, not {chances.shape}")
+        raise wrong(f"must have the mask's shape {mask.shape}, not {chances.shape}")
     if not (chances >= 0).all():
-        raise WrongProbabilities(f"must be numbers from 0 to 1, and one is {chances.min()}")
+        raise wrong(f"must be numbers from 0 to 1, and one is {chances.min()}")
     if abs((total := chances.sum()) - 1) > _SUM_TOLERANCE:
-        raise WrongProbabilities(f"must sum to 1, not to {total:.6g}")
+        raise wrong(f"must sum to 1, not to {total:.6g}")
     if (illegal := np.where(mask, 0, chances)).sum() > _SUM_TOLERANCE:
-        command = illegal.argmax()
-        raise WrongProbabilities(f"give {illegal[command]:.3g} to the illegal command {command}")
+        raise wrong(f"give {illegal.max():.3g} to the illegal command {illegal.argmax()}")
     (commands,) = (chances - illegal).nonzero()
     return dict(zip(commands.tolist(), (chances / total)[commands].tolist(), strict=True))

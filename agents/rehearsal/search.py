@@ -13,7 +13,7 @@ from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.strips.game import Game
 from cpenv.strips.state import NO_ACTION
 
-from .copies import Choice, Copies, Replays, Unpredictable, WrongProbabilities
+from .copies import BrokenMember, Choice, Copies, Unpredictable
 from .moments import Moment, Score, Sight
 
 Plan = tuple[int, ...]
@@ -111,7 +111,7 @@ class PlanSearch:
                 self._sample()
         except _OutOfBudget:
             pass
-        except WrongProbabilities:
+        except BrokenMember:
             raise
         except PolicyFailure as failure:
             return Finding(self._completed(self._rehearsed), 0.0, False, str(failure))
@@ -130,7 +130,7 @@ class PlanSearch:
             branch = self._play(branch or heapq.heappop(self._waiting))
             if branch is None and not self.copies.has_probabilities:
                 self.copies.check_no_draws()
-        if isinstance(self.copies, Replays) and not self.copies.has_probabilities:
+        if not (self.copies.is_shipped or self.copies.has_probabilities):
             plan = self._completed(self._best_plan)
             for _ in range(_REPEATS):
                 if self._rehearse(plan, self.copies.new_seed())[0] != self._best_score:
@@ -148,6 +148,7 @@ class PlanSearch:
             memory = self.copies.memory(choice.past, command)
             key = None if memory is None else (after.moment, memory)
             earlier = lines[key].chance if key in lines else 0.0
+            # A line without a key is merged with none, and gets a number of its own.
             lines[key or len(lines)] = _Line(earlier + chance, after, choice.past, key)
         if len(lines) > _MOST_LINES:
             raise Unpredictable
@@ -184,11 +185,14 @@ class PlanSearch:
 
     def _choices_in(self, line: _Line) -> list[Choice]:
         self._spend(1)
-        if line.key is None:
-            return self.copies.choices(line.past, line.sight)
-        if line.key not in self._choices:
-            self._choices[line.key] = self.copies.choices(line.past, line.sight)
-        return self._choices[line.key]
+        if line.key in self._choices:
+            return self._choices[line.key]
+        asked = self.copies.decisions
+        choices = self.copies.choices(line.past, line.sight)
+        self._spend(self.copies.decisions - asked - 1)  # It may have had to draw several times.
+        if line.key is not None:
+            self._choices[line.key] = choices
+        return choices
 
     def _sample(self) -> None:
         """Try some random plans, each with the same seeds. Give one up once it cannot be best."""

@@ -268,6 +268,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         """Return the present moment of the episode, in the form that `record` and `watch` draw."""
         episode = self.episode
         turns = tuple(episode.history.turns)
+        chosen_plan = getattr(self._briefed.get(SEEKER), "chosen_plan", None)
         explain = getattr(self.explainer, "explain", None)
         return Scene(
             world=self.world,
@@ -276,7 +277,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             outcome=episode.outcome,
             explanation=explain() if explain and turns else None,
             goal=episode.goal if self.reveal else None,
-            plan=episode.optimal_plan() if self.reveal else None,
+            plan=(chosen_plan or episode.optimal_plan()) if self.reveal else None,
             objective=self.objective,
             valid=episode.valid if episode.outcome else None,
         )

@@ -88,9 +88,10 @@ class Policy(Protocol):
     - `probabilities(observation, info)` gives an array with the chance of each command that `act`
       would now draw, and changes nothing.
     - `memoryless` is true if the policy's chances depend on the present observation alone.
-    - `fork()` gives a copy that goes on independently. It must work before the first `reset` too.
+    - `fork()` gives a copy that goes on independently.
     - `memory()` gives a hashable value, in a policy that has `fork`. Two forks with equal values
       must play alike if they next see the same command of the seeker and the same state.
+    - `chosen_plan` holds the ground actions that a seeker means to take, which `reveal` draws.
     - `ceiling` names the `rung` of the preventer that is the best possible against this seeker.
     - `exact` tells whether the policy solved this episode exactly.
     - `value` is the chance of a win that the policy predicts for this episode.

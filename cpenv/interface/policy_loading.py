@@ -37,6 +37,10 @@ class FunctionPolicy:
     def memoryless(self) -> bool:
         return getattr(self.function, "memoryless", False)
 
+    @property
+    def probabilities(self) -> Any:
+        return getattr(self.function, "probabilities", None)
+
     def reset(self, briefing: Briefing) -> None:
         """A function is not told when an episode begins."""
 

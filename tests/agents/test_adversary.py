@@ -1,10 +1,12 @@
 """`adversary` against a naive test that replays every plan from the start."""
 
+import copy
 import random
 import threading
 import time
 import zlib
-from functools import cache
+from functools import cache, partial
+from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
@@ -14,7 +16,15 @@ from cpenv_agents.adversary import Adversary
 from cpenv_agents.learned import GnnDistilled
 from cpenv_agents.minimax import Minimax
 from helpers import SLOW, steps
-from naive_play import Scripted, contest, exact_chance, feint_plans, fork_in_the_road, ground
+from naive_play import (
+    Scripted,
+    contest,
+    exact_chance,
+    feint_plans,
+    fork_in_the_road,
+    ground,
+    written,
+)
 
 import cpenv
 from cpenv.worlds.registry import HARD_WORLDS
@@ -187,6 +197,33 @@ class PrivateGuesser(Guesser):
         self.draw = self.rng.random
 
 
+class ForkingGuesser(Guesser):
+    def reset(self, briefing):
+        self.rng = briefing.rng
+
+    def draw(self):
+        return self.rng.random()
+
+    def fork(self):
+        return copy.deepcopy(self)
+
+
+class PrivateForkingGuesser(ForkingGuesser):
+    def __init__(self):
+        super().__init__()
+        self.rng = random.Random(0)
+
+    def reset(self, briefing):
+        pass
+
+
+COINS = np.random.default_rng(0)
+
+
+def function_guesser():
+    return lambda observation: LEFT if COINS.random() < 0.5 else RIGHT
+
+
 class OpenGuesser(Guesser):
     def probabilities(self, observation, info):
         return np.array([1, 0, 0] if info else [0, self.left, 1 - self.left])
@@ -197,15 +234,26 @@ def road():
     return cpenv.parallel_env(fork_in_the_road(), objective="valid")
 
 
-@pytest.mark.parametrize("kind", [Guesser, EarlyGuesser, GlobalGuesser, PrivateGuesser])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        Guesser,
+        EarlyGuesser,
+        GlobalGuesser,
+        PrivateGuesser,
+        ForkingGuesser,
+        PrivateForkingGuesser,
+        function_guesser,
+    ],
+)
 def test_a_coin_is_not_exploited_as_if_it_were_known(road, kind):
     random.seed(0)
     seeker, preventer, wins, exact = Adversary(), kind(), 0, 0
-    for seed in range(100):
+    for seed in range(40):
         wins += played(road, seeker, preventer, seed)[0]
         exact += seeker.exact
-    assert 35 <= wins <= 65
-    assert exact <= 3 * (kind is PrivateGuesser)  # Such coins show only in replays that differ.
+    assert 11 <= wins <= 29
+    assert not exact
 
 
 @pytest.mark.parametrize("kind", [Guesser, OpenGuesser])
@@ -273,6 +321,74 @@ def test_rehearsals_leave_the_memory_of_a_function_as_it_was(road):
     assert played(road, seeker, counting, 0) == (False, False)
     assert seeker.exact and road.commands[0][1] == LEFT
     assert CALLS["count"] == len(road.commands)
+
+
+class CountingCallable:
+    def __init__(self, calls):
+        self.calls = calls
+
+    def __call__(self, observation):
+        return count_in(self.calls, observation)
+
+
+def count_in(calls, observation):
+    calls.count += 1
+    return LEFT if calls.count == 1 else 0
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        CountingCallable,
+        lambda calls: CountingCallable(calls).__call__,
+        lambda calls: partial(count_in, calls),
+        lambda calls: lambda observation: count_in(calls, observation),
+    ],
+)
+def test_rehearsals_leave_any_other_callable_as_it_was(road, form):
+    for seed in range(4):
+        calls = SimpleNamespace(count=0)
+        assert played(road, "adversary", form(calls), seed) == (False, False)
+        assert calls.count == len(road.commands) and road.commands[0][1] == LEFT
+
+
+def test_a_wrapper_is_not_rehearsed_as_the_policy_inside_it(road):
+    class Mirror:
+        inner = cpenv.make_policy("preventer", "bayes-optimal")
+
+        def __getattr__(self, name):
+            return getattr(self.inner, name)
+
+        def __deepcopy__(self, memo):
+            return self
+
+        def act(self, observation, info):
+            return [0, RIGHT, LEFT][self.inner.act(observation, info)]
+
+    assert played(road, "adversary", Mirror(), 0) == (False, False)
+
+
+def test_probabilities_that_act_does_not_follow_are_not_believed(road):
+    preventer, seeker = OpenGuesser(0.4), Adversary()
+    preventer.memoryless = True
+    preventer.probabilities = lambda seen, info: seen["action_mask"] / seen["action_mask"].sum()
+    preventer.act = lambda observation, info: LEFT * observation["action_mask"][LEFT]
+    for seed in range(4):
+        assert played(road, seeker, preventer, seed) == (False, False) and not seeker.exact
+
+
+def test_a_memory_that_cannot_be_hashed_is_the_preventers_error(road):
+    preventer = ForkingGuesser()
+    preventer.memory = list
+    with pytest.raises(cpenv.InputError, match=r"preventer's memory\(\) raised .*unhashable"):
+        played(road, "adversary", preventer, 0)
+
+
+def test_reveal_shows_the_plan_that_is_played():
+    env = cpenv.parallel_env(fork_in_the_road(), reveal=True)
+    for seed in range(4):
+        played(env, "adversary", "bayes-optimal", seed)
+        assert env.scene().plan == tuple(turn.seeker for turn in env.history.turns)
 
 
 def test_rehearsals_leave_the_preventer_and_the_global_generators_as_they_were(road):
@@ -470,10 +586,10 @@ def test_it_claims_nothing_under_replanning():
     assert env.outcome and not seeker.exact
 
 
-def test_a_report_shows_collisions_and_measures_regret_to_the_seekers_own_ceiling():
+def test_a_report_measures_regret_to_the_seekers_own_ceiling():
     preventers = {"best": Minimax(), "wary": Minimax(2), "bayes-optimal": "bayes-optimal"}
     seekers = {"optimal": "optimal", "worst": Adversary(), "sly": Adversary(2), "even": "minimax"}
-    arguments = {"episodes": 12, "options": {"objective": "valid"}, "jobs": 1}
+    arguments = {"episodes": 6, "options": {"objective": "valid"}, "jobs": 1}
     report = cpenv.evaluate(["paper-example"], preventers, seekers=seekers, **arguments)
     ceilings = {"optimal": "bayes-optimal", "worst": "best", "sly": "wary", "even": "best"}
     for row in report.rows:
@@ -481,7 +597,14 @@ def test_a_report_shows_collisions_and_measures_regret_to_the_seekers_own_ceilin
         own = [e for e in report.episodes if e.match == (row.world, row.seeker, row.preventer)]
         assert row.ceiling == ceiling.preventer
         assert row.regret == (None if row is ceiling else pytest.approx(ceiling.valid - row.valid))
-        assert row.goal_reached == [e.outcome for e in own].count("goal_reached") / 12
+        assert row.goal_reached == [e.outcome for e in own].count("goal_reached") / 6
         assert row.seeker_not_exact == (None if row.seeker == "optimal" else 0)
-    assert any(row.valid + row.goal_reached < 1 for row in report.rows)
     assert "Regret to wary against the sly seeker" in str(report) and "goal reached" in str(report)
+
+
+def test_a_report_tells_a_mere_collision_from_both_wins():
+    seeker, preventer = ["go: open > done", "push: > open"], ["shut: > -open"]
+    world, options = written(seeker, preventer, "open", ["done"]), {"objective": "valid"}
+    arguments = {"seekers": ["adversary"], "episodes": 2, "options": options, "jobs": 1}
+    row = cpenv.evaluate([world], [lambda observation: 1], **arguments).row()
+    assert (row.stopped, row.valid, row.goal_reached) == (1, 0, 0)

@@ -234,7 +234,10 @@ def _regret(rows: Sequence[Row], against: str, digits: int) -> Table:
     }
     if any(row.upper_bound is not None for row in rows):
         columns["upper bound"] = lambda row: ranged(row.upper_bound, None, f".{digits}f")
-    return _table(f"Regret to {rows[0].ceiling} {against} (95% intervals)", rows, columns)
+    ceiling = rows[0].ceiling
+    is_absent = all(row.preventer != ceiling for row in rows)
+    notes = [f"Add the preventer {printable(ceiling)} to measure the regret."] * is_absent
+    return _table(f"Regret to {ceiling} {against} (95% intervals)", rows, columns, notes)
 
 
 def _errors(rows: Sequence[Row], against: str, first: dict[Match, EpisodeResult]) -> Table:
