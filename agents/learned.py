@@ -1,7 +1,8 @@
 """Trained policies: our weights, which run on NumPy alone, and Stable-Baselines3 models."""
 
-from collections.abc import Hashable
-from functools import cache
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Self
 
@@ -11,10 +12,11 @@ from cpenv.core.assets import ASSETS
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
 from cpenv.core.forks import forked
-from cpenv.interface.policy import Briefing, Info, Observation
+from cpenv.interface.policy import BatchPolicy, Briefing, Info, Observation
+from cpenv.interface.world import World
 
 from .learning.model_input import ModelInput
-from .learning.networks import NETWORKS, Parameters
+from .learning.networks import NETWORKS, Parameters, softmax
 from .learning.relational.graphs import Vocabulary
 from .learning.relational.play import RelationalScorer
 from .learning.sb3_models import load_sb3
@@ -23,8 +25,8 @@ from .learning.weights import FEATURES, RELATIONAL, About, domain_names, read_we
 __all__ = ["GnnDistilled", "GnnPpo", "Ppo", "PpoRaw", "load_sb3", "load_weights"]
 
 
-class WeightsPolicy:
-    """Takes the legal action with the highest score."""
+class NetworkPolicy(ABC):
+    """Plays a network's scores, as its weights file says: by the highest one, or by sampling."""
 
     def __init__(self, name: str, about: About, parameters: Parameters) -> None:
         self.name, self.about, self.parameters = name, about, parameters
@@ -33,6 +35,47 @@ class WeightsPolicy:
 
     def reset(self, briefing: Briefing) -> None:
         self.about.check(self.name, briefing)
+        self._rng = briefing.rng
+
+    def act(self, observation: Observation, info: Info) -> int:
+        return int(self._choose(self._read(observation, info)[None], [self._rng])[0])
+
+    @property
+    def probabilities(self) -> Callable[[Observation, Info], Array]:
+        """Only a network that samples has this method."""
+        if not self.about.samples:
+            raise AttributeError("probabilities")
+        return lambda observation, info: softmax(self.fork()._read(observation, info))
+
+    def batch_policy(self, world: World) -> BatchPolicy | None:
+        """Plays many episodes of the world at once, if this kind of network can."""
+        return None
+
+    def fork(self) -> Self:
+        """A copy that goes on from this point of the episode."""
+        return forked(self)
+
+    def memory(self) -> Hashable:
+        """All that its later decisions depend on, beside the state and the seeker's actions."""
+        return ()
+
+    @abstractmethod
+    def _read(self, observation: Observation, info: Info) -> Array:
+        """Take in a step, and score each command. An illegal one gets minus infinity."""
+
+    def _choose(self, scores: Array, rngs: Sequence[np.random.Generator]) -> Array:
+        """A command for each row of scores. The largest sum with Gumbel noise is a softmax draw."""
+        if self.about.samples:
+            scores = scores + [rng.gumbel(size=scores.shape[1]) for rng in rngs]
+        commands: Array = scores.argmax(axis=1)
+        return commands
+
+
+class WeightsPolicy(NetworkPolicy):
+    """A network for one world at one size."""
+
+    def reset(self, briefing: Briefing) -> None:
+        super().reset(briefing)
         self._input = model_input = ModelInput(briefing, self.reads_features)
         try:
             self._scores(np.zeros(model_input.shape, np.float32)).reshape(model_input.commands)
@@ -42,41 +85,44 @@ class WeightsPolicy:
                 f"and the encoding {self.about.encoding!r}: {error}"
             ) from error
 
-    def act(self, observation: Observation, info: Info) -> int:
-        seen, mask = self._input.read(observation, info)
-        return int(np.where(mask, self._scores(seen), -np.inf).argmax())
-
     def fork(self) -> Self:
-        """A copy that goes on from this point of the episode."""
         return forked(self, "_input")
 
     def memory(self) -> Hashable:
-        """All that its later decisions depend on, beside the state and the seeker's actions."""
         return self._input.memory()
+
+    def _read(self, observation: Observation, info: Info) -> Array:
+        seen, mask = self._input.read(observation, info)
+        scores = np.full(len(observation["action_mask"]), -np.inf)  # It may be padded.
+        scores[: len(mask)] = np.where(mask, self._scores(seen), -np.inf)
+        return scores
 
     def _scores(self, seen: Array) -> Array:
         return NETWORKS[self.about.network](self.parameters, seen, self._input.commands)
 
 
-class RelationalPolicy:
-    """Takes the legal command to which a relational network gives the highest score."""
-
-    memoryless = True
-
-    def __init__(self, name: str, about: About, parameters: Parameters) -> None:
-        self.name, self.about, self.parameters = name, about, parameters
-        self._vocabulary = Vocabulary(**about.vocabulary)
+class RelationalPolicy(NetworkPolicy):
+    """A relational network, which plays every world with the domains of its training."""
 
     def reset(self, briefing: Briefing) -> None:
-        self.about.check(self.name, briefing)
-        self._scorer = RelationalScorer(self.name, self._vocabulary, self.parameters, briefing)
+        super().reset(briefing)
+        vocabulary = Vocabulary(**self.about.vocabulary)
+        self._scorer = RelationalScorer(self.name, vocabulary, self.parameters, briefing)
 
     def scores(self, observation: Observation) -> Array:
         """A score for each command. That of an illegal one is minus infinity."""
         return self._scorer.scores(observation)
 
-    def act(self, observation: Observation, info: Info) -> int:
-        return int(self.scores(observation).argmax())
+    def batch_policy(self, world: World) -> BatchPolicy:
+        return partial(self._batch_commands, world)
+
+    def _batch_commands(
+        self, world: World, observations: Array, masks: Array, rngs: Sequence[np.random.Generator]
+    ) -> Array:
+        return self._choose(self._scorer.batch_scores(world, observations, masks), rngs)
+
+    def _read(self, observation: Observation, info: Info) -> Array:
+        return self.scores(observation)
 
 
 def _policy(name: str, about: About, parameters: Parameters) -> WeightsPolicy | RelationalPolicy:
@@ -137,7 +183,11 @@ class Ppo:
 
     def memory(self) -> Hashable:
         """All that its later decisions depend on, beside the state and the seeker's actions."""
-        return self._policy.memory() if isinstance(self._policy, WeightsPolicy) else ()
+        return self._policy.memory()
+
+    def batch_policy(self, world: World) -> BatchPolicy | None:
+        """Give a function that plays many episodes of the world at once, if this network can."""
+        return self._policy.batch_policy(world)
 
     def _trained_world(self, briefing: Briefing) -> str:
         """The id of the world whose weights are to play."""

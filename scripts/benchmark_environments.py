@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,9 +23,10 @@ from benchmark_planning import Row
 import cpenv
 from cpenv.core.compiled import Array
 from cpenv.envs.vector import DEFAULT_POOL
-from cpenv.worlds.registry import entries
+from cpenv.worlds.registry import SUITES, entries
 
 TURNS, TURN_SECONDS = 5, 0.2
+OPPONENT_COPIES = 256
 LARGE_POOL = 100_000
 
 Peer = Callable[[], float]
@@ -183,6 +185,62 @@ def both_agents(world: str, **arguments: Any) -> Work:
         return int(np.count_nonzero(infos["seeker"]["step"]))
 
     return step
+
+
+class _TimedNetwork:
+    """`gnn-distilled` as the opponent of a batch. It adds up the time of its forward passes."""
+
+    seconds = 0.0
+
+    def __init__(self) -> None:
+        self._network: Any = cpenv.make_policy("preventer", "gnn-distilled")
+
+    def reset(self, briefing: cpenv.Briefing) -> None:
+        self._network.reset(briefing)
+
+    def act(self, observation: Any, info: Any) -> Any:
+        return self._network.act(observation, info)
+
+    def batch_policy(self, world: Any) -> Callable[..., Any]:
+        forward = self._network.batch_policy(world)
+
+        def timed(*arguments: Any) -> Any:
+            start = time.perf_counter()
+            commands = forward(*arguments)
+            _TimedNetwork.seconds += time.perf_counter() - start
+            return commands
+
+        return timed
+
+
+def as_seeker(world: str, **arguments: Any) -> Work:
+    """A random seeker that never waits, since a wait would end its episode."""
+    arguments |= {"role": "seeker", "preventer": _TimedNetwork(), "tasks": DEFAULT_POOL}
+    env = gymnasium.make_vec(entries()[world].id, num_envs=OPPONENT_COPIES, **arguments)
+    rng, info = np.random.default_rng(0), env.reset(seed=0)[1]
+
+    def step() -> int:
+        nonlocal info
+        masks = info["action_mask"].copy()
+        masks[:, 0] = ~masks[:, 1:].any(axis=1)
+        *_, info = env.step(pick_all(masks, rng.random(OPPONENT_COPIES)))
+        return int(np.count_nonzero(info["step"]))
+
+    return step
+
+
+def opponents() -> Iterator[Row]:
+    rates, shares = [], []
+    for world in SUITES["hard"]:
+        works = as_seeker(world), as_seeker(world, vectorization_mode="sync")
+        turns = np.array([[rate(work, TURN_SECONDS) for work in works] for _ in range(1 + TURNS)])
+        ours, theirs = turns[1:].T  # The first turn warms them up.
+        rates.append(f"{np.median(ours):,.0f} ({np.median(ours / theirs):.1f})")
+        _TimedNetwork.seconds, start = 0.0, time.perf_counter()
+        rate(works[0], TURNS * TURN_SECONDS)
+        shares.append(f"{_TimedNetwork.seconds / (time.perf_counter() - start):.0%}")
+    yield "As the seeker against `gnn-distilled`: steps/s (times `SyncVectorEnv`)", rates
+    yield "The network's share of that time", shares
 
 
 @contextmanager

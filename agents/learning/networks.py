@@ -15,6 +15,13 @@ SHORTFALL = 4
 """Magnifies how far an action's features fall short of the best, which is usually little."""
 
 
+def softmax(scores: Array) -> Array:
+    """The chance of each command. SciPy has this too, but is slow to import."""
+    weights: Array = np.exp(scores - scores.max())
+    weights /= weights.sum()
+    return weights
+
+
 def _linear(parameters: Parameters, layer: str, x: Array) -> Array:
     result: Array = x @ parameters[f"{layer}.weight"].T + parameters[f"{layer}.bias"]
     return result

@@ -1,5 +1,6 @@
 """Stable-Baselines3 models as policies."""
 
+import copy
 import inspect
 import json
 import math
@@ -14,7 +15,8 @@ from gymnasium import spaces
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
 from cpenv.core.forks import forked
-from cpenv.interface.policy import Briefing, Info, Observation
+from cpenv.interface.policy import BatchPolicy, Briefing, Info, Observation
+from cpenv.interface.world import World
 
 from .model_input import ModelInput, possible_layouts
 from .weights import About
@@ -35,6 +37,7 @@ class Sb3Policy:
 
     def __init__(self, name: str, model: Any) -> None:
         self.name, self.model = name, model
+        self._about = getattr(model, "cpenv_about", None)
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
         if self._normaliser is None and _has_negative_entry(getattr(model, "_last_obs", None)):
@@ -49,8 +52,8 @@ class Sb3Policy:
         Raises:
             InputError: If the model's spaces are not those of this agent in this world.
         """
-        if about := getattr(self.model, "cpenv_about", None):
-            About(**about).check(self.name, briefing)
+        if self._about:
+            About(**self._about).check(self.name, briefing)
         box, actions = _observation_box(self.model.observation_space), self.model.action_space
         layouts = possible_layouts(briefing)
         fitting = [layout for layout in layouts if layout.fits(box, actions)]
@@ -65,22 +68,15 @@ class Sb3Policy:
             )
         # Padding can give two layouts one shape. Then the type tells which has the features.
         layout = next((each for each in fitting if each.dtype == box.dtype), fitting[0])
-        self._input = ModelInput(briefing, layout.features)
+        self._input, self._reads_features = ModelInput(briefing, layout.features), layout.features
         self._shape, self._dtype, self._actions = box.shape or (), box.dtype, layout.actions
         self._recurrent_state: Any = None
 
     def act(self, observation: Observation, info: Info) -> int:
         """The command that the model rates highest."""
         cells, mask = self._input.read(observation, info)
-        mask = _padded(mask, (self._actions,), mask.dtype)
-        seen: Any = _padded(cells, self._shape, self._dtype)
-        if isinstance(self.model.observation_space, spaces.Dict):
-            seen = {"observation": seen, "action_mask": mask}
-        if self._normaliser is not None:
-            seen = self._normaliser.normalize_obs(seen)
-        masks = {"action_masks": mask} if self._takes_masks else {}
-        action, self._recurrent_state = self.model.predict(
-            seen, state=self._recurrent_state, deterministic=True, **masks
+        (action,), self._recurrent_state = self._predict(
+            cells[None], mask[None], self._recurrent_state
         )
         if action < len(observation["action_mask"]):
             return int(action)
@@ -92,6 +88,34 @@ class Sb3Policy:
         """A copy that goes on from this point of the episode."""
         return forked(self, "_input")
 
+    def batch_policy(self, world: World) -> BatchPolicy | None:
+        """Plays many episodes at once, unless the model tracks features or is recurrent."""
+        is_recurrent = hasattr(getattr(self.model, "policy", self.model), "lstm_actor")
+        return None if self._reads_features or is_recurrent else self._batch_commands
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Sb3Policy":
+        """The copy has a network of its own, and nothing that only training needs."""
+        twin = self.fork()
+        twin.model = copy.deepcopy(getattr(self.model, "policy", self.model), memo)
+        twin._normaliser = copy.deepcopy(self._normaliser, memo)
+        return twin
+
+    def _batch_commands(self, observations: Array, masks: Array, rngs: object) -> Array:
+        commands, _ = self._predict(observations, masks, None)
+        return np.where(commands < masks.shape[1], commands, masks.argmin(axis=1))
+
+    def _predict(self, cells: Array, masks: Array, state: Any) -> tuple[Array, Any]:
+        """A command for each row, which may be one of the padding, and the next recurrent state."""
+        masks = _padded(masks, (self._actions,), masks.dtype)
+        seen: Any = _padded(cells, self._shape, self._dtype)
+        if isinstance(self.model.observation_space, spaces.Dict):
+            seen = {"observation": seen, "action_mask": masks}
+        if self._normaliser is not None:
+            seen = self._normaliser.normalize_obs(seen)
+        given = {"action_masks": masks} if self._takes_masks else {}
+        commands, state = self.model.predict(seen, state=state, deterministic=True, **given)
+        return commands, state
+
 
 def _observation_box(space: spaces.Space[Any]) -> spaces.Space[Any]:
     """A model that was trained through SuperSuit reads the parallel environment's dictionary."""
@@ -100,10 +124,11 @@ def _observation_box(space: spaces.Space[Any]) -> spaces.Space[Any]:
     return space
 
 
-def _padded(array: Array, shape: tuple[int, ...], dtype: Any) -> Array:
-    padded = np.zeros(math.prod(shape), dtype)
-    padded[: array.size] = array.ravel()
-    return padded.reshape(shape)
+def _padded(rows: Array, shape: tuple[int, ...], dtype: Any) -> Array:
+    """Each row, filled up with zeros to a shape."""
+    padded = np.zeros((len(rows), math.prod(shape)), dtype)
+    padded[:, : rows[0].size] = rows.reshape(len(rows), -1)
+    return padded.reshape(len(rows), *shape)
 
 
 def _has_negative_entry(observation: Any) -> bool:

@@ -19,8 +19,8 @@ from cpenv.worlds.set_options import SET_OPTIONS
 
 from .networks import NETWORKS, Parameters
 
-FORMAT, VERSION = "cpenv-weights", 2
-_ADDED_IN_VERSION_2 = ("domains", "vocabulary", "cost")
+FORMAT, VERSION = "cpenv-weights", 3
+_ADDED_IN_VERSION = {"domains": 2, "vocabulary": 2, "cost": 2, "samples": 3}
 RELATIONAL = "relational"
 """The network that plays every world with the domains of its training, at any size."""
 PLAIN, FEATURES = "plain", "features-v0"
@@ -45,6 +45,8 @@ class About:
         vocabulary: For a relational network, the arity of each of its `predicates` and `schemas`.
         cost: The `steps` and the CPU `seconds` of the training, and the `other_seconds` that went
             into preparing tasks and validating. It is empty where they were not recorded.
+        samples: Whether it draws its commands from the softmax of their scores. If not, it takes
+            the command with the highest score.
     """
 
     world: str
@@ -56,6 +58,7 @@ class About:
     domains: Sequence[str] = ()
     vocabulary: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     cost: Mapping[str, float] = field(default_factory=dict)
+    samples: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "domains", tuple(self.domains))
@@ -148,11 +151,13 @@ def read_weights(path: Path) -> tuple[About, Parameters]:
 def _about(fields: Mapping[str, Any]) -> About:
     if fields["format"] != FORMAT:
         raise ValueError(f"its format is {fields['format']!r}")
-    if fields["version"] not in (1, VERSION):
+    if fields["version"] not in range(1, VERSION + 1):
         raise ValueError(f"its format version is {fields['version']}; we read 1 to {VERSION}")
-    absent = _ADDED_IN_VERSION_2 if fields["version"] == 1 else ()
-    names = [each.name for each in dataclasses.fields(About) if each.name not in absent]
-    about = About(**{name: fields[name] for name in names})
+    names = [each.name for each in dataclasses.fields(About)]
+    present = [name for name in names if _ADDED_IN_VERSION.get(name, 1) <= fields["version"]]
+    about = About(**{name: fields[name] for name in present})
+    if not isinstance(about.samples, bool):
+        raise ValueError(f"samples is {about.samples!r}, and neither true nor false")
     if about.network not in (*NETWORKS, RELATIONAL) or not isinstance(about.options, dict):
         raise ValueError(f"its network {about.network!r} or its options are unknown")
     if about.network == RELATIONAL and not _is_vocabulary(about.vocabulary):

@@ -11,7 +11,7 @@ from cpenv.core.compiled import ONE, kernel, scramble, signed
 _Item = TypeVar("_Item")
 
 KEYS = 2**63
-NEXT_EPISODE, TASK, GOAL, PLAN, SEEKER_POLICY, PREVENTER_POLICY = range(6)
+NEXT_EPISODE, TASK, GOAL, PLAN, SEEKER_POLICY, PREVENTER_POLICY, OPPONENT = range(7)
 """What an episode's key is drawn for."""
 
 

@@ -8,7 +8,9 @@ from gymnasium.vector import AutoresetMode
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
+from cpenv.envs.batch_opponents import BatchOpponents
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.interface.policy import Policy
 from cpenv.simulation.batch import Batch
 from cpenv.simulation.batch_kernel import Shown
 from cpenv.simulation.endings import OUTCOMES, RUNNING, TIMED_OUT
@@ -16,7 +18,7 @@ from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, SEEKER_IL
 from cpenv.simulation.rewards import rewards
 from cpenv.simulation.seeding import first_key
 from cpenv.simulation.task_numbers import Tasks, task_numbers
-from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.strips.state import PREVENTER, SEEKER, other_agent
 
 DEFAULT_POOL_SIZE = 1024
 
@@ -56,11 +58,12 @@ class BatchDriver:
 
     Args:
         single: The environment that each copy equals.
-        agents: The preventer alone, who then meets the `optimal` seeker, or both agents.
+        agents: One agent or both.
         copies: The number of copies.
         tasks: The task numbers to draw from, or None for the default pool.
         mode: When a copy whose episode has ended begins the next.
         threads: How many threads share the copies.
+        opponents: Those of a single agent. Without any, a preventer meets the `optimal` seeker.
     """
 
     def __init__(
@@ -71,6 +74,7 @@ class BatchDriver:
         tasks: Tasks | None,
         mode: AutoresetMode,
         threads: int | None,
+        opponents: Sequence[Policy] = (),
     ) -> None:
         world, self._agents, self._mode = single.world, agents, mode
         size = world.distinct_tasks or DEFAULT_POOL_SIZE
@@ -79,7 +83,8 @@ class BatchDriver:
             single.rules,
             self.tasks,
             copies,
-            seeker_is_optimal=SEEKER not in agents,
+            plans=SEEKER not in agents,
+            shows_seeker=SEEKER in agents or bool(opponents),
             features=single.features,
             threads=threads,
         )
@@ -91,6 +96,17 @@ class BatchDriver:
         self._rewards = {agent: np.array([getattr(r, agent) for r in paid]) for agent in agents}
         """By the code of the outcome, and then again for the endings that are valid."""
         self._started = False
+        self._single = single
+        self._opponents: BatchOpponents | None = None
+        if opponents:
+            self.set_opponents(opponents)
+
+    def set_opponents(self, opponents: Sequence[Policy]) -> None:
+        """Let each episode that begins from now on draw its opponent from these."""
+        (role,) = self._agents
+        seats = self._opponents or BatchOpponents(self._single, other_agent(role), self._count)
+        seats.invite(opponents, self.tasks[0])
+        self._opponents, self.batch = seats, self.batch.showing_seeker()
 
     def reset(self, seed: Seeds, options: Mapping[str, Any] | None) -> dict[str, AgentView]:
         """Takes the arguments of a vector environment's `reset`."""
@@ -104,7 +120,13 @@ class BatchDriver:
         seeded = [row for row in rows.tolist() if seeds[row] is not None or not self._started]
         self.batch.arrays.copies["key"][seeded] = [first_key(seeds[row]) for row in seeded]
         self._started = True
-        return self._views(self.batch.restart(rows), wanted, after_step=False)
+        return self._views(self._restart(rows), wanted, after_step=False)
+
+    def _restart(self, rows: Array) -> Shown:
+        shown = self.batch.restart(rows)
+        if self._opponents:
+            self._opponents.begin(self.batch, rows)
+        return shown
 
     def _seeds(self, seed: Seeds) -> Sequence[int | None]:
         if seed is None:
@@ -124,7 +146,11 @@ class BatchDriver:
         if self._mode == AutoresetMode.DISABLED and copies["ending"].any():
             raise InputError("an episode has ended: call reset(options={'reset_mask': ended})")
         commands = {agent: self._checked(agent, actions[agent]) for agent in self._agents}
+        if opponents := self._opponents:
+            commands[opponents.agent] = opponents.commands(self.batch)
         shown = self.batch.step(commands.get(SEEKER, commands[PREVENTER]), commands[PREVENTER])
+        if opponents:
+            opponents.begin(self.batch, np.flatnonzero(copies["steps"] == 0))
         endings = copies["ending"].copy()
         ended, truncated = endings != RUNNING, endings == TIMED_OUT
         endings += len(OUTCOMES) * copies["valid"]
@@ -132,7 +158,7 @@ class BatchDriver:
         everyone = np.ones(self._count, bool)
         if self._mode == AutoresetMode.SAME_STEP and ended.any():
             last = self._views(shown, ended, after_step=True)
-            views = self._views(self.batch.restart(np.flatnonzero(ended)), everyone, True)
+            views = self._views(self._restart(np.flatnonzero(ended)), everyone, True)
             for agent, view in views.items():
                 view.info.update(_final_entries(last[agent], ended))
         else:

@@ -14,17 +14,23 @@ Infos = dict[str, dict[str, Any]]
 def step_infos(episode: Episode, flags: int) -> Infos:
     """Each agent's info after a step with these flags. The last one also tells the ending."""
     seeker, preventer = episode.commands[-1] if episode.commands else (NO_OP, NO_OP)
-    info: dict[str, Any] = {
-        "step": len(episode.commands),
-        "seeker_action": seeker,
-        "preventer_action": preventer,
-        "interfered": flags & INTERFERED > 0,
-        "illegal": flags & SEEKER_ILLEGAL > 0,
-    }
-    if episode.outcome:
+    infos = running_infos(len(episode.commands), seeker, preventer, flags)
+    for info in infos.values() if episode.outcome else ():
         info["outcome"] = episode.outcome
         if episode.rules.endings.needs_lasting_block:
             info["valid"] = episode.valid
+    return infos
+
+
+def running_infos(step: int, seeker_command: int, preventer_command: int, flags: int) -> Infos:
+    """Each agent's info after a step that has not ended the episode."""
+    info = {
+        "step": step,
+        "seeker_action": seeker_command,
+        "preventer_action": preventer_command,
+        "interfered": flags & INTERFERED > 0,
+        "illegal": flags & SEEKER_ILLEGAL > 0,
+    }
     return {SEEKER: info, PREVENTER: {**info, "illegal": flags & PREVENTER_ILLEGAL > 0}}
 
 

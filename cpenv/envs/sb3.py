@@ -12,15 +12,14 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
+from cpenv.envs.opponents import Opponents
 from cpenv.envs.single import SingleAgentEnv
-from cpenv.envs.vector import BatchedEnv, make_vector_env
-from cpenv.strips.state import PREVENTER
+from cpenv.envs.vector import USE_SINGLE_COPIES, BatchedEnv, make_vector_env
 from cpenv.worlds.registry import WorldLike
 
 __all__ = ["CounterplanningVecEnv"]
 
 _Info = dict[str, Any]
-_USE_DUMMY = "for environments of their own, use DummyVecEnv over gymnasium.make"
 _STEP_KEYS = ("step", "seeker_action", "preventer_action", "interfered", "illegal", "action_mask")
 """Every step's info has these."""
 
@@ -28,10 +27,10 @@ _STEP_KEYS = ("step", "seeker_action", "preventer_action", "interfered", "illega
 class CounterplanningVecEnv(VecEnv):
     """Many copies of a world behind the interface that Stable-Baselines3 trains on.
 
-    It gives the same results as a `DummyVecEnv` of single environments with the same `tasks`. When
-    you play the preventer against the `optimal` seeker, one compiled function steps all copies,
-    and no copy exists as a Python object. It then refuses `set_options`, `set_attr`, and the
-    attributes and methods that only a single environment has.
+    It gives the same results as a `DummyVecEnv` of single environments with the same `tasks`. Where
+    `gymnasium.make_vec` gives a batch, one compiled function steps all copies, and no copy exists
+    as a Python object. It then refuses `set_options`, `set_attr`, and the attributes and methods
+    that only a single environment has.
 
     Args:
         world: A name or an id, the path of a task folder, a scenario, or a world.
@@ -74,7 +73,8 @@ class CounterplanningVecEnv(VecEnv):
             self._singles.set_options(options)
         elif any(options or ()):
             raise InputError(
-                f"batched copies draw from `tasks`, and take no options at a reset; {_USE_DUMMY}"
+                "batched copies draw from `tasks`, and take no options at a reset; "
+                f"{USE_SINGLE_COPIES}"
             )
 
     def reset(self) -> Array:
@@ -111,6 +111,10 @@ class CounterplanningVecEnv(VecEnv):
         """Each copy's legal actions, for the observations that were returned last."""
         return self.env.action_masks()
 
+    def set_opponent(self, opponent: Opponents) -> None:
+        """Play another opponent from each copy's next episode on, or one drawn from a list."""
+        self.env.set_opponent(opponent)
+
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
@@ -130,28 +134,11 @@ class CounterplanningVecEnv(VecEnv):
         Raises:
             AttributeError: If the copies have no such attribute.
         """
-        if self._singles:
-            return self._singles.get_attr(attr_name, indices)
-        rows = [range(self.num_envs)[index] for index in self._get_indices(indices)]
-        if attr_name == "action_masks":
-            return [partial(self._mask_of, row) for row in rows]
-        shared = {
-            "observation_space": self.env.single_observation_space,
-            "action_space": self.env.single_action_space,
-            "action_names": self.env.action_names,
-            "metadata": SingleAgentEnv.metadata,
-            "render_mode": None,
-            "role": PREVENTER,
-        }
-        if attr_name not in shared:
-            raise AttributeError(
-                f"batched copies have no {attr_name!r}, only action_masks, {', '.join(shared)}; "
-                f"the whole batch is `.env`; {_USE_DUMMY}"
-            )
-        return [shared[attr_name]] * len(rows)
-
-    def _mask_of(self, row: int) -> Array:
-        return np.array(self.action_masks()[row])
+        if isinstance(self.env, BatchedEnv):
+            found = self.env.attribute_of_copies(attr_name)
+            return [found[index] for index in self._get_indices(indices)]
+        assert self._singles
+        return self._singles.get_attr(attr_name, indices)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         """Set an attribute of each copy.
@@ -159,9 +146,10 @@ class CounterplanningVecEnv(VecEnv):
         Raises:
             InputError: If one kernel steps the copies.
         """
-        if not self._singles:
-            raise InputError(f"{attr_name!r} cannot be set on batched copies; {_USE_DUMMY}")
-        self._singles.set_attr(attr_name, value, indices)
+        if self._singles:
+            self._singles.set_attr(attr_name, value, indices)
+        else:
+            self.env.set_attr(attr_name, value)
 
     def env_is_wrapped(
         self,

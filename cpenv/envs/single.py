@@ -1,21 +1,20 @@
 """The Gymnasium view: one agent of the parallel environment, against a fixed opponent."""
 
-import copy
 from collections.abc import Mapping
 from typing import Any, SupportsFloat
 
 import gymnasium
 
 from cpenv.core.compiled import Array
-from cpenv.core.errors import InputError, NotStartedError, unknown
+from cpenv.core.errors import NotStartedError
 from cpenv.envs.infos import Infos
 from cpenv.envs.observer import Observations
+from cpenv.envs.opponents import Opponents, frozen, needs_replanning, opponents_of
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.interface.policy_loading import PolicyLike, check_needs_no_preventer, make_policy
-from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
+from cpenv.interface.policy import Policy
+from cpenv.simulation.seeding import opponent_number
+from cpenv.strips.state import PREVENTER, SEEKER, other_agent
 from cpenv.worlds.registry import WorldLike
-
-DEFAULT_OPPONENTS = {SEEKER: "optimal", PREVENTER: "adicp"}
 
 
 class SingleAgentEnv(gymnasium.Env[Array, int]):
@@ -25,7 +24,8 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         world: A name or an id, the path of a task folder, a scenario, or a world.
         role: Whom you play: `"preventer"` or `"seeker"`.
         seeker: Your opponent if you are the preventer. The default is `"optimal"`.
-        preventer: Your opponent if you are the seeker. The default is `"adicp"`.
+        preventer: Your opponent if you are the seeker. The default is `"adicp"`. Either may be
+            a list, from which each episode draws one.
         **arguments: Those of `parallel_env`. That environment is kept as `self.parallel`.
 
     Raises:
@@ -39,33 +39,38 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         world: WorldLike = "police-control",
         *,
         role: str = PREVENTER,
-        seeker: PolicyLike | None = None,
-        preventer: PolicyLike | None = None,
+        seeker: Opponents | None = None,
+        preventer: Opponents | None = None,
         **arguments: Any,
     ) -> None:
-        if role not in AGENTS:
-            raise unknown("role", role, AGENTS)
-        self.role, self._other = role, SEEKER if role == PREVENTER else PREVENTER
-        given = {SEEKER: seeker, PREVENTER: preventer}
-        if given[role] is not None:
-            raise InputError(f"you play the {role}; to play against one, pass role={self._other!r}")
-        opponent = given[self._other]
-        self.opponent = make_policy(
-            self._other, DEFAULT_OPPONENTS[self._other] if opponent is None else opponent
-        )
-        check_needs_no_preventer(self.opponent, "a Gymnasium environment")
-        # A vectoriser passes the same object to every copy, and a policy remembers its episode.
-        if self.opponent is opponent:
-            self.opponent = copy.deepcopy(self.opponent)
-        arguments.setdefault("allow_replanning", getattr(self.opponent, "needs_replanning", False))
+        self._opponents = opponents_of(role, seeker, preventer)
+        self.role, self._other, self._opponent = role, other_agent(role), self._opponents[0]
+        arguments.setdefault("allow_replanning", needs_replanning(self._opponents))
         self.parallel = CounterplanningEnv(world, **arguments)
         self.render_mode = self.parallel.render_mode
-        if role == SEEKER and self.parallel.reveal:  # Frames can be a learner's input.
-            self.parallel.explainer = self.opponent
         self.observation_space = self.parallel.observation_space(role)["observation"]
         self.action_space = self.parallel.action_space(role)
         self._observations: Observations = {}
         self._infos: Infos = {}
+
+    @property
+    def opponent(self) -> Policy:
+        """The policy that plays this episode. To assign to it is to call `set_opponent`."""
+        return self._opponent
+
+    @opponent.setter
+    def opponent(self, opponent: Opponents) -> None:
+        self.set_opponent(opponent)
+
+    def set_opponent(self, opponent: Opponents) -> None:
+        """Play another opponent from the next episode on, or one drawn from a list each time.
+
+        Raises:
+            InputError: If it is no policy, or needs other rules than this environment's.
+        """
+        self._opponents = frozen(self._other, opponent, self.parallel.allow_replanning)
+        if not self.parallel.agents:
+            self._opponent = self._opponents[0]
 
     def reset(
         self, *, seed: int | None = None, options: Mapping[str, Any] | None = None
@@ -74,14 +79,18 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         observations, infos = self.parallel.reset(seed, options)
         shown = self._show(observations, infos)
         super().reset(seed=None if seed is None else int(seed))
-        self.parallel.brief(self._other, self.opponent)
+        number = opponent_number(self.parallel.episode.key, len(self._opponents))
+        self._opponent = self._opponents[number]
+        if self.role == SEEKER and self.parallel.reveal:  # Frames can be a learner's input.
+            self.parallel.explainer = self._opponent
+        self.parallel.brief(self._other, self._opponent)
         return shown
 
     def step(self, action: int) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play your command and the opponent's. The info holds the next `action_mask`."""
         role, other, actions = self.role, self._other, {self.role: action}
         if self.parallel.agents:
-            actions[other] = self.opponent.act(self._observations[other], self._infos[other])
+            actions[other] = self._opponent.act(self._observations[other], self._infos[other])
         observations, rewards, terminated, truncated, infos = self.parallel.step(actions)
         observation, info = self._show(observations, infos)
         return observation, rewards[role], terminated[role], truncated[role], info

@@ -13,36 +13,37 @@ from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, whole_number
 from cpenv.core.task_ranges import FIRST_TRAINING_TASK
 from cpenv.envs.batch_driver import DEFAULT_POOL_SIZE, BatchDriver, Seeds, autoreset_mode_of
+from cpenv.envs.opponents import Opponents, frozen, is_optimal, needs_replanning, opponents_of
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.envs.single import DEFAULT_OPPONENTS, SingleAgentEnv
+from cpenv.envs.single import SingleAgentEnv
+from cpenv.interface.policy import Policy
 from cpenv.simulation.batch import check_batch_size
 from cpenv.simulation.task_numbers import Tasks
-from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.strips.state import PREVENTER, SEEKER, other_agent
 from cpenv.worlds.registry import WorldLike
 
 DEFAULT_POOL = range(FIRST_TRAINING_TASK, FIRST_TRAINING_TASK + DEFAULT_POOL_SIZE)
 """The tasks of a batched environment of a generated world, unless it is given others."""
 
-_BATCHED = {
-    "role": PREVENTER,
-    SEEKER: DEFAULT_OPPONENTS[SEEKER],
-    PREVENTER: None,
-    "allow_replanning": False,
-    "render_mode": None,
-    "pad": False,
-}
-"""The batched environment serves where these arguments have these values."""
+USE_SINGLE_COPIES = (
+    "for environments of their own, use vectorization_mode='sync', or DummyVecEnv over "
+    "gymnasium.make"
+)
+_NOT_BATCHED = ("allow_replanning", "pad", "render_mode")
 _SINGLE_ENV_BYTES = 20_000
 
 
 class BatchedEnv(VectorEnv[Array, Array, Array]):
-    """You are the preventer in every copy, against the `optimal` seeker, over a pool of tasks.
+    """You play one agent in every copy, over a pool of tasks.
 
     After `reset(seed=s)`, copy i plays the episodes of a single environment seeded with s + i.
 
     Args:
         num_envs: The number of copies.
         world: A name or an id, the path of a task folder, a scenario, or a world.
+        role: Whom you play: `"preventer"` or `"seeker"`.
+        seeker: Your opponent if you are the preventer, or a list from which each episode draws one.
+        preventer: The same if you are the seeker.
         tasks: The task numbers to draw from. The default is the first 1,024 training tasks.
         autoreset_mode: When a copy whose episode has ended begins the next, as in Gymnasium.
         threads: How many threads share the copies. The results do not depend on it. The default
@@ -60,6 +61,9 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         num_envs: int,
         world: WorldLike = "police-control",
         *,
+        role: str = PREVENTER,
+        seeker: Opponents | None = None,
+        preventer: Opponents | None = None,
         tasks: Tasks | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
@@ -73,12 +77,35 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
             raise InputError("for allow_replanning or pad, use gymnasium.make_vec")
         self.world, self.objective = single.world, single.objective
         self.max_cycles = single.max_cycles
-        self._driver = BatchDriver(single, [PREVENTER], copies, tasks, mode, threads)
+        self.role, self._has_features = role, single.features
+        opponents = self._checked(opponents_of(role, seeker, preventer))
+        others = () if all(map(is_optimal, opponents)) else opponents
+        self._driver = BatchDriver(single, [role], copies, tasks, mode, threads, others)
         self.tasks = self._driver.tasks
-        self.single_observation_space = single.observation_space(PREVENTER)["observation"]
-        self.single_action_space = single.action_space(PREVENTER)
+        self.single_observation_space = single.observation_space(role)["observation"]
+        self.single_action_space = single.action_space(role)
         self.observation_space = batch_space(self.single_observation_space, copies)
         self.action_space = batch_space(self.single_action_space, copies)
+
+    def set_opponent(self, opponent: Opponents) -> None:
+        """Play another opponent from each copy's next episode on, or one drawn from a list.
+
+        Raises:
+            InputError: If it is no policy, or cannot play in this batch.
+        """
+        opponents = self._checked(frozen(other_agent(self.role), opponent))
+        if not self._has_features:  # With them, it can only be the same opponent again.
+            self._driver.set_opponents(opponents)
+
+    def _checked(self, opponents: Sequence[Policy]) -> Sequence[Policy]:
+        if needs_replanning(opponents) or (
+            self._has_features and not all(map(is_optimal, opponents))
+        ):
+            raise InputError(
+                "a compiled batch has the default rules, and has features only against the optimal "
+                "seeker; pass this opponent to gymnasium.make_vec, which then steps single copies"
+            )
+        return opponents
 
     def reset(
         self, *, seed: Seeds = None, options: dict[str, Any] | None = None
@@ -95,7 +122,7 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         Raises:
             InputError: If the seeds or the options are not valid ones.
         """
-        view = self._driver.reset(seed, options)[PREVENTER]
+        view = self._driver.reset(seed, options)[self.role]
         if seed is not None and not isinstance(seed, Sequence):
             super().reset(seed=int(seed))
         return view.observations, view.info
@@ -109,21 +136,73 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         Raises:
             InputError: If there was no reset, or `actions` is not one command for each copy.
         """
-        step = self._driver.step({PREVENTER: actions})
-        view, rewards = step.views[PREVENTER], step.rewards[PREVENTER]
+        step = self._driver.step({self.role: actions})
+        view, rewards = step.views[self.role], step.rewards[self.role]
         return view.observations, rewards, step.terminated, step.truncated, view.info
 
     def action_masks(self) -> Array:
         """Each copy's legal actions, for the observations that were returned last."""
-        return self._driver.batch.arrays.preventer_masks.copy()
+        return self._masks().copy()
 
     def action_names(self) -> tuple[str, ...]:
         """The name of each command."""
-        return self.world.game.commands[PREVENTER]
+        return self.world.game.commands[self.role]
+
+    def attribute_of_copies(self, name: str) -> list[Any]:
+        """What each copy would have under a name, if it were a single environment.
+
+        Raises:
+            AttributeError: If only an environment that exists as a Python object has it.
+        """
+        if name == "action_masks":
+            return [partial(self._mask_of, row) for row in range(self.num_envs)]
+        shared = {
+            "observation_space": self.single_observation_space,
+            "action_space": self.single_action_space,
+            "action_names": self.action_names,
+            "metadata": SingleAgentEnv.metadata,
+            "render_mode": None,
+            "role": self.role,
+        }
+        if name not in shared:
+            raise AttributeError(
+                f"batched copies have no {name!r}, only action_masks, {', '.join(shared)}; "
+                f"{USE_SINGLE_COPIES}"
+            )
+        return [shared[name]] * self.num_envs
+
+    def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
+        """Call a method of each copy, or read an attribute, as Gymnasium's vectorisers do."""
+        if name == "set_opponent":
+            self.set_opponent(*arguments, **keywords)
+            return (None,) * self.num_envs
+        found = self.attribute_of_copies(name)
+        return tuple(each(*arguments, **keywords) if callable(each) else each for each in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """The same as `call` without arguments."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Refuse, since no copy exists as a Python object."""
+        raise InputError(
+            f"{name!r} cannot be set on batched copies; set_opponent changes their opponent; "
+            f"{USE_SINGLE_COPIES}"
+        )
+
+    def _mask_of(self, row: int) -> Array:
+        return np.array(self._masks()[row])
+
+    def _masks(self) -> Array:
+        arrays = self._driver.batch.arrays
+        return arrays.seeker_masks if self.role == SEEKER else arrays.preventer_masks
 
 
 class MaskedSyncVectorEnv(SyncVectorEnv):
-    """Gymnasium's vectoriser, with the batched environment's two extra methods."""
+    """Gymnasium's vectoriser, with the batched environment's extra methods."""
+
+    def set_opponent(self, opponent: Opponents) -> None:
+        self.call("set_opponent", opponent)
 
     def action_masks(self) -> Array:
         return np.stack(self.call("action_masks"))
@@ -149,16 +228,29 @@ def make_vector_env(
         limit = whole_number("max_episode_steps", max_episode_steps, 1)
         cycles = arguments.get("max_cycles")
         arguments["max_cycles"] = min(limit, whole_number("max_cycles", cycles or limit, 1))
-    if all(arguments.get(key, value) in (value, None) for key, value in _BATCHED.items()):
-        others = {key: value for key, value in arguments.items() if key not in _BATCHED}
+    role = arguments.get("role") or PREVENTER
+    given = arguments.get(other_agent(role))
+    opponents = opponents_of(role, arguments.get(SEEKER), arguments.get(PREVENTER))
+    if _can_batch(opponents, isinstance(given, list | tuple), arguments):
+        others = {key: value for key, value in arguments.items() if key not in _NOT_BATCHED}
+        others |= {"role": role, other_agent(role): opponents}
         return BatchedEnv(num_envs, autoreset_mode=autoreset_mode, threads=threads, **others)
     if threads not in (None, 1):
         raise InputError(
-            "threads is for the batched kernel, which plays the preventer against the optimal "
-            "seeker under the default rules; cpenv.vector_parallel_env batches both agents"
+            "threads is for the batched kernel, which plays under the default rules against the "
+            "optimal seeker, a network or a list; cpenv.vector_parallel_env batches both agents"
         )
     copies, first = whole_number("num_envs", num_envs, 1), SingleAgentEnv(**arguments)
     cells = spaces.flatdim(first.observation_space)
     check_batch_size(first.parallel.rules, copies, _SINGLE_ENV_BYTES + 16 * cells)
     makers = [partial(SingleAgentEnv, **arguments)] * copies
     return MaskedSyncVectorEnv(makers, autoreset_mode=autoreset_mode_of(autoreset_mode))
+
+
+def _can_batch(opponents: Sequence[Policy], is_list: bool, arguments: dict[str, Any]) -> bool:
+    """One opponent that plans gains nothing by a batch, and so keeps its fresh tasks."""
+    if any(arguments.get(name) for name in _NOT_BATCHED) or needs_replanning(opponents):
+        return False
+    if all(map(is_optimal, opponents)):
+        return True
+    return not arguments.get("features") and (is_list or hasattr(opponents[0], "batch_policy"))

@@ -1,6 +1,6 @@
 """What a policy is, what it is told, and how it explains a decision."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 Observation = Mapping[str, Any]
 """`observation` and `action_mask`, as the parallel environment gives them to one agent."""
 Info = Mapping[str, Any]
+BatchPolicy = Callable[[Any, Any, Sequence["np.random.Generator"]], Any]
+"""Takes flat observations, masks and generators, one for each episode, and gives their commands."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,9 @@ class Policy(Protocol):
     - `fork()` gives a copy that goes on independently.
     - `memory()` gives a hashable value, in a policy that has `fork`. Two forks with equal values
       must play alike if they next see the same command of the seeker and the same state.
+    - `batch_policy(world)` is called after one `reset`, in a batch whose opponent this policy is.
+      It gives a function that plays all copies at once, or None. That function takes an array of
+      flat observations, one of masks, and each episode's `briefing.rng`, and returns the commands.
     - `chosen_plan` holds the ground actions that a seeker means to take, which `reveal` draws.
     - `ceiling` names the `rung` of the preventer that is the best possible against this seeker.
     - `exact` tells whether the policy solved this episode exactly.

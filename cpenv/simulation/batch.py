@@ -52,8 +52,10 @@ class Batch:
         rules: The world and the rules.
         numbers: The tasks to draw from.
         copies: How many episodes run side by side.
-        seeker_is_optimal: Whether the kernel plays the `optimal` seeker, which it can under the
-            default rules only. If not, the caller gives both agents' commands.
+        plans: Whether the kernel can play the `optimal` seeker, which needs the default rules. It
+            does so in each copy until the caller clears that copy's `seeker_is_optimal`.
+        shows_seeker: Whether the seeker's observations and masks are kept, for a caller who gives
+            its commands.
         features: Whether to append the planning features to the preventer's observation. They
             need the `optimal` seeker.
         threads: How many threads share the copies. The results do not depend on it. None
@@ -69,26 +71,25 @@ class Batch:
         numbers: Sequence[int],
         copies: int,
         *,
-        seeker_is_optimal: bool,
+        plans: bool,
+        shows_seeker: bool,
         features: bool,
         threads: int | None,
     ) -> None:
         world, game = rules.world, rules.world.game
-        self.rules, self._numbers = rules, numbers
+        self.rules, self.numbers, self._threads = rules, numbers, threads
         self._public = public = world.encoding.high.size
-        marks = 0 if seeker_is_optimal else math.prod(world.encoding.mark_shape)
-        seeker_cells = 0 if seeker_is_optimal else public + marks
+        marks = math.prod(world.encoding.mark_shape) if shows_seeker else 0
+        seeker_cells = public + marks if shows_seeker else 0
         threads = thread_count(threads, copies, public + seeker_cells)
-        seekers = 0 if seeker_is_optimal else len(game.commands[SEEKER])
+        seekers = len(game.commands[SEEKER]) if shows_seeker else 0
         preventers = len(game.commands[PREVENTER])
         floats = (public + world.goal_count + preventers * len(ACTION_FEATURES)) * features
         # Beside ours stand the arrays that a step returns, and the bounds of the batched spaces.
         cells = (public + 4 * floats + seeker_cells) * 6
         check_batch_size(rules, copies, cells + 16 * (seekers + preventers) + 2 * COPY.itemsize)
-        seeker_actions = rules.endings.needs_lasting_block or not seeker_is_optimal
-        contents = Contents(
-            plans=seeker_is_optimal, features=features, seeker_actions=seeker_actions
-        )
+        seeker_actions = rules.endings.needs_lasting_block or shows_seeker
+        contents = Contents(plans=plans, features=features, seeker_actions=seeker_actions)
         self.pool = pool = task_pool(world, numbers, contents, rules.limits)
         words = pool.tasks.states.shape[1]
         self.arrays = BatchArrays(
@@ -100,9 +101,10 @@ class Batch:
             preventer_masks=np.zeros((copies, preventers), np.int8),
             preventer_actions=np.zeros((copies, preventers), np.int32),
         )
+        self.arrays.copies["seeker_is_optimal"] = plans
         triggers = triggers_of(game)
         self._settings = Settings(
-            seeker_is_optimal=seeker_is_optimal,
+            shows_seeker=shows_seeker,
             relaxation_decides=bool(world.relaxation_decides),
             roots=pool.roots,
         )
@@ -134,6 +136,24 @@ class Batch:
         twin = copy.copy(self)
         for name in ("arrays", "_memories", "_tracking", "_features", "_tests", "_supplies"):
             setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
+        return twin
+
+    def showing_seeker(self) -> "Batch":
+        """A batch that goes on with these episodes, and shows the seeker from its next ones on."""
+        if self._settings.shows_seeker:
+            return self
+        count, threads = len(self._all_rows), self._threads
+        twin = Batch(
+            self.rules,
+            self.numbers,
+            count,
+            plans=True,
+            shows_seeker=True,
+            features=False,
+            threads=threads,
+        )
+        for ours, theirs in zip(self.arrays, twin.arrays, strict=True):
+            theirs[..., : ours.shape[-1]] = ours
         return twin
 
     def step(self, seeker_commands: Array, preventer_commands: Array) -> Shown:
@@ -192,7 +212,7 @@ class Batch:
             record["valid"] = self._test(task, SEEKER).is_lost(goal, state)
 
     def _test(self, task: int, agent: str) -> LostGoalTest:
-        world, number = self.rules.world, self._numbers[task]
+        world, number = self.rules.world, self.numbers[task]
         key = (number % world.distinct_tasks if world.distinct_tasks else number, agent)
         if key not in self._tests:
             if len(self._tests) >= _KEPT_TESTS:

@@ -46,6 +46,7 @@ COPY = np.dtype(
         ("preventer_command", np.int64),
         ("seeker_applied", np.int64),  # The ground action that took effect, or `NO_ACTION`.
         ("preventer_applied", np.int64),
+        ("seeker_is_optimal", np.bool_),  # If not, the caller gives the seeker's commands.
         ("valid", np.bool_),  # Whether the episode has ended in a lasting block.
         ("needs_search", np.bool_),  # Whether a search has to confirm `ending` and `valid`.
     ],
@@ -63,15 +64,15 @@ _ending, _may_be_dead_end = inner(ending), inner(may_be_dead_end)
 class Settings(NamedTuple):
     """What does not change from step to step, beside the world and the tasks."""
 
-    seeker_is_optimal: bool
-    """If not, the caller gives the seeker's commands."""
+    shows_seeker: bool
+    """Whether the seeker's observations and masks are kept."""
     relaxation_decides: bool
     roots: Array
-    """For each goal of the pool, the node at which its plans begin."""
+    """For each goal of the pool, the node at which its plans begin. Empty without plans."""
 
 
 class BatchArrays(NamedTuple):
-    """The running episodes, one row a copy. An `optimal` seeker's arrays have no columns."""
+    """The running episodes, one row a copy. The seeker's arrays may have no columns."""
 
     copies: Array
     states: Array
@@ -101,7 +102,7 @@ def _files(triggers: Triggers, tasks: TaskArrays, copy: _Copy) -> TaskFiles:
 
 
 @inner
-def _prefetch_step(settings: Settings, tasks: TaskArrays, graph: PlanGraph, copy: _Copy) -> None:
+def _prefetch_step(tasks: TaskArrays, graph: PlanGraph, copy: _Copy) -> None:
     """Start to load what a copy's next step will read of the pool, which is too large to cache."""
     if copy.ending != RUNNING:
         task = draw(draw(copy.key, signed(NEXT_EPISODE)), signed(TASK)) % len(tasks.states)
@@ -110,7 +111,7 @@ def _prefetch_step(settings: Settings, tasks: TaskArrays, graph: PlanGraph, copy
             prefetch(tasks.observations, task * tasks.observations.shape[1] + cell)
         return
     prefetch(tasks.literals, copy.first_literal)
-    if settings.seeker_is_optimal:
+    if copy.seeker_is_optimal:
         prefetch(graph.action, copy.edge)
         prefetch(graph.child, copy.edge)
         prefetch(graph.plans, copy.node)
@@ -143,10 +144,10 @@ def _begin_episode(
     public = tasks.observations.shape[1]
     copy_start(batch.states[row], tasks.states[task])
     copy_start(batch.observations[row, :public], tasks.observations[task])
-    if settings.seeker_is_optimal:
+    if len(settings.roots):
         copy.plan_key = draw(key, signed(PLAN))
         _enter_node(graph, copy, settings.roots[copy.goal])
-    else:
+    if settings.shows_seeker:
         copy_start(batch.observations[row, public:], tasks.marks[copy.goal])
 
 
@@ -226,14 +227,14 @@ def step_copies(
     memory, shown = RelaxationMemory(*plain_memory), Shown(*plain_shown)
     for at, row in enumerate(rows):
         if at + _ROWS_AHEAD < len(rows):
-            _prefetch_step(settings, tasks, graph, batch.copies[rows[at + _ROWS_AHEAD]])
+            _prefetch_step(tasks, graph, batch.copies[rows[at + _ROWS_AHEAD]])
         copy, state, observation = batch.copies[row], batch.states[row], batch.observations[row]
         seeker_mask, seeker_actions = batch.seeker_masks[row], batch.seeker_actions[row]
         preventer_mask, preventer_actions = batch.preventer_masks[row], batch.preventer_actions[row]
         if copy.ending != RUNNING:
             _begin_episode(settings, tasks, graph, batch, row)
         else:
-            if settings.seeker_is_optimal:
+            if copy.seeker_is_optimal:
                 seeker = _optimal_action(triggers, graph, copy, state)
             else:
                 copy.seeker_command = seeker_commands[row]
@@ -256,7 +257,7 @@ def step_copies(
         find_legal_commands(
             triggers, files, signed(PREVENTER_SIDE), state, preventer_mask, preventer_actions
         )
-        if not settings.seeker_is_optimal:
+        if settings.shows_seeker:
             find_legal_commands(
                 triggers, files, signed(SEEKER_SIDE), state, seeker_mask, seeker_actions
             )

@@ -22,6 +22,7 @@ from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.simulation.prepared_task import PreparedTask
 from cpenv.simulation.rewards import Rewards, rewards
 from cpenv.simulation.rules import Rules
+from cpenv.simulation.seeding import policy_rng
 from cpenv.strips.history import History
 from cpenv.strips.state import NO_OP, PREVENTER, SEEKER, State
 from cpenv.strips.successor_generator import Matcher, match
@@ -179,11 +180,10 @@ class Episode:
         rows, *row_shape = world.encoding.high.shape
         if agent == SEEKER:
             rows += world.encoding.mark_shape[0]
-        purpose = chance.SEEKER_POLICY if agent == SEEKER else chance.PREVENTER_POLICY
         return Briefing(
             agent=agent,
             task=self.task,
-            rng=np.random.default_rng(draw(self.key, purpose)),
+            rng=policy_rng(self.key, agent),
             world=world.id,
             options=dict(world.settings),
             shape=(rows, *row_shape),

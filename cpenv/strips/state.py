@@ -23,6 +23,10 @@ PREVENTER = "preventer"
 AGENTS = (SEEKER, PREVENTER)
 
 
+def other_agent(agent: str) -> str:
+    return SEEKER if agent == PREVENTER else PREVENTER
+
+
 def negation(literal: Literal) -> Literal:
     return literal ^ 1
 

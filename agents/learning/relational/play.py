@@ -63,9 +63,17 @@ class RelationalScorer:
         seen, mask = observation["observation"].ravel(), observation["action_mask"]
         if self._start is not None:
             seen = self._reencoded(seen, self._start)
-        graph = build_graph(self._vocabulary, self._structure, seen[None], mask[None])
-        scores = np.full(len(mask), -np.inf)
-        scores[graph.command_places()[1]] = self._network(graph).scores
+        scores: Array = self._scores(self._structure, seen[None], mask[None])[0]
+        return scores
+
+    def batch_scores(self, world: World, observations: Array, masks: Array) -> Array:
+        """The same for many observations of the episode's world, of any of its tasks."""
+        return self._scores(_world_structure(world), observations, masks)
+
+    def _scores(self, structure: RelationalStructure, observations: Array, masks: Array) -> Array:
+        graph = build_graph(self._vocabulary, structure, observations, masks)
+        scores = np.full(masks.shape, -np.inf)
+        scores[graph.command_places()] = self._network(graph).scores
         return scores
 
     def _reencoded(self, seen: Array, start: Array) -> Array:

@@ -1,0 +1,82 @@
+"""The opponents of a Gymnasium environment, each frozen as it was when the user passed it."""
+
+import copy
+import os
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+from cpenv.core.errors import InputError, unknown
+from cpenv.interface.policy import Policy
+from cpenv.interface.policy_loading import (
+    FunctionPolicy,
+    PolicyLike,
+    check_needs_no_preventer,
+    make_policy,
+)
+from cpenv.strips.state import AGENTS, PREVENTER, SEEKER, other_agent
+
+Opponents = PolicyLike | Sequence[PolicyLike]
+"""One policy, or a list from which each episode draws one."""
+
+DEFAULT_OPPONENTS = {SEEKER: "optimal", PREVENTER: "adicp"}
+
+
+def opponents_of(role: str, seeker: Opponents | None, preventer: Opponents | None) -> list[Policy]:
+    """The opponents that the arguments of an environment ask for."""
+    if role not in AGENTS:
+        raise unknown("role", role, AGENTS)
+    given, other = {SEEKER: seeker, PREVENTER: preventer}, other_agent(role)
+    if given[role] is not None:
+        raise InputError(f"you play the {role}; to play against one, pass role={other!r}")
+    opponents = given[other]
+    return frozen(other, DEFAULT_OPPONENTS[other] if opponents is None else opponents)
+
+
+def frozen(agent: str, given: Opponents, allow_replanning: bool = True) -> list[Policy]:
+    """Policies that share nothing with the given ones, so a model may go on learning.
+
+    Raises:
+        InputError: If one is no policy or cannot be copied, or needs `allow_replanning` in vain.
+    """
+    several: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+    if not several:
+        raise InputError(f"give at least one {agent} as the opponent")
+    policies = []
+    for each in several:
+        check_needs_no_preventer(policy := make_policy(agent, each), "a Gymnasium environment")
+        policies.append(policy if isinstance(each, str | os.PathLike | type) else own_copy(policy))
+    if needs_replanning(policies) and not allow_replanning:
+        raise InputError("this opponent needs an environment with allow_replanning=True")
+    return policies
+
+
+def needs_replanning(opponents: Sequence[Policy]) -> bool:
+    return any(getattr(opponent, "needs_replanning", False) for opponent in opponents)
+
+
+def is_optimal(policy: Policy) -> bool:
+    """Whether it is the `optimal` seeker, which the kernel of a batch can play by itself."""
+    return type(policy) is type(make_policy(SEEKER, DEFAULT_OPPONENTS[SEEKER]))
+
+
+def own_copy(policy: Policy) -> Policy:
+    """A deep copy. PyTorch refuses to copy a tensor that is part of a computation of gradients."""
+    try:
+        if (torch := sys.modules.get("torch")) is None:
+            return copy.deepcopy(policy)
+
+        class Detaching(torch.overrides.TorchFunctionMode):  # type: ignore[misc, name-defined]
+            def __torch_function__(
+                self, function: Any, types: Any, arguments: Any = (), keywords: Any = None
+            ) -> Any:
+                if function.__name__ == "__deepcopy__" and not arguments[0].is_leaf:
+                    return arguments[0].detach().clone()
+                return function(*arguments, **(keywords or {}))
+
+        with Detaching():
+            return copy.deepcopy(policy)
+    except Exception as error:
+        if isinstance(policy, FunctionPolicy):  # It is then shared, as a plain function is.
+            return policy
+        raise InputError(f"the opponent cannot be copied, and so not frozen: {error}") from error
