@@ -18,6 +18,7 @@ from .landmarks import SELECT_GOAL, LandmarkLists, extract_cpl, extract_list_of_
 
 __all__ = ["Adicp", "ConsistentAdicp", "Dicp", "RandomAdicp", "RandomGoalAdicp"]
 
+_REMEMBERED = 1000
 _CHOICES = {
     "recognizer": ("probabilistic", "consistent"),
     "select": tuple(SELECT_GOAL),
@@ -89,6 +90,9 @@ class Dicp:
             else SeekerModel(seeker)
         )
         self.history = History(task)
+        # Forks share these two, since they mostly meet the same situations.
+        self._models: dict[tuple[int, ...], SeekerModel] = {}
+        self._lists: dict[tuple[State, State, tuple[int, ...]], LandmarkLists] = {}
         self.counterplan: tuple[int, ...] = ()
         self.ranked: dict[Literal, int] = {}
         self.target, self._decided = None, False
@@ -123,7 +127,15 @@ class Dicp:
             turn: What both agents tried, and what came of it.
         """
         if not self.has_counterplan:
-            self.model.observe(turn.observed)  # Line 5: RECOGNIZE.
+            seen = (*self.model.observations, turn.observed)
+            if len(self._models) > _REMEMBERED:
+                self._models.clear()
+                self._lists.clear()
+            if seen not in self._models:
+                model = self.model.fork()
+                model.observe(turn.observed)  # Line 5: RECOGNIZE.
+                self._models[seen] = model
+            self.model = self._models[seen]
         elif turn.preventer_applied and self.counterplan[:1] == (turn.preventer,):
             self.counterplan = self.counterplan[1:]
 
@@ -137,7 +149,10 @@ class Dicp:
             A ground action, or `NO_ACTION` to wait.
         """
         if not self.has_counterplan:
-            lists = extract_list_of_cpl(self.model, self.planner, state)
+            situation = (state, self.model.view, tuple(self.model.candidates))
+            if situation not in self._lists:
+                self._lists[situation] = extract_list_of_cpl(self.model, self.planner, state)
+            lists = self._lists[situation]
             self.ranked = rank(lists.values())
             self.choose_counterplan(lists, state)
         if not self.has_counterplan:

@@ -18,8 +18,8 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmark_environments import batched, environments, pools
-from benchmark_planning import Row, decisions, scale, search
+from benchmark_environments import batched, environments, opponents, pools
+from benchmark_planning import Row, decisions, scale, search, worst_case
 
 from cpenv.worlds.registry import SUITES
 
@@ -48,8 +48,10 @@ def main() -> None:
         "environments": lambda: environments(worlds),
         "batched": lambda: batched(worlds, arguments.peer_python),
         "pools": lambda: pools(worlds),
+        "opponents": opponents,
         "decisions": decisions,
         "search": lambda: search(arguments.ipc),
+        "worst-case": worst_case,
         "start-up": start_up,
         "scale": scale,
     }
@@ -82,6 +84,7 @@ def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     for section in arguments.sections or sections:
         columns = worlds if section in ("environments", "batched", "pools") else SUITES["paper"]
+        columns = SUITES["hard"] if section in ("opponents", "worst-case") else columns
         print(f"| {section} | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")
         for title, cells in sections[section]():
             padded = [*cells, *[""] * (len(columns) - len(cells))]

@@ -14,11 +14,12 @@ from pathlib import Path
 from typing import Any
 
 import cpenv
+from cpenv.leaderboard.entries import WORST_CASE_EPISODES
 from cpenv.planning import Planner
 from cpenv.strips.game import IDLE, Task
 from cpenv.strips.lifted import Scenario
 from cpenv.strips.pddl import read_problem
-from cpenv.worlds.registry import WORLDS
+from cpenv.worlds.registry import SUITES, WORLDS
 
 Row = tuple[str, list[str]]
 
@@ -109,10 +110,8 @@ def search(ipc: Path | None) -> Iterator[Row]:
     yield "Geometric mean of those ratios", [f"{statistics.geometric_mean(ratios):.2f}"]
 
 
-def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+def peak_megabytes(whose: int = resource.RUSAGE_SELF) -> float:
+    return resource.getrusage(whose).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def large(world: str) -> list[str]:
@@ -155,3 +154,31 @@ def scale() -> Iterator[Row]:
         for title, *cells in zip(titles, *pool.map(large, WORLDS, 1), strict=True):
             yield f"Large: {title}", cells
         yield "Memory gained in 100,000 fresh resets, MB", pool.map(growth, WORLDS, 1)
+
+
+def worst_case_in(world: str) -> list[str]:
+    def sweep(preventer: str, seeker: str) -> tuple[float, float]:
+        """The time of the whole sweep, and the preventer's own mean time for an episode."""
+        start = time.perf_counter()
+        report = cpenv.evaluate(
+            [world], [preventer], seekers=[seeker], episodes=WORST_CASE_EPISODES, jobs=2
+        )
+        assert not report.row().errors
+        return time.perf_counter() - start, statistics.fmean(e.seconds for e in report.episodes)
+
+    columns = [f"{sweep(name, 'adversary')[0]:.0f}" for name in ("adicp", "gnn-distilled")]
+    _, solving = sweep("minimax", "optimal")
+    return [*columns, f"{solving:.2f}", f"{peak_megabytes(resource.RUSAGE_CHILDREN):,.0f}"]
+
+
+def worst_case() -> Iterator[Row]:
+    """Each world in a process of its own, so that the peak memory of its workers is theirs."""
+    titles = [
+        "The worst case of `adicp`, s",
+        "The worst case of `gnn-distilled`, s",
+        "`minimax`, s a task",
+        "Peak memory of a worker, MB",
+    ]
+    with multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
+        for title, *cells in zip(titles, *pool.map(worst_case_in, SUITES["hard"], 1), strict=True):
+            yield title, cells

@@ -18,12 +18,13 @@ MEDIA = Path(__file__).resolve().parents[1] / "docs" / "media"
 
 @dataclass(frozen=True)
 class Picture:
-    """An episode against the `optimal` seeker, and how it is recorded.
+    """An episode, and how it is recorded.
 
     Attributes:
         world: The world's name.
         number: The episode, as `--seed` gives it.
         preventers: The title of each column, by its preventer. An empty one is the world's name.
+        seekers: Each preventer has a column against each of these. With several, they title it.
         goal: The true goal, in place of the one that the episode draws.
         step: As in `cpenv.rendering.record`, like `board_only` and `scale`.
     """
@@ -31,20 +32,23 @@ class Picture:
     world: str
     number: int
     preventers: dict[str, str] = field(default_factory=lambda: {"adicp": ""})
+    seekers: tuple[str, ...] = ("optimal",)
     goal: int | None = None
     step: int | None = None
     board_only: bool = False
     scale: float = 1
 
-    def episode(self, preventer: str) -> list[Scene]:
+    def episode(self, preventer: str, seeker: str = "optimal") -> list[Scene]:
         env = cpenv.parallel_env(self.world, reveal=True)
-        policies = cpenv.make_policy("seeker", "optimal"), cpenv.make_policy("preventer", preventer)
-        title = self.preventers.get(preventer, "")
+        policies = cpenv.make_policy("seeker", seeker), cpenv.make_policy("preventer", preventer)
+        title = f"against {seeker}" if len(self.seekers) > 1 else self.preventers.get(preventer, "")
         return list(scenes(env, *policies, self.number, self.goal, title))
 
+    def columns(self) -> list[list[Scene]]:
+        return [self.episode(each, seeker) for each in self.preventers for seeker in self.seekers]
+
     def write(self, path: Path) -> None:
-        columns = [self.episode(preventer) for preventer in self.preventers]
-        record(columns, path, step=self.step, board_only=self.board_only, scale=self.scale)
+        record(self.columns(), path, step=self.step, board_only=self.board_only, scale=self.scale)
 
 
 _BEST = {"bayes-optimal": ""}
@@ -63,6 +67,7 @@ PICTURES = {
     "painted-blocks-hard.gif": Picture("painted-blocks-hard", 0, _BEST),
     "rovers-and-martians-hard.gif": Picture("rovers-and-martians-hard", 2, _BEST),
     "human-resources-hard.gif": Picture("human-resources-hard", 1, _BEST),
+    "exploit.gif": Picture("police-control-hard", 35, _BEST, ("optimal", "adversary")),
     "print-figure.png": Picture(
         "police-control-hard",
         255,

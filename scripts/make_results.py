@@ -15,10 +15,13 @@ import results_leaderboard
 import results_tables as tables
 from results_tables import (
     ADICPS,
+    ADVERSARY,
     AGAINST_EVERY_SEEKER,
+    AGAINST_FEINTS,
     LADDER,
     LEARNED,
     LEARNED_FOR_PAPER,
+    MINIMAX,
     OTHER_SEEDS,
     PAPER,
     RELATIONAL,
@@ -31,10 +34,13 @@ import cpenv
 from cpenv.core.assets import ASSETS
 from cpenv.core.files import replacing
 from cpenv.evaluation import Report
+from cpenv.leaderboard.entries import WORST_CASE_EPISODES
 from cpenv.worlds.registry import SUITES
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = ("docs/learned.md", "docs/results.md")
+PICTURE = ROOT / "docs" / "media" / "leaderboard.png"
+FEINT_TASKS = CERTIFICATE_TASKS = 100
 TASKS, SEEKER_TASKS, TRANSFER_TASKS, TIMED_TASKS = 1000, 500, 300, 100
 _TIMEOUT = 3600
 """A busy machine must not turn a decision into an error."""
@@ -55,16 +61,20 @@ def joined(reports: Iterable[Report]) -> Report:
     return Report(tuple(episode for report in reports for episode in report.episodes))
 
 
-def groups(world: str, preventers: Sequence[str]) -> dict[str, dict[str, str | Path]]:
-    """Each learned preventer has a sweep of its own, so that new weights replay no other."""
+def groups(world: str, preventers: Sequence[str], seeker: str) -> dict[str, dict[str, str | Path]]:
+    """The preventers of each sweep.
+
+    Each learned preventer has a sweep of its own, so that new weights replay no other. Against
+    `adversary` so has every preventer. Against `minimax` all share one, and so its solutions.
+    """
     found: dict[str, dict[str, str | Path]] = {}
     for name in preventers:
-        if name in OTHER_SEEDS:
-            found[name] = {name: ASSETS / world / f"{name}.npz"}
-        elif name not in LEARNED:
-            found.setdefault("planners", {})[name] = name
-        elif is_shipped(name, world):
-            found[name] = {name: name}
+        if name in LEARNED and not is_shipped(name, world):
+            continue
+        is_alone = name in (*LEARNED, *OTHER_SEEDS) or seeker.startswith(ADVERSARY)
+        group = "all" if seeker == MINIMAX else name if is_alone else "planners"
+        policy = ASSETS / world / f"{name}.npz" if name in OTHER_SEEDS else name
+        found.setdefault(group, {})[name] = policy
     return found
 
 
@@ -90,7 +100,7 @@ def play(
             out=folder / f"{world}-{seeker}-{group}",
         )
         for world in SUITES[suite]
-        for group, policies in groups(world, preventers).items()
+        for group, policies in groups(world, preventers, seeker).items()
     )
     print(f"{len(report.episodes):,} episodes, {sum(row.errors for row in report.rows)} errors")
     return report
@@ -98,8 +108,25 @@ def play(
 
 def hard(folder: Path, jobs: int | None) -> dict[str, str]:
     report = play(folder, "hard", ["random", *ADICPS, *LADDER, *LEARNED, *OTHER_SEEDS], jobs)
-    results_leaderboard.write(report, ROOT / "docs" / "media" / "leaderboard.png")
+    results_leaderboard.write(report, Report(()), PICTURE)
     return tables.hard_suite(report) | results_leaderboard.tables()
+
+
+def worst(folder: Path, jobs: int | None) -> dict[str, str]:
+    """The worst case of every row, and all that concerns `minimax`."""
+    rows = list(results_leaderboard.TRACKS)
+    average = play(folder, "hard", [MINIMAX], jobs)
+    at_worst = play(folder, "hard", rows, jobs, WORST_CASE_EPISODES, ADVERSARY)
+    results_leaderboard.write(average, at_worst, PICTURE)
+    unprivileged = [name for name in rows if name != "goal-oracle"]
+    certified = play(folder, "hard", unprivileged, jobs, CERTIFICATE_TASKS, MINIMAX)
+    return tables.worst_case(average, at_worst, certified) | results_leaderboard.tables()
+
+
+def feints(folder: Path, jobs: int | None) -> dict[str, str]:
+    bounds = play(folder, "hard", [f"{MINIMAX}-feint-2"], jobs, FEINT_TASKS)
+    at_worst = play(folder, "hard", AGAINST_FEINTS, jobs, FEINT_TASKS, f"{ADVERSARY}-feint-2")
+    return tables.feints(bounds, at_worst)
 
 
 def paper(folder: Path, jobs: int | None) -> dict[str, str]:
@@ -139,7 +166,7 @@ def write_tables(made: dict[str, str]) -> None:
 
 def main() -> None:
     parts: dict[str, Callable[[Path, int | None], dict[str, str]]] = {
-        part.__name__: part for part in (hard, transfer, paper, seekers, times)
+        part.__name__: part for part in (hard, worst, feints, transfer, paper, seekers, times)
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

@@ -21,7 +21,7 @@ Plan = tuple[int, ...]
 _CERTAIN_WIN, _UNKNOWN = Score(0.0, 0.0), Score(np.inf, np.inf)
 _MOST_LINES = 256
 """If a preventer's draws lead to more lines than this for one plan, they are sampled."""
-_SAMPLED_PLANS, _SEEDS = 32, 16
+_SAMPLED_PLANS, _SEEDS, _TRIAL_SEEDS = 32, 16, 3
 _REPEATS = 8
 """So often the chosen plan is replayed, to notice a source of chance that we cannot watch."""
 
@@ -195,20 +195,25 @@ class PlanSearch:
         return choices
 
     def _sample(self) -> None:
-        """Try some random plans, each with the same seeds. Give one up once it cannot be best."""
-        self._best_plan, self._best_score = self.first_plan, _UNKNOWN
+        """Try some random plans, each with the same seeds.
+
+        A plan is given up once it cannot be the best, or if its first few seeds go no better than
+        those of the best plan did.
+        """
+        self._best_plan, self._best_score, best_trial = self.first_plan, _UNKNOWN, _UNKNOWN
         seeds = [self.copies.new_seed() for _ in range(_SEEDS)]
         drawn = [self._completed(()) for _ in range(4 * _SAMPLED_PLANS)]
         for plan in list(dict.fromkeys([self.first_plan, *drawn]))[:_SAMPLED_PLANS]:
-            score = Score()
-            for seed in seeds:
+            score = trial = Score()
+            for number, seed in enumerate(seeds):
                 ending, decisions = self._rehearse(plan, seed)
                 self._spend(decisions)
                 score = score.plus(1 / _SEEDS, ending)
-                if score >= self._best_score:
+                trial = score if number < _TRIAL_SEEDS else trial
+                if score >= self._best_score or (trial >= best_trial and trial != _CERTAIN_WIN):
                     break
             else:
-                self._best_plan, self._best_score = plan, score
+                self._best_plan, self._best_score, best_trial = plan, score, trial
             if self._best_score == _CERTAIN_WIN:
                 return
 

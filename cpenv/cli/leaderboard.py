@@ -1,14 +1,18 @@
 """`cpenv leaderboard`."""
 
+import shlex
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cpenv.cli.options import JsonOption
 from cpenv.cli.output import print_json, stdout_to_stderr
 from cpenv.core.errors import InputError
+
+if TYPE_CHECKING:
+    from cpenv.leaderboard import Leaderboard
 
 
 def leaderboard(
@@ -52,6 +56,9 @@ def leaderboard(
             metavar="N", help="Worker processes; 1 plays in this one.  [default: all cores]"
         ),
     ] = None,
+    no_worst_case: Annotated[
+        bool, typer.Option("--no-worst-case", help="Measure the average only, which is quicker.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Show the hard suite's leaderboard, or add a row of your own to it."""
@@ -66,6 +73,7 @@ def leaderboard(
             "world": world,
             "timeout": timeout,
             "jobs": jobs,
+            "no-worst-case": no_worst_case or None,
         }
         if given := [flag for flag, value in of_a_row.items() if value is not None]:
             raise InputError(f"--{given[0]} describes a new row, and so needs --preventer")
@@ -84,11 +92,40 @@ def leaderboard(
                 out=out,
                 timeout=timeout,
                 jobs=jobs,
+                worst_case=not no_worst_case,
             )
     if as_json:
         print_json(board.to_dict())
     else:
         print(board, end="")
+    if preventer and not no_worst_case:
+        advice = _exploit_advice(board, preventer, name, world, track)
+        print(f"\n{advice}", file=sys.stderr if as_json else sys.stdout)
     if out and preventer:
         kept = BoardFolder(out, episodes).path
         print(f"cpenv: the row, the tables and the picture are in {kept}", file=sys.stderr)
+
+
+def _exploit_advice(
+    board: "Leaderboard",
+    preventer: str,
+    name: str | None,
+    worlds: list[str] | None,
+    track: str | None,
+) -> str:
+    """The command that shows how the new row is beaten, in one of the worlds that it has played."""
+    from cpenv.leaderboard.adding import filled_in, row_name
+    from cpenv.leaderboard.entries import FEATURES, WORLDS
+
+    for world in worlds or WORLDS:
+        if tasks := board.exploits(row_name(name, preventer), world):
+            words = ["cpenv", "run", world, "--seed", str(tasks[0])]
+            words += ["--preventer", str(filled_in(preventer, world))]
+            words += ["--option", "features=true"] * (track == FEATURES)
+            words += ["--seeker", "optimal", "--seeker", "adversary"]
+            return (
+                "This replays an episode that your preventer wins against optimal and loses\n"
+                f"against adversary. Add --render or --record FILE to watch it.\n\n"
+                f"  {shlex.join(words)}"
+            )
+    return "The adversary turned none of your preventer's wins into a loss."

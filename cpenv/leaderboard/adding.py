@@ -9,7 +9,7 @@ from pathlib import Path
 from cpenv.core.errors import InputError, unknown
 from cpenv.core.files import replacing
 from cpenv.evaluation.playing.experiment import by_name
-from cpenv.evaluation.reporting.results import printable
+from cpenv.evaluation.reporting.results import EpisodeResult, printable
 from cpenv.evaluation.reporting.tables import illegal_command_notes
 from cpenv.evaluation.sweep import evaluate, failure_summary
 from cpenv.interface.policy_loading import PolicyLike, make_policy
@@ -20,9 +20,11 @@ from cpenv.leaderboard.entries import (
     PLANNING,
     TRACKS,
     WORLDS,
+    WORST_CASE_EPISODES,
     Entry,
     check_minutes,
     record_of,
+    with_worst_case,
 )
 from cpenv.leaderboard.files import SHIPPED, read_entries
 from cpenv.leaderboard.folder import BoardFolder
@@ -43,6 +45,7 @@ def add_row(
     timeout: float | None = None,
     jobs: int | None = None,
     progress: bool = True,
+    worst_case: bool = True,
 ) -> Leaderboard:
     """Play a preventer on the leaderboard's episodes, and give the leaderboard with its row.
 
@@ -63,6 +66,7 @@ def add_row(
         timeout: The seconds that one `reset` or `act` may take. The default is 60.
         jobs: The number of worker processes, as for `cpenv.evaluate`.
         progress: Whether a slow run shows a bar on standard error.
+        worst_case: Whether it also plays the first 250 tasks against the seeker `adversary`.
 
     Returns:
         The shipped rows, those that `out` already held, and the new one.
@@ -78,31 +82,39 @@ def add_row(
     if training_minutes is None and track == PLANNING:
         training_minutes = 0
     episodes, policies = checked_episodes(episodes), _policy_of_each_world(preventer, worlds)
-    name = _row_name(name, preventer)
+    name = row_name(name, preventer)
     for policy in policies.values():
         _check_weights(policy, track)
     folder = None if out is None else BoardFolder(Path(out), episodes)
     if folder:
         folder.check(name, track)
 
-    records = {}
-    for world, policy in policies.items():
+    def play(world: str, seeker: str, count: int) -> Sequence[EpisodeResult]:
         sweep = partial(
             evaluate,
             [world],
-            {name: policy},
-            episodes=episodes,
+            {name: policies[world]},
+            seekers=[seeker],
+            episodes=count,
             options={"features": True} if track == FEATURES else None,
             timeout=timeout,
             jobs=jobs,
             progress=progress,
         )
-        report = folder.play(sweep, name, world) if folder else sweep()
+        subfolder = world if seeker == "optimal" else f"{world}-{seeker}"
+        report = folder.play(sweep, name, subfolder) if folder else sweep()
         if failures := failure_summary(report):
-            warnings.warn(failures, stacklevel=2)
-        for note in illegal_command_notes(report.episodes):
-            warnings.warn(f"in {world}, {note}", stacklevel=2)
-        records[world] = record_of(report.episodes, training_minutes)
+            warnings.warn(failures, stacklevel=3)
+        for note in illegal_command_notes(report.episodes) if seeker == "optimal" else ():
+            warnings.warn(f"in {world}, {note}", stacklevel=3)
+        return report.episodes
+
+    records = {}
+    for world in policies:
+        records[world] = record_of(play(world, "optimal", episodes), training_minutes)
+        if worst_case:
+            at_worst = play(world, "adversary", min(episodes, WORST_CASE_EPISODES))
+            records[world] = with_worst_case(records[world], at_worst)
     entry = Entry(name, track, records)
     if folder is None:
         return with_own_rows([entry], episodes)
@@ -138,16 +150,17 @@ def _policy_of_each_world(
             raise unknown("hard world", world, WORLDS)
         if world not in given:
             raise InputError(f"there is no preventer for {world}")
-    return {world: _filled_in(given[world], world) for world in wanted}
+    return {world: filled_in(given[world], world) for world in wanted}
 
 
-def _filled_in(policy: PolicyLike, world: str) -> PolicyLike:
+def filled_in(policy: PolicyLike, world: str) -> PolicyLike:
+    """A preventer, with a world's name in place of `{world}`."""
     if isinstance(policy, str | os.PathLike):
         return os.fspath(policy).replace(_WORLD_FIELD, world)
     return policy
 
 
-def _row_name(name: str | None, preventer: PolicyLike | Mapping[str, PolicyLike]) -> str:
+def row_name(name: str | None, preventer: PolicyLike | Mapping[str, PolicyLike]) -> str:
     if name is None and isinstance(preventer, Mapping):
         raise InputError("a row with a preventer for each world needs a name")
     (chosen,) = by_name("preventer", [preventer]) if name is None else [printable(name.strip())]

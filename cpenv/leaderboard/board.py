@@ -45,12 +45,38 @@ class Leaderboard:
         Raises:
             InputError: If there is no such row or world.
         """
+        return self._share(name, world, standings.AVERAGE)
+
+    def worst_case(self, name: str, world: str | None = None) -> float | None:
+        """Give a row's share of valid stops against the seeker `adversary`.
+
+        It takes the arguments of `rate`, and is None where the worst case was not measured.
+        """
+        return self._share(name, world, standings.WORST_CASE)
+
+    def exploits(self, name: str, world: str) -> list[int]:
+        """List the episodes that a row wins against `optimal` and loses against `adversary`.
+
+        Those that it loses by an error come last.
+        """
+        if self.worst_case(name, world) is None:
+            return []
+        record = self._entry(name).records[world]
+        pairs = enumerate(zip(record.wins, record.worst_case_wins or "", strict=False))
+        found = [task for task, pair in pairs if pair == ("1", "0")]
+        return sorted(found, key=lambda task: task in record.worst_case_errors)
+
+    def _entry(self, name: str) -> Entry:
         by_name = {entry.name: entry for entry in self.entries}
         if name not in by_name:
             raise unknown("row", name, by_name)
+        return by_name[name]
+
+    def _share(self, name: str, world: str | None, score: standings.Score) -> float | None:
+        entry = self._entry(name)
         if world not in (None, *WORLDS):
             raise unknown("hard world", world, WORLDS)
-        found = standings.rate(by_name[name], WORLDS if world is None else [world])
+        found = standings.rate(entry, WORLDS if world is None else [world], score)
         return found.value if found else None
 
     def to_dict(self) -> dict[str, Any]:
@@ -58,12 +84,15 @@ class Leaderboard:
 
         Returns:
             The format's `version`, the number of `episodes`, and the `entries`. Each entry has
-            the fields of an `Entry`, its `rates` by world, and their `mean`.
+            the fields of an `Entry`, its `rates` by world, and their `mean`. It has the same for
+            the worst case, as `worst_cases` and `worst_case_mean`.
         """
         entries = [
             asdict(entry)
             | {"rates": {world: self.rate(entry.name, world) for world in entry.records}}
             | {"mean": self.rate(entry.name)}
+            | {"worst_cases": {w: self.worst_case(entry.name, w) for w in entry.records}}
+            | {"worst_case_mean": self.worst_case(entry.name)}
             for entry in self.entries
         ]
         return {"version": VERSION, "episodes": self.episodes, "entries": entries}
@@ -77,7 +106,7 @@ class Leaderboard:
         return "\n".join(map(latex, self._tables()))
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw every row's rate in every world, with the ladder as lines behind them.
+        """Draw both scores of every row in every world, with the ladder as lines behind them.
 
         Args:
             path: The file to write. Its suffix chooses PNG, PDF or SVG.
@@ -147,6 +176,5 @@ def _first(entry: Entry, episodes: int, ids: Mapping[str, str]) -> Entry:
                 f"the row {entry.name!r} has {len(record.wins):,} tasks of {record.world_id}, "
                 f"where the leaderboard needs {episodes:,} of {ids[world]}"
             )
-        errors = tuple(task for task in record.errors if task < episodes)
-        records[world] = replace(record, wins=record.wins[:episodes], errors=errors)
+        records[world] = record.first(episodes)
     return replace(entry, records=records)

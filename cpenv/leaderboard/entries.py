@@ -1,8 +1,9 @@
 """What the leaderboard keeps of a preventer: which tasks it won, and what its training cost."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 from cpenv.core.errors import InputError, unknown
 from cpenv.evaluation.reporting.results import EpisodeResult
@@ -11,6 +12,8 @@ from cpenv.worlds.registry import SUITES, load_world
 WORLDS = SUITES["hard"]
 EPISODES = 1000
 """The leaderboard's episodes are tasks 0 to 999 of each world, against the `optimal` seeker."""
+WORST_CASE_EPISODES = 250
+"""The worst case is measured on the first so many of them, against the seeker `adversary`."""
 
 PLANNING, FEATURES, DISTILLED, REWARD = "planning", "features", "distilled", "reward"
 TRACKS = (PLANNING, FEATURES, DISTILLED, REWARD)
@@ -35,9 +38,13 @@ class Record:
         errors: The tasks whose episodes failed. Each of them counts as lost.
         training_minutes: The CPU time of its training for this world, or None if it is not known.
         privileged: Whether it was told the seeker's goal.
+        worst_case_wins: The same as `wins` against the seeker `adversary`, for fewer tasks. It is
+            None if the worst case was not measured.
+        worst_case_errors: The tasks whose episodes against that seeker failed.
+        worst_case_not_exact: The tasks in which that seeker's search was cut short.
 
     Raises:
-        InputError: If `wins` is not made of 0 and 1, or the minutes are not a number from 0 on.
+        InputError: If the wins are not made of 0 and 1, or the minutes are not a number from 0 on.
     """
 
     world_id: str
@@ -45,11 +52,32 @@ class Record:
     errors: tuple[int, ...] = ()
     training_minutes: float | None = None
     privileged: bool = False
+    worst_case_wins: str | None = None
+    worst_case_errors: tuple[int, ...] = ()
+    worst_case_not_exact: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.wins or set(self.wins) - {"0", "1"}:
             raise InputError("wins must hold a 0 or a 1 for each task")
+        worst, tasks = self.worst_case_wins, min(len(self.wins), WORST_CASE_EPISODES)
+        if worst is not None and (len(worst) != tasks or set(worst) - {"0", "1"}):
+            raise InputError(f"worst_case_wins must hold a 0 or a 1 for each of {tasks} tasks")
         check_minutes(self.training_minutes)
+
+    def first(self, episodes: int) -> Self:
+        """Give the record of the first so many tasks."""
+
+        def among_them(tasks: tuple[int, ...]) -> tuple[int, ...]:
+            return tuple(task for task in tasks if task < episodes)
+
+        return replace(
+            self,
+            wins=self.wins[:episodes],
+            errors=among_them(self.errors),
+            worst_case_wins=self.worst_case_wins and self.worst_case_wins[:episodes],
+            worst_case_errors=among_them(self.worst_case_errors),
+            worst_case_not_exact=among_them(self.worst_case_not_exact),
+        )
 
 
 @dataclass(frozen=True)
@@ -89,13 +117,30 @@ def check_minutes(minutes: object) -> None:
         raise InputError(f"the training minutes must be a number from 0 on, not {minutes!r}")
 
 
-def record_of(episodes: Iterable[EpisodeResult], training_minutes: float | None) -> Record:
-    """Sum up one preventer's episodes in one world, which are those from task 0 on."""
-    ordered = sorted(episodes, key=lambda episode: episode.task)
+def record_of(episodes: Sequence[EpisodeResult], training_minutes: float | None) -> Record:
+    """Sum up one preventer's episodes in one world, which are those from task 0 on, in order."""
     return Record(
-        world_id=load_world(ordered[0].world).id,
-        wins="".join("1" if each.valid and each.error is None else "0" for each in ordered),
-        errors=tuple(each.task for each in ordered if each.error is not None),
+        world_id=load_world(episodes[0].world).id,
+        wins=_wins(episodes),
+        errors=_errors(episodes),
         training_minutes=training_minutes,
-        privileged=any(each.privileged for each in ordered),
+        privileged=any(each.privileged for each in episodes),
     )
+
+
+def with_worst_case(record: Record, episodes: Sequence[EpisodeResult]) -> Record:
+    """Add the same preventer's episodes against the seeker `adversary` to a record."""
+    return replace(
+        record,
+        worst_case_wins=_wins(episodes),
+        worst_case_errors=_errors(episodes),
+        worst_case_not_exact=tuple(each.task for each in episodes if each.seeker_exact is False),
+    )
+
+
+def _wins(episodes: Sequence[EpisodeResult]) -> str:
+    return "".join("1" if each.valid and each.error is None else "0" for each in episodes)
+
+
+def _errors(episodes: Sequence[EpisodeResult]) -> tuple[int, ...]:
+    return tuple(each.task for each in episodes if each.error is not None)

@@ -15,7 +15,8 @@ from cpenv.evaluation.storage.documents import parse
 from cpenv.leaderboard.entries import Entry
 from cpenv.strips.pddl.text import read_source
 
-VERSION = 1
+VERSION = 2
+"""Version 1 had no worst cases, and reads as a file in which none was measured."""
 SHIPPED = ASSETS / "leaderboard" / "hard.json"
 
 

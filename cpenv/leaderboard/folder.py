@@ -49,13 +49,13 @@ class BoardFolder:
                     "choose another name"
                 )
 
-    def play(self, sweep: Callable[..., Report], name: str, world: str) -> Report:
+    def play(self, sweep: Callable[..., Report], name: str, subfolder: str) -> Report:
         """Call a sweep with its `out`. The episodes of another preventer are moved aside."""
-        results = self._unfinished(name) / world
+        results = self._unfinished(name) / subfolder
         try:
             return sweep(out=results)
         except OtherSweepError:
-            _rename_with_a_number(results, f"{world}-interrupted")
+            _rename_with_a_number(results, f"{subfolder}-interrupted")
             return sweep(out=results)
 
     def add(self, entry: Entry) -> list[Entry]:

@@ -42,6 +42,9 @@ CAPTIONS = {
     "can collect it.",
     "human-resources-hard.gif": "`bayes-optimal` thwarts the university of g25 just before the "
     "hiring.",
+    "exploit.gif": "The route of the `optimal` fugitive gives its station away, and "
+    "`bayes-optimal` gets there first. The `adversary` takes a route of the same length that could "
+    "also lead to another station, and the patrol guards the wrong one.",
     "print-figure.png": "four of the five goals are still live after three steps. DICP has not "
     "moved, and ADICP is three tiles nearer to their stations.",
 }
@@ -98,7 +101,7 @@ def test_every_picture_of_an_episode_has_a_caption_that_is_tested():
 def test_a_picture_is_that_of_its_episode(name, tmp_path):
     """If this fails after a change to the drawing, run scripts/make_media.py."""
     picture, path = PICTURES[name], ROOT / "docs" / "media" / name
-    columns = [played(name, preventer) for preventer in picture.preventers]
+    columns = picture.columns()
     framing = {"step": picture.step, "board_only": picture.board_only, "scale": picture.scale}
     record(columns, tmp_path / "now.png", **framing)
     frames = imageio.imread(path, index=..., mode="RGB")
@@ -160,6 +163,15 @@ def test_the_print_figure_shows_adicp_ahead_of_dicp():
     assert actions(adicp) == ["(move c3-8 c4-8)", "(move c4-8 c5-8)", "(move c5-8 c6-8)"]
 
 
+def test_the_exploit():
+    won, lost = PICTURES["exploit.gif"].columns()
+    assert ending(won) == ("station c1-7", "(move c2-7 c1-7)", "(move c1-8 c1-7)")
+    assert won[-1].explanation.candidates == (won[-1].goal,) and len(won) == len(lost)
+    assert lost[-1].outcome == "goal_reached" and actions(lost)[-1] == "(move c3-6 c2-6)"
+    live = [lost[-1].world.goal_name(lost[-1].task, g) for g in lost[-1].explanation.candidates]
+    assert live == ["station c1-7", "station c2-6"]
+
+
 def test_the_readmes_episode():
     """`cpenv run police-control-hard --seed 255`.
 
@@ -192,4 +204,6 @@ def test_the_preventer_wins_in_an_example_command(words, tmp_path, monkeypatch, 
     with pytest.raises(SystemExit, match="0"):
         main(list(words))
     verdicts = re.findall(r"^objective \w+: (.*) \(", capfd.readouterr().out, re.M)
+    if "adversary" in words:  # Such a command shows an exploit.
+        assert verdicts.pop() == "the seeker wins"
     assert verdicts[-1] == "the preventer wins"

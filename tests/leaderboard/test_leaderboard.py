@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import shlex
 import sys
 from pathlib import Path
 
@@ -19,7 +20,8 @@ VERSION_1 = ROOT / "tests" / "data" / "leaderboard-v1"
 HARD = SUITES["hard"]
 POLICE, ROVERS = "police-control-hard", "rovers-and-martians-hard"
 QUICK = {"episodes": 6, "jobs": 1, "progress": False}
-IN_POLICE = QUICK | {"worlds": [POLICE]}
+AVERAGE_ONLY = QUICK | {"worst_case": False}
+IN_POLICE = AVERAGE_ONLY | {"worlds": [POLICE]}
 
 
 def wait(observation):
@@ -40,6 +42,7 @@ def test_the_shipped_board_has_every_track_on_all_episodes():
         assert entry.privileged == (entry.name == "goal-oracle")
         for record in entry.records.values():
             assert len(record.wins) == 1000 and not record.errors
+            assert len(record.worst_case_wins) == 250 and not record.worst_case_errors
             assert (record.training_minutes > 0) == (entry.track not in ("planning", "reference"))
 
 
@@ -56,6 +59,48 @@ def test_the_stored_wins_are_those_that_the_preventers_play(world):
         assert entry.records[world].wins == "".join(str(int(won)) for won in played), entry.name
 
 
+def test_the_stored_worst_cases_are_those_that_the_preventers_play():
+    """A change to an agent, or to the adversary, needs `scripts/make_results.py --part worst`."""
+    board, names = read_leaderboard(episodes=6), ["adicp", "gnn-distilled", "minimax", "random"]
+    report = cpenv.evaluate([ROVERS], names, seekers=["adversary"], **QUICK)
+    for name in names:
+        played = "".join(str(int(e.valid)) for e in report.episodes if e.preventer == name)
+        assert entry_of(board, name).records[ROVERS].worst_case_wins == played, name
+
+
+def test_no_exact_worst_case_wins_an_episode_that_the_average_loses():
+    """The `optimal` seeker's plan is among the adversary's, and these rows draw nothing.
+
+    `ppo` is left out, because rounding breaks its ties differently on each kind of processor.
+    """
+    for entry in read_leaderboard(episodes=250).entries:
+        is_fixed = not re.match("random|minimax|ppo", entry.name)
+        for record in entry.records.values() if is_fixed else ():
+            assert ("0", "1") not in zip(record.wins, record.worst_case_wins, strict=True)
+
+
+def test_the_command_prints_how_to_replay_an_exploit(tmp_path, monkeypatch, capfd):
+    def output(words):
+        with pytest.raises(SystemExit) as ending:
+            main(words)
+        assert not ending.value.code
+        return capfd.readouterr().out
+
+    monkeypatch.chdir(tmp_path)
+    line = f"leaderboard --preventer adicp --name mine --track planning --world {ROVERS} --jobs 1"
+    printed = output([*line.split(), "--episodes", "12", "--out", "board"])
+    board = read_leaderboard("board", episodes=12)
+    assert board.worst_case("mine", ROVERS) == board.worst_case("adicp", ROVERS)
+    assert "Your row's worst case" in printed and "minus minimax" in printed
+    replayed = output(shlex.split(printed.splitlines()[-1])[1:])
+    assert re.findall(r"against (\w+)\n", replayed) == ["optimal", "adversary"]
+    assert re.findall(r"valid: (yes|no)\n", replayed) == ["yes", "no"]
+
+    printed = output([*line.split(), "--episodes", "12", "--out", "board", "--no-worst-case"])
+    assert read_leaderboard("board", episodes=12).worst_case("mine", ROVERS) is None
+    assert "Your row's worst case" not in printed and "cpenv run" not in printed
+
+
 def test_the_manual_shows_the_stored_rates():
     page = (ROOT / "docs" / "results.md").read_text("utf-8")
     table = page.partition("<!-- table: leaderboard -->")[2].partition("<!-- end -->")[0]
@@ -63,6 +108,7 @@ def test_the_manual_shows_the_stored_rates():
     for entry in board.entries:
         line = next(line for line in table.splitlines() if f"`{entry.name}`" in line)
         rates = [board.rate(entry.name, world) for world in (*HARD, None)]
+        rates.append(board.worst_case(entry.name))
         assert re.findall(r"\d\.\d{3}", line) == [f"{rate:.3f}" for rate in rates]
 
 
@@ -70,7 +116,9 @@ def test_a_rows_figures_are_those_of_a_sweep_with_its_rivals():
     rivals = ["adicp", "adicp-consistent", "strong-adicp", "random-adicp", "random-goal-adicp"]
     quick = QUICK | {"episodes": 12}
     row = cpenv.evaluate([POLICE], ["random", *rivals], **quick).row(preventer="random")
-    board = add_row("random", name="mine", track="planning", worlds=[POLICE], **quick)
+    board = add_row(
+        "random", name="mine", track="planning", worlds=[POLICE], worst_case=False, **quick
+    )
     low, high = row.difference_to_strongest_interval
     assert board.rate("mine", POLICE) == row.valid and board.rate("mine") is None
     assert row.difference_to_strongest < 0
@@ -80,7 +128,8 @@ def test_a_rows_figures_are_those_of_a_sweep_with_its_rivals():
 
 def test_a_folder_gathers_rows_and_worlds(tmp_path):
     pattern = str(ROOT / "assets" / "{world}" / "gnn-distilled.npz")
-    mine = {"name": "copy", "track": "distilled", "training_minutes": 5, "out": tmp_path} | QUICK
+    mine = {"name": "copy", "track": "distilled", "training_minutes": 5, "out": tmp_path}
+    mine |= AVERAGE_ONLY
     add_row(pattern, worlds=HARD[:1], **mine)
     add_row(wait, track="planning", worlds=[POLICE], out=tmp_path, **QUICK)
     board = add_row(pattern, worlds=HARD[1:], **mine)
@@ -113,7 +162,9 @@ def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path):
 
     def worlds_played():
         shapes.clear()
-        add_row(look, track="planning", worlds=[POLICE, ROVERS], out=tmp_path, **QUICK)
+        add_row(
+            look, track="planning", worlds=[POLICE, ROVERS], out=tmp_path, **QUICK | {"episodes": 2}
+        )
         return {POLICE if dimensions == 3 else ROVERS for dimensions in shapes}
 
     with pytest.raises(KeyboardInterrupt):
@@ -121,7 +172,7 @@ def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path):
     interrupting = False
     assert worlds_played() == {ROVERS}
     assert worlds_played() == {POLICE, ROVERS}
-    assert len(list(tmp_path.glob("*/episodes/*/run-*/*/episodes.jsonl"))) == 4
+    assert len(list(tmp_path.glob("*/episodes/*/run-*/*/episodes.jsonl"))) == 8
 
 
 def test_an_interrupted_run_of_another_preventer_is_not_resumed(tmp_path):
@@ -181,7 +232,9 @@ def test_a_preventer_that_ignores_the_mask_is_warned():
 
 def test_a_name_stays_text(tmp_path):
     name = "../a|b $x$ <i>_\\"
-    board = add_row(wait, name=name, track="planning", worlds=[POLICE], out=tmp_path / "b", **QUICK)
+    board = add_row(
+        wait, name=name, track="planning", worlds=[POLICE], out=tmp_path / "b", **AVERAGE_ONLY
+    )
     assert [path.name for path in tmp_path.iterdir()] == ["b"]
     assert name in str(board) and r"../a\|b \$x\$ \<i\>\_\\" in board.to_markdown()
     assert r"\$x\$" in board.to_latex()
@@ -198,13 +251,17 @@ def test_version_1_of_the_file_opens():
     assert entry_of(read_leaderboard(VERSION_1), "mine") == Entry(
         "mine", "reward", {ROVERS: record}
     )
+    board = read_leaderboard(VERSION_1)
+    assert board.worst_case("mine", ROVERS) is None and board.exploits("mine", ROVERS) == []
+    assert "Your row's average" in str(board) and "Your row's worst case" not in str(board)
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "written in format 2"),
+        ('"version": 1', '"version": 3', "written in format 3"),
         ('"1001', '"10x1', "a 0 or a 1"),
+        ('"errors"', '"worst_case_wins": "10", "errors"', "each of 250 tasks"),
         ('"reward"', '"magic"', "unknown track 'magic'"),
         (ROVERS, "rovers", "unknown hard world 'rovers'"),
         ("2.5", "-1", "a number from 0 on"),
@@ -257,7 +314,7 @@ def follow_tutorial(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
 
-    def follow(module, episodes):
+    def follow(module, episodes, *flags):
         source = re.search(rf"`{module}\.py`:\s+```python\n(.*?)```", page, re.S)[1]
         (tmp_path / f"{module}.py").write_text(source, "utf-8")
         command, name = re.search(
@@ -265,7 +322,7 @@ def follow_tutorial(tmp_path, monkeypatch, capfd):
         ).groups()
         monkeypatch.delitem(sys.modules, module, raising=False)
         with pytest.raises(SystemExit) as ending:
-            main([*command.split(), "--episodes", str(episodes), "--jobs", "1", "--json"])
+            main([*command.split(), "--episodes", str(episodes), "--jobs", "1", "--json", *flags])
         sys.modules.pop(module)
         printed = capfd.readouterr()
         assert not ending.value.code and "illegal" not in printed.err
@@ -282,7 +339,9 @@ def test_the_tutorials_first_command_adds_a_row(follow_tutorial):
 
 
 def test_the_tutorials_guard_wins_about_a_fifth_of_its_episodes(follow_tutorial):
-    assert follow_tutorial("patrol", episodes=200) == {POLICE: pytest.approx(0.2, abs=0.06)}
+    assert follow_tutorial("patrol", 200, "--no-worst-case") == {
+        POLICE: pytest.approx(0.2, abs=0.06)
+    }
 
 
 def test_the_tutorials_class_plays_a_network_in_each_world(follow_tutorial, tmp_path):

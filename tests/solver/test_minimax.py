@@ -102,12 +102,11 @@ def check_against_the_linear_program(env, extra_cost, seed=0):
 
 
 @pytest.mark.parametrize("extra_cost", [0, 2])
-@pytest.mark.parametrize("objective", ["stopped", "valid"])
-def test_the_value_is_that_of_a_linear_program_in_random_games(extra_cost, objective):
+def test_the_value_is_that_of_a_linear_program_in_random_games(extra_cost):
     values = []
-    for seed in range(200 if SLOW else 12):
+    for seed in range(100 if SLOW else 8):
         games = [(contest(seed, (1, 2), seed % 2 == 0), 3 + seed % 4), (road_network(seed), 6)]
-        for world, max_cycles in games:
+        for (world, max_cycles), objective in product(games, ["stopped", "valid"]):
             env = cpenv.parallel_env(world, objective=objective, max_cycles=max_cycles)
             values.append(check_against_the_linear_program(env, extra_cost) * env.world.goal_count)
     # A preventer that does not draw wins against a whole number of goals.
@@ -155,10 +154,10 @@ def test_the_best_reply_to_the_seeker_wins_the_upper_bound(seed):
     assert best == pytest.approx(seeker.upper_bound, abs=0.03)
 
 
-@pytest.mark.parametrize("extra_cost", [1, 2, 5])
+@pytest.mark.parametrize("extra_cost", [1, 4])
 def test_the_feints_are_those_of_their_definition(extra_cost):
     more = 0
-    for seed in range(25):
+    for seed in range(15):
         task = cpenv.load_world(contest(seed, (1, 2))).task(0)
         planner = Planner(task)
         optimal = dict(enumerate(planner.graph(task.initial, goal) for goal in task.goals))

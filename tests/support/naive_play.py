@@ -245,14 +245,14 @@ def fork_in_the_road(detours=0):
 def road_network(seed):
     """Random one-way roads to three goals. The preventer can close one, and has to prepare that."""
     rng = random.Random(seed)
-    layers = [["s"], ["a0", "a1"], ["b0", "b1", "b2"], ["c0", "c1", "c2"]]
+    layers = [["s"], ["a0", "a1", "a2"], ["b0", "b1", "b2"], ["c0", "c1", "c2"]]
     roads = {(rng.choice(old), to) for old, new in pairwise(layers) for to in new}
-    roads |= {(rng.choice(old), rng.choice(new)) for old, new in [*pairwise(layers)] * 3}
-    roads |= {tuple(rng.sample(layer, 2)) for layer in layers[2:]}
-    seeker = [f"{a}-{b}: {a} -closed-{b} > {b} -{a}" for a, b in sorted(roads)]
-    posts = {place: rng.randrange(3) for place in layers[2] + layers[3]}
+    roads |= {(rng.choice(old), rng.choice(new)) for old, new in [*pairwise(layers)] * 2}
+    roads |= {(place, layers[3][0]) for place in layers[2][:2]} | {tuple(rng.sample(layers[3], 2))}
+    seeker = [f"{a}-{b}: {a} -closed-{a}-{b} > {b} -{a}" for a, b in sorted(roads)]
+    posts = {f"{a}-{b}": rng.randrange(3) for a, b in sorted(roads) if a in layers[2]}
     preventer = [f"go{n}: home > post{n} -home" for n in range(3)]
-    preventer += [f"close-{p}: post{n} > closed-{p} -post{n}" for p, n in posts.items()]
+    preventer += [f"close-{r}: post{n} > closed-{r} -post{n}" for r, n in posts.items()]
     return written(seeker, preventer, "s home", layers[3])
 
 
