@@ -5,7 +5,7 @@ from itertools import product
 import naive
 import pytest
 from cpenv_agents.harder_seekers import DeceptiveSeeker, NoisySeeker, ReplanningSeeker
-from helpers import ALL_WORLDS, outcome, steps
+from helpers import ALL_WORLDS, SLOW, outcome, steps
 from naive_play import SMALL_WORLDS, Scripted, contest, ground, schema, written
 
 import cpenv
@@ -33,11 +33,17 @@ def names(env, actions):
 
 
 def pairings():
-    """The policies for the worst case search much, so they meet everybody in one world only."""
+    """The quick run has every pair of policies in one world, and every policy in every world.
+
+    The policies for the worst case search much, so the slow run adds no pairs of theirs.
+    """
     names = product([*ALL_WORLDS, "custom"], policy_names("preventer"), policy_names("seeker"))
     for world, *pair in names:
-        is_cheap = not any(name.startswith(("adversary", "minimax")) for name in pair)
-        if is_cheap or world == "custom" or pair in (["dicp", "adversary"], ["minimax", "noisy"]):
+        if any(name.startswith(("adversary", "minimax")) for name in pair):
+            is_wanted = pair in (["dicp", "adversary"], ["minimax", "noisy"])
+        else:
+            is_wanted = SLOW or pair[0] == "adicp" or pair[1] in ("optimal", "noisy")
+        if is_wanted or world == "custom":
             yield world, *pair
 
 
