@@ -127,17 +127,21 @@ class Dicp:
             turn: What both agents tried, and what came of it.
         """
         if not self.has_counterplan:
-            seen = (*self.model.observations, turn.observed)
-            if len(self._models) > _REMEMBERED:
-                self._models.clear()
-                self._lists.clear()
-            if seen not in self._models:
-                model = self.model.fork()
-                model.observe(turn.observed)  # Line 5: RECOGNIZE.
-                self._models[seen] = model
-            self.model = self._models[seen]
+            self.model = self._model_after(turn.observed)  # Line 5: RECOGNIZE.
         elif turn.preventer_applied and self.counterplan[:1] == (turn.preventer,):
             self.counterplan = self.counterplan[1:]
+
+    def _model_after(self, action: int) -> SeekerModel:
+        """The model of the seeker after one more action, which a fork may have worked out."""
+        seen = (*self.model.observations, action)
+        if len(self._models) > _REMEMBERED:
+            self._models.clear()
+            self._lists.clear()
+        if seen not in self._models:
+            model = self.model.fork()
+            model.observe(action)
+            self._models[seen] = model
+        return self._models[seen]
 
     def decide(self, state: State) -> int:
         """Run lines 6 to 14 of Algorithm 1.

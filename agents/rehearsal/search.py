@@ -11,7 +11,7 @@ from cpenv.evaluation.playing.timed_policy import PolicyFailure
 from cpenv.planning.feints import Feints
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.strips.game import Game
-from cpenv.strips.state import NO_ACTION
+from cpenv.strips.state import NO_ACTION, NO_OP
 
 from .copies import BrokenMember, Choice, Copies, Unpredictable
 from .moments import Moment, Score, Sight
@@ -225,10 +225,8 @@ class PlanSearch:
         while isinstance(now, Sight):
             if steps > len(plan) + self.budget:  # The seeker waits for a timeout that is far off.
                 raise _OutOfBudget
-            now, steps = (
-                now.moment.after(next(commands, 0), self.copies.act(policy, now)),
-                steps + 1,
-            )
+            now = now.moment.after(next(commands, NO_OP), self.copies.act(policy, now))
+            steps += 1
         return now, steps
 
     def _completed(self, beginning: Plan) -> Plan:
@@ -236,10 +234,10 @@ class PlanSearch:
         plan: list[int] = []
         node = ROOT
         while edges := self.plans.edges(node):
-            is_given = len(plan) < len(beginning)
-            plan.append(
-                beginning[len(plan)] if is_given else [*edges][self.rng.integers(len(edges))]
-            )
+            if len(plan) < len(beginning):
+                plan.append(beginning[len(plan)])
+            else:
+                plan.append(list(edges)[self.rng.integers(len(edges))])
             node = edges[plan[-1]]
         return tuple(plan)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
+from cpenv.planning.search.stacked_graphs import offsets
 from cpenv.strips.state import State
 
 
@@ -81,7 +82,7 @@ class Feints:
         for at in reversed(range(len(order))):
             plans[at] = sum(plans[child] for child in children[at]) or 1.0
         return PlanGraph(
-            start=np.cumsum([0, *map(len, children)], dtype=np.int32),
+            start=offsets([len(own) for own in children]).astype(np.int32),
             action=np.array([action for node in order for action in self._edges[node]], np.int32),
             child=np.array([child for own in children for child in own], np.int32),
             plans=np.array(plans),

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cpenv.core.compiled import Array
+from cpenv.planning.search.stacked_graphs import offsets
 from cpenv.solver.belief_graph import BeliefGraph
 from cpenv.solver.position_graph import ENDED, Layer, Outlook, owners, places
 from cpenv.solver.regret_matching import Decisions
@@ -175,8 +176,8 @@ def _decisions(sizes: Array, from_choice: Array, to_decision: Array) -> Decision
     """From the number of choices of each decision, and both ends of each link."""
     links = np.bincount(from_choice, minlength=sizes.sum())
     return Decisions(
-        first_choice=np.append(0, sizes.cumsum()).astype(np.uint32),
-        first_link=np.append(0, links.cumsum()).astype(np.uint32),
+        first_choice=offsets(sizes).astype(np.uint32),
+        first_link=offsets(links).astype(np.uint32),
         link=to_decision[from_choice.argsort(kind="stable")].astype(np.uint32),
         roots=int(to_decision.min(initial=len(sizes))),
     )
@@ -184,7 +185,7 @@ def _decisions(sizes: Array, from_choice: Array, to_decision: Array) -> Decision
 
 def _members(first: Array, groups: Array) -> tuple[Array, Array]:
     """List the items of some groups. Gives each one's place in `groups`, and the item itself."""
-    listed = np.append(0, (first[groups + 1] - first[groups]).cumsum())
+    listed = offsets(first[groups + 1] - first[groups])
     owner = owners(listed)
     return owner, first[groups][owner] + places(listed)
 
