@@ -17,6 +17,7 @@ from cpenv.interface.policy_loading import make_policy
 from cpenv.planning.feints import Feints, with_feints
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import PlanGraph
+from cpenv.simulation.episode import Episode
 from cpenv.strips.checks import InputWarning
 from cpenv.strips.state import PREVENTER, SEEKER
 
@@ -90,7 +91,7 @@ class Adversary(OptimalSeeker):
             its_briefing = env.briefing(PREVENTER, getattr(preventer, "privileged", False))
             found = PlanSearch(
                 game=briefing.task.game,
-                plans=self._plans(env),
+                plans=plans_of(env.episode, self.extra_cost),
                 first_plan=secret(briefing)[1],
                 copies=copies_of(preventer, its_briefing, briefing.rng),
                 start=first_sight(env),
@@ -117,13 +118,15 @@ class Adversary(OptimalSeeker):
             )
         return super().act(observation, info)
 
-    def _plans(self, env: CounterplanningEnv) -> PlanGraph | Feints:
-        task, goal = env.episode.task, env.episode.goal
-        if not self.extra_cost:
-            return env.episode.prepared.graph(goal)
-        planner = Planner(task, SEEKER, limits=env.limits)
-        optimal = optimal_plans(planner, task.initial, range(len(task.goals)))
-        return Feints(planner, optimal, goal, self.extra_cost)
+
+def plans_of(episode: Episode, extra_cost: int) -> PlanGraph | Feints:
+    """The plans among which the seeker of an episode may choose."""
+    task, goal = episode.task, episode.goal
+    if not extra_cost:
+        return episode.prepared.graph(goal)
+    planner = Planner(task, SEEKER, limits=episode.rules.limits)
+    optimal = optimal_plans(planner, task.initial, range(len(task.goals)))
+    return Feints(planner, optimal, goal, extra_cost)
 
 
 feinting_adversary = partial(Adversary, extra_cost=2)

@@ -27,7 +27,8 @@ from .seekers import secret
 __all__ = ["BayesOptimal", "Clairvoyant", "GoalOracle", "OpenLoop", "Reactive"]
 
 
-def _problem(briefing: Briefing, waits_until_certain: bool = False) -> Problem:
+def problem_of(briefing: Briefing, waits_until_certain: bool = False) -> Problem:
+    """What the exact solver needs to know of an episode."""
     if briefing.agent != PREVENTER:
         raise InputError("the rungs of the ladder are preventers, and cannot play the seeker")
     return Problem(
@@ -73,7 +74,7 @@ class BayesOptimal:
     def reset(self, briefing: Briefing) -> None:
         """Solve the episode that `briefing` describes, and set `value` and `exact`."""
         task, self._briefing = briefing.task, briefing
-        self._problem = _problem(briefing, self._waits_until_certain)
+        self._problem = problem_of(briefing, self._waits_until_certain)
         self._history, self._view = History(task), task.initial
         self._explanation = None
         self.exact = not briefing.allow_replanning
@@ -251,7 +252,7 @@ class OpenLoop:
 
     def reset(self, briefing: Briefing) -> None:
         """Find the sequence for the task that `briefing` describes."""
-        task, problem = briefing.task, _problem(briefing)
+        task, problem = briefing.task, problem_of(briefing)
         graphs = optimal_plans(problem.seeker, task.initial, range(len(task.goals)))
         beliefs = belief_graph(graphs, dict.fromkeys(graphs, 1.0), self.budget)
         start = Decision(

@@ -16,13 +16,13 @@ from cpenv.interface.policy import BatchPolicy, Briefing, Info, Observation
 from cpenv.interface.world import World
 
 from .learning.model_input import ModelInput
-from .learning.networks import NETWORKS, Parameters, softmax
+from .learning.networks import NETWORKS, Parameters, drawable, softmax
 from .learning.relational.graphs import Vocabulary
 from .learning.relational.play import RelationalScorer
 from .learning.sb3_models import load_sb3
 from .learning.weights import FEATURES, RELATIONAL, About, domain_names, read_weights
 
-__all__ = ["GnnDistilled", "GnnPpo", "Ppo", "PpoRaw", "load_sb3", "load_weights"]
+__all__ = ["GnnDistilled", "GnnPpo", "GnnRobust", "Ppo", "PpoRaw", "load_sb3", "load_weights"]
 
 
 class NetworkPolicy(ABC):
@@ -45,7 +45,7 @@ class NetworkPolicy(ABC):
         """Only a network that samples has this method."""
         if not self.about.samples:
             raise AttributeError("probabilities")
-        return lambda observation, info: softmax(self.fork()._read(observation, info))
+        return self._probabilities
 
     def batch_policy(self, world: World) -> BatchPolicy | None:
         """Plays many episodes of the world at once, if this kind of network can."""
@@ -63,10 +63,14 @@ class NetworkPolicy(ABC):
     def _read(self, observation: Observation, info: Info) -> Array:
         """Take in a step, and score each command. An illegal one gets minus infinity."""
 
+    def _probabilities(self, observation: Observation, info: Info) -> Array:
+        return softmax(drawable(self.fork()._read(observation, info), self.about.cutoff))
+
     def _choose(self, scores: Array, rngs: Sequence[np.random.Generator]) -> Array:
         """A command for each row of scores. The largest sum with Gumbel noise is a softmax draw."""
         if self.about.samples:
-            scores = scores + [rng.gumbel(size=scores.shape[1]) for rng in rngs]
+            noise = [rng.gumbel(size=scores.shape[1]) for rng in rngs]
+            scores = drawable(scores, self.about.cutoff) + noise
         commands: Array = scores.argmax(axis=1)
         return commands
 
@@ -111,7 +115,12 @@ class RelationalPolicy(NetworkPolicy):
 
     def scores(self, observation: Observation) -> Array:
         """A score for each command. That of an illegal one is minus infinity."""
-        return self._scorer.scores(observation)
+        scores: Array = self._scorer.scores([observation])[0]
+        return scores
+
+    def many_probabilities(self, observations: Sequence[Observation]) -> list[Array]:
+        """The `probabilities` of several observations, by one forward pass."""
+        return [*map(softmax, drawable(self._scorer.scores(observations), self.about.cutoff))]
 
     def batch_policy(self, world: World) -> BatchPolicy:
         return partial(self._batch_commands, world)
@@ -174,7 +183,7 @@ class Ppo:
         self._policy.reset(briefing)
 
     def act(self, observation: Observation, info: Info) -> int:
-        """Choose the legal command to which the network gives the highest score."""
+        """Choose a legal command by the network's scores."""
         return self._policy.act(observation, info)
 
     def fork(self) -> Self:
@@ -223,3 +232,21 @@ class GnnPpo(GnnDistilled):
     """
 
     name = "gnn-ppo"
+
+
+class GnnRobust(GnnDistilled):
+    """The shipped relational network that was trained for the worst case, by the solver.
+
+    It plays the same worlds as `GnnDistilled`, but draws its commands.
+    """
+
+    name = "gnn-robust"
+
+    def probabilities(self, observation: Observation, info: Info) -> Array:
+        """The chance of each command that `act` would now draw. This changes nothing."""
+        return self._policy.probabilities(observation, info)
+
+    def many_probabilities(self, observations: Sequence[Observation]) -> list[Array]:
+        """The `probabilities` of several observations, by one forward pass."""
+        assert isinstance(self._policy, RelationalPolicy)
+        return self._policy.many_probabilities(observations)

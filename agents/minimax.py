@@ -13,12 +13,13 @@ from cpenv.core.errors import whole_number
 from cpenv.core.forks import forked
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.planning.feints import Feints, with_feints
+from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.solver.equilibrium import TOLERANCE, Equilibrium, Place, equilibrium
 from cpenv.strips.history import new_commands
 from cpenv.strips.state import PREVENTER, SEEKER
 
-from .bayes import BayesOptimal
+from .bayes import BayesOptimal, optimal_plans
 from .seekers import OptimalSeeker, secret
 
 __all__ = ["Minimax"]
@@ -27,8 +28,20 @@ _POSITIONS_A_FEINT_NODE = 50
 """A node of the feints may take a search, and so uses far more of the budget than a position."""
 
 
-class _TooManyFeints(Exception):
-    pass
+class TooManyFeints(Exception):
+    """The plans with feints do not fit the budget."""
+
+
+def all_plans(seeker: Planner, extra_cost: int, budget: int) -> dict[int, PlanGraph]:
+    """The plans of each goal that has any, feints included. Raises `TooManyFeints`."""
+    optimal = optimal_plans(seeker, seeker.task.initial, range(len(seeker.task.goals)))
+    graphs = dict(optimal)
+    for goal in optimal if extra_cost else ():
+        feints = Feints(seeker, optimal, goal, extra_cost)
+        if (graph := feints.graph(budget // _POSITIONS_A_FEINT_NODE)) is None:
+            raise TooManyFeints
+        graphs[goal] = graph
+    return graphs
 
 
 class _AverageReply(BayesOptimal):
@@ -43,13 +56,7 @@ class _AverageReply(BayesOptimal):
         self._extra_cost = extra_cost
 
     def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
-        optimal = super()._first_graphs(briefing)
-        self.graphs = dict(optimal)
-        for goal in optimal if self._extra_cost else ():
-            feints = Feints(self._problem.seeker, optimal, goal, self._extra_cost)
-            if (graph := feints.graph(self.budget // _POSITIONS_A_FEINT_NODE)) is None:
-                raise _TooManyFeints
-            self.graphs[goal] = graph
+        self.graphs = all_plans(self._problem.seeker, self._extra_cost, self.budget)
         return self.graphs
 
     def equilibrium(self) -> Equilibrium:
@@ -144,7 +151,7 @@ class Minimax:
             reply.reset(briefing)
             if (found := reply.equilibrium()).layers or not self.extra_cost:
                 return found, reply
-        except _TooManyFeints:
+        except TooManyFeints:
             pass
         reply = _AverageReply(0, self.budget)
         reply.reset(briefing)

@@ -22,6 +22,12 @@ def softmax(scores: Array) -> Array:
     return weights
 
 
+def drawable(scores: Array, cutoff: float) -> Array:
+    """Rule out each command whose chance is below some share of the likeliest one's."""
+    shares = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return np.where(shares >= cutoff, scores, -np.inf)
+
+
 def _linear(parameters: Parameters, layer: str, x: Array) -> Array:
     result: Array = x @ parameters[f"{layer}.weight"].T + parameters[f"{layer}.bias"]
     return result

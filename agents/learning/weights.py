@@ -19,8 +19,8 @@ from cpenv.worlds.set_options import SET_OPTIONS
 
 from .networks import NETWORKS, Parameters
 
-FORMAT, VERSION = "cpenv-weights", 3
-_ADDED_IN_VERSION = {"domains": 2, "vocabulary": 2, "cost": 2, "samples": 3}
+FORMAT, VERSION = "cpenv-weights", 4
+_ADDED_IN_VERSION = {"domains": 2, "vocabulary": 2, "cost": 2, "samples": 3, "cutoff": 4}
 RELATIONAL = "relational"
 """The network that plays every world with the domains of its training, at any size."""
 PLAIN, FEATURES = "plain", "features-v0"
@@ -47,6 +47,7 @@ class About:
             into preparing tasks and validating. It is empty where they were not recorded.
         samples: Whether it draws its commands from the softmax of their scores. If not, it takes
             the command with the highest score.
+        cutoff: It never draws a command whose chance is below this share of the likeliest one's.
     """
 
     world: str
@@ -59,6 +60,7 @@ class About:
     vocabulary: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     cost: Mapping[str, float] = field(default_factory=dict)
     samples: bool = False
+    cutoff: float = 0.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "domains", tuple(self.domains))
@@ -158,6 +160,8 @@ def _about(fields: Mapping[str, Any]) -> About:
     about = About(**{name: fields[name] for name in present})
     if not isinstance(about.samples, bool):
         raise ValueError(f"samples is {about.samples!r}, and neither true nor false")
+    if not 0 <= about.cutoff <= 1:
+        raise ValueError(f"cutoff is {about.cutoff!r}, and not a share from 0 to 1")
     if about.network not in (*NETWORKS, RELATIONAL) or not isinstance(about.options, dict):
         raise ValueError(f"its network {about.network!r} or its options are unknown")
     if about.network == RELATIONAL and not _is_vocabulary(about.vocabulary):

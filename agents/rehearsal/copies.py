@@ -6,7 +6,7 @@ even in a global, so a copy of it replays the episode from the start.
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -78,6 +78,10 @@ class Copies(ABC):
     @abstractmethod
     def choices(self, past: Any, sight: Sight) -> list[Choice]:
         """What the preventer may do next. Raises `Unpredictable` if that cannot be told."""
+
+    def many_choices(self, sights: Sequence[Sight]) -> list[list[Choice]] | None:
+        """The `choices` at several sights, if the preventer can give them in one go."""
+        return None
 
     def memory(self, past: Any, seeker_command: int) -> Hashable | None:
         """Equal for pasts that play alike from the same next moment, or None if that is unknown."""
@@ -174,6 +178,16 @@ class Forks(Copies):
         if not self._is_memoryless:
             self.act(policy, sight)  # Its next info tells it which command was played.
         return [Choice(command, chance, policy) for command, chance in chances.items()]
+
+    def many_choices(self, sights: Sequence[Sight]) -> list[list[Choice]] | None:
+        policy = self._started
+        if not (
+            self.is_shipped and self.has_probabilities and hasattr(policy, "many_probabilities")
+        ):
+            return None
+        with self._calling_optional("probabilities()"):
+            rows = policy.many_probabilities([sight.moment.observation for sight in sights])
+        return [[Choice(c, row.item(c), policy) for c in row.nonzero()[0].tolist()] for row in rows]
 
     def memory(self, past: Any, seeker_command: int) -> Hashable | None:
         if self._is_memoryless:

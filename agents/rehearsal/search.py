@@ -167,6 +167,9 @@ class PlanSearch:
     def _branch_out(self, plan: Plan, node: int, lines: list[_Line], score: Score) -> _Branch:
         """Let the preventer decide in each line. Returns one branch, and keeps the others."""
         self._rehearsed = plan
+        new = {line.key: line.sight for line in lines if line.key and line.key not in self._choices}
+        if new and (found := self.copies.many_choices(list(new.values()))):
+            self._choices.update(zip(new, found, strict=True))
         moves = [
             _Move(line.chance * choice.chance, line.sight.moment, choice)
             for line in lines

@@ -29,6 +29,12 @@ def train(
         bool,
         typer.Option("--features", help="Read the planning features, not the plain observation."),
     ] = False,
+    robust: Annotated[
+        bool, typer.Option("--robust", help="Train for the worst case, not for the average.")
+    ] = False,
+    extra_cost: Annotated[
+        int, typer.Option(metavar="K", help="With --robust, allow for feints that cost so much.")
+    ] = 0,
     minutes: Annotated[
         float | None, typer.Option(metavar="T", help="The budget in CPU time.  [default: 5]")
     ] = None,
@@ -47,6 +53,12 @@ def train(
     width: Annotated[int, typer.Option(metavar="N", help="Of the relational network.")] = 32,
     layers: Annotated[int, typer.Option(metavar="N", help="Of the relational network.")] = 4,
     seed: Annotated[int, typer.Option(metavar="N", help="Fixes the weights and the draws.")] = 0,
+    threads: Annotated[
+        int | None, typer.Option(metavar="N", help="They share each batch.  [default: 2]")
+    ] = None,
+    device: Annotated[
+        str, typer.Option(metavar="D", help="A PyTorch device. Only the CPU is tested.")
+    ] = "cpu",
     option: Annotated[
         list[str] | None,
         typer.Option(
@@ -56,7 +68,7 @@ def train(
     ] = None,
     limit: LimitOptions = None,
 ) -> None:
-    """Train a preventer against the optimal seeker."""
+    """Train a preventer, for the average or for the worst case."""
     try:
         run = entry_points(group="cpenv.training")["train"].load()
     except ModuleNotFoundError as error:
@@ -68,8 +80,12 @@ def train(
         out,
         limits=parse_limits(limit),
         report=print_progress,
+        threads=threads,
+        device=device,
         method=method,
         features=features,
+        robust=robust,
+        extra_cost=extra_cost,
         steps=steps,
         minutes=minutes,
         rounds=rounds,

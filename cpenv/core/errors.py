@@ -1,8 +1,11 @@
 """The errors that a user's input can cause."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
+
+import numpy as np
 
 
 class InputError(ValueError):
@@ -30,3 +33,12 @@ def whole_number(name: str, value: Any, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number from {least} up, not {value!r}")
     return int(value)
+
+
+def plain(value: Any) -> Any:
+    """A user's value, with Python's own types in place of paths and NumPy's numbers."""
+    if isinstance(value, Mapping):
+        return {name: plain(each) for name, each in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.item() if isinstance(value, np.generic) else value

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+from typing import TypeVar
 
 from cpenv.core.errors import whole_number
 
@@ -14,15 +15,20 @@ _BYTES_A_THREAD = 1_000_000
 """Of observations in one step. With less, waking a thread takes about as long as its work."""
 _MOST_BY_DEFAULT, _MOST = 8, 256
 
+_Result = TypeVar("_Result")
+
 
 def thread_count(wanted: int | None, copies: int, observation_bytes: int) -> int:
     """How many threads share a batch. By default, one a core if the batch is large enough."""
     if wanted is not None:
         return min(whole_number("threads", wanted, 1), copies, _MOST)
+    by_size = copies * observation_bytes // _BYTES_A_THREAD
+    return max(1, min(usable_cores(), by_size, copies, _MOST_BY_DEFAULT))
+
+
+def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(
-        1, min(cores or 1, copies * observation_bytes // _BYTES_A_THREAD, copies, _MOST_BY_DEFAULT)
-    )
+    return cores or 1
 
 
 @cache
@@ -31,20 +37,17 @@ def _executor(process: int, threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="cpenv")
 
 
-def run_together(calls: Sequence[Callable[[], None]]) -> None:
-    """Run the first call in this thread and each other in one more. Returns when all are done."""
+def run_together(calls: Sequence[Callable[[], _Result]]) -> list[_Result]:
+    """Run the first call in this thread and each other in one more, and return their results."""
     first, *others = calls
     if not others:
-        first()
-        return
+        return [first()]
     running = [_executor(os.getpid(), len(others)).submit(call) for call in others]
     try:
-        first()
+        results = [first()]
         for future, call in zip(running, others, strict=True):
-            if future.cancel():  # Its thread has found no free core yet.
-                call()
+            # A call that can be cancelled has a thread that has found no free core yet.
+            results.append(call() if future.cancel() else future.result())
+        return results
     finally:
-        started = [future for future in running if not future.cancel()]
-        wait(started)
-    for future in started:
-        future.result()
+        wait([future for future in running if not future.cancel()])

@@ -10,7 +10,8 @@ far tell about its goal and its plan. Read the folder in this order.
 4. `expectimax.py` searches the game, and keeps what it finds in a `transposition_table.py`.
 5. This file runs that search within a budget.
 6. `open_loop.py` builds on it, for a preventer that does not watch.
-7. `equilibrium.py` builds on it too, for a seeker that chooses its plan.
+7. `equilibrium.py` builds on it too, for a seeker that chooses its plan, and
+   `soft_equilibrium.py` turns that game into lessons for a network.
 """
 
 from collections.abc import Iterator, Sequence
@@ -76,7 +77,7 @@ class ExactSolver:
         self._validity = ValidityTest.of(problem, game)
         self.choices: list[int] = [NO_ACTION, *problem.preventer_actions.tolist()]
         """The preventer's ground actions, in the order of the reduced game's rows."""
-        self._row = {action: row for row, action in enumerate(self.choices, game.wait_row)}
+        self.row_of = {action: row for row, action in enumerate(self.choices, game.wait_row)}
         self.sees_all_plans = len(beliefs.children_first) <= budget
         """False if the belief graph was cut off at the budget."""
         self._table = TranspositionTable.empty(game.relevant_facts.shape[1])
@@ -158,7 +159,7 @@ class ExactSolver:
     ) -> dict[int, float] | None:
         """Play each action for one step, and search what follows. None if the budget runs out."""
         here = self.position(decision).select(np.zeros(len(actions), np.int64))
-        rows = np.array([self._row[action] for action in actions])
+        rows = np.array([self.row_of[action] for action in actions])
         step = self.successors(here, rows, horizon)
         later = self._values(step.children, horizon._replace(steps=horizon.steps - 1))
         if later is None:

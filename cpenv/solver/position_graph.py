@@ -28,6 +28,8 @@ _NO_GOALS = np.uint64(0)
 class Layer(NamedTuple):
     """The positions of one step. Goals come as goal sets, with one bit for each."""
 
+    state: Array
+    """For each position, its state in the reduced game."""
     node: Array
     """For each position, its belief node."""
     goals: Array
@@ -76,20 +78,27 @@ def reachable_layers(solver: ExactSolver, start: Decision, budget: int) -> list[
         budget -= len(positions.nodes)
         if budget < 0:
             return None
-        layer, positions = _expand(solver, positions, horizon)
+        layer, positions = expand(solver, positions, *_useful_moves(solver, positions), horizon)
         layers.append(layer)
         horizon = horizon._replace(steps=horizon.steps - 1)
     return layers
 
 
-def _expand(solver: ExactSolver, positions: Positions, horizon: Horizon) -> tuple[Layer, Positions]:
-    """The layer of some positions, and the positions of the next one."""
+def _useful_moves(solver: ExactSolver, positions: Positions) -> tuple[Array, Array]:
+    """The `first_move` and the `row` of the layer of some positions."""
+    first_move = np.zeros(len(positions.nodes) + 1, np.int64)
+    _list_moves(solver.game, positions, first_move, np.empty(0, np.int64))
+    rows = np.empty(first_move[-1], np.int64)
+    _list_moves(solver.game, positions, first_move, rows)
+    return first_move, rows
+
+
+def expand(
+    solver: ExactSolver, positions: Positions, first_move: Array, rows: Array, horizon: Horizon
+) -> tuple[Layer, Positions]:
+    """The layer of some positions with these moves, and the positions of the next one."""
     game, beliefs = solver.game, solver.beliefs
     all_goals = np.uint64(2**game.goals - 1)
-    first_move = np.zeros(len(positions.nodes) + 1, np.int64)
-    _list_moves(game, positions, first_move, np.empty(0, np.int64))
-    rows = np.empty(first_move[-1], np.int64)
-    _list_moves(game, positions, first_move, rows)
     movers = positions.select(owners(first_move))
     found = solver.successors(movers, rows, horizon)
 
@@ -105,6 +114,7 @@ def _expand(solver: ExactSolver, positions: Positions, horizon: Horizon) -> tupl
     child = np.full(len(move), ENDED)
     following, child[running] = Positions(states & game.relevant_facts[nodes], nodes).distinct()
     layer = Layer(
+        state=positions.states,
         node=positions.nodes,
         goals=positions.states[:, 0] & all_goals,
         first_move=first_move,

@@ -8,17 +8,25 @@ from types import SimpleNamespace
 import filelock
 import numpy as np
 import pytest
+import torch
 from cpenv_agents.bayes import BayesOptimal
+from cpenv_agents.learning.training.arenas import AgainstOptimalSeeker
+from cpenv_agents.learning.training.curve import Curve, Point
+from cpenv_agents.learning.training.methods import learner
+from cpenv_agents.learning.training.models import Placement
 from cpenv_agents.learning.training.ppo import advantages
 from cpenv_agents.learning.training.run import train
+from cpenv_agents.learning.training.settings import Settings
 from cpenv_agents.learning.training.teacher import Teacher
 from cpenv_agents.learning.training.validation import split_tasks
 from cpenv_agents.learning.weights import read_weights
 from helpers import steps
+from naive_play import fork_in_the_road
 from pddl_samples import FILES, changed, make_folder
 
 import cpenv
 from cpenv.cli import main
+from cpenv.strips.pddl import write_folder
 
 WORLD = "painted-blocks-hard"
 SMALL = {"blocks": 5, "min_towers": 3, "words": 2, "max_letters": 3, "rooms": 2}
@@ -88,16 +96,32 @@ def test_a_killed_run_ends_as_an_unbroken_one(tmp_path, capsys):
     assert "holds weights.npz but no checkpoint.pt" in capsys.readouterr().err
 
 
-def test_ppo_resumes_exactly(tmp_path):
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"features": True, "steps": 8192},
+        {"robust": True, "extra_cost": 2, "steps": 8192, "width": 8, "layers": 1},
+        {
+            "robust": True,
+            "method": "distil",
+            "steps": np.int64(1200),
+            "seed": np.uint8(7),
+            "width": 8,
+        },
+    ],
+    ids=["ppo", "self-play", "robust distil"],
+)
+def test_an_interrupted_run_resumes_exactly(settings, tmp_path):
     def interrupt(line):
         if line.startswith("round 1"):
             raise KeyboardInterrupt
 
-    settings = {"features": True, "steps": 4096, "rounds": 2}
+    settings, world = settings | {"rounds": 2}, tmp_path / "roads"
+    write_folder(fork_in_the_road(), world)
     with pytest.raises(KeyboardInterrupt):
-        train("paper-example", tmp_path / "broken", report=interrupt, **settings)
+        train(world, tmp_path / "broken", report=interrupt, **settings)
     for name in ("broken", "whole"):
-        train("paper-example", tmp_path / name, **settings)
+        train(world, tmp_path / name, **settings)
     assert same_weights(tmp_path / "broken", tmp_path / "whole")
 
 
@@ -122,6 +146,11 @@ def test_task_folders_train_on_a_budget_of_minutes(is_set, method, tmp_path):
     [
         ("--method dqn", "unknown method 'dqn'"),
         ("--method distil --features", "--features goes with --method ppo"),
+        ("--robust --features", "does not go with --robust"),
+        ("--extra-cost 2", "--extra-cost goes with --robust"),
+        ("--device abacus", "cannot use the device 'abacus'"),
+        ("--device meta", "cannot use the device 'meta'"),
+        ("--threads 0", "threads must be a whole number from 1 up"),
         ("--steps 5 --minutes 1", "not both"),
         ("--minutes nan", "minutes must be a number above 0"),
         ("--rounds 0", "rounds must be a whole number from 1 up"),
@@ -167,3 +196,43 @@ def test_no_advantage_reaches_back_over_an_ending():
     rewards, ended = np.array([[0.0], [1.0], [-1.0]]), np.array([[False], [True], [False]])
     found = advantages(rewards, ended, np.array([[0.0], [0.5], [0.0], [1.0]]))
     assert found[:, 0] == pytest.approx([0.99 * 0.5 + 0.99 * 0.9 * 0.5, 0.5, -1 + 0.99])
+
+
+@pytest.mark.parametrize(
+    ("won", "is_stuck"),
+    [
+        ([0.06, 0.07, 0.06], True),
+        ([0.06, 0.06], False),
+        ([0.06, 0.06, 0.2], False),
+        ([0.9] * 3, False),
+    ],
+)
+def test_a_run_is_going_nowhere_if_it_stays_low(won, is_stuck):
+    curve = Curve({}, "valid", {"bayes-optimal": 0.97}, [Point(0, 0, 0, share) for share in won])
+    assert curve.is_going_nowhere() == is_stuck
+
+
+def test_a_run_says_that_it_is_going_nowhere(tmp_path, monkeypatch):
+    monkeypatch.setattr("cpenv_agents.learning.training.run.win_rate", lambda *_: 0.0)
+    lines = []
+    train(
+        "paper-example", tmp_path, report=lines.append, method="distil", steps=3, rounds=3, width=8
+    )
+    assert ["going nowhere" in line for line in lines[-4:]] == [False, False, True, False]
+
+
+def test_two_threads_find_the_gradient_of_one():
+    rules, rng = cpenv.parallel_env(WORLD, **SMALL).rules, np.random.default_rng(0)
+    view = AgainstOptimalSeeker(rules, 101, range(100_000, 100_008), False).reset(0)["preventer"]
+    wanted, found = rng.random(101, np.float32), []
+    for threads in (1, 2):
+        placement = Placement(torch.device("cpu"), threads)
+        model, optimiser, _ = learner(Settings(WORLD, "distil", width=8), rules, [0], placement)
+
+        def loss(rows, model=model):
+            values = model(view.observations[rows], view.masks[rows])[1]
+            return (values - torch.from_numpy(wanted[rows])).square().mean()
+
+        optimiser.step(loss, np.arange(101), share_spent=0)
+        found.append(torch.cat([each["mean"].ravel() for each in optimiser.state()["moments"]]))
+    assert (found[0] - found[1]).norm() < 1e-3 * found[0].norm()

@@ -18,12 +18,13 @@ ROVERS, POOL = "cpenv/RoversAndMartiansHard-v0", range(100_000, 100_006)
 WEIGHTS = Path(__file__).parents[2] / "assets" / "rovers-and-martians-hard"
 
 
-def sampling(folder, name, scale=1.0):
+def sampling(folder, name, scale=1.0, cutoff=0.0):
     """A shipped network that is played by sampling. A small `scale` makes it less sure."""
     about, parameters = read_weights(WEIGHTS / f"{name}.npz")
     last = "score" if about.network == "relational" else "actor.4"
     parameters[f"{last}.weight"] *= scale
-    save_weights(folder / "weights.npz", dataclasses.replace(about, samples=True), parameters)
+    about = dataclasses.replace(about, samples=True, cutoff=cutoff)
+    save_weights(folder / "weights.npz", about, parameters)
     return str(folder / "weights.npz")
 
 
@@ -140,16 +141,17 @@ def test_single_copies_get_an_opponent_each():
     assert {type(each).__name__ for each in envs.get_attr("opponent")} == {"Passive"}
 
 
-@pytest.mark.parametrize("name", ["gnn-ppo", "ppo"])
-def test_a_network_that_samples_draws_as_its_probabilities_say(tmp_path, name):
+@pytest.mark.parametrize(("name", "cutoff"), [("gnn-ppo", 0.3), ("ppo", 0)])
+def test_a_network_that_samples_draws_as_its_probabilities_say(tmp_path, name, cutoff):
     env = cpenv.parallel_env("rovers-and-martians-hard")
-    policy = cpenv.make_policy("preventer", sampling(tmp_path, name, 0.3))
+    policy = cpenv.make_policy("preventer", sampling(tmp_path, name, 0.3, cutoff))
     observations, _ = env.reset(seed=0)
     env.brief("preventer", policy)
     chances = policy.probabilities(observations["preventer"], {})
     drawn = [policy.act(observations["preventer"], {}) for _ in range(400)]
     assert np.bincount(drawn, minlength=len(chances)) / 400 == pytest.approx(chances, abs=0.08)
     assert chances.max() < 0.9 and not chances[observations["preventer"]["action_mask"] == 0].any()
+    assert chances[drawn].min() >= cutoff * chances.max() and chances[drawn].all()
     for _ in steps(env, "optimal", policy, 1):
         pass
     assert not hasattr(cpenv.make_policy("preventer", WEIGHTS / f"{name}.npz"), "probabilities")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, kernel, unsigned
+from cpenv.core.compiled import Array, threaded_kernel, unsigned
 
 NO_NODE = -1
 _ZERO = np.float32(0)
@@ -36,14 +36,14 @@ class Paths(NamedTuple):
     """The kind of the edge from the parent."""
 
 
-@kernel
+@threaded_kernel
 def _count_edges(pairs: Array, degree: Array) -> None:
     for pair in range(len(pairs)):
         degree[unsigned(pairs[pair, 0])] += 1
         degree[unsigned(pairs[pair, 1])] += 1
 
 
-@kernel
+@threaded_kernel
 def _place_edges(pairs: Array, link: int, free: Array, target: Array, kind: Array) -> None:
     for pair in range(len(pairs)):
         for side in range(2):
@@ -66,7 +66,7 @@ def sorted_edges(links: Mapping[int, Array], nodes: int) -> Edges:
     return edges
 
 
-@kernel
+@threaded_kernel
 def _send(edges: Edges, values: Array, scale: Array, shift: Array, sums: Array) -> None:
     for node in range(len(values)):
         for edge in range(edges.first[node], edges.first[node + 1]):
@@ -82,7 +82,7 @@ def sum_messages(edges: Edges, values: Array, scale: Array, shift: Array) -> Arr
     return sums
 
 
-@kernel
+@threaded_kernel
 def _send_back(
     edges: Edges,
     inputs: tuple[Array, Array, Array],
@@ -115,7 +115,7 @@ def message_gradients(
     return gradients
 
 
-@kernel
+@threaded_kernel
 def _find_largest(rows: Array, values: Array, largest: Array, nodes: Array) -> None:
     for node in range(len(values)):
         row = unsigned(rows[node])
@@ -133,7 +133,7 @@ def largest_nodes(rows: Array, count: int, values: Array) -> Array:
     return nodes
 
 
-@kernel
+@threaded_kernel
 def _relax(
     edges: Edges, kind_cost: Array, node_cost: Array, paths: Paths, queue: Array, queued: Array
 ) -> None:
@@ -176,7 +176,7 @@ def shortest_paths(edges: Edges, sources: Array, kind_cost: Array, node_cost: Ar
     return paths
 
 
-@kernel
+@threaded_kernel
 def _trace_back(
     paths: Paths,
     costs: tuple[Array, Array],

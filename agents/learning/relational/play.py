@@ -1,6 +1,6 @@
 """Scores the commands of one episode with a relational network, in NumPy."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -58,13 +58,13 @@ class RelationalScorer:
                 "which did not occur in its training"
             )
 
-    def scores(self, observation: Observation) -> Array:
-        """A score for each command. That of an illegal one is minus infinity."""
-        seen, mask = observation["observation"].ravel(), observation["action_mask"]
+    def scores(self, observations: Sequence[Observation]) -> Array:
+        """For each observation, a score for each command. An illegal one's is minus infinity."""
+        seen = [observation["observation"].ravel() for observation in observations]
         if self._start is not None:
-            seen = self._reencoded(seen, self._start)
-        scores: Array = self._scores(self._structure, seen[None], mask[None])[0]
-        return scores
+            seen = [self._reencoded(cells, self._start) for cells in seen]
+        masks = np.stack([observation["action_mask"] for observation in observations])
+        return self._scores(self._structure, np.stack(seen), masks)
 
     def batch_scores(self, world: World, observations: Array, masks: Array) -> Array:
         """The same for many observations of the episode's world, of any of its tasks."""

@@ -7,13 +7,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from cpenv.core.files import replacing
 
 VERSION = 2
 """Version 1 is the curve that `scripts/train_preventer.py` writes."""
+_PATIENCE, _LEAST_GAIN = 2, 0.02
 _RUNG_STYLES = {
+    "minimax": ("#d55e00", ":"),
     "bayes-optimal": ("black", ":"),
     "open-loop": ("#e69f00", "--"),
     "reactive": ("#009e73", "-."),
@@ -31,6 +34,8 @@ class Point:
     """That of preparing tasks, solving the ladder, validating and writing files."""
     won: float
     """The share of validation episodes that the model won."""
+    worst_case: float | None = None
+    """In a robust run, its chance against the seeker `adversary`."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,12 @@ class Curve:
         """The curve whose `dataclasses.asdict`, or whose JSON file, has these fields."""
         points = [Point(**point) for point in fields["points"]]
         return cls(fields["settings"], fields["objective"], fields["ladder"], points)
+
+    def is_going_nowhere(self) -> bool:
+        """Whether it wins under half of what is possible, and has not gained in two rounds."""
+        won = [point.won for point in self.points[-_PATIENCE - 1 :]]
+        is_flat = len(won) > _PATIENCE and max(won[1:]) < won[0] + _LEAST_GAIN
+        return is_flat and won[-1] < self.ladder.get("minimax", self.ladder["bayes-optimal"]) / 2
 
     def write(self, folder: Path, title: str) -> None:
         """Write `curve.json` and `curve.png`."""
@@ -73,12 +84,19 @@ def draw_curves(worlds: Mapping[str, Sequence[Curve]], path: Path) -> None:
             minutes = [point.seconds / 60 for point in curve.points]
             rates = [point.won for point in curve.points]
             axes.plot(minutes, rates, "o-", color="#0072b2", markersize=4, label="learned")
-        for name, (colour, style) in _RUNG_STYLES.items():
-            axes.axhline(curves[0].ladder[name], color=colour, linestyle=style, label=name)
+            if "minimax" in curve.ladder:
+                worst = np.array([point.worst_case for point in curve.points])
+                axes.plot(minutes, worst, "s-", color="#d55e00", markersize=4, label="worst case")
+        for name, value in curves[0].ladder.items():
+            colour, style = _RUNG_STYLES[name]
+            axes.axhline(value, color=colour, linestyle=style, label=name)
         axes.set(xlabel="minutes of CPU time", xlim=(0, None), ylim=(-0.02, 1.03))
         axes.set_title(title, parse_math=False)
     panels[0].set_ylabel(f"{curve.objective}, on validation tasks")
     lines = {line.get_label(): line for line in panels[0].lines}
-    figure.legend(handles=list(lines.values()), loc="outside lower center", ncols=4, frameon=False)
+    columns = len(lines) if len(worlds) > 1 or len(lines) < 5 else 3
+    figure.legend(
+        handles=[*lines.values()], loc="outside lower center", ncols=columns, frameon=False
+    )
     with replacing(path) as draft:
         figure.savefig(draft, dpi=120)

@@ -4,6 +4,7 @@ This is dataset aggregation (DAgger; Ross, Gordon and Bagnell 2011), with values
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,31 @@ import torch
 from torch.nn import functional
 
 from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError
 from cpenv.simulation.rules import Rules
+from cpenv.solver import soft_equilibrium
 
+from .lessons import Course, Lessons, collect_lessons
 from .models import ILLEGAL_SCORE, Model
 from .optimiser import Optimiser
-from .teacher import ILLEGAL_CHANCE, Lessons, collect_lessons
+from .teacher import ILLEGAL_CHANCE, RobustTeacher, Teacher
 
-_TASKS_AT_ONCE, _UPDATES_AFTER_THEM, _BATCH = 16, 26, 96
-_TEMPERATURE = 0.05
-"""A command whose chance is lower by this much is wanted e times less often."""
+_TASKS_AT_ONCE, _BATCH = 16, 96
+_DRAWS_AN_EPISODE = 20
+"""For each episode that is played, so many lessons are drawn from the memory and learned."""
 _CHANCE_WEIGHT, _LOG_ODDS_A_SCORE = 10, 0.25
 _FIRST_TEACHER_SHARE = 0.8
 """How often the teacher chooses the command at first. It falls to 0 with the budget."""
 _MEMORY_BYTES = 2**29
+_MOST_TASKS_WITHOUT_A_LESSON = 256
+
+FOR_THE_AVERAGE = Course(Teacher.of, temperature=0.05, episodes_a_task=8)
+
+
+def for_the_worst_case(extra_cost: int) -> Course:
+    """Its tasks take longer to solve, and so are played more often."""
+    teacher_of = partial(RobustTeacher.of, extra_cost=extra_cost)
+    return Course(teacher_of, soft_equilibrium.TEMPERATURE, 64 if extra_cost else 24)
 
 
 class Distillation:
@@ -34,11 +47,13 @@ class Distillation:
         optimiser: That of the model.
         rules: The world and the objective.
         tasks: The training tasks. They are taken in turn.
+        course: The teacher.
     """
 
     def __init__(
-        self, model: Model, optimiser: Optimiser, rules: Rules, tasks: Sequence[int]
+        self, model: Model, optimiser: Optimiser, rules: Rules, tasks: Sequence[int], course: Course
     ) -> None:
+        self._course = course
         self._model, self._optimiser, self._rules, self._tasks = model, optimiser, rules, tasks
         self._memory = _Memory(is_binary=rules.world.encoding.high.max() <= 1)
         self._tasks_played = 0
@@ -52,18 +67,30 @@ class Distillation:
         self._tasks_played = places.stop
         teacher_share = _FIRST_TEACHER_SHARE * (1 - share_spent)
 
-        @torch.no_grad()
         def behaviour(states: Lessons) -> Array:
-            scores, _ = self._model(states.observations, states.chances != ILLEGAL_CHANCE)
-            own, taught = scores.softmax(1), _wanted(torch.from_numpy(states.chances))
-            return torch.lerp(own, taught, teacher_share).numpy()
+            scores, _ = self._model.predict(states.observations, states.chances != ILLEGAL_CHANCE)
+            taught = _wanted(torch.from_numpy(states.chances), self._course.temperature)
+            return torch.lerp(scores.softmax(1), taught, teacher_share).numpy()
 
-        lessons, steps = collect_lessons(self._rules, numbers, behaviour, self._rng)
+        lessons, steps = collect_lessons(self._rules, self._course, numbers, behaviour, self._rng)
         self._memory.add(lessons)
-        for _ in range(_UPDATES_AFTER_THEM if self._memory.count else 0):
-            batch = self._memory.draw(_BATCH, self._rng)
-            self._optimiser.step(distillation_loss(self._model, batch), share_spent)
+        if not self._memory.count:
+            self._check_that_lessons_may_come()
+            return steps
+        for _ in range(_TASKS_AT_ONCE * self._course.episodes_a_task * _DRAWS_AN_EPISODE // _BATCH):
+            self._optimiser.step(self._loss, self._memory.draw(_BATCH, self._rng), share_spent)
         return steps
+
+    def _loss(self, rows: Array) -> torch.Tensor:
+        return distillation_loss(self._model, self._memory[rows], self._course.temperature)
+
+    def _check_that_lessons_may_come(self) -> None:
+        tried = min(self._tasks_played, len(self._tasks))
+        if tried >= min(_MOST_TASKS_WITHOUT_A_LESSON, len(self._tasks)):
+            raise InputError(
+                f"there is nothing to learn: in the first {tried} training tasks, no command of "
+                "the preventer changes its chance of a win, or the task is too large to solve"
+            )
 
     def state(self) -> dict[str, Any]:
         return {"tasks_played": self._tasks_played, "memory": self._memory.state()}
@@ -73,21 +100,21 @@ class Distillation:
         self._memory.restore(state["memory"])
 
 
-def _wanted(chances: torch.Tensor) -> torch.Tensor:
-    return (chances / _TEMPERATURE).masked_fill(chances == ILLEGAL_CHANCE, ILLEGAL_SCORE).softmax(1)
+def _wanted(chances: torch.Tensor, temperature: float) -> torch.Tensor:
+    return (chances / temperature).masked_fill(chances == ILLEGAL_CHANCE, ILLEGAL_SCORE).softmax(1)
 
 
-def distillation_loss(model: Model, lessons: Lessons) -> torch.Tensor:
+def distillation_loss(model: Model, lessons: Lessons, temperature: float) -> torch.Tensor:
     """How far a student is from the exact chances, by three measures.
 
     The cross-entropy to a softmax of the chances gives a gradient however wrong the student is.
     The expected regret is what a wrong choice really costs. And an estimate of each command's
     chance, as in a duelling network, makes use of the chances' sizes as well as of their order.
     """
-    legal, chances = lessons.chances != ILLEGAL_CHANCE, torch.from_numpy(lessons.chances)
+    legal, chances = lessons.chances != ILLEGAL_CHANCE, model.tensor(lessons.chances)
     scores, values = model(lessons.observations, legal)
-    weights = torch.from_numpy(legal).float()
-    cross_entropy = functional.cross_entropy(scores, _wanted(chances))
+    weights = model.tensor(legal).float()
+    cross_entropy = functional.cross_entropy(scores, _wanted(chances, temperature))
     regret = (scores.softmax(1) * (chances.amax(1, keepdim=True) - chances)).sum(1).mean()
     mean_score = (scores * weights).sum(1, keepdim=True) / weights.sum(1, keepdim=True)
     log_odds = values[:, None] + _LOG_ODDS_A_SCORE * (scores - mean_score)
@@ -120,8 +147,11 @@ class _Memory:
             stored[places] = part
         self.count += len(places)
 
-    def draw(self, size: int, rng: np.random.Generator) -> Lessons:
-        rows = rng.integers(min(self.count, len(self._stored.chances)), size=size)
+    def draw(self, size: int, rng: np.random.Generator) -> Array:
+        """The rows of some lessons."""
+        return rng.integers(min(self.count, len(self._stored.chances)), size=size)
+
+    def __getitem__(self, rows: Array) -> Lessons:
         seen, chances = (part[rows] for part in self._stored)
         seen = np.unpackbits(seen, axis=1) if self._is_binary else seen
         return Lessons(seen, chances.astype(np.float32))

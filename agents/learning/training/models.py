@@ -2,16 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from cpenv.core.compiled import Array
+from cpenv.core.errors import InputError
 from cpenv.features.action_features import ACTION_FEATURES
 from cpenv.interface.relational import RelationalStructure
+from cpenv.simulation.threads import run_together
 
-from ..networks import SHORTFALL
+from ..networks import SHORTFALL, drawable
 from ..relational.graphs import Vocabulary, build_graph
 from ..relational.network import COST_GAIN, RelationalNetwork, parameter_shapes
 from .torch_operations import TorchOperations
@@ -19,6 +25,40 @@ from .torch_operations import TorchOperations
 ILLEGAL_SCORE = -1e4
 """Its probability is 0, and unlike minus infinity it can be multiplied by 0."""
 _COST_BETWEEN_TYPES = 3
+_FEWEST_ROWS_A_THREAD = 48
+"""With fewer, a thread spends most of its time in Python, where only one can run."""
+_MOST_ROWS_AT_ONCE = 256
+
+_Result = TypeVar("_Result")
+
+
+class Placement(NamedTuple):
+    """Where a model computes."""
+
+    device: torch.device
+    threads: int
+    """So many share each batch."""
+
+
+def checked_device(name: str) -> torch.device:
+    """A user's device, which has to hold data on this machine."""
+    try:
+        torch.zeros(1, device=name).cpu()
+    except (RuntimeError, AssertionError, ImportError, TypeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"PyTorch cannot use the device {name!r}: {cause}") from error
+    return torch.device(name)
+
+
+@contextmanager
+def without_torch_threads() -> Iterator[None]:
+    """They share single operations, which are too small here, and their idling is CPU time."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
@@ -27,9 +67,10 @@ def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2])
 
 
-def sample(scores: Tensor, rng: np.random.Generator) -> Array:
-    """Draw a command for each row from the softmax of its scores."""
-    commands: Array = (scores.numpy() + rng.gumbel(size=scores.shape)).argmax(axis=1)
+def sample(scores: Tensor, rng: np.random.Generator, cutoff: float = 0.0) -> Array:
+    """Draw a command for each row from the softmax of its scores. See `drawable` for `cutoff`."""
+    noisy = drawable(scores.numpy(), cutoff) + rng.gumbel(size=scores.shape)
+    commands: Array = noisy.argmax(axis=1)
     return commands
 
 
@@ -48,7 +89,7 @@ class PerAction(nn.Module):
         best = features.amax(dim=1)
         rows, legal = features[:, :, 0].nonzero(as_tuple=True)
         own = features[rows, legal]
-        scores = torch.zeros(features.shape[:2])
+        scores = features.new_zeros(features.shape[:2])
         scores[rows, legal] = self.actor(torch.cat([own, SHORTFALL * (best[rows] - own)], 1))[:, 0]
         return scores, self.critic(best)
 
@@ -56,13 +97,35 @@ class PerAction(nn.Module):
 class Model(nn.Module, ABC):
     """An actor and a critic, as the trainers see them."""
 
+    device, threads = torch.device("cpu"), 1
+
     @abstractmethod
     def forward(self, observations: Array, masks: Array) -> tuple[Tensor, Tensor]:
         """For each observation, a score for each command, and the observation's value."""
 
-    @abstractmethod
-    def arrays(self) -> dict[str, Array]:
-        """The actor's parameters, as a weights file holds them."""
+    def place(self, placement: Placement) -> Self:
+        self.device, self.threads = placement
+        return self.to(self.device)
+
+    def tensor(self, array: Array) -> Tensor:
+        return torch.as_tensor(array, device=self.device)
+
+    def on_threads(self, function: Callable[[Array], _Result], rows: Array) -> list[_Result]:
+        """Cut some rows into parts, and call a function on each part in a thread of its own."""
+        count = max(min(self.threads, len(rows) // _FEWEST_ROWS_A_THREAD), 1)
+        return run_together([partial(function, part) for part in np.array_split(rows, count)])
+
+    def predict(self, observations: Array, masks: Array) -> tuple[Tensor, Tensor]:
+        """The same as a call, but without gradients, and with the results on the CPU."""
+
+        @torch.no_grad()
+        def outputs(rows: Array) -> tuple[Tensor, Tensor]:
+            return self.forward(observations[rows], masks[rows])
+
+        batches = np.array_split(np.arange(len(masks)), -(-len(masks) // _MOST_ROWS_AT_ONCE))
+        parts = [part for rows in batches for part in self.on_threads(outputs, rows)]
+        scores, values = (torch.cat(each).cpu() for each in zip(*parts, strict=True))
+        return scores, values
 
 
 class FeatureModel(Model):
@@ -77,12 +140,13 @@ class FeatureModel(Model):
         self.network = PerAction((), commands)
 
     def forward(self, observations: Array, masks: Array) -> tuple[Tensor, Tensor]:
-        scores, values = self.network(torch.from_numpy(observations))
-        return scores.masked_fill(torch.from_numpy(masks == 0), ILLEGAL_SCORE), values[:, 0]
+        scores, values = self.network(self.tensor(observations))
+        return scores.masked_fill(self.tensor(masks == 0), ILLEGAL_SCORE), values[:, 0]
 
     def arrays(self) -> dict[str, Array]:
+        """The actor's parameters, as a weights file holds them."""
         actor = self.network.actor.state_dict(prefix="actor.")
-        return {name: tensor.numpy() for name, tensor in actor.items()}
+        return {name: tensor.cpu().numpy() for name, tensor in actor.items()}
 
 
 class RelationalModel(Model):
@@ -103,18 +167,18 @@ class RelationalModel(Model):
         self._named = {name: nn.Parameter(tensor) for name, tensor in tensors.items()}
         for name, parameter in self._named.items():
             self.register_parameter(name.replace(".", "_"), parameter)
-        self._network = RelationalNetwork(self._named, TorchOperations())
         self.critic = mlp(width, width, 1)
 
     def forward(self, observations: Array, masks: Array) -> tuple[Tensor, Tensor]:
         graph = build_graph(self.vocabulary, self.structure, observations, masks)
-        output = self._network(graph)
-        scores = torch.full(masks.shape, ILLEGAL_SCORE)
-        scores[tuple(map(torch.from_numpy, graph.command_places()))] = output.scores
+        output = RelationalNetwork(self._named, TorchOperations(self.device))(graph)
+        scores = torch.full(masks.shape, ILLEGAL_SCORE, device=self.device)
+        scores[tuple(map(self.tensor, graph.command_places()))] = output.scores
         return scores, self.critic(output.summary)[:, 0]
 
     def arrays(self) -> dict[str, Array]:
-        return {name: parameter.detach().numpy() for name, parameter in self._named.items()}
+        """The actor's parameters, as a weights file holds them."""
+        return {name: each.detach().cpu().numpy() for name, each in self._named.items()}
 
 
 def _initial(name: str, shape: tuple[int, ...]) -> Tensor:

@@ -1,6 +1,11 @@
-"""Proximal policy optimisation (Schulman et al. 2017) with action masks, from reward alone."""
+"""Proximal policy optimisation (Schulman et al. 2017) with action masks, from reward alone.
 
-from collections.abc import Sequence
+One player or two learn at once, each with a network of its own.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,16 +13,46 @@ import torch
 from torch import nn
 
 from cpenv.core.compiled import Array
-from cpenv.simulation.rules import Rules
 
+from .arenas import Arena
 from .models import Model, sample
 from .optimiser import Optimiser
-from .validation import batched_env
 
-_COPIES, _ROLLOUT_STEPS = 128, 16
-_EPOCHS, _BATCH = 2, 256
+ROLLOUT_STEPS = 16
+_BATCH = 256
 _DISCOUNT, _TRACE_DECAY = 0.99, 0.9
-_CLIP, _VALUE_WEIGHT, _ENTROPY_WEIGHT = 0.2, 0.5, 0.01
+_CLIP, _VALUE_WEIGHT = 0.2, 0.5
+
+
+@dataclass
+class Player:
+    """One agent that learns.
+
+    Attributes:
+        model: Its actor and critic.
+        optimiser: That of the model.
+        first_entropy: What a unit of entropy earns at each step, beside the rewards of 1 and -1.
+        last_entropy: The same at the end of the budget.
+    """
+
+    model: Model
+    optimiser: Optimiser
+    first_entropy: float
+    last_entropy: float = 0.0
+
+    def entropy_reward(self, share_spent: float) -> float:
+        return self.first_entropy + share_spent * (self.last_entropy - self.first_entropy)
+
+
+class _Decision(NamedTuple):
+    """What one player saw and did, with one row a copy."""
+
+    observations: Array
+    masks: Array
+    commands: Array
+    log_probabilities: Array
+    values: Array
+    entropies: Array
 
 
 class _Rollout(NamedTuple):
@@ -32,71 +67,72 @@ class _Rollout(NamedTuple):
 
 
 class Ppo:
-    """A `Trainer` that plays the batched environment against the `optimal` seeker.
+    """A `Trainer` that plays in an arena, and learns once from each step.
 
-    Args:
-        model: The actor and the critic.
-        optimiser: That of the model.
-        rules: The world and the objective.
-        tasks: The pool of training tasks.
-        features: Whether the model reads the planning features.
+    A step of the environment costs far less than a gradient, so no step is used twice.
+
+    Attributes:
+        win_rates: For each player, its share of wins in the last rollout.
     """
 
-    def __init__(
-        self, model: Model, optimiser: Optimiser, rules: Rules, tasks: Sequence[int], features: bool
-    ) -> None:
-        self._model, self._optimiser = model, optimiser
-        self._env = batched_env(rules, _COPIES, tasks, features)
+    def __init__(self, arena: Arena, players: Mapping[str, Player]) -> None:
+        self._arena, self._players = arena, players
+        self.win_rates: dict[str, float] = {}
 
     def begin_round(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._observations, _ = self._env.reset(seed=int(rng.integers(2**31)))
+        self._views = self._arena.reset(int(rng.integers(2**31)))
 
     def improve(self, share_spent: float) -> int:
-        rollout = self._play()
-        steps = len(rollout.commands)
-        for _ in range(_EPOCHS):
-            for rows in self._rng.permutation(steps).reshape(-1, _BATCH):
-                batch = _Rollout(*(column[rows] for column in rollout))
-                self._optimiser.step(self._loss(batch), share_spent)
+        for agent, rollout in self._play(share_spent).items():
+            player, steps = self._players[agent], len(rollout.commands)
+            loss = partial(_loss, player.model, player.entropy_reward(share_spent), rollout)
+            for rows in np.array_split(self._rng.permutation(steps), -(-steps // _BATCH)):
+                player.optimiser.step(loss, rows, share_spent)
         return steps
 
     def state(self) -> dict[str, Any]:
-        return {}
+        """Every round begins with new episodes, so only a second player has to be kept."""
+        _, *others = self._players.items()
+        return {
+            agent: {"model": player.model.state_dict(), "optimiser": player.optimiser.state()}
+            for agent, player in others
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Every round begins with new episodes, so there is nothing to restore."""
+        for agent, saved in state.items():
+            self._players[agent].model.load_state_dict(saved["model"])
+            self._players[agent].optimiser.restore(saved["optimiser"])
 
-    @torch.no_grad()
-    def _play(self) -> _Rollout:
-        env, steps, outcomes = self._env, [], []
-        for _ in range(_ROLLOUT_STEPS):
-            observations, masks = self._observations, env.action_masks()
-            scores, values = self._model(observations, masks)
-            commands = sample(scores, self._rng)
-            chosen = scores.log_softmax(1).numpy()[np.arange(_COPIES), commands]
-            self._observations, rewards, terminated, truncated, _ = env.step(commands)
-            steps.append((observations, masks, commands, chosen))
-            # A timeout is an ending with a reward of its own, so nothing is estimated beyond it.
-            outcomes.append((values.numpy(), rewards, terminated | truncated))
-        values, rewards, ended = map(np.stack, zip(*outcomes, strict=True))
-        last = self._model(self._observations, env.action_masks())[1].numpy()
-        gains = advantages(rewards, ended, np.vstack([values, last]))
-        seen, legal, played, logs = map(np.concatenate, zip(*steps, strict=True))
-        return _Rollout(seen, legal, played, logs, gains.ravel(), (gains + values).ravel())
+    def _play(self, share_spent: float) -> dict[str, _Rollout]:
+        decisions, steps = [], []
+        for _ in range(ROLLOUT_STEPS):
+            decisions.append({agent: self._decide(agent) for agent in self._players})
+            step = self._arena.step({agent: own.commands for agent, own in decisions[-1].items()})
+            self._views = step.views
+            steps.append(step)
+        # A timeout is an ending with a reward of its own, so nothing is estimated beyond it.
+        ended, rollouts = np.stack([step.ended for step in steps]), {}
+        for agent, player in self._players.items():
+            own = _Decision(*map(np.stack, zip(*(each[agent] for each in decisions), strict=True)))
+            rewards = np.stack([step.rewards[agent] for step in steps])
+            self.win_rates[agent] = (rewards > 0).sum() / max(ended.sum(), 1)
+            # Entropy is a reward, as in soft actor-critic, so a command that leaves fewer choices
+            # for later has a price. Without that, a preventer spends its one block at once on a
+            # guess, never sees what waiting would have won, and stays there.
+            rewards = rewards + player.entropy_reward(share_spent) * own.entropies
+            gains = advantages(rewards, ended, np.vstack([own.values, self._decide(agent).values]))
+            columns = (own.observations, own.masks, own.commands, own.log_probabilities)
+            rollouts[agent] = _Rollout(*map(np.concatenate, (*columns, gains, gains + own.values)))
+        return rollouts
 
-    def _loss(self, batch: _Rollout) -> torch.Tensor:
-        scores, values = self._model(batch.observations, batch.masks)
-        logs = scores.log_softmax(1)
-        chosen = logs.gather(1, torch.from_numpy(batch.commands)[:, None])[:, 0]
-        ratio = (chosen - torch.from_numpy(batch.log_probabilities)).exp()
-        gain = torch.from_numpy(batch.advantages)
-        gain = (gain - gain.mean()) / (gain.std() + 1e-8)
-        clipped = torch.minimum(ratio * gain, ratio.clamp(1 - _CLIP, 1 + _CLIP) * gain).mean()
-        entropy = -(logs.exp() * logs).sum(1).mean()
-        value_error = nn.functional.mse_loss(values, torch.from_numpy(batch.returns))
-        loss: torch.Tensor = _VALUE_WEIGHT * value_error - clipped - _ENTROPY_WEIGHT * entropy
-        return loss
+    def _decide(self, agent: str) -> _Decision:
+        view = self._views[agent]
+        scores, values = self._players[agent].model.predict(*view)
+        commands = sample(scores, self._rng)
+        logs = scores.log_softmax(1).numpy()
+        chosen, entropies = logs[np.arange(len(logs)), commands], -(np.exp(logs) * logs).sum(1)
+        return _Decision(*view, commands, chosen, values.numpy(), entropies)
 
 
 def advantages(rewards: Array, ended: Array, values: Array) -> Array:
@@ -107,3 +143,19 @@ def advantages(rewards: Array, ended: Array, values: Array) -> Array:
         surprise = rewards[step] + discount * values[step + 1] - values[step]
         found[step] = later = surprise + discount * _TRACE_DECAY * later
     return found
+
+
+def _loss(model: Model, entropy_reward: float, rollout: _Rollout, rows: Array) -> torch.Tensor:
+    batch = _Rollout(*(column[rows] for column in rollout))
+    scores, values = model(batch.observations, batch.masks)
+    logs = scores.log_softmax(1)
+    chosen = logs.gather(1, model.tensor(batch.commands)[:, None])[:, 0]
+    ratio = (chosen - model.tensor(batch.log_probabilities)).exp()
+    gain = model.tensor(batch.advantages - rollout.advantages.mean())
+    clipped = torch.minimum(ratio * gain, ratio.clamp(1 - _CLIP, 1 + _CLIP) * gain).mean()
+    entropy = -(logs.exp() * logs).sum(1).mean()
+    # Both are scaled alike, so that small advantages do not drown the entropy.
+    objective = (clipped + entropy_reward * entropy) / (float(rollout.advantages.std()) + 1e-3)
+    value_error = nn.functional.mse_loss(values, model.tensor(batch.returns))
+    loss: torch.Tensor = _VALUE_WEIGHT * value_error - objective
+    return loss

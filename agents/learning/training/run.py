@@ -12,32 +12,31 @@ import filelock
 import numpy as np
 import torch
 
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, plain, whole_number
 from cpenv.core.files import replacing
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.version import __version__
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.interface.relational import RelationalStructure
 from cpenv.simulation.rules import Rules
-from cpenv.strips.state import PREVENTER
+from cpenv.simulation.threads import usable_cores
 
+from ...learned import RelationalPolicy
 from ..weights import FEATURES, PLAIN, RELATIONAL, About, domain_names, save_weights
 from .curve import Curve, Point
-from .distillation import Distillation
-from .models import FeatureModel, Model, RelationalModel
-from .optimiser import Optimiser
-from .ppo import Ppo
-from .settings import DISTIL, Settings
-from .trainer import Trainer
-from .validation import ladder_values, split_tasks, win_rate
+from .methods import learner
+from .models import Placement, RelationalModel, checked_device, without_torch_threads
+from .settings import Settings
+from .validation import ladder_values, minimax_value, split_tasks, win_rate, worst_case
 
 __all__ = ["train"]
 
 WEIGHTS, CHECKPOINT = "weights.npz", "checkpoint.pt"
 _CHECKPOINT_VERSION = 1
-_PPO_TASKS, _FEATURE_TASKS = 8192, 2048
-_DISTILLATION_RATE, _PPO_RATE = 1.5e-2, 3e-3
-_WEIGHT_DECAY = 0.05
+_ROBUST_CUTOFF = 0.3
+"""A robust network's unlikely commands are mostly slips, which an adversary would collect."""
+_TASKS_A_WORST_CASE = 5
+"""The worst case is measured on one in so many validation tasks, but on every goal of those."""
+_MOST_THREADS_BY_DEFAULT = 2
 _SECONDS_BETWEEN_REPORTS = 30
 
 
@@ -46,20 +45,24 @@ def _print_now(line: str) -> None:
 
 
 def train(
-    world: str,
+    world: str | os.PathLike[str],
     out: str | os.PathLike[str],
     *,
     limits: Limits = DEFAULT_LIMITS,
     report: Callable[[str], None] = _print_now,
+    threads: int | None = None,
+    device: str = "cpu",
     **settings: Any,
 ) -> Curve:
-    """Train a preventer against the `optimal` seeker on one thread, or resume its training.
+    """Train a preventer, or resume its training.
 
     Args:
         world: A world's name, or the path of a task folder.
         out: The folder for the weights, the checkpoint and the curve.
         limits: Bounds on the work of reading, grounding and searching.
         report: Is given each line of progress.
+        threads: How many threads share each batch. The default is two, if there are two cores.
+        device: The PyTorch device of the network. Only the CPU is tested.
         **settings: The other fields of `Settings`, such as `method="distil"` and `minutes=10`.
 
     Returns:
@@ -69,10 +72,13 @@ def train(
         InputError: If a setting is wrong, or `out` is in use or holds another run.
         OSError: If `out` cannot be written.
     """
-    checked, folder = Settings(world, **settings), Path(out)
-    rules = CounterplanningEnv(world, limits=limits, **checked.options).rules
-    with _held(folder), _one_thread():
-        run = _Run(checked, rules, folder, report)
+    checked, folder = Settings(plain(world), **settings), Path(out)
+    rules = CounterplanningEnv(checked.world, limits=limits, **checked.options).rules
+    if threads is None:
+        threads = min(usable_cores(), _MOST_THREADS_BY_DEFAULT)
+    placement = Placement(checked_device(device), whole_number("threads", threads, 1))
+    with _held(folder), without_torch_threads():
+        run = _Run(checked, rules, placement, folder, report)
         while len(run.curve.points) < checked.rounds:
             run.play_round()
     report(f"The weights are in {folder / WEIGHTS}")
@@ -83,7 +89,12 @@ class _Run:
     """Sets a run up from its settings, or from the checkpoint in its folder."""
 
     def __init__(
-        self, settings: Settings, rules: Rules, folder: Path, report: Callable[[str], None]
+        self,
+        settings: Settings,
+        rules: Rules,
+        placement: Placement,
+        folder: Path,
+        report: Callable[[str], None],
     ) -> None:
         self._settings, self._rules, self._folder, self._report = settings, rules, folder, report
         self._started = time.process_time()
@@ -91,18 +102,17 @@ class _Run:
         saved = _read_checkpoint(folder, identity)
         training, validation = split_tasks(rules.world, settings.validation)
         self._validation = validation if isinstance(validation, range) else tuple(validation)
-        self._model = model = _new_model(settings, rules)
-        self._trainer: Trainer
-        if settings.method == DISTIL:
-            self._optimiser = Optimiser(model, _DISTILLATION_RATE, _WEIGHT_DECAY)
-            self._trainer = Distillation(model, self._optimiser, rules, training[: settings.tasks])
-        else:
-            self._optimiser = Optimiser(model, _PPO_RATE)
-            size = settings.tasks or (_FEATURE_TASKS if settings.features else _PPO_TASKS)
-            self._trainer = Ppo(model, self._optimiser, rules, training[:size], settings.features)
+        self._worst_case_tasks = self._validation[: -(-len(validation) // _TASKS_A_WORST_CASE)]
+        self._cutoff = _ROBUST_CUTOFF if settings.robust else 1.0
+        self._model, self._optimiser, self._trainer = learner(settings, rules, training, placement)
         self._steps, self._seconds = 0, 0.0
         if saved is None:
-            self.curve = Curve(identity, rules.objective, ladder_values(rules, self._validation))
+            ladder = dict(ladder_values(rules, self._validation))
+            if settings.robust:
+                ladder["minimax"] = minimax_value(
+                    rules, self._worst_case_tasks, settings.extra_cost
+                )
+            self.curve = Curve(identity, rules.objective, ladder)
         else:
             self._resume(saved)
         rungs = ", ".join(f"{name} {value:.3f}" for name, value in self.curve.ladder.items())
@@ -131,15 +141,29 @@ class _Run:
             before = time.process_time()
             self._steps += self._trainer.improve(spent)
             self._seconds += time.process_time() - before
-        won = win_rate(self._model, self._rules, self._validation, settings.features)
-        other_seconds = time.process_time() - self._started - self._seconds
-        self.curve.points.append(Point(self._steps, self._seconds, other_seconds, won))
+        self.curve.points.append(point := self._validate())
         self._write_checkpoint()
         self._publish()
         self._report(
             f"round {number}/{settings.rounds}: {self._steps:,} steps, "
-            f"{self._seconds:.0f} s of CPU time, {self._rules.objective} {won:.3f}"
+            f"{self._seconds:.0f} s of CPU time, {self._rules.objective} {point.won:.3f}"
+            + ("" if point.worst_case is None else f", worst case {point.worst_case:.3f}")
         )
+        if self.curve.is_going_nowhere():
+            self._report(
+                "  This run is going nowhere: it wins under half of what is possible, and has not "
+                "gained in two rounds. If that stays so, try a larger budget, another --seed or "
+                "the other --method."
+            )
+
+    def _validate(self) -> Point:
+        settings, rules, worst = self._settings, self._rules, None
+        won = win_rate(self._model, rules, self._validation, settings.features, self._cutoff)
+        if settings.robust:
+            policy = RelationalPolicy("the network", self._about({}), self._model.arrays())
+            worst = worst_case(policy, rules, self._worst_case_tasks, settings.extra_cost)
+        other_seconds = time.process_time() - self._started - self._seconds
+        return Point(self._steps, self._seconds, other_seconds, won, worst)
 
     def _share_spent(self) -> float:
         return self._settings.share_spent(self._steps, self._seconds)
@@ -156,8 +180,18 @@ class _Run:
             torch.save(content, stream)
 
     def _publish(self) -> None:
-        world, model, last = self._rules.world, self._model, self.curve.points[-1]
-        about = About(
+        last = self.curve.points[-1]
+        cost = {
+            "steps": last.steps,
+            "seconds": round(last.seconds, 1),
+            "other_seconds": round(last.other_seconds, 1),
+        }
+        save_weights(self._folder / WEIGHTS, self._about(cost), self._model.arrays())
+        self.curve.write(self._folder, self._rules.world.name)
+
+    def _about(self, cost: dict[str, float]) -> About:
+        world, model = self._rules.world, self._model
+        return About(
             world=world.id,
             options=dict(world.settings),
             encoding=FEATURES if self._settings.features else PLAIN,
@@ -168,24 +202,10 @@ class _Run:
             vocabulary=(
                 dataclasses.asdict(model.vocabulary) if isinstance(model, RelationalModel) else {}
             ),
-            cost={
-                "steps": last.steps,
-                "seconds": round(last.seconds, 1),
-                "other_seconds": round(last.other_seconds, 1),
-            },
+            cost=cost,
+            samples=self._settings.robust,
+            cutoff=self._cutoff if self._settings.robust else 0.0,
         )
-        save_weights(self._folder / WEIGHTS, about, model.arrays())
-        self.curve.write(self._folder, world.name)
-
-
-def _new_model(settings: Settings, rules: Rules) -> Model:
-    world = rules.world
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(settings.seed % 2**64)
-        if settings.features:
-            return FeatureModel(len(world.game.commands[PREVENTER]))
-        structure = RelationalStructure(world.game, world.encoding)
-        return RelationalModel(structure, settings.width, settings.layers)
 
 
 def _read_checkpoint(folder: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
@@ -198,10 +218,11 @@ def _read_checkpoint(folder: Path, settings: dict[str, Any]) -> dict[str, Any] |
             )
         return None
     try:
-        saved: dict[str, Any] = torch.load(path, weights_only=True)
+        saved: dict[str, Any] = torch.load(path, "cpu", weights_only=True)
         if saved["version"] != _CHECKPOINT_VERSION:
             raise ValueError(f"its version is {saved['version']}; we read {_CHECKPOINT_VERSION}")
-        earlier = dict(saved["curve"]["settings"])
+        # A setting that is newer than the checkpoint had its default.
+        earlier = dataclasses.asdict(Settings(settings["world"])) | saved["curve"]["settings"]
     except Exception as error:  # The zip reader and the unpickler each have errors of their own.
         cause = str(error).partition("\n")[0].partition(". ")[0]
         raise InputError(f"{path} is not a checkpoint of cpenv train: {cause}") from error
@@ -226,14 +247,3 @@ def _held(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """The arrays are too small for threads to pay, and their idling would count as CPU time."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)

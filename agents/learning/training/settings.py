@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from cpenv.core.errors import InputError, unknown, whole_number
+from cpenv.core.errors import InputError, plain, unknown, whole_number
 
 PPO, DISTIL = "ppo", "distil"
 _METHODS = (PPO, DISTIL)
@@ -24,6 +24,9 @@ class Settings:
         method: `"ppo"` learns from reward alone, `"distil"` from the exact solver's action values.
         features: Whether to train the per-action network on the planning features, in place of
             the relational network on the plain observation.
+        robust: Whether to train for the worst case, and not for the average. The network then
+            draws its commands.
+        extra_cost: How much more than an optimal plan a plan with a feint may cost in that case.
         steps: The budget in environment steps.
         minutes: The budget in minutes of this process's CPU time. With neither budget it is 5.
         rounds: Into how many parts the budget is cut. Each ends with a validation and a checkpoint.
@@ -50,12 +53,20 @@ class Settings:
     layers: int = 4
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
+    robust: bool = False
+    extra_cost: int = 0
 
     def __post_init__(self) -> None:
+        for each in dataclasses.fields(self):  # The files of a run hold plain values.
+            object.__setattr__(self, each.name, plain(getattr(self, each.name)))
         if self.method not in _METHODS:
             raise unknown("method", self.method, _METHODS)
         if self.features and self.method != PPO:
             raise InputError("--features goes with --method ppo only")
+        if self.robust and self.features:
+            raise InputError("--features assumes the optimal seeker, and does not go with --robust")
+        if whole_number("extra_cost", self.extra_cost) and not self.robust:
+            raise InputError("--extra-cost goes with --robust only")
         if self.steps is not None and self.minutes is not None:
             raise InputError("give the budget as --steps or as --minutes, not both")
         if self.minutes is not None and not 0 < self.minutes < math.inf:
@@ -83,7 +94,8 @@ class Settings:
         for each in dataclasses.fields(self):
             value = getattr(self, each.name)
             if each.name not in ("world", "options") and value != each.default:
-                words += [f"--{each.name}"] if value is True else [f"--{each.name}", str(value)]
+                flag = f"--{each.name.replace('_', '-')}"
+                words += [flag] if value is True else [flag, str(value)]
         for name, value in self.options.items():
             words += ["--option", f"{name}={value}"]
         return shlex.join(words)

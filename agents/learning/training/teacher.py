@@ -1,46 +1,61 @@
-"""Labels the states that a student's own play reaches with the exact solver's action values."""
+"""The solvers as teachers, which give the chance of a win after every command."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+import copy
+from typing import Protocol, Self
 
 import numpy as np
 
 from cpenv.core.compiled import Array
+from cpenv.interface.policy import Briefing
+from cpenv.planning.search.plan_graph import ROOT
 from cpenv.simulation.episode import Episode
-from cpenv.simulation.prepared_task import PreparedTask
-from cpenv.simulation.rules import Rules
-from cpenv.strips.state import AGENTS, NO_OP, PREVENTER
+from cpenv.solver.belief_graph import belief_graph
+from cpenv.solver.exact_solver import Decision, ExactSolver
+from cpenv.solver.position_graph import ENDED, Layer, expand, reachable_layers
+from cpenv.solver.soft_equilibrium import SoftEquilibrium
+from cpenv.solver.transitions import MOST_GOALS, Positions
+from cpenv.strips.history import History
+from cpenv.strips.state import PREVENTER, true_facts
 
-from ...bayes import BayesOptimal
+from ...bayes import BayesOptimal, problem_of
+from ...minimax import TooManyFeints, all_plans
 
 ILLEGAL_CHANCE = -1.0
-_EPISODES_A_TASK = 8
-"""Solving a task costs as much as labelling some tens of its states, so each is played often."""
-_SMALLEST_STAKE = 1e-3
+_MOST_POSITIONS = 400_000
+"""A larger task takes seconds to solve, in which many small ones would teach more."""
 
 
-class Lessons(NamedTuple):
-    """States in which the choice matters, one a row."""
+class Teaching(Protocol):
+    """A teacher at one point of an episode. It can follow several continuations."""
 
-    observations: Array
-    """The preventer's plain observations, flat."""
-    chances: Array
-    """The chance of a win after each command, or `ILLEGAL_CHANCE`."""
+    def after(self, seeker_command: int, preventer_command: int) -> Self:
+        """A teacher that is one step further on."""
+
+    def chance_vector(self) -> Array:
+        """The chance of a win after each command, or `ILLEGAL_CHANCE`."""
+
+    def seeker_plan(self, episode: Episode, rng: np.random.Generator) -> tuple[int, ...]:
+        """A plan against which the student is to practise."""
 
 
 class Teacher(BayesOptimal):
-    """`bayes-optimal` at one point of an episode. It can follow several continuations."""
+    """`bayes-optimal`, which teaches for the best average against the `optimal` seeker."""
+
+    @classmethod
+    def of(cls, briefing: Briefing) -> Self:
+        (teacher := cls()).reset(briefing)
+        return teacher
+
+    def seeker_plan(self, episode: Episode, rng: np.random.Generator) -> tuple[int, ...]:
+        return episode.optimal_plan()
 
     def after(self, seeker_command: int, preventer_command: int) -> Self:
-        """A teacher that is one step further on. It shares this one's solver."""
         twin = self.fork()
         commands = {"seeker_action": seeker_command, "preventer_action": preventer_command}
         twin._observe({"step": len(self._history.turns) + 1, **commands})
         return twin
 
     def chance_vector(self) -> Array:
-        """The chance of a win after each command, or `ILLEGAL_CHANCE`."""
         size = len(self._history.task.game.commands[PREVENTER])
         vector = np.full(size, ILLEGAL_CHANCE, np.float32)
         chances = self.chances({"step": len(self._history.turns)})
@@ -48,80 +63,71 @@ class Teacher(BayesOptimal):
         return vector
 
 
-@dataclass
-class _Group:
-    """Episodes of one task that have gone the same way so far, and so share one label."""
+class RobustTeacher:
+    """Teaches for the worst case, by a soft equilibrium. Make one with `of`."""
 
-    teacher: Teacher
-    episodes: list[tuple[Episode, tuple[int, ...]]]
-    """Each with the plan of its seeker."""
+    def __init__(self, solver: ExactSolver, start: Decision, layers: list[Layer]) -> None:
+        self._solver, self._horizon = solver, solver.horizon(start)
+        self._solution = SoftEquilibrium(solver.beliefs, layers, solver.game.goals)
+        self._history = History(solver.problem.seeker.task)
+        self._enter(0)
+
+    @classmethod
+    def of(cls, briefing: Briefing, extra_cost: int) -> Self | None:
+        """None if the task is too large."""
+        problem, task = problem_of(briefing), briefing.task
+        try:
+            graphs = all_plans(problem.seeker, extra_cost, _MOST_POSITIONS)
+        except TooManyFeints:
+            return None
+        beliefs = belief_graph(graphs, dict.fromkeys(graphs, 1.0), _MOST_POSITIONS)
+        solver = ExactSolver(problem, beliefs, _MOST_POSITIONS)
+        goals = beliefs.goal_probabilities(ROOT, graphs)
+        start = Decision(ROOT, task.initial, goals, briefing.max_cycles)
+        fits = solver.sees_all_plans and len(task.goals) <= MOST_GOALS
+        layers = reachable_layers(solver, start, _MOST_POSITIONS) if fits else None
+        return cls(solver, start, layers) if layers else None
+
+    def seeker_plan(self, episode: Episode, rng: np.random.Generator) -> tuple[int, ...]:
+        """Half are drawn as in the equilibrium. The student's own weak spots may lie elsewhere."""
+        return self._solution.draw_plan(episode.goal, rng, uniformly=rng.random() < 0.5)
+
+    def after(self, seeker_command: int, preventer_command: int) -> Self:
+        twin, beliefs = copy.copy(self), self._solver.beliefs
+        twin._history = self._history.fork()
+        action, node = twin._history.advance(seeker_command, preventer_command).seeker, self._node
+        actions = beliefs.action[beliefs.first_edge[node] : beliefs.first_edge[node + 1]].tolist()
+        first_branch = self._moves.first_branch[self._commands.index(preventer_command)]
+        twin._enter(self._moves.child.item(first_branch + actions.index(action)))
+        return twin
+
+    def chance_vector(self) -> Array:
+        size = len(self._history.task.game.commands[PREVENTER])
+        vector = np.full(size, ILLEGAL_CHANCE, np.float32)
+        vector[self._commands] = self._chances
+        return vector
+
+    def _enter(self, position: int) -> None:
+        """Try every legal command. The layers have only those that could be better than waiting."""
+        solver, state, step = self._solver, self._history.state, len(self._history.turns)
+        legal = self._history.task.game.legal(PREVENTER, state)
+        self._commands, self._chances = list(legal), np.zeros(len(legal))
+        if position == ENDED:
+            return
+        layer, *later = self._solution.layers[step:]
+        self._node, goals = layer.node.item(position), true_facts(layer.goals.item(position))
+        here = solver.position(Decision(self._node, state, dict.fromkeys(goals, 1.0), 0))
+        rows = np.array([solver.row_of[action] for action in legal.values()])
+        horizon = self._horizon._replace(steps=self._horizon.steps - step)
+        moves, following = expand(solver, here, np.array([0, len(rows)]), rows, horizon)
+        if (goes_on := moves.child != ENDED).any():
+            places = _places_in(later[0], following) if later else np.full(len(goes_on), ENDED)
+            moves.child[goes_on] = places[moves.child[goes_on]]
+        self._moves, self._chances = moves, self._solution.chances(step, position, moves)
 
 
-def collect_lessons(
-    rules: Rules,
-    numbers: Sequence[int],
-    behaviour: Callable[[Lessons], Array],
-    rng: np.random.Generator,
-) -> tuple[Lessons, int]:
-    """Play some episodes of each task against the `optimal` seeker, and label their states.
-
-    Args:
-        rules: The world and the objective.
-        numbers: The tasks.
-        behaviour: Gives the probability with which each command is played in some states.
-        rng: Draws the goals, the plans and the commands.
-
-    Returns:
-        The labelled states in which some commands are better than others, and the number of
-        steps that were played.
-    """
-    groups = [_first_group(rules, number, rng) for number in numbers]
-    size, found, steps = rules.world.encoding.high.size, [], 0
-    while groups:
-        observations = np.stack([g.episodes[0][0].arrays.observation[:size] for g in groups])
-        chances = np.stack([group.teacher.chance_vector() for group in groups])
-        best, legal = chances.max(axis=1), chances != ILLEGAL_CHANCE
-        matters = best - chances.min(axis=1, where=legal, initial=1) > _SMALLEST_STAKE
-        found.append(Lessons(observations[matters], chances[matters]))
-        # Once the game is lost there is nothing more to learn from it.
-        alive = np.flatnonzero(best > 0)
-        if not len(alive):
-            break
-        probabilities = behaviour(Lessons(observations[alive], chances[alive]))
-        steps += sum(len(groups[index].episodes) for index in alive)
-        groups = [
-            successor
-            for index, weights in zip(alive, probabilities, strict=True)
-            for successor in _successors(groups[index], weights, rng)
-        ]
-    return Lessons(*map(np.concatenate, zip(*found, strict=True))), steps
-
-
-def _first_group(rules: Rules, number: int, rng: np.random.Generator) -> _Group:
-    prepared = PreparedTask(rules.world, number, rules.limits)
-    sizes = {agent: len(rules.world.game.commands[agent]) for agent in AGENTS}
-    goals = np.resize(rng.permutation(len(prepared.goals)), _EPISODES_A_TASK).tolist()
-    if prepared.true_goal is not None:
-        goals = [prepared.true_goal] * _EPISODES_A_TASK
-    episodes = [
-        Episode(rules, number, prepared, goal, int(rng.integers(2**62)), sizes) for goal in goals
-    ]
-    teacher = Teacher()
-    teacher.reset(episodes[0].briefing(PREVENTER, with_secret=False))
-    return _Group(teacher, [(episode, episode.optimal_plan()) for episode in episodes])
-
-
-def _successors(group: _Group, weights: Array, rng: np.random.Generator) -> list[_Group]:
-    """Take one step in each episode of a group, and group those that go on."""
-    totals = weights.cumsum()
-    commands = totals.searchsorted(rng.random(len(group.episodes)) * float(totals[-1]), "right")
-    successors: dict[tuple[int, int], _Group] = {}
-    for (episode, plan), command in zip(group.episodes, commands.tolist(), strict=True):
-        step = len(episode.commands)
-        joint = (episode.task.game.command(plan[step]) if step < len(plan) else NO_OP, command)
-        episode.step(*joint)
-        if not episode.outcome:
-            if joint not in successors:
-                successors[joint] = _Group(group.teacher.after(*joint), [])
-            successors[joint].episodes.append((episode, plan))
-    return list(successors.values())
+def _places_in(layer: Layer, positions: Positions) -> Array:
+    """Only a useless command leads to a position that the layer lacks, and that counts as lost."""
+    both = Positions(*map(np.concatenate, zip((layer.state, layer.node), positions, strict=True)))
+    places = both.distinct()[1][len(layer.node) :]
+    return np.where(places < len(layer.node), places, ENDED)

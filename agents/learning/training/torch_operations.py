@@ -1,4 +1,7 @@
-"""The relational network's operations in PyTorch, with the kernels' own gradients."""
+"""The relational network's operations in PyTorch, with the kernels' own gradients.
+
+The kernels run on the CPU, wherever the tensors are.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,24 +18,28 @@ from ..relational.operations import NORM_EPSILON, Operations
 
 
 def _array(tensor: Tensor) -> Array:
-    return tensor.detach().contiguous().numpy()
+    return tensor.detach().cpu().contiguous().numpy()
 
 
-def _indices(array: Array) -> Tensor:
-    return torch.from_numpy(array.astype(np.int64, copy=False).ravel())
+def _beside(other: Tensor, array: Array) -> Tensor:
+    return torch.as_tensor(array, device=other.device)
+
+
+def _indices(other: Tensor, array: Array) -> Tensor:
+    return _beside(other, array.astype(np.int64, copy=False).ravel())
 
 
 class _Messages(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, edges: Edges, *inputs: Tensor) -> Tensor:
         context.edges, context.arrays = edges, [_array(tensor) for tensor in inputs]
-        return torch.from_numpy(kernels.sum_messages(edges, *context.arrays))
+        return _beside(inputs[0], kernels.sum_messages(edges, *context.arrays))
 
     @staticmethod
     def backward(context: Any, of_sums: Tensor) -> tuple[Tensor | None, ...]:
         values, scale, shift = context.arrays
         gradients = kernels.message_gradients(context.edges, values, scale, shift, _array(of_sums))
-        return None, *map(torch.from_numpy, gradients)
+        return None, *(_beside(of_sums, gradient) for gradient in gradients)
 
 
 class _PathLengths(torch.autograd.Function):
@@ -41,20 +48,23 @@ class _PathLengths(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, paths: Paths, kind_cost: Tensor, node_cost: Tensor) -> Tensor:
         context.arguments = paths, _array(kind_cost), _array(node_cost)
-        return torch.from_numpy(paths.length)
+        return _beside(kind_cost, paths.length)
 
     @staticmethod
     def backward(context: Any, of_length: Tensor) -> tuple[Tensor | None, ...]:
         paths, kind_cost, node_cost = context.arguments
         gradients = kernels.path_gradients(paths, kind_cost, node_cost, _array(of_length))
-        return None, *map(torch.from_numpy, gradients)
+        return None, *(_beside(of_length, gradient) for gradient in gradients)
 
 
 class TorchOperations(Operations):
     """`Operations` on tensors."""
 
+    def __init__(self, device: torch.device | str = "cpu") -> None:
+        self._device = device
+
     def constant(self, array: Array) -> Tensor:
-        return torch.from_numpy(array.astype(np.float32, copy=False))
+        return torch.as_tensor(array.astype(np.float32, copy=False), device=self._device)
 
     def linear(self, x: Tensor, weight: Tensor, bias: Tensor) -> Tensor:
         return nn.functional.linear(x, weight, bias)
@@ -72,13 +82,15 @@ class TorchOperations(Operations):
         return torch.cat(list(parts), axis)
 
     def take(self, x: Tensor, indices: Array) -> Tensor:
-        return x.contiguous().index_select(0, _indices(indices)).view(*indices.shape, *x.shape[1:])
+        return (
+            x.contiguous().index_select(0, _indices(x, indices)).view(*indices.shape, *x.shape[1:])
+        )
 
     def sum_by(self, x: Tensor, groups: Array, count: int) -> Tensor:
-        return torch.zeros(count, x.shape[1]).index_add(0, _indices(groups), x)
+        return x.new_zeros(count, x.shape[1]).index_add(0, _indices(x, groups), x)
 
     def max_by(self, x: Tensor, groups: Array, count: int) -> Tensor:
-        return x.gather(0, torch.from_numpy(kernels.largest_nodes(groups, count, _array(x))))
+        return x.gather(0, _beside(x, kernels.largest_nodes(groups, count, _array(x))))
 
     def messages(self, edges: Edges, values: Tensor, scale: Tensor, shift: Tensor) -> Any:
         return _Messages.apply(edges, values, scale, shift)  # type: ignore[no-untyped-call]

@@ -6,24 +6,28 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from cpenv.core.progress import with_progress
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.envs.vector import BatchedEnv
+from cpenv.interface.policy import Policy
 from cpenv.interface.world import World
 from cpenv.simulation.rules import Rules
 from cpenv.simulation.task_numbers import MAX_POOL
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 
+from ...adversary import Adversary
 from ...bayes import BayesOptimal, OpenLoop, Reactive
+from ...minimax import Minimax
 from ...seekers import OptimalSeeker
-from .models import Model
+from .arenas import AgainstOptimalSeeker
+from .models import Model, sample
 
 _FIRST_VALIDATION_PLACE = 1_900_000
 """In a generated world this is task 2,000,000, which no training pool reaches."""
 _HELD_BACK_PART = 5
-_EPISODES_A_TASK, _FEWEST_EPISODES, _BATCH = 5, 100, 128
+_EPISODES_A_TASK, _FEWEST_EPISODES = 5, 100
+_ADVERSARY_BUDGET = 500
+"""Far below the default, since it is spent in every round. A search that is cut can flatter."""
 _RUNGS = {"open-loop": OpenLoop, "reactive": Reactive, "bayes-optimal": BayesOptimal}
 
 
@@ -52,43 +56,63 @@ def split_tasks(world: World, validation: int) -> TaskSplit:
     return TaskSplit(tasks[:-held_back][:MAX_POOL], tasks[-held_back:])
 
 
-def batched_env(rules: Rules, copies: int, tasks: Sequence[int], features: bool) -> BatchedEnv:
-    """Copies that begin their next episode in the step that ends the last."""
-    return BatchedEnv(
-        copies,
-        rules.world,
-        tasks=tasks,
-        autoreset_mode="SameStep",
-        features=features,
-        objective=rules.objective,
-        max_cycles=rules.max_cycles,
-        limits=rules.limits,
-    )
-
-
-@torch.no_grad()
-def win_rate(model: Model, rules: Rules, tasks: Sequence[int], features: bool) -> float:
-    """The share of wins when a model takes its best command. The episodes are always the same."""
+def win_rate(
+    model: Model, rules: Rules, tasks: Sequence[int], features: bool, cutoff: float
+) -> float:
+    """The share of wins against the `optimal` seeker. The episodes are always the same."""
     episodes = max(_EPISODES_A_TASK * len(tasks), _FEWEST_EPISODES)
-    env = batched_env(rules, episodes, tasks, features)
-    observations, _ = env.reset(seed=0)
-    running, wins = np.arange(episodes), 0
+    arena, rng = AgainstOptimalSeeker(rules, episodes, tasks, features), np.random.default_rng(0)
+    view, running, wins = arena.reset(seed=0)[PREVENTER], np.arange(episodes), 0
     while len(running):
-        commands, masks = np.zeros(episodes, np.int64), env.action_masks()
-        for rows in np.array_split(running, -(-len(running) // _BATCH)):
-            commands[rows] = model(observations[rows], masks[rows])[0].argmax(1).numpy()
-        observations, rewards, terminated, truncated, _ = env.step(commands)
-        wins += int((rewards[running] > 0).sum())
-        running = running[~(terminated | truncated)[running]]
+        commands = np.zeros(episodes, np.int64)
+        scores, _ = model.predict(view.observations[running], view.masks[running])
+        commands[running] = sample(scores, rng, cutoff)
+        step = arena.step({PREVENTER: commands})
+        wins += int((step.rewards[PREVENTER][running] > 0).sum())
+        view, running = step.views[PREVENTER], running[~step.ended[running]]
     return wins / episodes
+
+
+def worst_case(policy: Policy, rules: Rules, tasks: Sequence[int], extra_cost: int) -> float:
+    """A preventer's mean chance against the seeker `adversary`, on every goal of some tasks."""
+    env = _single_env(rules)
+    return statistics.fmean(_worst_case(env, policy, number, extra_cost) for number in tasks)
+
+
+def _worst_case(env: CounterplanningEnv, policy: Policy, number: int, extra_cost: int) -> float:
+    true_goal, chances = env.world.true_goal_of(number), []
+    for goal in range(len(env.world.task(number).goals)) if true_goal is None else [true_goal]:
+        env.reset(seed=0, options={"task": number, "goal": goal})
+        env.brief(PREVENTER, policy)
+        env.brief(SEEKER, adversary := Adversary(extra_cost, _ADVERSARY_BUDGET))
+        chances.append(adversary.chance or 0.0)
+    return statistics.fmean(chances)
+
+
+@lru_cache(maxsize=8)
+def minimax_value(rules: Rules, tasks: Sequence[int], extra_cost: int) -> float:
+    """The mean of the best worst cases. `tasks` is a range or a tuple."""
+    env, minimax, values = _single_env(rules), Minimax(extra_cost), []
+    for number in with_progress(tasks, len(tasks), "Solving for the worst case"):
+        if env.world.true_goal_of(number) is None:
+            env.reset(seed=0, options={"task": number})
+            env.brief(PREVENTER, minimax)
+            values.append(minimax.value)
+        else:
+            values.append(_worst_case(env, minimax, number, extra_cost))
+    return statistics.fmean(values)
+
+
+def _single_env(rules: Rules) -> CounterplanningEnv:
+    return CounterplanningEnv(
+        rules.world, objective=rules.objective, max_cycles=rules.max_cycles, limits=rules.limits
+    )
 
 
 @lru_cache(maxsize=8)
 def ladder_values(rules: Rules, tasks: Sequence[int]) -> dict[str, float]:
     """Each rung's mean chance of a win. `tasks` is a range or a tuple."""
-    env = CounterplanningEnv(
-        rules.world, objective=rules.objective, max_cycles=rules.max_cycles, limits=rules.limits
-    )
+    env = _single_env(rules)
     values: dict[str, list[float]] = {name: [] for name in _RUNGS}
     for number in with_progress(tasks, len(tasks), "Solving the validation tasks"):
         for name, kind in _RUNGS.items():

@@ -1,0 +1,87 @@
+"""Puts the network, the optimiser and the trainer of each method together."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import torch
+
+from cpenv.interface.relational import RelationalStructure
+from cpenv.interface.world import World
+from cpenv.simulation.rules import Rules
+from cpenv.strips.state import PREVENTER, SEEKER
+
+from .arenas import AgainstOptimalSeeker, Sparring
+from .distillation import FOR_THE_AVERAGE, Distillation, for_the_worst_case
+from .models import FeatureModel, Placement, RelationalModel
+from .optimiser import Optimiser
+from .ppo import Player, Ppo
+from .settings import DISTIL, Settings
+
+_PPO_TASKS, _FEATURE_TASKS = 8192, 2048
+_DISTILLATION_RATE, _PPO_RATE = 1.5e-2, 3e-3
+_WEIGHT_DECAY = 0.05
+_COPIES = 256
+_FIRST_ENTROPY, _LAST_ROBUST_ENTROPY = 0.03, 0.01
+_SEEKER_LAYERS = 1
+"""The sparring seeker only chooses among a few ways on, so it gets by with a small network."""
+
+
+class Trainer(Protocol):
+    """Improves a model a little at a time. The run keeps the budget and the checkpoints."""
+
+    def begin_round(self, rng: np.random.Generator) -> None:
+        """Start afresh from a generator, so that a resumed run goes on as an unbroken one."""
+
+    def improve(self, share_spent: float) -> int:
+        """Play and learn a little, given the share of the budget that is gone. Returns steps."""
+
+    def state(self) -> dict[str, Any]:
+        """What a checkpoint must keep beside the model and the optimiser: tensors and numbers."""
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Go on from what `state` returned."""
+
+
+class Learner(NamedTuple):
+    model: FeatureModel | RelationalModel
+    optimiser: Optimiser
+    trainer: Trainer
+
+
+def learner(
+    settings: Settings, rules: Rules, tasks: Sequence[int], placement: Placement
+) -> Learner:
+    """A preventer that has learned nothing yet, and what will train it on some of `tasks`."""
+    model = _new_model(settings, rules.world, PREVENTER).place(placement)
+    if settings.method == DISTIL:
+        optimiser = Optimiser(model, _DISTILLATION_RATE, _WEIGHT_DECAY)
+        course = for_the_worst_case(settings.extra_cost) if settings.robust else FOR_THE_AVERAGE
+        trainer = Distillation(model, optimiser, rules, tasks[: settings.tasks], course)
+        return Learner(model, optimiser, trainer)
+
+    optimiser = Optimiser(model, _PPO_RATE)
+    pool = tasks[: settings.tasks or (_FEATURE_TASKS if settings.features else _PPO_TASKS)]
+    if not settings.robust:
+        players = {PREVENTER: Player(model, optimiser, _FIRST_ENTROPY)}
+        arena = AgainstOptimalSeeker(rules, _COPIES, pool, settings.features)
+        return Learner(model, optimiser, Ppo(arena, players))
+
+    seeker = _new_model(settings, rules.world, SEEKER).place(placement)
+    entropy = _FIRST_ENTROPY, _LAST_ROBUST_ENTROPY
+    players = {
+        PREVENTER: Player(model, optimiser, *entropy),
+        SEEKER: Player(seeker, Optimiser(seeker, _PPO_RATE), *entropy),
+    }
+    sparring = Sparring(rules, _COPIES, pool, settings.extra_cost)
+    return Learner(model, optimiser, Ppo(sparring, players))
+
+
+def _new_model(settings: Settings, world: World, agent: str) -> FeatureModel | RelationalModel:
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(settings.seed % 2**64)
+        if settings.features:
+            return FeatureModel(len(world.game.commands[agent]))
+        structure = RelationalStructure(world.game, world.encoding, agent)
+        layers = settings.layers if agent == PREVENTER else _SEEKER_LAYERS
+        return RelationalModel(structure, settings.width, layers)

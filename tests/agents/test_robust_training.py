@@ -1,0 +1,115 @@
+"""`cpenv train --robust`: its teacher, its sparring seeker, and what it learns."""
+
+import json
+
+import naive_play
+import numpy as np
+import pytest
+from cpenv_agents.bayes import BayesOptimal
+from cpenv_agents.learning.training.arenas import Sparring
+from cpenv_agents.learning.training.run import train
+from cpenv_agents.learning.training.teacher import RobustTeacher
+from cpenv_agents.minimax import Minimax
+from helpers import SLOW, steps
+
+import cpenv
+from cpenv.strips.pddl import write_folder
+
+
+def teacher_of(env, extra_cost=0, task=0):
+    env.reset(seed=0, options={"task": task})
+    return RobustTeacher.of(env.briefing("preventer"), extra_cost)
+
+
+@pytest.mark.parametrize("world", ["police-control-hard", "rovers-and-martians-hard"])
+def test_a_command_has_a_chance_just_where_it_has_one_for_bayes_optimal(world):
+    env, compared = cpenv.parallel_env(world), 0
+    root = teacher_of(env, task=100_000)
+    for seed in range(6):
+        env.reset(seed=seed, options={"task": 100_000})
+        env.brief("preventer", solver := BayesOptimal())
+        teacher, preventer = root, "bayes-optimal" if seed % 2 else "random"
+        for *_, infos in list(steps(env, "optimal", preventer, seed, task=100_000))[:-1]:
+            info = infos["preventer"]
+            teacher = teacher.after(info["seeker_action"], info["preventer_action"])
+            exact, vector = solver.chances(info), teacher.chance_vector()
+            assert set(np.flatnonzero(vector >= 0)) == set(exact)
+            assert all(chance > 0 or vector[command] == 0 for command, chance in exact.items())
+            assert (vector.max() > 0) == (max(exact.values()) > 0)
+            if not vector.max():
+                break
+            compared += 1
+    assert compared > 15
+
+
+@pytest.mark.parametrize("extra_cost", [0, 2])
+def test_the_teacher_is_near_the_value_of_small_games(extra_cost):
+    gaps = []
+    for seed in range(12):
+        env = cpenv.parallel_env(naive_play.road_network(seed), objective="stopped")
+        chance = teacher_of(env, extra_cost).chance_vector().max()
+        env.brief("preventer", minimax := Minimax(extra_cost))
+        gaps.append(abs(chance - minimax.value))
+    assert np.mean(gaps) < 0.05
+
+
+def test_the_teachers_seeker_draws_every_plan_with_feints_and_no_other():
+    rng, more = np.random.default_rng(0), 0
+    for seed in range(6):
+        env = cpenv.parallel_env(naive_play.road_network(seed))
+        teacher, episode = teacher_of(env, 2), env.episode
+        drawn = {teacher.seeker_plan(episode, rng) for _ in range(200)}
+        names = {tuple(map(episode.task.game.command, plan)) for plan in drawn}
+        plans = naive_play.feint_plans(naive_play.ground(episode.task), episode.goal, 2)
+        assert names == {tuple(action.name for action in plan) for plan in plans}
+        more += len(plans) > episode.prepared.graph(episode.goal).plans[0]
+    assert more
+
+
+def test_the_sparring_seeker_keeps_to_its_plans_and_does_not_see_the_preventer():
+    rules = cpenv.parallel_env("rovers-and-martians-hard").rules
+    watched, alone = (Sparring(rules, 4, range(100_000, 100_004), 0) for _ in range(2))
+    views, rng = watched.reset(0), np.random.default_rng(0)
+    alone.reset(0)
+    while True:  # After the first ending the two draw different tasks.
+        commands = {a: (v.masks * rng.random(v.masks.shape)).argmax(1) for a, v in views.items()}
+        step = watched.step(commands)
+        passive = alone.step(commands | {"preventer": 0 * commands["preventer"]})
+        if step.ended.any():
+            break
+        views, unwatched = step.views, passive.views
+        assert (views["seeker"].observations == unwatched["seeker"].observations).all()
+    assert (step.rewards["seeker"] == -step.rewards["preventer"]).all()
+    assert (passive.rewards["seeker"][passive.ended] == 1).all()
+    assert (views["preventer"].observations != unwatched["preventer"].observations).any()
+
+
+@pytest.mark.parametrize(("method", "budget"), [("distil", 1000), ("ppo", 80_000)][: 1 + SLOW])
+def test_it_learns_to_toss_a_coin_where_any_fixed_choice_is_beaten(method, budget, tmp_path):
+    folder, out = tmp_path / "fork", tmp_path / "out"
+    write_folder(naive_play.fork_in_the_road(), folder)
+    settings = {"method": method, "steps": budget, "rounds": 1, "width": 8, "layers": 1}
+    curve = train(str(folder), out, robust=True, options={"objective": "valid"}, **settings)
+    assert curve.ladder["minimax"] == pytest.approx(0.5, abs=0.005)
+    assert 0.4 < curve.points[-1].worst_case <= 0.5
+    assert json.loads((out / "curve.json").read_text())["points"][-1]["worst_case"] > 0.4
+
+    env = cpenv.parallel_env(folder, objective="valid")
+    policy, task = cpenv.make_policy("preventer", out / "weights.npz"), env.world.task(0)
+    plans = naive_play.feint_plans(naive_play.ground(task), 0, 0)
+    worst = min(naive_play.exact_chance(env, policy, 0, plan)[0] for plan in plans)
+    assert worst == pytest.approx(curve.points[-1].worst_case, abs=1e-6)
+
+
+def test_it_ends_where_there_is_nothing_to_learn(tmp_path):
+    idle = naive_play.written(["go: here > there"], ["hum: here > heard"], "here", ["there"])
+    write_folder(idle, tmp_path / "idle")
+    for robust in (False, True):
+        with pytest.raises(cpenv.InputError, match="there is nothing to learn"):
+            train(
+                str(tmp_path / "idle"),
+                tmp_path / str(robust),
+                method="distil",
+                robust=robust,
+                steps=100,
+            )
