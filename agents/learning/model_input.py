@@ -25,6 +25,18 @@ class Layout(NamedTuple):
     features: bool
     """Whether this agent's observation holds the planning features."""
 
+    def misfit(self, box: spaces.Space[Any], briefing: Briefing) -> str | None:
+        """How a space of this shape shows that a wrapper changed the observations, if it does."""
+        high = np.ones(math.prod(self.shape))
+        if not isinstance(box, spaces.Box) or briefing.high is None:
+            return None
+        high[: briefing.high.size] = briefing.high.ravel()
+        if box.low.any() or not np.array_equal(box.high.ravel(), high):
+            return f"its cells go from {box.low.min()} to {box.high.max()}, and not as ours do"
+        if self.features and box.dtype.kind != "f":
+            return f"its cells are of the type {box.dtype}, which cannot hold the features"
+        return None
+
     def fits(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> bool:
         """Whether a model with these spaces was trained on this layout, flattened or not."""
         shapes = (self.shape, (math.prod(self.shape),))

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import zipfile
+from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any, Self
 
@@ -21,6 +22,12 @@ from cpenv.interface.world import World
 from .model_input import ModelInput, possible_layouts
 from .weights import About
 
+Observe = Callable[[Array], Array]
+_ADVICE = (
+    "pass cpenv_agents.learned.load_sb3(model, observe=...) with a function that does to an "
+    "observation what the wrappers did (see docs/trainers.md)"
+)
+
 
 class Sb3Policy:
     """A Stable-Baselines3 model, played deterministically.
@@ -30,20 +37,22 @@ class Sb3Policy:
     Args:
         name: What error messages call the model.
         model: An algorithm such as `PPO`, or its `policy`. It is shared and not copied.
+        observe: See `load_sb3`.
 
     Raises:
         InputError: If the model was trained on normalised observations and lacks their statistics.
     """
 
-    def __init__(self, name: str, model: Any) -> None:
-        self.name, self.model = name, model
+    def __init__(self, name: str, model: Any, observe: Observe | None = None) -> None:
+        self.name, self.model, self._observe = name, model, observe
         self._about = getattr(model, "cpenv_about", None)
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
-        if self._normaliser is None and _has_negative_entry(getattr(model, "_last_obs", None)):
+        last_seen = getattr(model, "_last_obs", None)
+        if not (observe or self._normaliser) and _has_negative_entry(last_seen):
             raise InputError(
-                f"{name} was trained on normalised observations, and lacks their statistics; pass "
-                "the live model, or a policy of your own that applies VecNormalize.normalize_obs"
+                f"{name} was trained on normalised observations, and lacks their statistics; "
+                f"{_ADVICE}"
             )
 
     def reset(self, briefing: Briefing) -> None:
@@ -55,6 +64,11 @@ class Sb3Policy:
         if self._about:
             About(**self._about).check(self.name, briefing)
         box, actions = _observation_box(self.model.observation_space), self.model.action_space
+        self._recurrent_state: Any = None
+        if self._observe:
+            self._input, self._reads_features = ModelInput(briefing, features=False), False
+            self._actions = int(getattr(actions, "n", 0))
+            return
         layouts = possible_layouts(briefing)
         fitting = [layout for layout in layouts if layout.fits(box, actions)]
         if not fitting:
@@ -64,17 +78,21 @@ class Sb3Policy:
             raise InputError(
                 f"{self.name} is for another world or encoding: it has observations "
                 f"{box.shape or box} and actions {actions}, where the {briefing.agent} of "
-                f"{briefing.world} has {', or '.join(offered)}"
+                f"{briefing.world} has {', or '.join(offered)}. If it was trained behind "
+                f"wrappers, {_ADVICE}"
             )
         # Padding can give two layouts one shape. Then the type tells which has the features.
         layout = next((each for each in fitting if each.dtype == box.dtype), fitting[0])
+        if misfit := layout.misfit(box, briefing):
+            raise InputError(f"{self.name} was trained behind wrappers: {misfit}; {_ADVICE}")
         self._input, self._reads_features = ModelInput(briefing, layout.features), layout.features
         self._shape, self._dtype, self._actions = box.shape or (), box.dtype, layout.actions
-        self._recurrent_state: Any = None
 
     def act(self, observation: Observation, info: Info) -> int:
         """The command that the model rates highest."""
         cells, mask = self._input.read(observation, info)
+        if self._observe:
+            cells, mask = observation["observation"], observation["action_mask"][: self._actions]
         (action,), self._recurrent_state = self._predict(
             cells[None], mask[None], self._recurrent_state
         )
@@ -89,15 +107,17 @@ class Sb3Policy:
         return forked(self, "_input")
 
     def batch_policy(self, world: World) -> BatchPolicy | None:
-        """Plays many episodes at once, unless the model tracks features or is recurrent."""
+        """Plays many episodes at once, unless the model has features, wrappers or a memory."""
         is_recurrent = hasattr(getattr(self.model, "policy", self.model), "lstm_actor")
-        return None if self._reads_features or is_recurrent else self._batch_commands
+        return (
+            None if self._reads_features or self._observe or is_recurrent else self._batch_commands
+        )
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Sb3Policy":
         """The copy has a network of its own, and nothing that only training needs."""
         twin = self.fork()
         twin.model = copy.deepcopy(getattr(self.model, "policy", self.model), memo)
-        twin._normaliser = copy.deepcopy(self._normaliser, memo)
+        twin._normaliser, twin._observe = copy.deepcopy((self._normaliser, self._observe), memo)
         return twin
 
     def _batch_commands(self, observations: Array, masks: Array, rngs: object) -> Array:
@@ -107,14 +127,25 @@ class Sb3Policy:
     def _predict(self, cells: Array, masks: Array, state: Any) -> tuple[Array, Any]:
         """A command for each row, which may be one of the padding, and the next recurrent state."""
         masks = _padded(masks, (self._actions,), masks.dtype)
-        seen: Any = _padded(cells, self._shape, self._dtype)
+        seen: Any
+        if self._observe:
+            seen = self._wrapped(self._observe(cells[0]))
+        else:
+            seen = _padded(cells, self._shape, self._dtype)
         if isinstance(self.model.observation_space, spaces.Dict):
             seen = {"observation": seen, "action_mask": masks}
-        if self._normaliser is not None:
+        if self._normaliser is not None and not self._observe:
             seen = self._normaliser.normalize_obs(seen)
         given = {"action_masks": masks} if self._takes_masks else {}
         commands, state = self.model.predict(seen, state=state, deterministic=True, **given)
         return commands, state
+
+    def _wrapped(self, seen: Array) -> Array:
+        """What `observe` gave, as a batch of one."""
+        shape = _observation_box(self.model.observation_space).shape or ()
+        if np.shape(seen) not in (shape, (*shape[1:], *shape[:1])):  # The model moves channels.
+            raise InputError(f"observe gave the shape {np.shape(seen)}; {self.name} reads {shape}")
+        return np.asarray(seen)[None]
 
 
 def _observation_box(space: spaces.Space[Any]) -> spaces.Space[Any]:
@@ -138,12 +169,15 @@ def _has_negative_entry(observation: Any) -> bool:
     return isinstance(observation, np.ndarray) and bool((observation < 0).any())
 
 
-def load_sb3(path: Any) -> Sb3Policy:
+def load_sb3(path: Any, observe: Observe | None = None) -> Sb3Policy:
     """Make a policy of a Stable-Baselines3 model. This unpickles: load only files that you trust.
 
     Args:
         path: The zip file of a MaskablePPO, RecurrentPPO, PPO, A2C, TRPO, DQN or QRDQN model, or
             a live model.
+        observe: For a model that was trained behind wrappers: a function that turns one of the
+            environment's observations into what the model saw, such as `normalize_obs` of its
+            `VecNormalize`.
 
     Returns:
         A policy that plays the model deterministically, as either agent whose spaces it has.
@@ -153,14 +187,14 @@ def load_sb3(path: Any) -> Sb3Policy:
             trained on normalised observations and lacks their statistics.
     """
     if not isinstance(path, str | os.PathLike):
-        return Sb3Policy(f"this {type(path).__name__} model", path)
+        return Sb3Policy(f"this {type(path).__name__} model", path, observe)
     try:
         model = _read_zip(path)
     except Exception as error:  # Unpickling can raise anything.
         if find_spec("sb3_contrib") is None:
             raise InputError(f'{path} needs Stable-Baselines3: pip install ".[train]"') from error
         raise InputError(f"{path} is not a Stable-Baselines3 model: {error}") from error
-    return Sb3Policy(str(path), model)
+    return Sb3Policy(str(path), model, observe)
 
 
 def _read_zip(path: Any) -> Any:

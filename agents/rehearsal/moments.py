@@ -1,6 +1,5 @@
 """The episode as a graph, each step of which is simulated once however often it is rehearsed."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 from cpenv.envs.observer import Observations
@@ -74,6 +73,8 @@ class Moment:
 def first_sight(env: CounterplanningEnv) -> Sight:
     """The start of an environment's episode, under the default rules. It leaves `env` as it is."""
     twin = env.fork()
-    twin.rules = replace(env.rules, allow_replanning=False) if env.allow_replanning else env.rules
+    twin.rules = env.episode.rules
+    if twin.allow_replanning:
+        twin.allow_replanning = False
     observations, infos = twin.restart()
     return Sight(Moment(twin, observations, {}), infos[PREVENTER])

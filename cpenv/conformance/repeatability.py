@@ -1,6 +1,5 @@
 """The checks that a task's number alone decides the task."""
 
-import hashlib
 import os
 import pickle
 import subprocess
@@ -10,21 +9,15 @@ from collections.abc import Sequence
 from cpenv.conformance.failure import expect
 from cpenv.interface.generated_world import GeneratedWorld
 from cpenv.interface.world import World
+from cpenv.interface.world_fingerprints import tasks_fingerprint
 
 _PROGRAM = f"""
 import pickle, sys
 sys.path[:] = pickle.load(sys.stdin.buffer)
-from {__name__} import fingerprint
+from {tasks_fingerprint.__module__} import tasks_fingerprint
 kind, limits, settings, numbers = pickle.load(sys.stdin.buffer)
-print("\\n" + fingerprint(kind(limits, **settings), numbers))
+print("\\n" + tasks_fingerprint(kind(limits, **settings), numbers))
 """
-
-
-def fingerprint(world: World, numbers: Sequence[int]) -> str:
-    """A digest of a world's commands and observation cells, and of some of its tasks."""
-    tasks = [(hex(task.initial), task.goals) for task in map(world.task, numbers)]
-    content = (world.game.commands, world.game.facts, list(world.encoding.names), tasks)
-    return hashlib.sha256(ascii(content).encode()).hexdigest()
 
 
 def check_same_task_again(world: World, number: int) -> None:
@@ -53,7 +46,7 @@ def check_second_process(world: World, numbers: Sequence[int]) -> None:
     cause = other.stderr.decode(errors="replace").strip().rpartition("\n")[2]
     expect(other.returncode == 0, f"another process cannot make this world: {cause}")
     expect(
-        fingerprint(world, numbers).encode() in other.stdout.split(),
+        str(tasks_fingerprint(world, numbers)).encode() in other.stdout.split(),
         "another process gets other tasks, commands or observations; the usual cause is a loop "
         "over a set, whose order differs between processes, so sort it first",
     )

@@ -18,6 +18,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros as _trailing_zeros
 from numpy.typing import NDArray
 
 from cpenv.core.kernel_cache import enable_checked_cache
+from cpenv.core.plain_kernels import as_plain_python
 
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -27,7 +28,11 @@ _IMPORT = re.compile(rb"^from cpenv\.([\w.]+) import", re.MULTILINE)
 """A module with kernels imports what they use in this form: by name, from the defining module."""
 
 ONE = np.uint64(1)
-trailing_zeros: Callable[[Any], int] = _trailing_zeros
+IS_COMPILED = not numba.config.DISABLE_JIT
+"""`NUMBA_DISABLE_JIT=1` runs the kernels as plain Python, for a debugger."""
+trailing_zeros: Callable[[Any], int] = (
+    _trailing_zeros if IS_COMPILED else lambda word: (int(word) & -int(word)).bit_length() - 1
+)
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint32)
 """Casts that keep a kernel to one signature. An unsigned index also needs no test of its sign."""
@@ -51,6 +56,8 @@ def _source_digest(path: Path) -> int:
 
 def kernel(function: _Function, nogil: bool = False) -> _Function:
     """Compile a function on its first call, with a disk cache where one can be written."""
+    if not IS_COMPILED:
+        return cast(_Function, as_plain_python(function))
     digest = _source_digest(Path(function.__code__.co_filename))
     function.__qualname__ += f"_{digest:08x}"  # The cache's files are named after this.
     if numba.config.BOUNDSCHECK:  # numba would otherwise load code that was compiled without it.

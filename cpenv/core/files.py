@@ -7,6 +7,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 
 DRAFT_PREFIX = ".cpenv-draft-"
@@ -40,6 +41,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             yield from _renaming_to(target, suffix)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+
+
+def unused_path(folder: Path, stem: str, suffix: str = "") -> Path:
+    """The first of `stem-1`, `stem-2` and so on that a folder does not have."""
+    paths = (folder / f"{stem}-{number}{suffix}" for number in count(1))
+    return next(path for path in paths if not path.exists())
 
 
 def _renaming_to(target: Path, suffix: str) -> Iterator[Path]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, plain
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class Limits:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            value = getattr(self, field.name)
+            value = plain(getattr(self, field.name))
+            object.__setattr__(self, field.name, value)
             if not isinstance(value, int | float) or not value > 0:
                 raise InputError(f"the limit {field.name} must be above 0, not {value!r}")
 

@@ -15,14 +15,14 @@ from cpenv.simulation.batch import Batch
 from cpenv.simulation.batch_kernel import Shown
 from cpenv.simulation.endings import OUTCOMES, RUNNING, TIMED_OUT
 from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, SEEKER_ILLEGAL
-from cpenv.simulation.rewards import rewards
-from cpenv.simulation.seeding import first_key
+from cpenv.simulation.rewards import is_truncation, rewards
+from cpenv.simulation.seeding import UsersGenerator, first_key
 from cpenv.simulation.task_numbers import Tasks, task_numbers
 from cpenv.strips.state import PREVENTER, SEEKER, other_agent
 
 DEFAULT_POOL_SIZE = 1024
 
-Seeds = int | Sequence[int | None] | None
+Seeds = int | Sequence[int | None] | Array | None
 Info = dict[str, Any]
 
 _OUTCOME_NAMES = np.array(OUTCOMES)
@@ -64,6 +64,11 @@ class BatchDriver:
         mode: When a copy whose episode has ended begins the next.
         threads: How many threads share the copies.
         opponents: Those of a single agent. Without any, a preventer meets the `optimal` seeker.
+        step_limit: Cuts episodes short as Gymnasium's `TimeLimit` does: with no reward or outcome.
+
+    Attributes:
+        generator: The batch's `np_random`.
+        seeds: The seed that each copy was given last.
     """
 
     def __init__(
@@ -75,6 +80,7 @@ class BatchDriver:
         mode: AutoresetMode,
         threads: int | None,
         opponents: Sequence[Policy] = (),
+        step_limit: int | None = None,
     ) -> None:
         world, self._agents, self._mode = single.world, agents, mode
         size = world.distinct_tasks or DEFAULT_POOL_SIZE
@@ -95,7 +101,9 @@ class BatchDriver:
         paid = [rewards(single.objective, o, valid) for valid in (False, True) for o in OUTCOMES]
         self._rewards = {agent: np.array([getattr(r, agent) for r in paid]) for agent in agents}
         """By the code of the outcome, and then again for the endings that are valid."""
-        self._started = False
+        self._truncates = np.array([is_truncation(single.objective, o) for o in OUTCOMES])
+        self._started, self._step_limit = False, step_limit
+        self.generator, self.seeds = UsersGenerator(), np.full(copies, None)
         self._single = single
         self._opponents: BatchOpponents | None = None
         if opponents:
@@ -119,6 +127,7 @@ class BatchDriver:
         rows, seeds = np.flatnonzero(wanted), self._seeds(seed)
         seeded = [row for row in rows.tolist() if seeds[row] is not None or not self._started]
         self.batch.arrays.copies["key"][seeded] = [first_key(seeds[row]) for row in seeded]
+        self.seeds[seeded] = [seeds[row] for row in seeded]
         self._started = True
         return self._views(self._restart(rows), wanted, after_step=False)
 
@@ -129,14 +138,13 @@ class BatchDriver:
         return shown
 
     def _seeds(self, seed: Seeds) -> Sequence[int | None]:
-        if seed is None:
-            return [None] * self._count
-        if not isinstance(seed, Sequence):
-            first = whole_number("seed", seed)
-            return range(first, first + self._count)
-        if len(seed) != self._count:
-            raise InputError(f"{len(seed)} seeds were given for {self._count} copies")
-        return seed
+        if isinstance(seed, Sequence) or np.ndim(seed):  # type: ignore[arg-type]
+            seeds: list[Any] = list(seed)  # type: ignore[arg-type]
+            if len(seeds) != self._count:
+                raise InputError(f"{len(seeds)} seeds were given for {self._count} copies")
+            return [each if each is None else whole_number("seed", each) for each in seeds]
+        first = self.generator.seed_of_reset(seed if seed is None else whole_number("seed", seed))
+        return [None] * self._count if first is None else range(first, first + self._count)
 
     def step(self, actions: Mapping[str, Any]) -> BatchStep:
         """Takes one array of commands for each of the caller's agents."""
@@ -152,7 +160,11 @@ class BatchDriver:
         if opponents:
             opponents.begin(self.batch, np.flatnonzero(copies["steps"] == 0))
         endings = copies["ending"].copy()
-        ended, truncated = endings != RUNNING, endings == TIMED_OUT
+        ended, truncated = endings != RUNNING, self._truncates[endings]
+        terminated = ended & ~truncated
+        if self._step_limit:
+            truncated |= copies["steps"] >= self._step_limit
+            ended |= truncated
         endings += len(OUTCOMES) * copies["valid"]
         paid = {agent: self._rewards[agent][endings] for agent in self._agents}
         everyone = np.ones(self._count, bool)
@@ -163,7 +175,9 @@ class BatchDriver:
                 view.info.update(_final_entries(last[agent], ended))
         else:
             views = self._views(shown, everyone, after_step=True)
-        return BatchStep(views, paid, ended & ~truncated, truncated)
+            if self._step_limit:  # So the kernel begins the next episode.
+                copies["ending"][truncated] = TIMED_OUT
+        return BatchStep(views, paid, terminated, truncated)
 
     def _checked(self, agent: str, actions: Any) -> Array:
         commands, size = np.asarray(actions), self._sizes[agent]

@@ -2,15 +2,17 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 from cpenv.core import chance
 from cpenv.core.chance import draw
 from cpenv.core.errors import InputError, unknown, whole_number
+from cpenv.core.forks import forked
+from cpenv.interface.world import World
 from cpenv.simulation.episode import Episode
 from cpenv.simulation.prepared_task import PreparedTask, recurring_task
 from cpenv.simulation.rules import Rules
-from cpenv.simulation.seeding import first_key, next_key
+from cpenv.simulation.seeding import UsersGenerator, first_key, next_key
 from cpenv.simulation.task_numbers import Tasks, task_numbers
 
 
@@ -18,20 +20,26 @@ class EpisodeSource:
     """A seeded stream of episodes.
 
     Args:
-        rules: The world and the rules.
+        world: The world.
         tasks: The task numbers to draw from, or None for fresh training tasks.
         mask_sizes: The length of each agent's mask.
     """
 
-    def __init__(self, rules: Rules, tasks: Tasks | None, mask_sizes: dict[str, int]) -> None:
-        self._rules, self._mask_sizes = rules, mask_sizes
-        self._numbers = rules.world.training_tasks() if tasks is None else task_numbers(tasks)
-        self._tasks_recur = tasks is not None or rules.world.distinct_tasks is not None
+    def __init__(self, world: World, tasks: Tasks | None, mask_sizes: dict[str, int]) -> None:
+        self._mask_sizes, self.generator = mask_sizes, UsersGenerator()
+        self._numbers = world.training_tasks() if tasks is None else task_numbers(tasks)
+        self._tasks_recur = tasks is not None or world.distinct_tasks is not None
         self._key: int | None = None
         self._last: Episode | None = None
 
-    def next_episode(self, seed: int | None, options: Mapping[str, Any] | None) -> Episode:
+    def fork(self) -> Self:
+        return forked(self, "generator")
+
+    def next_episode(
+        self, rules: Rules, seed: int | None, options: Mapping[str, Any] | None
+    ) -> Episode:
         """Takes the arguments of `reset`. If it refuses them, the stream stays where it was."""
+        seed = self.generator.seed_of_reset(seed if seed is None else whole_number("seed", seed))
         key = next_key(first_key(seed) if seed is not None or self._key is None else self._key)
         options = options or {}
         if not isinstance(options, (dict, Mapping)):
@@ -42,19 +50,19 @@ class EpisodeSource:
         if number is None:
             number = self._numbers[draw(key, chance.TASK) % len(self._numbers)]
         number = whole_number("task", number)
-        prepared = self._prepare(number)
+        prepared = self._prepare(rules, number)
         goal = _choose_goal(prepared, key, options.get("goal"))
         self._key, self._last = (
             key,
-            Episode(self._rules, number, prepared, goal, key, self._mask_sizes),
+            Episode(rules, number, prepared, goal, key, self._mask_sizes),
         )
         return self._last
 
-    def _prepare(self, number: int) -> PreparedTask:
+    def _prepare(self, rules: Rules, number: int) -> PreparedTask:
         if self._last is not None and self._last.number == number:
             return self._last.prepared
         prepare = recurring_task if self._tasks_recur else PreparedTask
-        return prepare(self._rules.world, number, self._rules.limits)
+        return prepare(rules.world, number, rules.limits)
 
 
 def _choose_goal(prepared: PreparedTask, key: int, goal: int | None) -> int:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils import parallel_to_aec
@@ -18,9 +19,8 @@ from cpenv.envs.observer import Observations, Observer
 from cpenv.envs.spaces import checked_command
 from cpenv.interface.policy import Briefing
 from cpenv.interface.scene import Scene
-from cpenv.simulation.endings import TIMEOUT
 from cpenv.simulation.episode import Episode
-from cpenv.simulation.rewards import NO_REWARDS
+from cpenv.simulation.rewards import NO_REWARDS, is_truncation
 from cpenv.simulation.rules import Rules, check_switches
 from cpenv.simulation.task_numbers import Tasks
 from cpenv.strips.game import NO_OP_NAME
@@ -85,8 +85,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         check_switches(features=features, pad=pad, flat_infos=flat_infos, reveal=reveal)
         self.world = load_world(world, limits, **options)
         self.rules = Rules.checked(self.world, objective, allow_replanning, max_cycles, limits)
-        self.objective, self.max_cycles = self.rules.objective, self.rules.max_cycles
-        self.allow_replanning, self.limits = allow_replanning, limits
+        self.limits = limits
         self.features, self.pad, self.flat_infos = features, pad, flat_infos
         self.render_mode, self.reveal = render_mode, reveal
         self.explainer: Any = None
@@ -95,10 +94,49 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         self._observer = observer = Observer(self.world, features, pad)
         self.observation_spaces = observer.observation_spaces
         self.action_spaces, self.state_space = observer.action_spaces, observer.state_space
-        self._source = EpisodeSource(self.rules, tasks, observer.mask_sizes)
+        self._source = EpisodeSource(self.world, tasks, observer.mask_sizes)
         self._episode: Episode | None = None
         self._renderer: Renderer | None = None
         self._briefed: dict[str, Any] = {}
+
+    @property
+    def objective(self) -> str:
+        """What the preventer is paid for. Like the next two, it can be set for later episodes."""
+        return self.rules.objective
+
+    @objective.setter
+    def objective(self, objective: str) -> None:
+        self.rules = self.rules.changed(objective=objective)
+
+    @property
+    def allow_replanning(self) -> bool:
+        """Whether an episode goes on after an action of the seeker has failed."""
+        return self.rules.allow_replanning
+
+    @allow_replanning.setter
+    def allow_replanning(self, allow_replanning: bool) -> None:
+        self.rules = self.rules.changed(allow_replanning=allow_replanning)
+
+    @property
+    def max_cycles(self) -> int:
+        """The step at which an episode times out."""
+        return self.rules.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, max_cycles: int) -> None:
+        self.rules = self.rules.changed(max_cycles=max_cycles)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """A generator for your own use, which `reset(seed=...)` seeds.
+
+        The episodes do not draw from it. If you assign one, it seeds the next unseeded reset.
+        """
+        return self._source.generator.get()
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._source.generator.assign(generator)
 
     def observation_space(self, agent: str) -> spaces.Dict:
         """The space of an agent's `observation` and `action_mask`. It is the same in every task."""
@@ -129,7 +167,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         Raises:
             InputError: If the seed, the task or the goal is not a valid one.
         """
-        return self._begin(self._source.next_episode(seed, options))
+        return self._begin(self._source.next_episode(self.rules, seed, options))
 
     def restart(self) -> tuple[Observations, Infos]:
         """Go back to the start of the present episode, and return what `reset` returned."""
@@ -181,7 +219,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         rewards, terminated, truncated = NO_REWARDS, False, False
         if episode.outcome:
             self.agents, rewards = [], episode.rewards()
-            truncated = episode.outcome == TIMEOUT
+            truncated = is_truncation(episode.rules.objective, episode.outcome)
             terminated = not truncated
         if self.render_mode == "human":
             self.render()

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 `VecEnv` over the batched environment. Needs the `train` extra."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -102,7 +103,7 @@ class CounterplanningVecEnv(VecEnv):
             rows = np.flatnonzero(ended)
             lasts, firsts = _split(info["final_info"], rows), _split(info, rows)
             for row, last, first in zip(rows.tolist(), lasts, firsts, strict=True):
-                last["TimeLimit.truncated"] = bool(truncated[row])
+                last["TimeLimit.truncated"] = bool(truncated[row] and not terminated[row])
                 last["terminal_observation"] = info["final_obs"][row]
                 infos[row], self.reset_infos[row] = last, first
         return observations, rewards.astype(np.float32), ended, infos
@@ -123,6 +124,8 @@ class CounterplanningVecEnv(VecEnv):
         Raises:
             AttributeError: If the copies have no such method.
         """
+        if method_name == "set_opponent" and indices is None:
+            return list(self.env.call(method_name, *arguments, **keywords))
         if method_name == "action_masks" and not (self._singles or arguments or keywords):
             # MaskablePPO asks at every step, so this reads all masks at once.
             return list(self.action_masks()[list(self._get_indices(indices))])
@@ -147,7 +150,8 @@ class CounterplanningVecEnv(VecEnv):
             InputError: If one kernel steps the copies.
         """
         if self._singles:
-            self._singles.set_attr(attr_name, value, indices)
+            for index in self._get_indices(indices):  # This reaches through a `TimeLimit`.
+                self._singles.envs[index].unwrapped.set_wrapper_attr(attr_name, value)
         else:
             self.env.set_attr(attr_name, value)
 
@@ -156,12 +160,17 @@ class CounterplanningVecEnv(VecEnv):
         wrapper_class: type[gymnasium.Wrapper[Any, Any, Any, Any]],
         indices: VecEnvIndices = None,
     ) -> list[bool]:
-        """Return False for each copy, since no copy has a wrapper."""
+        """Whether each copy has such a wrapper. A batched one has none."""
+        if self._singles:
+            return self._singles.env_is_wrapped(wrapper_class, indices)
         return [False for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Array | None]:
         """Each copy's frame under `render_mode="rgb_array"`, and otherwise None for each."""
-        return self._singles.get_images() if self._singles else [None] * self.num_envs
+        if self._singles:
+            return self._singles.get_images()
+        warnings.warn('get_images() gives no frames without render_mode="rgb_array"', stacklevel=2)
+        return [None] * self.num_envs
 
     def close(self) -> None:
         """Close the copies' windows, if they have any."""

@@ -1,20 +1,33 @@
 """The Gymnasium view: one agent of the parallel environment, against a fixed opponent."""
 
+import inspect
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, SupportsFloat
 
 import gymnasium
 
 from cpenv.core.compiled import Array
-from cpenv.core.errors import NotStartedError
+from cpenv.core.errors import InputError, NotStartedError
 from cpenv.envs.infos import Infos
 from cpenv.envs.observer import Observations
 from cpenv.envs.opponents import Opponents, frozen, needs_replanning, opponents_of
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.policy import Policy
 from cpenv.simulation.seeding import opponent_number
-from cpenv.strips.state import PREVENTER, SEEKER, other_agent
+from cpenv.strips.state import AGENTS, PREVENTER, SEEKER, other_agent
 from cpenv.worlds.registry import WorldLike
+
+_RULES = ("objective", "allow_replanning", "max_cycles")
+_PASSED_ON = frozenset({*_RULES, "render_mode", "np_random"})
+
+
+@dataclass
+class _LastStep:
+    """What the parallel environment returned last."""
+
+    observations: Observations = field(default_factory=dict)
+    infos: Infos = field(default_factory=dict)
 
 
 class SingleAgentEnv(gymnasium.Env[Array, int]):
@@ -33,6 +46,7 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
     """
 
     metadata = {key: CounterplanningEnv.metadata[key] for key in ("render_modes", "render_fps")}  # noqa: RUF012
+    _fixed = frozenset[str]()
 
     def __init__(
         self,
@@ -44,14 +58,36 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         **arguments: Any,
     ) -> None:
         self._opponents = opponents_of(role, seeker, preventer)
-        self.role, self._other, self._opponent = role, other_agent(role), self._opponents[0]
+        self._role, self._other, self._opponent = role, other_agent(role), self._opponents[0]
         arguments.setdefault("allow_replanning", needs_replanning(self._opponents))
         self.parallel = CounterplanningEnv(world, **arguments)
-        self.render_mode = self.parallel.render_mode
         self.observation_space = self.parallel.observation_space(role)["observation"]
         self.action_space = self.parallel.action_space(role)
-        self._observations: Observations = {}
-        self._infos: Infos = {}
+        self.render_mode, self._last = self.parallel.render_mode, _LastStep()
+        made_with = {
+            *inspect.signature(CounterplanningEnv).parameters,
+            *self.parallel.world.settings,
+        }
+        self._fixed = frozenset({*made_with, "role", role} - {"render_mode", *_RULES})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A vectoriser's `set_attr` ends here, and must never silently do nothing."""
+        if name in self._fixed:
+            raise InputError(
+                f"{name} is fixed when the environment is made, so make another; you can set "
+                f"{', '.join(_RULES)} and render_mode, and call set_opponent"
+            )
+        if name in _PASSED_ON:
+            setattr(self.parallel, name, value)
+        if name in AGENTS:
+            self.set_opponent(value)
+        else:
+            super().__setattr__(name, value)
+
+    @property
+    def role(self) -> str:
+        """Whom you play."""
+        return self._role
 
     @property
     def opponent(self) -> Policy:
@@ -88,22 +124,28 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
 
     def step(self, action: int) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play your command and the opponent's. The info holds the next `action_mask`."""
-        role, other, actions = self.role, self._other, {self.role: action}
+        role, other, actions = self._role, self._other, {self._role: action}
         if self.parallel.agents:
-            actions[other] = self._opponent.act(self._observations[other], self._infos[other])
+            actions[other] = self._opponent.act(
+                self._last.observations[other], self._last.infos[other]
+            )
         observations, rewards, terminated, truncated, infos = self.parallel.step(actions)
         observation, info = self._show(observations, infos)
         return observation, rewards[role], terminated[role], truncated[role], info
 
     def _show(self, observations: Observations, infos: Infos) -> tuple[Array, dict[str, Any]]:
-        self._observations, self._infos, own = observations, infos, observations[self.role]
-        return own["observation"], {**infos[self.role], "action_mask": own["action_mask"].copy()}
+        self._last.observations, self._last.infos, own = (
+            observations,
+            infos,
+            observations[self._role],
+        )
+        return own["observation"], {**infos[self._role], "action_mask": own["action_mask"].copy()}
 
     def action_masks(self) -> Array:
         """The legal actions, under the name that MaskablePPO looks for."""
-        if not self._observations:
+        if not self._last.observations:
             raise NotStartedError
-        return self._observations[self.role]["action_mask"].copy()
+        return self._last.observations[self.role]["action_mask"].copy()
 
     def action_names(self) -> tuple[str, ...]:
         """The name of each of your commands."""

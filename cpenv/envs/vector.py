@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
+from gymnasium import Env, spaces
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
+from gymnasium.wrappers import TimeLimit
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, whole_number
@@ -48,6 +49,7 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         autoreset_mode: When a copy whose episode has ended begins the next, as in Gymnasium.
         threads: How many threads share the copies. The results do not depend on it. The default
             is one for each megabyte of observations, up to the number of cores and at most 8.
+        max_episode_steps: Truncates an episode at this step, as Gymnasium's `TimeLimit` does.
         **arguments: `objective`, `max_cycles`, `features`, `flat_infos`, `limits` and the world's
             own options, as for `parallel_env`.
 
@@ -67,6 +69,7 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         tasks: Tasks | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
+        max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
         self.num_envs = copies = whole_number("num_envs", num_envs, 1)
@@ -80,12 +83,28 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         self.role, self._has_features = role, single.features
         opponents = self._checked(opponents_of(role, seeker, preventer))
         others = () if all(map(is_optimal, opponents)) else opponents
-        self._driver = BatchDriver(single, [role], copies, tasks, mode, threads, others)
+        limit = _step_limit(max_episode_steps)
+        self._driver = BatchDriver(single, [role], copies, tasks, mode, threads, others, limit)
         self.tasks = self._driver.tasks
         self.single_observation_space = single.observation_space(role)["observation"]
         self.single_action_space = single.action_space(role)
         self.observation_space = batch_space(self.single_observation_space, copies)
         self.action_space = batch_space(self.single_action_space, copies)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """As that of the parallel environment."""
+        return self._driver.generator.get()
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._driver.generator.assign(generator)
+
+    @property
+    def np_random_seed(self) -> int | None:
+        """The seed that the first copy was given last."""
+        seed: int | None = self._driver.seeds[0]
+        return seed
 
     def set_opponent(self, opponent: Opponents) -> None:
         """Play another opponent from each copy's next episode on, or one drawn from a list.
@@ -123,8 +142,6 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
             InputError: If the seeds or the options are not valid ones.
         """
         view = self._driver.reset(seed, options)[self.role]
-        if seed is not None and not isinstance(seed, Sequence):
-            super().reset(seed=int(seed))
         return view.observations, view.info
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -156,7 +173,10 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         """
         if name == "action_masks":
             return [partial(self._mask_of, row) for row in range(self.num_envs)]
+        if name == "np_random_seed":
+            return list(self._driver.seeds)
         shared = {
+            "spec": self.spec,
             "observation_space": self.single_observation_space,
             "action_space": self.single_action_space,
             "action_names": self.action_names,
@@ -166,7 +186,8 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         }
         if name not in shared:
             raise AttributeError(
-                f"batched copies have no {name!r}, only action_masks, {', '.join(shared)}; "
+                f"batched copies have no {name!r}, only action_masks, np_random_seed, "
+                f"{', '.join(shared)}; "
                 f"{USE_SINGLE_COPIES}"
             )
         return [shared[name]] * self.num_envs
@@ -201,6 +222,10 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
 class MaskedSyncVectorEnv(SyncVectorEnv):
     """Gymnasium's vectoriser, with the batched environment's extra methods."""
 
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        is_numpy = isinstance(seed, np.ndarray | np.integer)
+        return super().reset(seed=seed.tolist() if is_numpy else seed, options=options)
+
     def set_opponent(self, opponent: Opponents) -> None:
         self.call("set_opponent", opponent)
 
@@ -220,20 +245,14 @@ def make_vector_env(
     max_episode_steps: int | None = None,
     **arguments: Any,
 ) -> BatchedEnv | MaskedSyncVectorEnv:
-    """The batched environment where it can play these arguments, or else a loop over single ones.
-
-    `max_episode_steps` is Gymnasium's name for `max_cycles`. Given both, the lower one holds.
-    """
-    if max_episode_steps not in (None, -1):  # To Gymnasium, -1 is no limit of its own.
-        limit = whole_number("max_episode_steps", max_episode_steps, 1)
-        cycles = arguments.get("max_cycles")
-        arguments["max_cycles"] = min(limit, whole_number("max_cycles", cycles or limit, 1))
+    """The batched environment where it can play these arguments, or else single ones in a loop."""
+    limit = _step_limit(max_episode_steps)
     role = arguments.get("role") or PREVENTER
     given = arguments.get(other_agent(role))
     opponents = opponents_of(role, arguments.get(SEEKER), arguments.get(PREVENTER))
     if _can_batch(opponents, isinstance(given, list | tuple), arguments):
         others = {key: value for key, value in arguments.items() if key not in _NOT_BATCHED}
-        others |= {"role": role, other_agent(role): opponents}
+        others |= {"max_episode_steps": limit, "role": role, other_agent(role): opponents}
         return BatchedEnv(num_envs, autoreset_mode=autoreset_mode, threads=threads, **others)
     if threads not in (None, 1):
         raise InputError(
@@ -243,8 +262,18 @@ def make_vector_env(
     copies, first = whole_number("num_envs", num_envs, 1), SingleAgentEnv(**arguments)
     cells = spaces.flatdim(first.observation_space)
     check_batch_size(first.parallel.rules, copies, _SINGLE_ENV_BYTES + 16 * cells)
-    makers = [partial(SingleAgentEnv, **arguments)] * copies
-    return MaskedSyncVectorEnv(makers, autoreset_mode=autoreset_mode_of(autoreset_mode))
+
+    def single() -> Env[Array, int]:
+        env = SingleAgentEnv(**arguments)
+        return TimeLimit(env, limit) if limit else env
+
+    return MaskedSyncVectorEnv([single] * copies, autoreset_mode=autoreset_mode_of(autoreset_mode))
+
+
+def _step_limit(max_episode_steps: int | None) -> int | None:
+    if max_episode_steps in (None, -1):  # To Gymnasium, -1 is no limit.
+        return None
+    return whole_number("max_episode_steps", max_episode_steps, 1)
 
 
 def _can_batch(opponents: Sequence[Policy], is_list: bool, arguments: dict[str, Any]) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
@@ -66,6 +67,15 @@ class VectorParallelEnv:
         self._driver = BatchDriver(single, AGENTS, copies, tasks, mode, threads)
         self.tasks = self._driver.tasks
         self._batched_spaces: dict[tuple[str, str], spaces.Space[Any]] = {}
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """As that of the parallel environment."""
+        return self._driver.generator.get()
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._driver.generator.assign(generator)
 
     def single_observation_space(self, agent: str) -> spaces.Dict:
         """The space of an agent's `observation` and `action_mask` in one copy."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cpenv.core.activity import main_thread_activity, reporting_slow_work
-from cpenv.core.errors import InputError, unknown, whole_number
+from cpenv.core.errors import InputError, plain, unknown, whole_number
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
 from cpenv.evaluation.playing.clock import DEFAULT_TIMEOUT, checked_timeout
@@ -18,6 +18,7 @@ from cpenv.evaluation.playing.status import Status
 from cpenv.evaluation.reporting.metrics import LADDER
 from cpenv.evaluation.reporting.report import Report, ordered_report
 from cpenv.evaluation.reporting.results import EpisodeResult
+from cpenv.evaluation.storage.description import Description, Fingerprints
 from cpenv.evaluation.storage.results_folder import ResultsFolder
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.planning.backends.protocol import BUILTIN
@@ -84,7 +85,8 @@ def evaluate(
             of your own always plays in a worker, where its crash costs one episode. With 1,
             everything plays in the calling thread.
         scheduler: The address of a Dask cluster, which then plays the episodes.
-        out: A folder for the results. A later call with the same arguments resumes from it.
+        out: A folder for the results. A later call with the same arguments resumes from it. If
+            a policy or a world has changed, its episodes are played anew.
         progress: Whether a slow sweep shows a bar on standard error.
 
     Returns:
@@ -119,7 +121,7 @@ def evaluate(
         seekers=by_name("seeker", seekers),
         preventers=by_name("preventer", preventers),
         tasks=range(first_task, first_task + episodes),
-        options=dict(options or {}),
+        options=plain(options or {}),
         backend=backend,
         limits=limits,
         timeout=timeout,
@@ -148,9 +150,15 @@ def _complete(
     experiment: Experiment, dispatcher: Dispatcher, folder: ResultsFolder | None, progress: bool
 ) -> Report:
     """Play the episodes that the folder lacks, and add each to it as it arrives."""
-    with reporting_slow_work(dispatcher.activity if progress else lambda: None) as progressed:
-        dispatcher.check(is_resumed=bool(folder and folder.has_results))
-        done = folder.resume(experiment.description()) if folder else []
+    with ExitStack() as stack:
+        activity = dispatcher.activity if progress else lambda: None
+        progressed, done = stack.enter_context(reporting_slow_work(activity)), []
+        if folder:
+            fingerprints = dispatcher.check(folder.has_results, lambda: Fingerprints(experiment))
+            stack.callback(fingerprints.note_what_playing_changed)
+            done = folder.resume(Description.of(experiment), fingerprints)
+        else:
+            dispatcher.check(False, lambda: None)
         pending = _pending(experiment, done)
         total = sum(len(job.matches) for job in pending)
         label = f"Resuming after {len(done):,} episodes" if done else "Playing"

@@ -60,6 +60,9 @@ class FactEncoding:
             second time, as they were then.
     """
 
+    tasks: Sequence[Task] = ()
+    """All that it will ever show, if it was made by `of_tasks`."""
+
     def __init__(
         self, game: Game, goals: int, goal_literals: Sequence[Literal], remembered: Collection[Atom]
     ) -> None:
@@ -74,6 +77,18 @@ class FactEncoding:
         self.high = np.ones(len(self.names), np.uint8)
         self.mark_shape: tuple[int, ...] = (goals,)
         self.cells = np.array([(fact, 1, NO_CELL) for fact in dynamic], CELL_MAP)
+
+    @classmethod
+    def of_tasks(cls, tasks: Sequence[Task]) -> "FactEncoding":
+        """The encoding that can show each of some tasks of one game."""
+        game, ever_true = tasks[0].game, 0
+        for task in tasks:
+            ever_true |= task.initial
+        literals = sorted({literal for task in tasks for goal in task.goals for literal in goal})
+        goals = max(len(task.goals) for task in tasks)
+        encoding = cls(game, goals, literals, set(game.atoms(ever_true)))
+        encoding.tasks = tasks
+        return encoding
 
     def start(self, task: Task) -> Array:
         facts = task.game.truth_values(task.initial)

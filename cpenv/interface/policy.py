@@ -11,6 +11,7 @@ from cpenv.strips.state import Literal, State
 if TYPE_CHECKING:
     import numpy as np
 
+    from cpenv.core.compiled import Array
     from cpenv.strips.game import Task
 
 Observation = Mapping[str, Any]
@@ -52,6 +53,8 @@ class Briefing:
     """Whether the world promises that a goal which the delete relaxation reaches has a plan."""
     goal_count: int = 0
     """The most candidate goals of any task of the world, which is the length of a belief."""
+    high: "Array | None" = field(default=None, compare=False, repr=False)
+    """The largest value of each cell of the preventer's plain observation."""
 
 
 @dataclass(frozen=True)

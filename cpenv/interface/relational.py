@@ -5,21 +5,25 @@ only for each predicate and each schema can therefore play any size of the world
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, unknown
-from cpenv.interface.encoding import Encoding
+from cpenv.interface.encoding import Encoding, FactEncoding
 from cpenv.interface.shown_atoms import RelationalEncoding, ShownAtom
 from cpenv.strips.game import NO_OP_NAME, Game
-from cpenv.strips.lifted import Atom
+from cpenv.strips.lifted import EQUALS, Atom, Domain, Scenario, Situation
 from cpenv.strips.state import AGENTS, NO_OP, PREVENTER, SEEKER
 
 __all__ = ["LegalCommands", "Relation", "RelationalStructure", "TrueAtoms"]
 
+TYPE = "type "
+"""How the predicates of types begin. An object exists where it has one."""
 ALWAYS = -1
 """In place of a cell, for an atom that is true in every state of every task."""
 
@@ -81,7 +85,8 @@ class RelationalStructure:
         first_goal: The number of the first object that is a candidate goal. A goal that a task
             does not have occurs in none of its true atoms.
         relations: The atoms of each predicate. Beside the domain's own predicates `p`, static
-            ones included, there are `type t`, `start p`, `goal p` and `goal not p`.
+            ones included, there are `type t`, `start p`, `goal p` and `goal not p`. In a set of
+            task folders, `type t` is true only of the objects of the folder that is played.
         schemas: The number of arguments of each of the agent's action schemas, from `no-op` on.
 
     Raises:
@@ -103,12 +108,15 @@ class RelationalStructure:
         named = dict.fromkeys(name for each in shown for name in each.atom[1:])
         self.objects, self.first_goal = tuple(declared | named), len(declared)
         number = {name: index for index, name in enumerate(self.objects)}
-        self.relations: Mapping[str, Relation] = _relations([*static, *shown], number)
+        self._folders = _Folders.of(game, encoding)
+        atoms = self._folders.own_atoms([*static, *shown]) if self._folders else [*static, *shown]
+        self.relations: Mapping[str, Relation] = _relations(atoms, number)
         names = _schema_names(game, agent)
         self.schemas: Mapping[str, int] = {NO_OP_NAME: 0} | {
             name: len(game.schemas[schema].parameters) for schema, name in names.items()
         }
-        self._actions = _ground_actions(game, agent, list(names), shown, number)
+        places = {schema: list(self.schemas).index(name) for schema, name in names.items()}
+        self._actions = _ground_actions(game, agent, places, shown, number)
 
     def true_atoms(self, observations: Array) -> dict[str, TrueAtoms]:
         """Read a batch of observations as atoms.
@@ -123,8 +131,10 @@ class RelationalStructure:
             InputError: If the rows are too short to be observations of this world.
         """
         cells, found = self._flattened(observations), {}
+        types = self._folders.true_types(cells) if self._folders else {}
         for name, relation in self.relations.items():
             true = (cells[:, relation.cells] == relation.values) | (relation.cells == ALWAYS)
+            true = types.get(name, true)
             rows, atoms = np.divmod(np.flatnonzero(true), len(relation.cells))
             found[name] = TrueAtoms(rows, relation.objects.take(atoms, axis=0))
         return found
@@ -181,12 +191,54 @@ class RelationalStructure:
         return batch.reshape(len(batch), size)
 
 
+class _Folders:
+    """Keeps the atoms of a set's game to those that the folder of an observation has by itself."""
+
+    def __init__(self, game: Game, encoding: FactEncoding, folders: Sequence[Scenario]) -> None:
+        self._lasting = slice(game.dynamic_facts, encoding.high.size)
+        starts = [encoding.start(task)[self._lasting].tobytes() for task in encoding.tasks]
+        self._numbers = {start: number for number, start in reversed(list(enumerate(starts)))}
+        declared = {*folders[0].seeker.predicates, *folders[0].preventer.predicates, EQUALS}
+        self._guards = {
+            name for each in game.domains.values() for name in each.predicates
+        } - declared
+        typed = [set(_type_atoms([f.seeker, f.preventer], f.situation)) for f in folders]
+        self._types = sorted(set().union(*typed))
+        self._has = {
+            name: np.array([[atom in own for atom in atoms] for own in typed])
+            for name, group in groupby(self._types, key=itemgetter(0))
+            for atoms in [list(group)]
+        }
+
+    @classmethod
+    def of(cls, game: Game, encoding: object) -> "_Folders | None":
+        if not isinstance(encoding, FactEncoding):
+            return None
+        folders = [task.folder for task in encoding.tasks if task.folder]
+        return cls(game, encoding, folders) if folders else None
+
+    def own_atoms(self, atoms: Sequence[ShownAtom]) -> list[ShownAtom]:
+        """Without the guards that merging has added, and with each folder's own types."""
+        left_out = {*self._guards, *(a.atom[0] for a in atoms if a.atom[0].startswith(TYPE))}
+        kept = [each for each in atoms if each.atom[0] not in left_out]
+        return [*(ShownAtom(atom, ALWAYS) for atom in self._types), *kept]
+
+    def true_types(self, cells: Array) -> dict[str, Array]:
+        """For each type, whether each observation has each of its atoms."""
+        lasting = cells[:, self._lasting].astype(np.uint8)
+        folders = [self._numbers.get(row.tobytes(), 0) for row in lasting]
+        return {name: has[folders] for name, has in self._has.items()}
+
+
+def _type_atoms(domains: Iterable[Domain], situation: Situation) -> list[Atom]:
+    types = {name: kind for domain in domains for name, kind in domain.constants.items()}
+    return [(f"{TYPE}{kind}", name) for name, kind in {**types, **situation.objects}.items()]
+
+
 def _static_atoms(game: Game) -> list[Atom]:
     """Each object's type, and then the atoms that grounding compiled away."""
-    types = {**game.domains[SEEKER].constants, **game.domains[PREVENTER].constants}
-    types |= game.situation.objects
     compiled_away = sorted(atom for atom in game.fixed if atom not in game.fact_number)
-    return [*((f"type {kind}", name) for name, kind in types.items()), *compiled_away]
+    return [*_type_atoms(game.domains.values(), game.situation), *compiled_away]
 
 
 def _relations(atoms: Sequence[ShownAtom], number: Mapping[str, int]) -> dict[str, Relation]:
@@ -204,12 +256,13 @@ def _relations(atoms: Sequence[ShownAtom], number: Mapping[str, int]) -> dict[st
 
 
 def _schema_names(game: Game, agent: str) -> dict[int, str]:
-    """A distinct name for each schema of an agent that has ground actions, by its number."""
+    """The name of each schema of an agent that has ground actions. Only variants share one."""
     used = {game.schema_of[action] for action in game.actions_of[agent]}
     first = 0 if agent == SEEKER else len(game.domains[SEEKER].schemas)
-    names, count = {}, Counter([NO_OP_NAME])
+    names, count = dict[int, str](), Counter([NO_OP_NAME])
     for number, schema in enumerate(game.domains[agent].schemas, first):
-        count[schema.name] += 1
+        is_variant = number > first and game.origins[number] == game.origins[number - 1]
+        count[schema.name] += not is_variant
         if number in used:
             is_first = count[schema.name] == 1
             names[number] = schema.name if is_first else f"{schema.name} {count[schema.name]}"
@@ -219,7 +272,7 @@ def _schema_names(game: Game, agent: str) -> dict[int, str]:
 def _ground_actions(
     game: Game,
     agent: str,
-    schemas: Sequence[int],
+    schemas: Mapping[int, int],
     shown: Sequence[ShownAtom],
     number: Mapping[str, int],
 ) -> _GroundActions:
@@ -232,7 +285,7 @@ def _ground_actions(
     # The padding asks that cell 0 is not -1, which always holds.
     table = _GroundActions(
         first=np.searchsorted(commands, np.arange(len(game.commands[agent]) + 1)),
-        schemas=np.array([0, *(1 + schemas.index(game.schema_of[a]) for a in actions)]),
+        schemas=np.array([0, *(schemas[game.schema_of[a]] for a in actions)]),
         objects=np.zeros((len(commands), arity), np.int64),
         cells=np.zeros(shape, np.int64),
         values=np.full(shape, -1, np.int16),

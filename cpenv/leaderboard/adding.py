@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-from cpenv.core.errors import InputError, unknown
+from cpenv.core.errors import InputError, plain, unknown
 from cpenv.core.files import replacing
 from cpenv.evaluation.playing.experiment import by_name
 from cpenv.evaluation.reporting.results import EpisodeResult, printable
@@ -78,7 +78,7 @@ def add_row(
     """
     if track not in TRACKS:
         raise unknown("track", track, TRACKS)
-    check_minutes(training_minutes)
+    check_minutes(training_minutes := plain(training_minutes))
     if training_minutes is None and track == PLANNING:
         training_minutes = 0
     episodes, policies = checked_episodes(episodes), _policy_of_each_world(preventer, worlds)
@@ -118,8 +118,8 @@ def add_row(
     entry = Entry(name, track, records)
     if folder is None:
         return with_own_rows([entry], episodes)
-    board = with_own_rows(folder.add(entry), episodes)
-    _write_reports(board, folder.file)
+    with folder.adding(entry) as rows:
+        _write_reports(board := with_own_rows(rows, episodes), folder.file)
     return board
 
 

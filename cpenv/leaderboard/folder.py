@@ -2,14 +2,15 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 from filelock import FileLock
 
 from cpenv.core.errors import InputError
+from cpenv.core.files import unused_path
 from cpenv.evaluation.reporting.report import Report
 from cpenv.evaluation.storage.results_folder import OtherSweepError
 from cpenv.leaderboard.entries import EPISODES, Entry
@@ -55,18 +56,28 @@ class BoardFolder:
         try:
             return sweep(out=results)
         except OtherSweepError:
-            _rename_with_a_number(results, f"{subfolder}-interrupted")
+            results.rename(unused_path(results.parent, f"{subfolder}-interrupted"))
             return sweep(out=results)
 
-    def add(self, entry: Entry) -> list[Entry]:
-        """Add an entry's records to its row, and give all rows. Two runs may share the folder."""
+    @contextmanager
+    def adding(self, entry: Entry) -> Iterator[list[Entry]]:
+        """Add an entry's records to its row, and give all rows while the folder is locked.
+
+        Another run may be playing other worlds of this row, so only this one's episodes are moved.
+        """
         with FileLock(self.path / ".lock"):
             rows = {row.name: row for row in self._rows()}
             earlier = rows.get(entry.name, entry)
             rows[entry.name] = replace(entry, records={**earlier.records, **entry.records})
             write_entries(self.file, rows.values())
-            _rename_with_a_number(self._unfinished(entry.name), "run")
-        return list(rows.values())
+            unfinished = self._unfinished(entry.name)
+            (finished := unused_path(unfinished.parent, "run")).mkdir()
+            for world in entry.records:
+                for results in sorted(unfinished.glob(f"{world}*")):
+                    results.rename(finished / results.name)
+            with suppress(OSError):
+                unfinished.rmdir()
+            yield list(rows.values())
 
     def _rows(self) -> list[Entry]:
         return read_entries(self.file) if self.file.exists() else []
@@ -76,8 +87,3 @@ class BoardFolder:
         readable = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-")[:_READABLE_LENGTH]
         digest = hashlib.sha256(name.encode()).hexdigest()[:_DIGEST_LENGTH]
         return self.path / "episodes" / f"{readable}-{digest}" / "unfinished"
-
-
-def _rename_with_a_number(folder: Path, stem: str) -> None:
-    names = (folder.with_name(f"{stem}-{number}") for number in count(1))
-    folder.rename(next(path for path in names if not path.exists()))

@@ -8,6 +8,7 @@ from cpenv.planning.planner import Planner
 from cpenv.planning.recognition import highest_scoring, observed_costs, posterior
 from cpenv.planning.repeated_observations import RepeatedObservations
 from cpenv.planning.search.plan_graph import OFF_GRAPH, ROOT, PlanGraph
+from cpenv.planning.state_graph import StateGraph
 from cpenv.planning.subsequences import embeds
 from cpenv.strips.state import NO_ACTION
 
@@ -85,7 +86,8 @@ class ProbabilisticSeekerModel(SeekerModel):
         self.beta = beta
         self._first_places = [self.place(goal) for goal in self.candidates]
         self._compared = self.candidates
-        self._repeated = [RepeatedObservations(planner, goal) for goal in self.task.goals]
+        states = StateGraph(planner)
+        self._repeated = [RepeatedObservations(planner, goal, states) for goal in self.task.goals]
         self._deltas: dict[int, float] = {}
 
     def _narrow(self, consistent: list[int]) -> None:

@@ -17,12 +17,14 @@ from cpenv.planning.preprocessing.subtask import subtask
 from cpenv.planning.search.astar import ONE_PLAN
 from cpenv.planning.search.driver import HeadStarts, Search
 from cpenv.planning.search.plan_extraction import found_plans
+from cpenv.planning.state_graph import StateGraph
 from cpenv.planning.subsequences import is_subsequence
 from cpenv.strips.state import Goal
 from cpenv.strips.table import pack
 
 Actions = tuple[int, ...]
 _KEPT_SEARCHES = 64
+_MANY_OBSERVATIONS = 16
 
 
 class _Loop(NamedTuple):
@@ -52,9 +54,16 @@ def final_cycle(observations: Actions) -> Actions:
 
 
 class RepeatedObservations:
-    """Answers `Planner.observed_cost` with `holds`, from the initial state, for one goal."""
+    """Answers `Planner.observed_cost` with `holds`, from the initial state, for one goal.
 
-    def __init__(self, planner: Planner, goal: Goal) -> None:
+    Args:
+        planner: The seeker's.
+        goal: The goal.
+        states: Answers in place of a search once there are many observations, if it can.
+    """
+
+    def __init__(self, planner: Planner, goal: Goal, states: StateGraph | None = None) -> None:
+        self._states = states
         self._planner, self._game, self._goal = planner, planner.game, goal
         self._loops: list[_Loop] = []
         self._head_starts = HeadStarts()
@@ -62,6 +71,8 @@ class RepeatedObservations:
     def cost_with(self, observed: Sequence[int]) -> int | None:
         """The cost of a cheapest plan that holds the observations as a subsequence, if any."""
         observations = tuple(observed)
+        if self._states and len(observations) > _MANY_OBSERVATIONS and self._states.is_small:
+            return self._states.cost_with(self._goal, observations)
         for loop in self._loops:
             if (rounds := self._proved_rounds(loop, observations)) is not None:
                 return None if loop.cost is None else loop.cost + rounds * self._cost(loop.cycle)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cpenv.core.caches import Recent
 from cpenv.core.compiled import Array
 from cpenv.core.errors import LimitError
 from cpenv.features.action_features import ACTION_FEATURES, Seen, Tracking, write_features
@@ -129,7 +130,7 @@ class Batch:
         self._all_rows = np.arange(copies)
         self._tracking = pool.features and Tracking.of(pool.features, copies)
         self._features = np.zeros((copies, floats), np.float32)
-        self._tests: dict[tuple[int, str], LostGoalTest] = {}
+        self._tests = Recent(_KEPT_TESTS)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Batch":
         """A copy shares the pool, which never changes and may be large."""
@@ -214,11 +215,7 @@ class Batch:
     def _test(self, task: int, agent: str) -> LostGoalTest:
         world, number = self.rules.world, self.numbers[task]
         key = (number % world.distinct_tasks if world.distinct_tasks else number, agent)
-        if key not in self._tests:
-            if len(self._tests) >= _KEPT_TESTS:
-                self._tests.clear()
-            self._tests[key] = self.rules.lost_goal_test(world.task(number), agent)
-        return self._tests[key]
+        return self._tests.get(key, lambda: self.rules.lost_goal_test(world.task(number), agent))
 
     def _with_features(self, shown: Shown, rows: Array) -> Shown:
         """Bring the features of some copies up to date, and append all to the observations."""

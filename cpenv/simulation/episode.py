@@ -195,4 +195,5 @@ class Episode:
             objective=rules.objective,
             relaxation_decides=world.relaxation_decides,
             goal_count=world.goal_count,
+            high=world.encoding.high,
         )

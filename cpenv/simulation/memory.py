@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cpenv.core.compiled import Array
+from cpenv.core.compiled import IS_COMPILED, Array
 
 _KEPT_BUFFERS = 3
 
@@ -31,7 +31,13 @@ def _copy_start(typing_context: Any, target: Any, source: Any) -> Any:
     return types.none(target, source), generate
 
 
-copy_start: Callable[[Array, Array], None] = intrinsic(_copy_start)
+def _copy_start_in_python(target: Array, source: Array) -> None:
+    target[: len(source)] = source[: len(target)]
+
+
+copy_start: Callable[[Array, Array], None] = (
+    intrinsic(_copy_start) if IS_COMPILED else _copy_start_in_python
+)
 """In a kernel, `memcpy` from the second array to the first, as far as the shorter one goes.
 
 numba's slice assignment needs its allocator, and a loop over bytes takes several times as long.
@@ -52,7 +58,7 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return types.none(array, index), generate
 
 
-prefetch: Callable[[Array, int], None] = intrinsic(_prefetch)
+prefetch: Callable[[Array, int], None] = intrinsic(_prefetch) if IS_COMPILED else lambda *_: None
 """In a kernel, ask the processor to load an element of a flattened array into its cache.
 
 It is only a hint: it reads nothing, and an index outside the array does no harm.

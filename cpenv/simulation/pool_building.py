@@ -6,20 +6,21 @@ import time
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
+from cpenv.core.caches import Recent
 from cpenv.core.limits import Limits
 from cpenv.core.progress import with_progress
 from cpenv.interface.world import World
 from cpenv.simulation.pool import Contents, Pool, small_pool
-from cpenv.simulation.pool_cache import cached_pool
+from cpenv.simulation.pool_cache import cached_pool, pool_key
 from cpenv.simulation.pool_joining import joined_pools
 
 _TASKS_A_PART = 128
 _SAMPLE_SECONDS = 0.5
 _WORTH_WORKERS_SECONDS = 10.0
 _IDLE_SECONDS = 5
+recent_pools = Recent(2)
 
 
-@lru_cache(maxsize=2)
 def task_pool(world: World, numbers: Sequence[int], contents: Contents, limits: Limits) -> Pool:
     """The pool of some tasks. It is the same however it was got, and must not be changed."""
 
@@ -30,7 +31,8 @@ def task_pool(world: World, numbers: Sequence[int], contents: Contents, limits: 
         parts = with_progress(_parts(world, runs, contents, limits), len(runs), label)
         return joined_pools(parts)
 
-    return cached_pool(world, numbers, contents, build)
+    key = pool_key(world, numbers, contents)
+    return recent_pools.get((world, key, limits), lambda: cached_pool(key, len(numbers), build))
 
 
 def _parts(

@@ -4,9 +4,9 @@ An entry is a NumPy archive without pickles, whose checksums show any damage. Th
 aid: whatever goes wrong with it, the pool is built again.
 """
 
-import hashlib
 import inspect
 import os
+import secrets
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -15,13 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from cpenv.core.cache_folder import cache_folder
+from cpenv.core.caches import cache_folder
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
 from cpenv.core.files import DRAFT_PREFIX, replacing
+from cpenv.core.fingerprints import file_digest, fingerprint
 from cpenv.core.version import __version__
 from cpenv.features.tables import FeatureTables
 from cpenv.interface.world import World
+from cpenv.interface.world_fingerprints import tasks_fingerprint, world_fingerprint
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.simulation.action_index import Triggers
 from cpenv.simulation.pool import Contents, Pool, TaskArrays
@@ -38,10 +40,8 @@ _LOCKS = 16
 _ABANDONED_SECONDS = 3600
 
 
-def cached_pool(
-    world: World, numbers: Sequence[int], contents: Contents, build: Callable[[], Pool]
-) -> Pool:
-    """The result of `build`, from the cache if it is there.
+def cached_pool(key: str, tasks: int, build: Callable[[], Pool]) -> Pool:
+    """The result of `build`, which has so many tasks, from the cache if its `pool_key` is there.
 
     Of several processes that want the same pool, one builds it while the others wait.
 
@@ -49,12 +49,11 @@ def cached_pool(
         InputError: If the variable that bounds the cache is not a number.
     """
     most_bytes = _most_bytes()
-    if len(numbers) < _FEWEST_TASKS or most_bytes == 0:
+    if tasks < _FEWEST_TASKS or most_bytes == 0:
         return build()
     from filelock import FileLock
 
     folder = cache_folder() / "pools"
-    key = _key(world, numbers, contents)
     path = folder / f"{key}.npz"
     if pool := _load(path, key):
         return pool
@@ -77,24 +76,21 @@ def _most_bytes() -> int:
     return int(text) * 2**20
 
 
-def _key(world: World, numbers: Sequence[int], contents: Contents) -> str:
-    """A world's id promises its tasks, but one that is still being written may not keep that.
+def pool_key(world: World, numbers: Sequence[int], contents: Contents) -> str:
+    """All that a pool depends on.
 
-    So the key also covers its rules, the source of its classes, and a sample of its tasks.
+    One of our own worlds may be in the middle of being written, and so not keep the promise of its
+    id. So the key also covers the source of its classes, and a sample of its tasks.
     """
-    described = (VERSION, __version__, world.id, dict(world.settings), contents, numbers)
-    digest = hashlib.sha256(repr(described).encode())
-    for array in world.game.table:
-        digest.update(array.tobytes())
-    # Each of these modules has a say in what the arrays mean.
+    sources = []
+    # Each of the last three modules has a say in what the arrays mean.
     for kind in (*type(world).__mro__, Pool, Triggers, FeatureTables):
         with suppress(OSError, TypeError):  # A class may have no source file.
-            digest.update(Path(inspect.getfile(kind)).read_bytes())
-    for number in numbers[:: max(len(numbers) // _SAMPLED_TASKS, 1)]:
-        task = world.task(number)
-        digest.update(repr((hex(task.initial), task.goals, world.true_goal_of(number))).encode())
-        digest.update(world.encoding.start(task).tobytes())
-    return digest.hexdigest()[:32]
+            sources.append(file_digest(inspect.getfile(kind)))
+    sample = tasks_fingerprint(world, numbers[:: max(len(numbers) // _SAMPLED_TASKS, 1)])
+    whole = world_fingerprint(world, numbers)
+    described = [VERSION, __version__, contents, repr(numbers), sources, sample, whole]
+    return (whole and fingerprint(described)) or secrets.token_hex(16)
 
 
 def _named_arrays(name: str, value: Any) -> Iterator[tuple[str, Array]]:

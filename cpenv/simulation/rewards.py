@@ -34,3 +34,8 @@ def rewards(objective: str, outcome: str | None, valid: bool) -> Rewards:
     if objective == VALID:
         return Rewards(1.0 if outcome == GOAL_REACHED else -1.0, 1.0 if valid else -1.0)
     return Rewards(0.0 - PREVENTER_REWARD[outcome], PREVENTER_REWARD[outcome])
+
+
+def is_truncation(objective: str, outcome: str | None) -> bool:
+    """Trainers add the next state's value to a truncation, so an ending that pays is never one."""
+    return outcome == TIMEOUT and objective != VALID

@@ -1,6 +1,6 @@
 """What all episodes of one environment share: the world, and how its episodes end and pay."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +52,10 @@ class Rules:
         )
         check_cell_map(world)
         return cls(world, objective, bool(allow_replanning), cycles, limits)
+
+    def changed(self, **arguments: Any) -> "Rules":
+        """These rules, with some of a user's arguments in place of their own."""
+        return self.checked(**{f.name: getattr(self, f.name) for f in fields(self)} | arguments)
 
     @cached_property
     def endings(self) -> EndingRules:

@@ -5,11 +5,13 @@ and the next episode's key are all drawn. A seed gives the key before the first 
 """
 
 import secrets
+from typing import Self
 
 import numpy as np
 
 from cpenv.core.chance import KEYS, NEXT_EPISODE, OPPONENT, PREVENTER_POLICY, SEEKER_POLICY, draw
-from cpenv.core.errors import whole_number
+from cpenv.core.errors import InputError, whole_number
+from cpenv.core.forks import forked
 from cpenv.strips.state import SEEKER
 
 
@@ -31,3 +33,33 @@ def policy_rng(key: int, agent: str) -> np.random.Generator:
 def opponent_number(key: int, opponents: int) -> int:
     """Which of several opponents plays the episode with this key."""
     return draw(key, OPPONENT) % opponents
+
+
+class UsersGenerator:
+    """An environment's `np_random`, which is made only once somebody asks for it."""
+
+    def __init__(self) -> None:
+        self._generator: np.random.Generator | None = None
+        self._seed: int | None = None
+        self._is_assigned = False
+
+    def get(self) -> np.random.Generator:
+        self._generator = self._generator or np.random.default_rng(self._seed)
+        return self._generator
+
+    def assign(self, generator: np.random.Generator) -> None:
+        if not isinstance(generator, np.random.Generator):
+            raise InputError(f"np_random must be a numpy.random.Generator, not {generator!r}")
+        self._generator, self._is_assigned = generator, True
+
+    def seed_of_reset(self, seed: int | None) -> int | None:
+        """A given seed also seeds the generator. Otherwise a newly assigned one gives the seed."""
+        if seed is not None:
+            self._generator, self._seed = None, int(seed)
+        elif self._is_assigned:
+            seed = int(self.get().integers(KEYS))
+        self._is_assigned = False
+        return seed
+
+    def fork(self) -> Self:
+        return forked(self)

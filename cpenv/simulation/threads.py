@@ -23,12 +23,14 @@ def thread_count(wanted: int | None, copies: int, observation_bytes: int) -> int
     if wanted is not None:
         return min(whole_number("threads", wanted, 1), copies, _MOST)
     by_size = copies * observation_bytes // _BYTES_A_THREAD
-    return max(1, min(usable_cores(), by_size, copies, _MOST_BY_DEFAULT))
+    return min(usable_cores(), by_size, copies, _MOST_BY_DEFAULT) if by_size > 1 else 1
 
 
 def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
+    """How many cores this process may use, within its affinity and a container's quota."""
+    import joblib
+
+    return int(joblib.cpu_count())
 
 
 @cache

@@ -92,6 +92,7 @@ class Game(NumberedFacts):
         actions: Each ground action's name and arguments.
         actions_of: Each agent's ground actions.
         schema_of: Each ground action's place in `schemas`.
+        origins: For each schema, a number that it shares with its variants for other costs.
         table: The ground actions in the form that kernels read.
         commands: The names of each agent's commands, from the no-op on.
         command_of: Each ground action's command.
@@ -117,6 +118,7 @@ class Game(NumberedFacts):
         self.domains = {SEEKER: seeker, PREVENTER: preventer}
         self.situation = situation
         self.schemas = (*seeker.schemas, *preventer.schemas)
+        self.origins: Sequence[int] = range(len(self.schemas))
         self.fixed, self.dynamic_facts = ground.fixed, ground.dynamic_facts
         self.actions, self.schema_of, self.table = ground.actions, ground.schema_of, ground.table
         split = bisect_left(self.schema_of, len(seeker.schemas))
@@ -294,6 +296,7 @@ class Task:
         goals: The literals of each candidate goal.
         bound: Gives the world's own heuristic for a candidate goal of the seeker, if it has
             one.
+        folder: In a set of task folders, whose game has the objects of them all, its own folder.
 
     Raises:
         InputError: If the state or a goal's literal is not one of the game's.
@@ -303,6 +306,7 @@ class Task:
     initial: State
     goals: tuple[Goal, ...]
     bound: Callable[[Game, Goal], Bound] | None = field(default=None, compare=False)
+    folder: Scenario | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         game = checked_instance("a task's game", self.game, Game)

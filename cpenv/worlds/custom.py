@@ -1,11 +1,9 @@
 """A user's own PDDL as a world of one task."""
 
 import hashlib
-from collections import OrderedDict
-from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
 
+from cpenv.core.caches import Recent
 from cpenv.core.errors import InputError, whole_number
 from cpenv.core.limits import Limits
 from cpenv.interface.encoding import FactEncoding
@@ -16,10 +14,8 @@ from cpenv.strips.lifted import Scenario
 from cpenv.strips.state import Goal
 from cpenv.worlds.task_folders import naming
 
-_Kept = TypeVar("_Kept")
-_KEPT = 8
 _STEPS_FOR_EACH_ACTION = 4
-_recent: OrderedDict[Hashable, Any] = OrderedDict()
+recent_worlds = Recent(8)
 
 
 class CustomWorld(World):
@@ -33,7 +29,7 @@ class CustomWorld(World):
         with naming(name):
             self._task = task = Task.of(scenario, limits)
             self.max_cycles = cycles_needed(task, limits)
-        self.game, self.encoding = task.game, encoding_of([task])
+        self.game, self.encoding = task.game, FactEncoding.of_tasks([task])
 
     def task(self, number: int) -> Task:
         whole_number("task", number)
@@ -43,36 +39,17 @@ class CustomWorld(World):
 def custom_world(name: str, scenario: Scenario, limits: Limits) -> CustomWorld:
     """The world of a scenario. The last few are kept, keyed on their whole content."""
     key = (name, scenario_digest(scenario), scenario.true_goal, limits)
-    return kept(key, lambda: CustomWorld(name, scenario, limits))
-
-
-def kept(key: Hashable, make: Callable[[], _Kept]) -> _Kept:
-    """What `make` gives, unless one of the last few calls had the same key."""
-    found: _Kept = _recent.pop(key) if key in _recent else make()
-    _recent[key] = found
-    if len(_recent) > _KEPT:
-        _recent.popitem(last=False)
-    return found
+    return recent_worlds.get(key, lambda: CustomWorld(name, scenario, limits))
 
 
 def scenario_digest(scenario: Scenario) -> str:
-    """A digest of all but the true goal. It is the same in every process."""
+    """A digest of all but the true goal. It is part of a world's id, and so must never change."""
     situation = scenario.situation
     content = (
         replace(scenario, situation=replace(situation, facts=frozenset()), true_goal=None),
         sorted(situation.facts),
     )
     return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
-
-
-def encoding_of(tasks: Sequence[Task]) -> FactEncoding:
-    """The encoding that can show each of some tasks of one game."""
-    game, ever_true = tasks[0].game, 0
-    for task in tasks:
-        ever_true |= task.initial
-    literals = sorted({literal for task in tasks for goal in task.goals for literal in goal})
-    goals = max(len(task.goals) for task in tasks)
-    return FactEncoding(game, goals, literals, set(game.atoms(ever_true)))
 
 
 def cycles_needed(task: Task, limits: Limits) -> int:

@@ -33,8 +33,10 @@ def shared_tasks(scenarios: Sequence[Scenario], limits: Limits) -> list[Task]:
     identities = [atom for atom in goal_atoms if atom == (EQUALS, atom[-1], atom[-1])]
     common = game.common_start | game.state(identities)
     return [
-        Task(game, common | game.state(start - always), tuple(map(game.goal, scenario.goals)))
-        for scenario, start in zip(scenarios, merged.starts, strict=True)
+        Task(
+            game, common | game.state(start - always), tuple(map(game.goal, own.goals)), folder=own
+        )
+        for own, start in zip(scenarios, merged.starts, strict=True)
     ]
 
 
@@ -51,7 +53,7 @@ def _join_variants(game: Game, origins: Sequence[int]) -> None:
         for schema, action in zip(game.schema_of, game.actions, strict=True)
     ]
     order: list[int] = []
-    game.command_of = []
+    game.command_of, game.origins = [], origins
     for agent, own in game.actions_of.items():
         commands = [NO_OP_NAME]
         for _, run in groupby(sorted(own, key=places.__getitem__), key=places.__getitem__):

@@ -1,6 +1,5 @@
 """Finds and reads the task folders of a set."""
 
-import hashlib
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cpenv.core.errors import InputError
+from cpenv.core.fingerprints import file_digest, fingerprint
 from cpenv.core.limits import Limits
 from cpenv.strips.lifted import Scenario
 from cpenv.strips.pddl import folders, read_folder
@@ -50,16 +50,16 @@ def task_paths(path: Path) -> list[Path]:
     return sorted(filter(_task_files, inside), key=lambda each: _natural_key(each.name))
 
 
-def files_digest(paths: Iterable[Path], limits: Limits) -> str:
+def files_digest(paths: Iterable[Path], limits: Limits) -> str | None:
     """A digest that changes when the name or a file of one of the task folders does."""
-    digest = hashlib.sha256()
+    content: list[object] = []
     for path in paths:
         for file in _task_files(path):
-            digest.update(ascii((path.name, file.name)).encode())
+            content += [path.name, file.name]
             with suppress(OSError):  # Reading the task reports this, and a file that is too large.
                 if file.stat().st_size <= limits.file_megabytes * 2**20:
-                    digest.update(hashlib.sha256(file.read_bytes()).digest())
-    return digest.hexdigest()
+                    content.append(file_digest(file))
+    return fingerprint(content)
 
 
 @contextmanager

@@ -8,11 +8,17 @@ from typing import Any, Self
 
 from cpenv.core.errors import InputError, LimitError, whole_number
 from cpenv.core.limits import Limits
+from cpenv.interface.encoding import FactEncoding
 from cpenv.interface.options import parse_options
 from cpenv.interface.world import World
 from cpenv.strips.game import Task
 from cpenv.strips.lifted import Scenario
-from cpenv.worlds.custom import CustomWorld, cycles_needed, encoding_of, kept, scenario_digest
+from cpenv.worlds.custom import (
+    CustomWorld,
+    cycles_needed,
+    recent_worlds,
+    scenario_digest,
+)
 from cpenv.worlds.domain_differences import first_difference
 from cpenv.worlds.set_options import SetOptions
 from cpenv.worlds.shared_game import shared_tasks
@@ -73,7 +79,7 @@ class TaskSet(FolderSet, World):
             with naming(str(folder.path)):
                 _check_cost_functions(folder.scenario, limits)
                 self.max_cycles = max(self.max_cycles, cycles_needed(task, limits))
-        self.encoding = encoding_of(tasks)
+        self.encoding = FactEncoding.of_tasks(tasks)
         self.goal_count = max(len(task.goals) for task in tasks)
 
     def task(self, number: int) -> Task:
@@ -126,8 +132,8 @@ def load_set(name: str, limits: Limits, options: Mapping[str, Any]) -> TaskSet |
         return None
     chosen: SetOptions = parse_options(name, SetOptions, options)
     key = (name, files_digest(paths, limits), limits)
-    whole = kept(key, lambda: _read_set(name, paths, limits))
-    return kept((whole, chosen), lambda: whole.with_options(chosen))
+    whole = recent_worlds.get(key, lambda: _read_set(name, paths, limits))
+    return recent_worlds.get((whole, chosen), lambda: whole.with_options(chosen))
 
 
 def _read_set(name: str, paths: Sequence[Path], limits: Limits) -> TaskSet | MixedSet:

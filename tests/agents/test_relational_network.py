@@ -14,6 +14,7 @@ from cpenv_agents.learning.weights import About, domain_names, read_weights, sav
 from helpers import outcome, steps
 from naive_play import contest
 from pddl_samples import FILES, changed, make_folder
+from set_samples import VARIED, make_set
 
 import cpenv
 from cpenv.strips.lifted import Condition, Situation
@@ -115,6 +116,30 @@ def test_a_task_with_fewer_goals_scores_as_in_a_world_that_has_no_more(tmp_path)
     scores = policy.scores(own["preventer"])
     expected = model(seen, masks)[0][0].detach().numpy()[masks[0] == 1]
     assert scores[np.isfinite(scores)] == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_folder_of_a_set_scores_as_it_does_alone(tmp_path):
+    with_urn = {"template.pddl": changed(FILES["template.pddl"], ("box tin", "box tin urn"))}
+    folders = VARIED | {"t12": with_urn}  # It differs from t1 by an unused object alone.
+    whole = cpenv.parallel_env(make_set(tmp_path / "set", folders))
+    model = untrained(whole, tmp_path / "weights.npz")
+    policy = cpenv.make_policy("preventer", tmp_path / "weights.npz")
+
+    def scores_by_name(env, task):
+        seen = env.reset(seed=0, options={"task": task})[0]["preventer"]
+        env.brief("preventer", policy)
+        scores = zip(env.action_names("preventer"), policy.scores(seen), strict=True)
+        return seen, {name: score for name, score in scores if np.isfinite(score)}
+
+    for task, name in enumerate(folders):
+        seen, in_the_set = scores_by_name(whole, task)
+        _, alone = scores_by_name(cpenv.parallel_env(tmp_path / "set" / name), 0)
+        assert in_the_set == pytest.approx(alone, abs=1e-5)
+        if name != "t12":  # In training there is only the observation.
+            trained = model.predict(seen["observation"][None], seen["action_mask"][None])[0][0]
+            assert trained[seen["action_mask"] == 1] == pytest.approx(
+                [*in_the_set.values()], abs=1e-4
+            )
 
 
 @pytest.mark.parametrize("seed", range(5))

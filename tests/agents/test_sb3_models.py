@@ -7,7 +7,9 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
+from cpenv_agents.learned import load_sb3
 from cpenv_agents.learning.model_input import possible_layouts
+from gymnasium.wrappers import NormalizeObservation, TransformObservation
 from helpers import AGENTS, steps
 from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import PPO
@@ -147,3 +149,32 @@ def test_the_possible_layouts_are_the_environments_spaces(world):
             has_features = env.features and agent == "preventer"
             expected.add((box.shape, np.dtype(box.dtype).type, actions, has_features))
         assert set(possible_layouts(envs[0].briefing(agent))) == expected
+
+
+def as_bytes(observation):
+    return np.minimum(observation, 1) * np.uint8(255)
+
+
+def channels_last(observation):
+    return np.moveaxis(observation, 0, -1)
+
+
+@pytest.mark.parametrize("observe", [as_bytes, channels_last, lambda o: channels_last(as_bytes(o))])
+def test_a_model_from_behind_wrappers_plays_only_with_them(observe):
+    high = observe((env := single()).observation_space.high)
+    box = gymnasium.spaces.Box(0 * high, high, dtype=np.uint8)
+    model = untrained(MaskablePPO, TransformObservation(single(), observe, box), n_steps=64)
+    with pytest.raises(cpenv.InputError, match=r"load_sb3\(model, observe=...\)"):
+        as_policy(model)
+    assert as_policy(load_sb3(model, observe)) == own_loop(model, env, lambda o, _: observe(o))
+    with pytest.raises(cpenv.InputError, match="observe gave the shape"):
+        as_policy(load_sb3(model, np.ravel))
+
+
+def test_the_advice_about_normalised_observations_leads_to_the_models_own_play():
+    env = NormalizeObservation(single())
+    model = MaskablePPO("MlpPolicy", env, n_steps=32, batch_size=32, n_epochs=1, seed=0).learn(32)
+    with pytest.raises(cpenv.InputError, match=r"load_sb3\(model, observe=...\)"):
+        as_policy(model)
+    env.update_running_mean = False
+    assert as_policy(load_sb3(model, env.observation)) == own_loop(model, env)

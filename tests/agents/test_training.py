@@ -236,3 +236,11 @@ def test_two_threads_find_the_gradient_of_one():
         optimiser.step(loss, np.arange(101), share_spent=0)
         found.append(torch.cat([each["mean"].ravel() for each in optimiser.state()["moments"]]))
     assert (found[0] - found[1]).norm() < 1e-3 * found[0].norm()
+
+
+def test_a_run_does_not_resume_after_the_true_goal_has_changed(tmp_path):
+    folder, settings = make_folder(tmp_path / "task"), {"features": True, "steps": 1, "rounds": 1}
+    train(folder, tmp_path / "out", **settings)
+    (folder / "real_hyp.dat").write_text("(has tin), (not (in depot))")
+    with pytest.raises(cpenv.InputError, match="before the tasks or the true goal"):
+        train(folder, tmp_path / "out", **settings)

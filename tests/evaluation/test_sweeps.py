@@ -207,7 +207,7 @@ def test_objects_lambdas_and_endless_loops_are_the_same_in_workers(tmp_path):
 def test_a_long_sweep_moves_to_workers(monkeypatch):
     for name in ("_SAMPLE_SECONDS", "_WORTH_WORKERS_SECONDS"):
         monkeypatch.setattr(pool, name, 0)
-    monkeypatch.setattr(pool, "cores", lambda: 2)
+    monkeypatch.setattr(pool, "usable_cores", lambda: 2)
     sent, play = [], pool.Worker.play
     monkeypatch.setattr(pool.Worker, "play", lambda w, job: sent.append(job.task) or play(w, job))
     sweep = {"worlds": "paper-example", "preventers": "random-adicp", "episodes": 5}

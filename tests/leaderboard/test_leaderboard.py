@@ -352,5 +352,23 @@ def test_the_tutorials_class_plays_a_network_in_each_world(follow_tutorial, tmp_
         cells = math.prod(env.observation_space("preventer")["observation"].shape)
         scores = torch.nn.Linear(cells, env.action_space("preventer").n)
         path = tmp_path / "networks" / f"{env.world.id.removeprefix('cpenv/')}.pt"
-        torch.save(torch.nn.Sequential(torch.nn.Flatten(), scores), path)
+        torch.save(torch.nn.Sequential(torch.nn.Flatten(), scores).state_dict(), path)
     assert list(follow_tutorial("trained", episodes=2)) == list(HARD)
+
+
+def test_two_runs_may_fill_different_worlds_of_one_row_at_once(tmp_path):
+    class Interrupting:
+        def reset(self, briefing):
+            if len(list(tmp_path.glob("*/episodes/*/unfinished/*/episodes.jsonl"))) == 1:
+                self.other = self.other or add_row(wait, worlds=[ROVERS], **arguments)
+
+        def act(self, observation, info):
+            return 0
+
+        other = None
+
+    arguments = AVERAGE_ONLY | {"track": "planning", "name": "shared", "out": tmp_path}
+    board = add_row(first := Interrupting(), worlds=[POLICE], **arguments)
+    assert first.other and set(entry_of(board, "shared").records) == {POLICE, ROVERS}
+    assert not any(record.errors for record in entry_of(board, "shared").records.values())
+    assert len(list(tmp_path.glob("*/episodes/*/run-*/*/results.md"))) == 2

@@ -14,6 +14,7 @@ from cpenv.planning.belief_update import ProbabilisticSeekerModel
 from cpenv.planning.recognition import observed_costs
 from cpenv.planning.repeated_observations import RepeatedObservations
 from cpenv.planning.search.driver import Search
+from cpenv.planning.state_graph import StateGraph
 from cpenv.strips.game import Task
 
 
@@ -29,11 +30,14 @@ def test_the_cost_after_each_observation_is_that_of_brute_force(seed):
     for rounds in (1, 5, 3):
         walk += rounds * rng.choices(actions, k=rng.randint(1, 3))
     repeated = RepeatedObservations(Planner(task), task.goals[0])
+    states = StateGraph(Planner(task))
     names = [task.game.actions[action][0] for action in walk]
     start, goal = scenario.situation.facts, scenario.goals[0]
     for seen in range(1, len(walk) + 1):
         expected, _ = naive.observed_costs(scenario.seeker.schemas, start, goal, names[:seen])
         assert repeated.cost_with(walk[:seen]) == expected
+        assert states.cost_with(task.goals[0], walk[:seen]) == expected
+    assert states.cost_with(task.goals[0], walk[:1]) == repeated.cost_with(walk[:1])
 
 
 def there_and_back(task):
@@ -67,3 +71,17 @@ def test_pacing_soon_needs_no_search_that_grows(world, monkeypatch):
             assert deltas == [costs.delta for costs in plain]
             sizes.pop()
     assert max(sizes[10:]) <= max(sizes[8:10])
+
+
+def test_a_random_walk_in_a_city_soon_needs_no_search(monkeypatch):
+    task, rng = cpenv.load_world("police-control", stations=5).task(1), random.Random(0)
+    model = ProbabilisticSeekerModel(Planner(task))
+    for step in range(1, 61):
+        model.candidates = [0, 1]
+        model.observe(rng.choice(list(task.game.legal("seeker", model.view).values())[1:]))
+        if step == 30:
+            plain = [observed_costs(model.planner, g, model.observations) for g in task.goals[:2]]
+            assert [model._delta(goal) for goal in (0, 1)] == [costs.delta for costs in plain]
+            monkeypatch.setattr(Planner, "observed_cost", None)
+            monkeypatch.setattr(RepeatedObservations, "_search", None)
+    assert model._delta(0) < 0

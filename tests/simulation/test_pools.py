@@ -61,7 +61,11 @@ class Builder:
             self.builds += 1
             return small_pool(self.world, numbers, contents, cpenv.Limits())
 
-        return content(pool_cache.cached_pool(self.world, numbers, contents, build))
+        return content(
+            pool_cache.cached_pool(
+                pool_cache.pool_key(self.world, numbers, contents), len(numbers), build
+            )
+        )
 
 
 def test_workers_build_the_same_pool_as_one_process(world, monkeypatch):

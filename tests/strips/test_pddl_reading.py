@@ -279,7 +279,7 @@ def test_limits_on_size_and_nesting(tmp_path: Path) -> None:
 @pytest.fixture
 def cache(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
     monkeypatch.setenv("CPENV_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(domains, "_recent", {})
+    domains._recent.clear()
     return tmp_path / "cache"
 
 

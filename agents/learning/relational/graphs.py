@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.interface.relational import LegalCommands, RelationalStructure
+from cpenv.interface.relational import TYPE, LegalCommands, RelationalStructure
 
 from .kernels import Edges, sorted_edges
 
@@ -95,13 +95,13 @@ def build_graph(
         masks: The action mask of each observation.
 
     Returns:
-        The graph. A candidate goal that a task does not have gets no node.
+        The graph. An object or a candidate goal that a task does not have gets no node.
     """
     atoms, count = structure.true_atoms(observations), len(observations)
     present = np.zeros((count, len(structure.objects)), bool)
-    present[:, : structure.first_goal] = True
     for name, true in atoms.items():
-        if structure.relations[name].objects.max(initial=0) >= structure.first_goal:
+        is_about_goals = structure.relations[name].objects.max(initial=0) >= structure.first_goal
+        if is_about_goals or name.startswith(TYPE):
             present[true.rows[:, None], true.objects] = True
     node_of = (present.cumsum(dtype=np.int32) - 1).astype(np.int32)
 

@@ -51,7 +51,7 @@ class RelationalScorer:
         else:
             # A briefing does not hold the encoding. Every `FactEncoding` begins with the facts and
             # shows the same atoms of a task, so one that is made for this task can stand in.
-            self._structure, self._start = _task_structure(self._task)
+            self._structure, self._start = _task_structure(self._task, id(self._task.folder))
         if lacking := vocabulary.lacks(Vocabulary.of(self._structure)):
             raise InputError(
                 f"{name} has no weights for {', '.join(map(repr, lacking))}, "
@@ -90,8 +90,10 @@ def _world_structure(world: World) -> RelationalStructure:
 
 
 @lru_cache(maxsize=_KEPT_STRUCTURES)
-def _task_structure(task: Task) -> tuple[RelationalStructure, Array]:
-    """The structure of a `FactEncoding` for one task, and that task's first observation in it."""
-    game, literals = task.game, sorted({literal for goal in task.goals for literal in goal})
-    encoding = FactEncoding(game, len(task.goals), literals, set(game.atoms(task.initial)))
-    return RelationalStructure(game, encoding), encoding.start(task)
+def _task_structure(task: Task, folder: int) -> tuple[RelationalStructure, Array]:
+    """The structure of a `FactEncoding` for one task, and that task's first observation in it.
+
+    Two folders of a set can give equal tasks, so the key has the folder's identity too.
+    """
+    encoding = FactEncoding.of_tasks([task])
+    return RelationalStructure(task.game, encoding), encoding.start(task)

@@ -30,13 +30,11 @@ _FIRST_TEACHER_SHARE = 0.8
 _MEMORY_BYTES = 2**29
 _MOST_TASKS_WITHOUT_A_LESSON = 256
 
-FOR_THE_AVERAGE = Course(Teacher.of, temperature=0.05, episodes_a_task=8)
+FOR_THE_AVERAGE = Course(Teacher.of, temperature=0.05)
 
 
 def for_the_worst_case(extra_cost: int) -> Course:
-    """Its tasks take longer to solve, and so are played more often."""
-    teacher_of = partial(RobustTeacher.of, extra_cost=extra_cost)
-    return Course(teacher_of, soft_equilibrium.TEMPERATURE, 64 if extra_cost else 24)
+    return Course(partial(RobustTeacher.of, extra_cost=extra_cost), soft_equilibrium.TEMPERATURE)
 
 
 class Distillation:
@@ -72,14 +70,14 @@ class Distillation:
             taught = _wanted(torch.from_numpy(states.chances), self._course.temperature)
             return torch.lerp(scores.softmax(1), taught, teacher_share).numpy()
 
-        lessons, steps = collect_lessons(self._rules, self._course, numbers, behaviour, self._rng)
-        self._memory.add(lessons)
+        practice = collect_lessons(self._rules, self._course, numbers, behaviour, self._rng)
+        self._memory.add(practice.lessons)
         if not self._memory.count:
             self._check_that_lessons_may_come()
-            return steps
-        for _ in range(_TASKS_AT_ONCE * self._course.episodes_a_task * _DRAWS_AN_EPISODE // _BATCH):
+            return practice.steps
+        for _ in range(practice.episodes * _DRAWS_AN_EPISODE // _BATCH):
             self._optimiser.step(self._loss, self._memory.draw(_BATCH, self._rng), share_spent)
-        return steps
+        return practice.steps
 
     def _loss(self, rows: Array) -> torch.Tensor:
         return distillation_loss(self._model, self._memory[rows], self._course.temperature)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpenv.core.chance import KEYS
 from cpenv.core.compiled import Array
 from cpenv.interface.policy import Briefing
 from cpenv.simulation.episode import Episode
@@ -19,14 +20,12 @@ _SMALLEST_STAKE = 1e-3
 
 
 class Course(NamedTuple):
-    """Who teaches, and how much is made of each task."""
+    """Who teaches, and how strictly."""
 
     teacher_of: Callable[[Briefing], Teaching | None]
     """It gives None for a task that is to be passed over."""
     temperature: float
     """A command whose chance is lower by this much is wanted e times less often."""
-    episodes_a_task: int
-    """Solving a task costs as much as labelling many of its states, so each is played often."""
 
 
 class Lessons(NamedTuple):
@@ -36,6 +35,14 @@ class Lessons(NamedTuple):
     """The preventer's plain observations, flat."""
     chances: Array
     """The chance of a win after each command, or `ILLEGAL_CHANCE`."""
+
+
+class Practice(NamedTuple):
+    """What came of some episodes."""
+
+    lessons: Lessons
+    episodes: int
+    steps: int
 
 
 @dataclass
@@ -53,7 +60,7 @@ def collect_lessons(
     numbers: Sequence[int],
     behaviour: Callable[[Lessons], Array],
     rng: np.random.Generator,
-) -> tuple[Lessons, int]:
+) -> Practice:
     """Play some episodes of each task and label their states.
 
     Args:
@@ -62,14 +69,11 @@ def collect_lessons(
         numbers: The tasks.
         behaviour: Gives the probability with which each command is played in some states.
         rng: Draws the goals, the plans and the commands.
-
-    Returns:
-        The labelled states in which some commands are better than others, and the number of
-        steps that were played.
     """
     groups = [group for number in numbers if (group := _first_group(rules, course, number, rng))]
     size, commands = rules.world.encoding.high.size, len(rules.world.game.commands[PREVENTER])
     found, steps = [Lessons(np.zeros((0, size), np.uint8), np.zeros((0, commands), np.float32))], 0
+    episodes = sum(len(group.episodes) for group in groups)
     while groups:
         observations = np.stack([g.episodes[0][0].arrays.observation[:size] for g in groups])
         chances = np.stack([group.teacher.chance_vector() for group in groups])
@@ -87,7 +91,7 @@ def collect_lessons(
             for index, weights in zip(alive, probabilities, strict=True)
             for successor in _successors(groups[index], weights, rng)
         ]
-    return Lessons(*map(np.concatenate, zip(*found, strict=True))), steps
+    return Practice(Lessons(*map(np.concatenate, zip(*found, strict=True))), episodes, steps)
 
 
 def _first_group(
@@ -95,16 +99,17 @@ def _first_group(
 ) -> _Group | None:
     prepared = PreparedTask(rules.world, number, rules.limits)
     sizes = {agent: len(rules.world.game.commands[agent]) for agent in AGENTS}
-    goals = np.resize(rng.permutation(len(prepared.goals)), course.episodes_a_task).tolist()
-    if prepared.true_goal is not None:
-        goals = [prepared.true_goal] * course.episodes_a_task
-    episodes = [
-        Episode(rules, number, prepared, goal, int(rng.integers(2**62)), sizes) for goal in goals
-    ]
-    teacher = course.teacher_of(episodes[0].briefing(PREVENTER, with_secret=False))
-    if teacher is None:
+
+    def episode(goal: int) -> Episode:
+        true_goal = goal if prepared.true_goal is None else prepared.true_goal
+        return Episode(rules, number, prepared, true_goal, int(rng.integers(KEYS)), sizes)
+
+    if (teacher := course.teacher_of(episode(0).briefing(PREVENTER, with_secret=False))) is None:
         return None
-    return _Group(teacher, [(e, teacher.seeker_plan(e, rng)) for e in episodes])
+    episodes = map(
+        episode, np.resize(rng.permutation(len(prepared.goals)), teacher.episodes).tolist()
+    )
+    return _Group(teacher, [(each, teacher.seeker_plan(each, rng)) for each in episodes])
 
 
 def _successors(group: _Group, weights: Array, rng: np.random.Generator) -> list[_Group]:

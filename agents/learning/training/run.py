@@ -17,6 +17,7 @@ from cpenv.core.files import replacing
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.version import __version__
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.interface.world_fingerprints import world_fingerprint
 from cpenv.simulation.rules import Rules
 from cpenv.simulation.threads import usable_cores
 
@@ -32,6 +33,8 @@ __all__ = ["train"]
 
 WEIGHTS, CHECKPOINT = "weights.npz", "checkpoint.pt"
 _CHECKPOINT_VERSION = 1
+_COMPARED_TASKS = 2048
+"""So many training tasks must be as they were, for a run to resume."""
 _ROBUST_CUTOFF = 0.3
 """A robust network's unlikely commands are mostly slips, which an adversary would collect."""
 _TASKS_A_WORST_CASE = 5
@@ -99,8 +102,9 @@ class _Run:
         self._settings, self._rules, self._folder, self._report = settings, rules, folder, report
         self._started = time.process_time()
         identity = dataclasses.asdict(settings) | {"world": rules.world.id}
-        saved = _read_checkpoint(folder, identity)
         training, validation = split_tasks(rules.world, settings.validation)
+        self._tasks = world_fingerprint(rules.world, [*training[:_COMPARED_TASKS], *validation])
+        saved = _read_checkpoint(folder, identity, self._tasks)
         self._validation = validation if isinstance(validation, range) else tuple(validation)
         self._worst_case_tasks = self._validation[: -(-len(validation) // _TASKS_A_WORST_CASE)]
         self._cutoff = _ROBUST_CUTOFF if settings.robust else 1.0
@@ -171,6 +175,7 @@ class _Run:
     def _write_checkpoint(self) -> None:
         content = {
             "version": _CHECKPOINT_VERSION,
+            "tasks": self._tasks,
             "curve": dataclasses.asdict(self.curve),
             "model": self._model.state_dict(),
             "optimiser": self._optimiser.state(),
@@ -208,7 +213,9 @@ class _Run:
         )
 
 
-def _read_checkpoint(folder: Path, settings: dict[str, Any]) -> dict[str, Any] | None:
+def _read_checkpoint(
+    folder: Path, settings: dict[str, Any], tasks: str | None
+) -> dict[str, Any] | None:
     """The checkpoint of an earlier run with the same settings, or None in a new folder."""
     path = folder / CHECKPOINT
     if not path.exists():
@@ -232,6 +239,11 @@ def _read_checkpoint(folder: Path, settings: dict[str, Any]) -> dict[str, Any] |
                 f"{folder} holds a run with {name}={earlier.get(name)}, not {name}={value}; "
                 "choose another folder"
             )
+    if saved.get("tasks", tasks) != tasks:  # Early releases did not store this.
+        raise InputError(
+            f"{folder} holds a run from before the tasks or the true goal of this world changed; "
+            "choose another folder"
+        )
     return saved
 
 

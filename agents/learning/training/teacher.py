@@ -21,12 +21,16 @@ from ...bayes import BayesOptimal, problem_of
 from ...minimax import TooManyFeints, all_plans
 
 ILLEGAL_CHANCE = -1.0
+_FEWEST_EPISODES, _MOST_EPISODES, _POSITIONS_AN_EPISODE = 8, 64, 1000
 _MOST_POSITIONS = 400_000
 """A larger task takes seconds to solve, in which many small ones would teach more."""
 
 
 class Teaching(Protocol):
     """A teacher at one point of an episode. It can follow several continuations."""
+
+    episodes: int
+    """Solving a task costs as much as labelling many of its states, so it is played so often."""
 
     def after(self, seeker_command: int, preventer_command: int) -> Self:
         """A teacher that is one step further on."""
@@ -40,6 +44,8 @@ class Teaching(Protocol):
 
 class Teacher(BayesOptimal):
     """`bayes-optimal`, which teaches for the best average against the `optimal` seeker."""
+
+    episodes = _FEWEST_EPISODES
 
     @classmethod
     def of(cls, briefing: Briefing) -> Self:
@@ -70,6 +76,10 @@ class RobustTeacher:
         self._solver, self._horizon = solver, solver.horizon(start)
         self._solution = SoftEquilibrium(solver.beliefs, layers, solver.game.goals)
         self._history = History(solver.problem.seeker.task)
+        positions = sum(len(layer.node) for layer in layers)
+        self.episodes = min(
+            max(positions // _POSITIONS_AN_EPISODE, _FEWEST_EPISODES), _MOST_EPISODES
+        )
         self._enter(0)
 
     @classmethod

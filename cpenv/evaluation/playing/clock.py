@@ -16,7 +16,7 @@ from typing import Any
 
 from numba.core import event
 
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, plain
 from cpenv.core.ticking import ticking
 from cpenv.evaluation.playing.status import Status
 
@@ -27,7 +27,7 @@ _LONGEST_ALARM = 10**6
 
 
 def checked_timeout(timeout: object) -> float:
-    if not (isinstance(timeout, int | float) and 0 < timeout < math.inf):
+    if not (isinstance(timeout := plain(timeout), int | float) and 0 < timeout < math.inf):
         raise InputError(f"timeout must be a number of seconds above 0, not {timeout!r}")
     return float(timeout)
 

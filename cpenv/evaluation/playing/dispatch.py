@@ -7,9 +7,10 @@ in the caller's thread, which spares a small one the start of a process.
 
 import time
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import cached_property
 from importlib.metadata import entry_points
+from typing import TypeVar
 
 from cpenv.evaluation.playing import pool
 from cpenv.evaluation.playing.cluster import on_cluster
@@ -21,7 +22,10 @@ from cpenv.evaluation.playing.runner import EpisodeRunner, Job
 from cpenv.evaluation.playing.status import Status
 from cpenv.evaluation.playing.worker import Worker
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed
+from cpenv.simulation.threads import usable_cores
 from cpenv.strips.state import AGENTS
+
+_Seen = TypeVar("_Seen")
 
 
 class Dispatcher:
@@ -49,16 +53,30 @@ class Dispatcher:
         players = [self._runner, *(self._pool.workers if self._pool else ())]
         return next(filter(None, (player.activity for player in players)), None)
 
-    def check(self, is_resumed: bool) -> None:
+    def check(self, is_resumed: bool, look: Callable[[], _Seen]) -> _Seen:
         """Refuse a sweep that cannot be played at all, before any episode.
 
         A resumed sweep has passed before, or died here. It risks no `reset` in this process.
+
+        Args:
+            is_resumed: Whether it has results.
+            look: Is called, and its result returned, while the policies are as they were given.
+                It may import their modules, so a worker tries that first where there is one.
 
         Raises:
             InputError: If the back end, a world or a policy cannot be made, or a policy refuses
                 a world.
         """
         check_backend(self._experiment.backend)
+        if not (self._only_ours or self._stays_here):
+            self._check_matches(is_resumed)
+            return look()
+        with failing_on_exit(self.activity):
+            seen = look()
+        self._check_matches(is_resumed)
+        return seen
+
+    def _check_matches(self, is_resumed: bool) -> None:
         for world in self._experiment.worlds:
             for match in self._experiment.matches(world):
                 if not (self._only_ours or self._stays_here):
@@ -123,7 +141,7 @@ class Dispatcher:
             yield from self._runner.play(job)
             left = len(jobs) - played
             worth = left > 1 and pool.is_worth_workers(time.monotonic() - began, played, left)
-            if worth and pool.cores() > 1:
+            if worth and usable_cores() > 1:
                 return jobs[played:]
         return []
 

@@ -1,43 +1,23 @@
-"""What a sweep is to play, and the description by which a later run knows it again."""
+"""What a sweep is to play."""
 
-import hashlib
-import inspect
 import os
-import pkgutil
-import sys
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import count, product
 from pathlib import Path
 from typing import Any
 
 from cpenv.core.errors import InputError
-from cpenv.core.limits import DEFAULT_LIMITS, Limits
+from cpenv.core.limits import Limits
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.evaluation.playing.episodes import make_env, options_of, own_options
+from cpenv.evaluation.playing.episodes import make_env, own_options
 from cpenv.evaluation.reporting.results import Match, printable
 from cpenv.interface.policy import Policy
 from cpenv.interface.policy_loading import PolicyLike, policy_names
 from cpenv.strips.lifted import Scenario
-from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.strips.state import SEEKER
 from cpenv.worlds.registry import WorldLike, folder_path
 from cpenv.worlds.task_set import FolderSet, MixedSet, load_set
-
-
-@dataclass(frozen=True)
-class Description:
-    """All that the results depend on, as JSON values."""
-
-    worlds: dict[str, dict[str, Any]]
-    seekers: dict[str, str]
-    preventers: dict[str, str]
-    first_task: int
-    episodes: int
-    backend: str
-    timeout: float
-    limits: dict[str, str]
-    """Those that differ from their defaults."""
 
 
 @dataclass(frozen=True)
@@ -77,30 +57,6 @@ class Experiment:
             options = {name: value for name, value in options.items() if name not in given.settings}
             given = given.world_of(task)
         return make_env(given, options, self.limits, seeker=seeker)
-
-    def _world_description(self, world: str) -> dict[str, Any]:
-        given, env = self.worlds[world], self.env(world, self.tasks.start)
-        if isinstance(given, MixedSet):
-            return {"id": given.id, "true_goal": None, **given.settings, **options_of(env)}
-        return {"id": env.world.id, "true_goal": env.world.true_goal, **options_of(env)}
-
-    def description(self) -> Description:
-        return Description(
-            worlds={name: self._world_description(name) for name in self.worlds},
-            seekers={name: _identity(SEEKER, policy) for name, policy in self.seekers.items()},
-            preventers={
-                name: _identity(PREVENTER, policy) for name, policy in self.preventers.items()
-            },
-            first_task=self.tasks.start,
-            episodes=len(self.tasks),
-            backend=self.backend if isinstance(self.backend, str) else _code_identity(self.backend),
-            timeout=self.timeout,
-            limits={
-                name: str(float(value))
-                for name, value in asdict(self.limits).items()
-                if value != getattr(DEFAULT_LIMITS, name)
-            },
-        )
 
 
 def with_sets_read(
@@ -154,36 +110,3 @@ def _name(thing: Any) -> str:
 def is_model_file(agent: str, policy: Any) -> bool:
     named = _is_text(policy) and os.fspath(policy) not in policy_names(agent)
     return named and Path(policy).is_file()
-
-
-def _identity(agent: str, policy: Any) -> str:
-    if is_model_file(agent, policy):
-        with Path(policy).open("rb") as model:
-            return f"sha256 {hashlib.file_digest(model, 'sha256').hexdigest()}"
-    if not _is_text(policy):
-        return _code_identity(policy)
-    name: str = os.fspath(policy)
-    if name in policy_names(agent):
-        return name
-    if "" not in sys.path:  # As in `make_policy`, which may have run in a worker only.
-        sys.path.append("")
-    factory = pkgutil.resolve_name(name)
-    return f"{name} {_source_digest(inspect.getmodule(factory))}"
-
-
-def _code_identity(thing: object) -> str:
-    """Its code, and the plain attributes that its constructor names. Other state may change."""
-    code = thing if inspect.isroutine(thing) or inspect.isclass(thing) else type(thing)
-    settings = {}
-    with suppress(ValueError):  # A class written in C may have no signature.
-        for name in inspect.signature(code).parameters:
-            if isinstance(value := getattr(thing, name, None), str | int | float):
-                settings[name] = value
-    return f"{code.__qualname__} {settings} {_source_digest(code)}"
-
-
-def _source_digest(code: Any) -> str:
-    try:
-        return hashlib.sha256(inspect.getsource(code).encode()).hexdigest()[:16]
-    except (OSError, TypeError):
-        return "(no source)"

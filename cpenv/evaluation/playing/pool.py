@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from cpenv.evaluation.playing.runner import Job
 from cpenv.evaluation.playing.worker import Worker
 from cpenv.evaluation.reporting.results import EpisodeResult
+from cpenv.simulation.threads import usable_cores
 
 _SAMPLE_SECONDS = 0.5
 _WORTH_WORKERS_SECONDS = 5.0
@@ -22,13 +23,6 @@ _THREAD_VARIABLES = (
     "VECLIB_MAXIMUM_THREADS",
     "NUMBA_NUM_THREADS",
 )
-
-
-def cores() -> int:
-    """The cores that this process may use, within its affinity and its container's quota."""
-    import joblib
-
-    return int(joblib.cpu_count())
 
 
 def is_worth_workers(seconds: float, started: int, waiting: int) -> bool:
@@ -46,9 +40,9 @@ class Pool:
 
     def __init__(self, packed_experiment: bytes, timeout: float, size: int | None) -> None:
         """Without a `size`, there is one worker a core."""
-        size = size or cores()
+        size = size or usable_cores()
         # Numerical libraries would otherwise start a thread for every core in every process.
-        variables = dict.fromkeys(_THREAD_VARIABLES, str(max(1, cores() // size)))
+        variables = dict.fromkeys(_THREAD_VARIABLES, str(max(1, usable_cores() // size)))
         self.workers = [Worker(packed_experiment, timeout, variables) for _ in range(size)]
 
     def play(self, jobs: Sequence[Job], at_once: bool) -> Iterator[EpisodeResult]:

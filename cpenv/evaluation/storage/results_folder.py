@@ -2,22 +2,26 @@
 
 import json
 import os
+import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
+from itertools import starmap
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from cpenv.core.errors import InputError
-from cpenv.core.files import DRAFT_PREFIX, replacing
+from cpenv.core.files import DRAFT_PREFIX, replacing, unused_path
 from cpenv.core.limits import Limits
 from cpenv.core.version import __version__
-from cpenv.evaluation.playing.experiment import Description
 from cpenv.evaluation.playing.status import mapped_status
 from cpenv.evaluation.reporting.report import Report, ordered_report
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed, printable
+from cpenv.evaluation.storage.description import BACKEND, Description, Fingerprints, part_name
 from cpenv.evaluation.storage.documents import parse
 from cpenv.interface.objectives import STOPPED
+from cpenv.strips.checks import InputWarning
 from cpenv.strips.pddl.text import read_source
 from cpenv.strips.state import PREVENTER, SEEKER
 
@@ -39,6 +43,7 @@ class _Header:
     version: int
     cpenv_version: str
     options: Description
+    fingerprints: dict[str, str | None] | None = None
 
 
 def read_report(folder: str | os.PathLike[str]) -> Report:
@@ -108,10 +113,10 @@ class ResultsFolder:
     def has_results(self) -> bool:
         return self._episodes.exists()
 
-    def resume(self, options: Description) -> list[EpisodeResult]:
+    def resume(self, options: Description, fingerprints: Fingerprints) -> list[EpisodeResult]:
         """The episodes so far. The file is left with whole lines of this release's format."""
         path = self._episodes
-        header = _Header("cpenv-results", VERSION, __version__, options)
+        header = _Header("cpenv-results", VERSION, __version__, options, fingerprints.by_part)
         text = read_source(path, _READING).text if path.exists() else ""
         episodes: list[EpisodeResult] = []
         if not _line(header).startswith(text):
@@ -121,11 +126,35 @@ class ResultsFolder:
                     f"{path.parent}: made with other options ({printable(change)}); "
                     "repeat those, or choose another folder"
                 )
+            episodes = self._still_valid(episodes, fingerprints.changed(header.fingerprints))
+            header = replace(header, fingerprints=fingerprints.by_part)
         whole = "".join([_line(header), *map(_line, episodes)]).encode()
         if not text or path.read_bytes() != whole:
             with replacing(path) as draft:
                 draft.write_bytes(whole)
         return episodes
+
+    def _still_valid(
+        self, episodes: list[EpisodeResult], changed: list[str]
+    ) -> list[EpisodeResult]:
+        """The episodes in which no changed part played. If there are others, all are set aside."""
+
+        def parts(episode: EpisodeResult) -> set[str]:
+            named = {"world": episode.world, SEEKER: episode.seeker, PREVENTER: episode.preventer}
+            return {BACKEND, *starmap(part_name, named.items())}
+
+        valid = [episode for episode in episodes if parts(episode).isdisjoint(changed)]
+        if len(valid) < len(episodes):
+            copy = unused_path(self._folder, "replaced", ".jsonl")
+            with replacing(copy) as draft:
+                shutil.copyfile(self._episodes, draft)
+            warnings.warn(
+                f"{self._folder}: {' and '.join(changed)} may have changed since the last run, so "
+                f"{len(episodes) - len(valid):,} episodes are played anew; {copy.name} keeps them",
+                InputWarning,
+                stacklevel=5,
+            )
+        return valid
 
     def append(self, episode: EpisodeResult) -> None:
         with self._naming_the_folder(), self._episodes.open("ab") as stream:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from pathlib import Path
 
-from cpenv.core.cache_folder import cache_folder
+from cpenv.core.caches import cache_folder
 from cpenv.core.files import replacing
 from cpenv.strips.lifted import Condition, Schema
 

@@ -1,10 +1,11 @@
 """Domain files."""
 
 import time
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from cpenv.core.caches import Recent
 from cpenv.core.errors import LimitError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.lifted import ROOT_TYPE, Domain, Either, Schema
@@ -43,8 +44,7 @@ class DomainFile:
         return replace(self.domain, schemas=schemas)
 
 
-_KEPT_DOMAINS = 16
-_recent: dict[tuple[Hashable, ...], DomainFile] = {}
+_recent = Recent(16)
 
 
 def load_domain(path: Path) -> Domain:
@@ -72,11 +72,7 @@ def read_domain(source: Source, limits: Limits, objects: Sequence[Typed] = ()) -
     """
     mentioned = words_in(source.text)
     key = (source.text, limits, *[(str(n), kinds) for n, kinds in objects if n in mentioned])
-    if (file := _recent.get(key)) is None:
-        if len(_recent) >= _KEPT_DOMAINS:
-            _recent.clear()
-        file = _recent[key] = _read_domain(source, limits, objects)
-    return file
+    return _recent.get(key, lambda: _read_domain(source, limits, objects))
 
 
 def _read_domain(source: Source, limits: Limits, objects: Sequence[Typed]) -> DomainFile:
