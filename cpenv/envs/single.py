@@ -84,6 +84,11 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         else:
             super().__setattr__(name, value)
 
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """A wrapper would otherwise keep an argument of ours for itself."""
+        is_ours = name in (*self._fixed, *_PASSED_ON, *AGENTS)
+        return super().set_wrapper_attr(name, value, force=force or is_ours)
+
     @property
     def role(self) -> str:
         """Whom you play."""

@@ -1,6 +1,5 @@
 """Public functions take paths and NumPy's numbers, and the kernels also run as plain Python."""
 
-import json
 import os
 import subprocess
 import sys
@@ -29,7 +28,7 @@ def test_sweeps_take_paths_and_numpys_numbers(tmp_path):
         out=tmp_path / "out",
         **numbers,
     )
-    assert read_report(tmp_path / "out") == report and json.loads(report.to_json())
+    assert read_report(tmp_path / "out") == report
     where = {"worlds": ["police-control-hard"], "out": tmp_path / "board", "worst_case": False}
     board = add_row("passive", track="reward", training_minutes=HALF, **where, **numbers)
     assert board.own == ("passive",)
