@@ -46,6 +46,7 @@ class Dicp:
     """
 
     recognizer = "probabilistic"
+    _stops_recognising = True
 
     def __init__(
         self,
@@ -128,8 +129,13 @@ class Dicp:
         """
         if not self.has_counterplan:
             self.model = self._model_after(turn.observed)  # Line 5: RECOGNIZE.
-        elif turn.preventer_applied and self.counterplan[:1] == (turn.preventer,):
+        elif self.is_next_step(turn):
             self.counterplan = self.counterplan[1:]
+
+    def is_next_step(self, turn: Turn) -> bool:
+        """Whether the preventer has just carried out the next action of its counterplan."""
+        taken = self.planner.game.variants_of(turn.preventer) if turn.preventer_applied else ()
+        return any(action in taken for action in self.counterplan[:1])
 
     def _model_after(self, action: int) -> SeekerModel:
         """The model of the seeker after one more action, which a fork may have worked out."""
@@ -162,9 +168,9 @@ class Dicp:
         if not self.has_counterplan:
             return self.anticipate(state)
         # A counterplan is executed to its end, so an action that is held up is taken later.
-        if self.counterplan and self.planner.game.action(self.counterplan[0]).applicable(state):
-            return self.counterplan[0]
-        return NO_ACTION
+        game = self.planner.game
+        action = game.variant_in(state, self.counterplan[0] if self.counterplan else NO_ACTION)
+        return action if game.action(action).applicable(state) else NO_ACTION
 
     def choose_counterplan(self, lists: LandmarkLists, state: State) -> None:
         """Run lines 8 to 12, which set `target` and `counterplan` if a landmark is common to all.
@@ -219,6 +225,7 @@ class Dicp:
             self.heading(state) if self.ranked and not self.has_counterplan else None,
             self.target,
             self.counterplan,
+            is_frozen=self.has_counterplan and self._stops_recognising,
         )
 
 

@@ -18,7 +18,7 @@ from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.solver.belief_graph import belief_graph
 from cpenv.solver.exact_solver import Chances, Decision, ExactSolver
 from cpenv.solver.open_loop import best_sequence
-from cpenv.solver.reduced_game import Problem
+from cpenv.solver.reduced_game import Problem, with_variants
 from cpenv.strips.history import History, Turn
 from cpenv.strips.state import NO_ACTION, NO_OP, PREVENTER, SEEKER, State, holds
 
@@ -31,9 +31,10 @@ def problem_of(briefing: Briefing, waits_until_certain: bool = False) -> Problem
     """What the exact solver needs to know of an episode."""
     if briefing.agent != PREVENTER:
         raise InputError("the rungs of the ladder are preventers, and cannot play the seeker")
+    preventer = Planner(briefing.task, PREVENTER, limits=briefing.limits)
     return Problem(
         seeker=Planner(briefing.task, SEEKER, limits=briefing.limits),
-        preventer_actions=Planner(briefing.task, PREVENTER, limits=briefing.limits).actions,
+        preventer_actions=with_variants(briefing.task, preventer.actions),
         needs_lasting_block=briefing.objective == VALID,
         relaxation_decides=briefing.relaxation_decides,
         waits_until_certain=waits_until_certain,
@@ -159,9 +160,9 @@ class BayesOptimal:
         task, beliefs = self._history.task, self._solver.beliefs
         # The episode goes on, so a goal that holds is not the true one.
         self._goals -= {goal for goal in self._goals if holds(turn.state, task.goals[goal])}
-        self._view = task.game.after(self._view, [turn.observed])
+        self._view = task.game.after(self._view, [task.game.variant_in(self._view, turn.observed)])
         if turn.seeker_applied:
-            child = beliefs.follow(self._node, turn.seeker)
+            child = beliefs.follow(self._node, task.game.variants_of(turn.seeker))
             if child is not None and beliefs.goal_probabilities(child, self._goals):
                 self._node = child
                 return

@@ -78,14 +78,16 @@ class ReplanningSeeker:
             LimitError: If a search goes past a limit.
         """
         if turn := self._history.observe(info):
-            self._plan = self._plan[1:] if self._plan[:1] == (turn.observed,) else ()
+            taken = self._game.variants_of(turn.observed)
+            self._plan = self._plan[1:] if self._plan and self._plan[0] in taken else ()
         state = self._history.state
         if not self._works(state):
             self._plan = self._optimal.draw(state)
         return self._game.command(self._choose(state) if self._plan else NO_ACTION)
 
     def _works(self, state: State) -> bool:
-        for action in map(self._game.action, self._plan):
+        for planned in self._plan:
+            action = self._game.action(self._game.variant_in(state, planned))
             if not action.applicable(state):
                 return False
             state = action.apply(state)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
 from cpenv.planning.belief_update import SeekerModel
-from cpenv.planning.deadlines import needs
+from cpenv.planning.deadlines import needed_preconditions, needs
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan import Plan
 from cpenv.strips.state import Literal, State, negation
@@ -43,7 +43,8 @@ def deadlines(model: SeekerModel, preventer: Planner, goal: int) -> dict[Literal
     # makes no landmark out of the way round it.
     found = model.planner.landmarks(model.view, literals, preventer.achieves) or []
     exposed = [literal for literal in found if preventer.achieves[negation(literal)]]
-    last_steps = needs(graph, model.task.game.table, literals, exposed).deadline[node]
+    graph, table = needed_preconditions(model.planner, graph, node, model.view, literals)
+    last_steps = needs(graph, table, literals, exposed).deadline[node]
     return dict(zip(exposed, last_steps.tolist(), strict=True))
 
 

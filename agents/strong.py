@@ -7,7 +7,7 @@ from cpenv.interface.policy import Briefing, Explanation
 from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.planning.belief_update import SeekerModel
 from cpenv.strips.history import Turn
-from cpenv.strips.state import NO_ACTION, State, holds, joint_step
+from cpenv.strips.state import NO_ACTION, State, holds
 
 from .adicp import Adicp
 from .landmarks import SELECT_GOAL, LandmarkLists, extract_cpl
@@ -29,7 +29,7 @@ def is_strong(model: SeekerModel, goal: int, state: State, counterplan: Sequence
         for node, before in running:
             moves = place[0].edges(node) if place else {}
             for move, child in (moves or {NO_ACTION: node}).items():
-                step = joint_step(before, game.action(move), game.action(action))
+                step = game.joint_step(before, move, action)
                 if holds(step.state, literals) or not step.preventer_applied:
                     return False
                 if step.seeker_applied:
@@ -61,6 +61,7 @@ class StrongAdicp(Adicp):
     """
 
     recognizer = "consistent"
+    _stops_recognising = False
 
     def __init__(
         self, *, select: str = "cheapest", centroid: str = "greedy", backend: object = BUILTIN
@@ -94,7 +95,7 @@ class StrongAdicp(Adicp):
             turn: What both agents tried, and what came of it.
         """
         model, goals = self.model, self.model.task.goals
-        if turn.preventer_applied and self.counterplan[:1] == (turn.preventer,):
+        if self.is_next_step(turn):
             self.counterplan = self.counterplan[1:]
         # The episode goes on, so a goal that holds is not the true one.
         self._open_goals = [goal for goal in self._open_goals if not holds(turn.state, goals[goal])]

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from cpenv.cli import catalogue, evaluate, export, leaderboard, run, solve, train, watch
+from cpenv.cli import catalogue, check, evaluate, export, leaderboard, run, solve, train, watch
 from cpenv.cli.output import announcing_compilation, reporting_silence
 from cpenv.core.errors import InputError
 from cpenv.core.version import __version__
@@ -22,6 +22,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "train": train.train,
     "play": watch.play,
     "replay": watch.replay,
+    "check": check.check,
     "export": export.export,
     "plan": solve.plan,
     "recognize": solve.recognize,

@@ -74,7 +74,7 @@ def _grounds(scene: Scene, why: Explanation) -> list[str]:
     condition = scene.task.game.condition
     belief = [f"{n}: {p:.2f}{'*' * (n in why.candidates)}" for n, p in enumerate(why.belief)]
     ranked = sorted(why.landmarks.items(), key=lambda entry: -entry[1])
-    lines = [_line("belief", belief)]
+    lines = [_line("belief", [*belief, *["frozen since the counterplan"] * why.is_frozen])]
     if ranked:
         lines.append(_line("landmarks", [f"{condition(it)} {weight:.2f}" for it, weight in ranked]))
     if why.centroid is not None:

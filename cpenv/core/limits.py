@@ -17,6 +17,7 @@ class Limits:
         ground_actions: The number of actions that grounding may produce.
         seconds: The time of one grounding or one search.
         memory_megabytes: The memory of one search.
+        variants: The number of cases into which one ground action with `or` or `when` may fall.
 
     Raises:
         InputError: If a bound is not a number above 0.
@@ -27,6 +28,7 @@ class Limits:
     ground_actions: int = 1_000_000
     seconds: float = 600
     memory_megabytes: float = 8192
+    variants: int = 10_000
 
     def __post_init__(self) -> None:
         for field in fields(self):

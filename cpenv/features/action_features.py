@@ -13,7 +13,8 @@ from cpenv.core.compiled import Array, inner, kernel, signed, true_in
 from cpenv.features.tables import FAR, WHOLE, FeatureTables
 from cpenv.planning.search.plan_graph import OFF_GRAPH
 from cpenv.strips.state import NO_ACTION
-from cpenv.strips.table import ActionTable, applicable, apply_effects, clash
+from cpenv.strips.table import ActionTable, apply_effects
+from cpenv.strips.variants import applicable_variant, interfere_in
 
 ACTION_FEATURES = (
     "legal",
@@ -90,7 +91,12 @@ def _place_after(tables: FeatureTables, place: int, action: int) -> int:
 
 @inner
 def _follow(
-    tables: FeatureTables, table: ActionTable, seen: Seen, tracking: Tracking, row: int
+    tables: FeatureTables,
+    table: ActionTable,
+    variants: Array,
+    seen: Seen,
+    tracking: Tracking,
+    row: int,
 ) -> None:
     """Move one episode's nodes, place and view on by its last step, or set them at its start."""
     graph, nodes, view = tables.graph, tracking.nodes[row], tracking.views[row]
@@ -105,6 +111,8 @@ def _follow(
     seeker = seen.seeker_applied[row]
     if seeker == NO_ACTION:
         return
+    in_view = applicable_variant(table, variants, seeker, view) if len(variants) else NO_ACTION
+    seeker = seeker if in_view == NO_ACTION else in_view
     apply_effects(table, seeker, view)
     for goal in range(len(nodes)):
         node, nodes[goal] = nodes[goal], OFF_GRAPH
@@ -184,6 +192,7 @@ def _weigh_goal(
 def write_features(
     tables: FeatureTables,
     table: ActionTable,
+    variants: Array,
     seen: Seen,
     tracking: Tracking,
     rows: Array,
@@ -195,7 +204,7 @@ def write_features(
     """
     graph, goals, commands = tables.graph, tables.roots.shape[1], seen.masks.shape[1]
     for row in rows:
-        _follow(tables, table, seen, tracking, row)
+        _follow(tables, table, variants, seen, tracking, row)
         features = out[row, out.shape[1] - goals - commands * _COUNT :]
         for column in range(len(features)):
             features[column] = 0
@@ -212,10 +221,9 @@ def write_features(
                     continue
                 _weigh_goal(tables, tracking.targets, node, belief, own)
                 for edge in range(graph.start[node], graph.start[node + 1]):
-                    seeker = signed(graph.action[edge])
-                    if clash(table, seeker, action) or not applicable(
-                        table, seeker, seen.states[row]
-                    ):
+                    state, planned = seen.states[row], signed(graph.action[edge])
+                    seeker = applicable_variant(table, variants, planned, state)
+                    if seeker == NO_ACTION or interfere_in(table, variants, seeker, action, state):
                         own[_STOPS] += belief * graph.plans[graph.child[edge]] / graph.plans[node]
             for column in range(_COUNT):
                 own[column] = min(own[column], 1)  # Sums of floats can overshoot.

@@ -12,9 +12,9 @@ import numpy as np
 
 from cpenv.core.compiled import Array, find_row, kernel, signed
 from cpenv.core.errors import LimitError
-from cpenv.planning.deadlines import needs
+from cpenv.planning.deadlines import needed_preconditions, needs
 from cpenv.planning.planner import Planner
-from cpenv.planning.search.plan_graph import OFF_GRAPH, PlanGraph
+from cpenv.planning.search.plan_graph import OFF_GRAPH, ROOT, PlanGraph
 from cpenv.planning.search.stacked_graphs import joined_starts, offsets, stack
 from cpenv.strips.state import State
 from cpenv.strips.table import ActionTable, applicable, apply_effects
@@ -78,7 +78,10 @@ def feature_tables(
     shared[seeker.table.literals] = shared[[literal for goal in goals for literal in goal]] = True
     exposed = np.flatnonzero(shared & preventer.achieves.reshape(-1, 2)[:, ::-1].ravel())
     padded = [*goals, *[()] * (len(plans) - len(goals))]
-    tables = [needs(p, game.table, g, exposed.tolist()) for p, g in zip(plans, padded, strict=True)]
+    tables = [
+        needs(*needed_preconditions(seeker, own, ROOT, view, goal), goal, exposed.tolist())
+        for own, goal in zip(plans, padded, strict=True)
+    ]
     share, deadline = (np.concatenate(part) for part in zip(*tables, strict=True))
     needed = deadline.any(axis=0)
     targets, share, deadline = exposed[needed], share[:, needed], deadline[:, needed]

@@ -87,4 +87,6 @@ class FeatureTracker:
         game, seen = self._game, self._seen
         seen.states[0] = game.pack(state)
         legal_commands(game.matchers[PREVENTER], seen.states[0], seen.masks[0], seen.chosen[0])
-        write_features(self._tables, game.table, seen, self._tracking, np.arange(1), self._out)
+        write_features(
+            self._tables, game.table, game.variants, seen, self._tracking, np.arange(1), self._out
+        )

@@ -77,6 +77,8 @@ class Explanation:
     """The ground actions to the target, from this decision on."""
     chance: float | None = None
     """Its chance of winning under the episode's objective, where it computes one."""
+    is_frozen: bool = False
+    """Whether the belief and the landmarks are still those on which it chose its target."""
 
 
 class Policy(Protocol):

@@ -46,7 +46,7 @@ class SeekerModel:
         """
         if action == NO_ACTION:
             return False
-        places, likelihood = {}, {}
+        action, places, likelihood = self.task.game.variant_in(self.view, action), {}, {}
         for goal in self.candidates:
             if place := self.place(goal):
                 graph, node = place

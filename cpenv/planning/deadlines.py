@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array, inner, kernel
+from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import PlanGraph
-from cpenv.strips.state import Goal, Literal
-from cpenv.strips.table import ActionTable, indices, precondition_of
+from cpenv.strips.state import Goal, Literal, State
+from cpenv.strips.table import ActionTable, Row, indices, precondition_of
 
 
 class Needs(NamedTuple):
@@ -26,6 +27,35 @@ def needs(graph: PlanGraph, table: ActionTable, goal: Goal, literals: Sequence[L
     result = Needs(np.zeros(shape, np.float32), np.zeros(shape, np.int32))
     _needs(graph, table, indices(goal), indices(literals), np.empty(shape, np.bool_), result)
     return result
+
+
+def needed_preconditions(
+    planner: Planner, graph: PlanGraph, node: int, state: State, goal: Goal
+) -> tuple[PlanGraph, ActionTable]:
+    """The arguments of `needs`, for the plans that go on from a node in a state.
+
+    A variant's precondition also has literals that only tell it from the others. It needs one of
+    them only if, without it, the action would fail or lose an effect that matters to the goal.
+    """
+    game = planner.game
+    if not len(game.variants):
+        return graph, game.table
+    relevant = planner.relevant(goal)[1]
+    rows: list[Row] = [((), (), 0)] * len(graph.action)
+    states = {node: state}
+    for parent in range(node, len(graph.plans)):
+        for edge in range(*graph.start[parent : parent + 2]) if parent in states else ():
+            number, before = graph.action.item(edge), states[parent]
+            action, needed = game.action(number), []
+            for literal in game.table.row(number)[0]:
+                flipped = before ^ 1 << (literal >> 1)
+                other = game.action(game.variant_in(flipped, number))
+                lost = action.add & ~other.add | action.delete & ~other.delete
+                if not other.applicable(flipped) or lost & relevant:
+                    needed.append(literal)
+            rows[edge] = (needed, (), 0)
+            states.setdefault(graph.child.item(edge), action.apply(before))
+    return graph._replace(action=np.arange(len(rows), dtype=np.int32)), ActionTable.of(rows)
 
 
 @inner

@@ -80,6 +80,8 @@ class Triggers(NamedTuple):
     """By side, as packed words: the facts that have a file."""
     files: int
     """How many files there are."""
+    variants: Array
+    """The game's."""
 
 
 @lru_cache(maxsize=16)
@@ -88,6 +90,8 @@ def triggers_of(game: Game) -> Triggers:
     triggers, actions = _triggers(game, game.table), np.arange(len(game.actions))
     if np.bincount(triggers.file_of_action).max(initial=0) <= _MOST_IN_A_SHARED_FILE:
         return triggers._replace(shared=task_files(triggers, actions))
+    if len(game.variants):  # Facts that never change can tell them apart.
+        return triggers
     can_change = np.arange(2 * len(game.facts)) < 2 * game.dynamic_facts
     return _triggers(game, game.table.select(actions, can_change))
 
@@ -121,6 +125,7 @@ def _triggers(game: Game, table: ActionTable) -> Triggers:
         file_of_fact=file_of_fact,
         facts=np.stack(words),
         files=files,
+        variants=game.variants,
     )
 
 

@@ -231,7 +231,15 @@ class Batch:
             masks=arrays.preventer_masks,
             chosen=arrays.preventer_actions,
         )
-        table = self.rules.world.game.table
-        write_features(self.pool.features, table, seen, self._tracking, rows, self._features)
+        game = self.rules.world.game
+        write_features(
+            self.pool.features,
+            game.table,
+            game.variants,
+            seen,
+            self._tracking,
+            rows,
+            self._features,
+        )
         self._features[:, : self._public] = shown.preventer_observations
         return shown._replace(preventer_observations=self._features.copy())

@@ -26,7 +26,8 @@ from cpenv.simulation.joint_step import (
 from cpenv.simulation.memory import copy_start, prefetch
 from cpenv.simulation.pool import ANY_GOAL, TaskArrays
 from cpenv.strips.state import NO_ACTION, NO_OP
-from cpenv.strips.table import ActionTable, applicable
+from cpenv.strips.table import ActionTable
+from cpenv.strips.variants import applicable_variant
 
 COPY = np.dtype(
     [
@@ -164,7 +165,8 @@ def _optimal_action(triggers: Triggers, graph: PlanGraph, copy: _Copy, state: Ar
     action = signed(graph.action[edge])
     copy.seeker_command = triggers.summaries[action].command
     _enter_node(graph, copy, graph.child[edge])
-    return action if applicable(triggers.table, action, state) else signed(ILLEGAL)
+    variant = applicable_variant(triggers.table, triggers.variants, action, state)
+    return signed(ILLEGAL) if variant == NO_ACTION else variant
 
 
 @inner
@@ -244,7 +246,15 @@ def step_copies(
             goal = tasks.literals[copy.first_literal : copy.end_literal]
             anchors = tasks.anchors[copy.task]
             copy.flags = joint_step(
-                triggers.table, cells, seeker, preventer, state, observation, anchors, goal
+                triggers.table,
+                triggers.variants,
+                cells,
+                seeker,
+                preventer,
+                state,
+                observation,
+                anchors,
+                goal,
             )
             interfered = copy.flags & INTERFERED
             copy.seeker_applied = NO_ACTION if interfered else max(seeker, NO_ACTION)

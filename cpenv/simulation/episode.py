@@ -48,12 +48,13 @@ class EpisodeArrays(NamedTuple):
 @kernel
 def _step(seeker_command: int, preventer_command: int, plain_world: Any, plain_episode: Any) -> int:
     """Take one step, and find both agents' new masks. Returns the flags of `joint_step`."""
-    table, seeker_matcher, preventer_matcher, cells = plain_world
+    table, variants, seeker_matcher, preventer_matcher, cells = plain_world
     now = EpisodeArrays(*plain_episode)
     seeker = ground_action(seeker_command, now.seeker_mask, now.seeker_actions)
     preventer = ground_action(preventer_command, now.preventer_mask, now.preventer_actions)
     flags = joint_step(
         ActionTable(*table),
+        variants,
         cells,
         seeker,
         preventer,

@@ -1,6 +1,6 @@
 """The compiled joint step (the paper's Equation 1), which every environment shares.
 
-`cpenv.strips.state.joint_step` is the same rule in plain Python.
+`Game.joint_step` is the same rule in plain Python.
 """
 
 from typing import Any
@@ -8,7 +8,8 @@ from typing import Any
 from cpenv.core.compiled import Array, clear_bit, inner, set_bit, signed, true_in, unsigned
 from cpenv.interface.encoding import NO_CELL
 from cpenv.strips.state import NO_ACTION
-from cpenv.strips.table import ActionTable, clash
+from cpenv.strips.table import ActionTable
+from cpenv.strips.variants import interfere_in
 
 SEEKER_ILLEGAL, PREVENTER_ILLEGAL, INTERFERED, GOAL_HOLDS, SEEKER_WAITED = 1, 2, 4, 8, 16
 """The flags that tell what happened in a step."""
@@ -44,6 +45,7 @@ def _show_fact(cells: Array, anchors: Array, fact: int, true: int, observation: 
 @inner
 def joint_step(
     table: ActionTable,
+    variants: Array,
     cells: Array,
     seeker: int,
     preventer: int,
@@ -61,7 +63,7 @@ def joint_step(
     flags = SEEKER_ILLEGAL * (seeker == ILLEGAL) + PREVENTER_ILLEGAL * (preventer == ILLEGAL)
     flags += SEEKER_WAITED * (seeker == NO_ACTION)
     seeker, preventer = max(seeker, NO_ACTION), max(preventer, NO_ACTION)
-    if clash(table, seeker, preventer):
+    if interfere_in(table, variants, seeker, preventer, state):
         return flags | INTERFERED
     for action in (seeker, preventer):
         if action == NO_ACTION:

@@ -13,7 +13,7 @@ from cpenv.simulation.endings import EndingRules
 from cpenv.simulation.joint_step import without_names
 from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.strips.game import Task
-from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.strips.state import AGENTS
 
 _MOST_CYCLES = 2**62
 """Kernels count steps in 64 bits. No episode gets anywhere near."""
@@ -64,9 +64,9 @@ class Rules:
 
     @cached_property
     def world_arrays(self) -> Any:
-        """For a kernel: the action table, each agent's matcher, and the observation's cell map."""
+        """For a kernel: the actions and their variants, each agent's matcher, and the cell map."""
         game, cells = self.world.game, self.world.encoding.cells
-        return without_names((game.table, game.matchers[SEEKER], game.matchers[PREVENTER], cells))
+        return without_names((game.table, game.variants, *map(game.matchers.get, AGENTS), cells))
 
     def lost_goal_test(self, task: Task, agent: str) -> LostGoalTest:
         return LostGoalTest(task, agent, self.world.relaxation_decides, self.limits)

@@ -63,10 +63,10 @@ class BeliefGraph(NamedTuple):
                 totals[goal] = totals.get(goal, 0.0) + probability
         return totals
 
-    def follow(self, node: int, action: int) -> int | None:
+    def follow(self, node: int, variants: range) -> int | None:
         """The node after an action of the seeker, or None if no optimal plan goes on with it."""
         for edge in range(self.first_edge[node], self.first_edge[node + 1]):
-            if self.action[edge] == action:
+            if self.action.item(edge) in variants:
                 return int(self.child[edge])
         return None
 

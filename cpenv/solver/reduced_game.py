@@ -11,6 +11,7 @@ from cpenv.solver.belief_graph import BeliefGraph
 from cpenv.strips.game import Task
 from cpenv.strips.state import NO_ACTION, State, fact_set, true_facts
 from cpenv.strips.table import ActionTable, clash, unpack
+from cpenv.strips.variants import NO_VARIANTS, end_of_variants, first_variant, variant_records
 
 
 class ReducedGame(NamedTuple):
@@ -23,6 +24,7 @@ class ReducedGame(NamedTuple):
     table: ActionTable
     """Its rows are, in order: each goal as a precondition without effects, an empty row for
     waiting, the preventer's actions, and the seeker's."""
+    variants: Array
     beliefs: BeliefGraph
     needs_lasting_block: bool
     """Whether the objective is `valid`. If not, any stop wins."""
@@ -54,7 +56,7 @@ class Problem(NamedTuple):
     seeker: Planner
     """The seeker's planner, which also holds the task."""
     preventer_actions: Array
-    """The preventer's ground actions that can ever apply in the task, in order."""
+    """The preventer's ground actions that can ever apply in the task, `with_variants`."""
     needs_lasting_block: bool = False
     relaxation_decides: bool = False
     """Whether the delete relaxation is enough to tell that a block does not last."""
@@ -69,6 +71,7 @@ def reduced_game(problem: Problem, beliefs: BeliefGraph) -> ReducedGame:
     if problem.needs_lasting_block:  # Whether a block lasts depends on all other plans too.
         goal_literals = [literal for goal in task.goals for literal in goal]
         seeker_actions = np.union1d(seeker_actions, problem.seeker.relevant(goal_literals)[0])
+    seeker_actions = with_variants(task, seeker_actions)
     goal_rows = [
         ([literal for literal in goal if literal < changing], (), 0) for goal in task.goals
     ]
@@ -82,6 +85,7 @@ def reduced_game(problem: Problem, beliefs: BeliefGraph) -> ReducedGame:
     nodes, words = len(beliefs.children_first), (goals + len(facts)) // 64 + 1
     game = ReducedGame(
         table=table._replace(literals=literals),
+        variants=_variants(task, table, np.append(actions, seeker_actions)),
         beliefs=beliefs,
         needs_lasting_block=bool(problem.needs_lasting_block),
         waits_until_certain=bool(problem.waits_until_certain),
@@ -101,6 +105,32 @@ def reduced_game(problem: Problem, beliefs: BeliefGraph) -> ReducedGame:
     )
     _analyse_relevance(game, np.zeros((nodes, 2 * words), np.uint64))
     return game
+
+
+def with_variants(task: Task, actions: Array) -> Array:
+    """Some ground actions in order, with their variants that the task's static facts allow.
+
+    Interference asks about states that never come, so it needs those that never apply too.
+    """
+    game = task.game
+    if not len(game.variants):
+        return actions
+    changing = (1 << game.dynamic_facts) - 1
+
+    def is_allowed(variant: int) -> bool:
+        action = game.action(variant)
+        return action.applicable(task.initial & ~changing | action.pre & changing)
+
+    runs = dict.fromkeys(map(game.variants_of, actions.tolist()))
+    return np.array([variant for run in runs for variant in run if is_allowed(variant)], np.int64)
+
+
+def _variants(task: Task, table: ActionTable, last_rows: Array) -> Array:
+    """Those of a table that ends with some of the task's ground actions."""
+    if not len(task.game.variants):
+        return NO_VARIANTS
+    keys = map(task.game.action_key, last_rows.tolist())
+    return variant_records(table, [*range(len(table.cost) - len(last_rows)), *keys])
 
 
 def reduced_state(game: ReducedGame, task: Task, state: State, goals: Collection[int]) -> Array:
@@ -158,13 +188,24 @@ def _negations(literals: np.uint64) -> np.uint64:
 
 @inner
 def _is_useful(game: ReducedGame, node: int, row: int, helpful_later: Array) -> bool:
-    table, beliefs = game.table, game.beliefs
+    table, variants, beliefs = game.table, game.variants, game.beliefs
     if _achieves_any(table, row, helpful_later):
         return True
     for edge in range(beliefs.first_edge[node], beliefs.first_edge[node + 1]):
-        if clash(table, game.seeker_row[edge], row):
-            return True
+        seeker = game.seeker_row[edge]
+        for variant in range(first_variant(variants, seeker), end_of_variants(variants, seeker)):
+            if clash(table, variant, row):
+                return True
     return False
+
+
+@inner
+def _mark_what_variants_read(game: ReducedGame, row: int, literals: Array) -> None:
+    """Either value of a fact may help, if it decides which variant of an action applies."""
+    first, end = first_variant(game.variants, row), end_of_variants(game.variants, row)
+    for variant in range(first, end if end > first + 1 else first):
+        _mark_preconditions(game.table, variant, True, literals)
+        _mark_preconditions(game.table, variant, False, literals)
 
 
 @kernel
@@ -208,8 +249,10 @@ def _analyse_relevance(game: ReducedGame, helpful_by_node: Array) -> None:
         for row in range(game.wait_row + 1, game.first_seeker_row):
             if bit(useful, row):
                 _mark_preconditions(table, row, False, helpful)
+                _mark_what_variants_read(game, row, helpful)
         for edge in edges:
             _mark_preconditions(table, game.seeker_row[edge], True, helpful)
+            _mark_what_variants_read(game, game.seeker_row[edge], helpful)
             if game.needs_lasting_block:
                 _mark_preconditions(table, game.seeker_row[edge], False, helpful)
         for fact in range(game.goals + len(game.facts)):

@@ -13,7 +13,9 @@ import numpy as np
 from cpenv.core.compiled import ONE, Array, bit, clear_bit, find_row, inner, kernel, set_bit
 from cpenv.solver.reduced_game import ReducedGame
 from cpenv.solver.validity import ValidityTest, block_lasts, has_open_question
-from cpenv.strips.table import applicable, apply_effects, clash
+from cpenv.strips.state import NO_ACTION
+from cpenv.strips.table import applicable, apply_effects
+from cpenv.strips.variants import applicable_variant, interfere_in
 
 MOST_GOALS = 64
 """A *goal set* is a word with one bit for each goal. With more goals than this it is void."""
@@ -98,8 +100,9 @@ def position_probability(game: ReducedGame, state: Array, node: int) -> float:
 @inner
 def _apply_both(game: ReducedGame, state: Array, seeker: int, preventer: int, after: Array) -> bool:
     """The paper's Equation 1, from `state` into `after`. Returns whether the seeker failed."""
-    legal = applicable(game.table, seeker, state)
-    interfered = legal and clash(game.table, seeker, preventer)
+    seeker = applicable_variant(game.table, game.variants, seeker, state)
+    legal = seeker != NO_ACTION
+    interfered = interfere_in(game.table, game.variants, seeker, preventer, state)
     for word in range(len(state)):
         after[word] = state[word]
     if not interfered:

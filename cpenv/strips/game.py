@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -39,11 +40,14 @@ from cpenv.strips.state import (
     WAIT,
     Action,
     Goal,
+    JointStep,
     State,
     fact_set,
     holds,
+    joint_step,
 )
 from cpenv.strips.successor_generator import Matcher, legal_commands
+from cpenv.strips.variants import NO_VARIANTS, variant_records, variants_interfere
 
 IDLE = Domain("idle", {}, {}, {}, ())
 """The preventer of a single-agent problem."""
@@ -69,7 +73,9 @@ class Game(NumberedFacts):
     Facts and ground actions are known by their numbers. The facts that an action changes come
     first, and then the `optional` ones that no action changes. The other static facts of
     `situation` get no number. The seeker's actions come before the preventer's, each in the
-    order of their schemas and then of their arguments' declaration.
+    order of their schemas and then of their arguments' declaration. An action with formulas or
+    conditional effects is several ground actions side by side, its *variants*. They share its name
+    and its command, and no state allows two of them.
 
     Every method raises `InputError` for an agent, a command, an action, a literal or a state that
     is not one of the game's.
@@ -132,17 +138,58 @@ class Game(NumberedFacts):
         self._bit_sets: dict[int, Action] = {NO_ACTION: WAIT}
 
     def _name_commands(self, agent: str, commands: Commands | None) -> None:
-        actions = [self.actions[action] for action in self.actions_of[agent]]
         if commands is None:
-            self.commands[agent] = (NO_OP_NAME, *map(pddl, actions))
-            self.command_of += range(1, len(actions) + 1)
+            names = [NO_OP_NAME]
+            for _, variants in groupby(self.actions_of[agent], self.action_key):
+                numbers = list(variants)
+                self.command_of += [len(names)] * len(numbers)
+                names.append(pddl(self.actions[numbers[0]]))
+            self.commands[agent] = tuple(names)
         else:
             self.commands[agent] = (NO_OP_NAME, *commands.names)
             number = {name: number for number, name in enumerate(self.commands[agent])}
-            self.command_of += [number[commands.of(action)] for action in actions]
+            self.command_of += [
+                number[commands.of(self.actions[a])] for a in self.actions_of[agent]
+            ]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
+
+    def action_key(self, action: int) -> tuple[int, Atom]:
+        """What the variants of one action have in common: their schema and their arguments."""
+        return self.schema_of[action], self.actions[action]
+
+    @cached_property
+    def variants(self) -> Array:
+        """For kernels, which ground actions are variants of one. It is empty if none are."""
+        if all(schema.is_strips for schema in self.schemas):
+            return NO_VARIANTS
+        return variant_records(self.table, map(self.action_key, range(len(self.actions))))
+
+    def variants_of(self, action: int) -> range:
+        """A ground action or `NO_ACTION`, together with its other variants."""
+        if not len(self.variants) or self._checked_action(action) == NO_ACTION:
+            return range(action, action + 1)
+        return range(*self.variants[["first", "end"]][action].item())
+
+    def variant_in(self, state: State, action: int) -> int:
+        """The variant of a ground action that applies in a state, or else the action itself."""
+        if not len(self.variants):
+            return action
+        applying = (v for v in self.variants_of(action) if self.action(v).applicable(state))
+        return next(applying, action)
+
+    def joint_step(self, state: State, seeker: int, preventer: int) -> JointStep:
+        """Let each agent try a ground action, or whichever of its variants applies."""
+        seeker, preventer = self.variant_in(state, seeker), self.variant_in(state, preventer)
+        first, second = self.action(seeker), self.action(preventer)
+        step = joint_step(state, first, second)
+        is_plain = not (step.interfered and len(self.variants))
+        if is_plain or variants_interfere(
+            self.table, self.variants, seeker, preventer, self.pack(state)
+        ):
+            return step
+        return JointStep(second.apply(first.apply(state)), True, True, False)
 
     @cached_property
     def matchers(self) -> dict[str, Matcher]:

@@ -8,8 +8,10 @@ from operator import itemgetter
 
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import Limits
+from cpenv.strips.adl_actions import GroundAdl
 from cpenv.strips.budget import Budget
-from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Schema, pddl
+from cpenv.strips.lifted import EQUALS, FALSE, ROOT_TYPE, Atom, Condition, Domain, Schema, pddl
+from cpenv.strips.logic import Truth, Universe
 
 Binding = dict[str, str]
 _Index = dict[tuple[str, ...], list[Atom]]
@@ -82,7 +84,8 @@ class Grounder:
     """Finds each schema's reachable argument lists.
 
     An atom joins the indexes when its turn comes, and is then matched against every precondition
-    of its predicate. So an action is found when the last of its preconditions arrives.
+    of its predicate. So an action is found when the last of its preconditions arrives. A formula or
+    the condition of an effect is taken to hold, unless the facts that never change refute it.
     """
 
     def __init__(
@@ -91,6 +94,7 @@ class Grounder:
         members: Mapping[str, set[str]],
         always: Collection[Atom],
         priced: Collection[Atom],
+        truth: Truth,
         limits: Limits,
     ) -> None:
         """`always` are the atoms that are true in every state; `priced` the terms with a value.
@@ -115,19 +119,24 @@ class Grounder:
         self._found: list[set[tuple[str, ...]]] = [set() for _ in schemas]
         self._tests = [_Tests.of(schema) for schema in schemas]
         self._adds = [AtomTemplates(schema, schema.add) for schema in schemas]
+        self._universe = Universe(members, truth, self._tick)
+        self.adl: dict[tuple[int, Atom], GroundAdl] = {}
+        """Each ground action that is not plain STRIPS, by its schema and its arguments."""
+        self.reached: set[Atom] = set()
+        """The atoms that may ever be true."""
         self._total = 0
         self._steps = count()
         self._budget = Budget(limits, "grounding")
 
     def run(self, initial: Collection[Atom]) -> list[set[tuple[str, ...]]]:
         """The argument lists of each schema, given the atoms that may be true at the start."""
-        added = {atom[0] for schema in self._schemas for atom in schema.add}
+        added = {atom[0] for s in self._schemas for each in s.all_effects() for atom in each.add}
         starters = self._plan_joins(added)
         for atom in initial:
             if atom[0] not in added:
                 self._file(atom)
         pending = [atom for atom in initial if atom[0] in added]
-        reached = set(pending)
+        reached = self.reached = set(initial)
 
         def fire(number: int, joins: list[_Join]) -> None:
             for atom in self._new_effects(number, joins):
@@ -219,6 +228,12 @@ class Grounder:
             arguments = tuple([binding[variable] for variable, _ in schema.parameters])
             if arguments in found or not self._passes(self._tests[number], arguments):
                 continue
+            if not schema.is_strips:
+                if (number, arguments) not in self.adl:
+                    self.adl[number, arguments] = GroundAdl.of(schema, arguments, self._universe)
+                if (action := self.adl[number, arguments]).precondition == FALSE:
+                    continue
+                yield from (atom for effect in action.effects for atom in effect.add)
             found.add(arguments)
             self._total += 1
             if self._total > self._limits.ground_actions:

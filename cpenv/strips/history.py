@@ -7,7 +7,7 @@ from cpenv.core.errors import InputError
 from cpenv.core.forks import forked
 from cpenv.strips.checks import checked_instance, shown
 from cpenv.strips.game import Task
-from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State, joint_step
+from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
 
 __all__ = ["History", "Turn"]
 
@@ -73,7 +73,7 @@ class History:
         game = self.task.game
         seeker = game.attempt(SEEKER, seeker_command, self.state)
         preventer = game.attempt(PREVENTER, preventer_command, self.state)
-        step = joint_step(self.state, game.action(seeker), game.action(preventer))
+        step = game.joint_step(self.state, seeker, preventer)
         self.state = step.state
         self.turns.append(Turn(seeker, preventer, *step))
         return self.turns[-1]

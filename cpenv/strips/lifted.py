@@ -31,19 +31,66 @@ class Condition(NamedTuple):
         return pddl(self.atom) if self.positive else f"(not {pddl(self.atom)})"
 
 
+Variables = tuple[tuple[str, Either], ...]
+"""Each variable, with its leading `?`, and its type."""
+
+
+class Junction(NamedTuple):
+    """An `and`, or an `or`."""
+
+    is_and: bool
+    parts: "tuple[Formula, ...]"
+
+
+class Quantified(NamedTuple):
+    """A `forall`, or an `exists`."""
+
+    is_all: bool
+    variables: Variables
+    body: "Formula"
+
+
+Formula = Condition | Junction | Quantified
+"""Only its atoms are negated."""
+TRUE, FALSE = Junction(True, ()), Junction(False, ())
+
+
+class Effect(NamedTuple):
+    """For all values of the variables: what an action does if a condition holds before it."""
+
+    variables: Variables
+    condition: Formula
+    add: tuple[Atom, ...]
+    delete: tuple[Atom, ...]
+
+
 @dataclass(frozen=True)
 class Schema:
     """A lifted action. Several may share a name."""
 
     name: str
-    parameters: tuple[tuple[str, Either], ...]
-    """Each variable, with its leading `?`, and its type."""
+    parameters: Variables
     precondition: tuple[Condition, ...]
     """In the file's order. `EQUALS` is the predicate of equality."""
     add: tuple[Atom, ...]
     delete: tuple[Atom, ...]
     cost: int | Atom = 1
     """A number, or a term to look up in the problem's `values`."""
+    # The id of a task folder rests on `repr`, which must stay as it was without these two.
+    formulas: tuple[Formula, ...] = field(default=(), repr=False)
+    """The parts of the precondition that are no literals."""
+    effects: tuple[Effect, ...] = field(default=(), repr=False)
+    """Those under a `forall` or a `when`."""
+
+    @property
+    def is_strips(self) -> bool:
+        return not (self.formulas or self.effects)
+
+    def all_effects(self) -> tuple[Effect, ...]:
+        return Effect((), TRUE, self.add, self.delete), *self.effects
+
+    def changed_predicates(self) -> set[str]:
+        return {atom[0] for each in self.all_effects() for atom in (*each.add, *each.delete)}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ Neither do a domain's name and the types of objects, or a problem that has no me
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from cpenv.strips.lifted import Condition, Domain, Either, Schema, pddl
+from cpenv.strips.lifted import Domain, Either, Schema, pddl
+from cpenv.strips.pddl.printing import effect_parts, precondition_parts
 from cpenv.strips.pddl.vocabulary import has_costs
 from cpenv.strips.state import AGENTS
 from cpenv.worlds.task_folders import TaskFolder
@@ -67,10 +68,9 @@ def _rules(domain: Domain) -> _Parts:
     parts |= dict.fromkeys(actions, "")
     for label, schema in actions.items():
         typed = tuple(f"{name} - {_type_text(kinds)}" for name, kinds in schema.parameters)
-        effects = [*map(Condition, schema.add), *(Condition(a, False) for a in schema.delete)]
         parts[f"the parameter list of {label}"] = pddl(typed)
-        parts[f"the precondition of {label}"] = _conjunction(schema.precondition)
-        parts[f"the effect of {label}"] = _conjunction(effects)
+        parts[f"the precondition of {label}"] = _conjunction(precondition_parts(schema, domain))
+        parts[f"the effect of {label}"] = _conjunction(effect_parts(schema, domain))
     return parts | {"the order of the actions": ", ".join(s.name for s in domain.schemas)}
 
 
@@ -95,5 +95,5 @@ def _type_text(kinds: Either) -> str:
     return kinds[0] if len(kinds) == 1 else pddl(("either", *sorted(kinds)))
 
 
-def _conjunction(conditions: Sequence[Condition]) -> str:
-    return pddl(("and", *sorted(map(str, conditions))))
+def _conjunction(parts: Sequence[str]) -> str:
+    return pddl(("and", *sorted(parts)))

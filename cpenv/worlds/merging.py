@@ -11,7 +11,7 @@ both are compiled into static facts of that kind, called guards here:
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
@@ -26,8 +26,10 @@ from cpenv.strips.lifted import (
     Either,
     Scenario,
     Schema,
+    Variables,
 )
-from cpenv.strips.pddl.vocabulary import has_costs, joint_types
+from cpenv.strips.logic import with_guarded_quantifiers
+from cpenv.strips.pddl.vocabulary import conditions_of, has_costs, joint_types
 from cpenv.strips.state import AGENTS
 
 
@@ -124,15 +126,22 @@ class _TypeGuards:
     def guarded(self, schema: Schema) -> Schema:
         needed = [c.atom for c in schema.precondition if c.positive and c.atom[0] != EQUALS]
         bound = {term for atom in needed for term in atom[1:]}
-        parameters, precondition = [], list(schema.precondition)
-        for variable, kinds in schema.parameters:
+        parameters, guards = self._retyped(schema.parameters, bound)
+        schema = with_guarded_quantifiers(schema, self._retyped)
+        return replace(schema, parameters=parameters, precondition=(*schema.precondition, *guards))
+
+    def _retyped(
+        self, variables: Variables, bound: Collection[str] = ()
+    ) -> tuple[Variables, list[Condition]]:
+        typed, guards = [], []
+        for variable, kinds in variables:
             if (key := (kinds, variable in bound)) not in self._predicates:
                 self._predicates[key] = self._predicate(*key)
             predicate = self._predicates[key]
-            parameters.append((variable, (ROOT_TYPE,) if predicate else kinds))
+            typed.append((variable, (ROOT_TYPE,) if predicate else kinds))
             if predicate:
-                precondition.append(Condition((predicate, variable)))
-        return replace(schema, parameters=tuple(parameters), precondition=tuple(precondition))
+                guards.append(Condition((predicate, variable)))
+        return tuple(typed), guards
 
     def _predicate(self, kinds: Either, is_bound: bool) -> str | None:
         """The guard of a parameter, or None if it needs none.
@@ -222,7 +231,7 @@ def _declaring(domain: Domain, schemas: Sequence[Schema]) -> Domain:
     """The domain with other schemas, and with the guards and cost functions that those use."""
     predicates, functions = dict(domain.predicates), dict(domain.functions)
     for schema in schemas:
-        for name, *arguments in (condition.atom for condition in schema.precondition):
+        for name, *arguments in (condition.atom for condition in conditions_of(schema)):
             if name != EQUALS:
                 predicates.setdefault(name, ((ROOT_TYPE,),) * len(arguments))
         if not isinstance(schema.cost, int):

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +12,8 @@ from cpenv.core.limits import Limits
 from cpenv.interface.encoding import FactEncoding
 from cpenv.interface.options import parse_options
 from cpenv.interface.world import World
+from cpenv.planning.planner import Planner
+from cpenv.strips.checks import InputWarning
 from cpenv.strips.game import Task
 from cpenv.strips.lifted import Scenario
 from cpenv.worlds.custom import (
@@ -19,6 +22,7 @@ from cpenv.worlds.custom import (
     recent_worlds,
     scenario_digest,
 )
+from cpenv.worlds.diagnosis import why_powerless
 from cpenv.worlds.domain_differences import first_difference
 from cpenv.worlds.set_options import SetOptions
 from cpenv.worlds.shared_game import shared_tasks
@@ -78,7 +82,10 @@ class TaskSet(FolderSet, World):
         for folder, task in zip(folders, tasks, strict=True):
             with naming(str(folder.path)):
                 _check_cost_functions(folder.scenario, limits)
-                self.max_cycles = max(self.max_cycles, cycles_needed(task, limits))
+                self.max_cycles = max(self.max_cycles, cycles_needed(task, folder.scenario, limits))
+        causes = (why_powerless(task, Planner(task, limits=limits)) for task in tasks)
+        if (first := next(causes)) and all(causes):
+            warnings.warn(f"{name}: {first}", InputWarning, stacklevel=2)
         self.encoding = FactEncoding.of_tasks(tasks)
         self.goal_count = max(len(task.goals) for task in tasks)
 

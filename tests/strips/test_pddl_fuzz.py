@@ -5,7 +5,6 @@ import re
 import tarfile
 import tempfile
 import zipfile
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,13 +22,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::cpenv.strips.checks.InputWarnin
 SEEDED = settings(max_examples=100, derandomize=True, database=None, deadline=20_000)
 
 ODD = "( ) () - ? ?x = ; , : (either) (not) (and) either or when forall object 0 -1 1e9 \0 \n é"
-
-
-@pytest.fixture(autouse=True, scope="module")
-def private_cache(tmp_path_factory: pytest.TempPathFactory) -> Iterator[None]:
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("CPENV_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
-        yield
 
 
 @st.composite

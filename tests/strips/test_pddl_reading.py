@@ -1,6 +1,5 @@
 """Domain and problem files: what loads, what is refused, and the cache."""
 
-import json
 import subprocess
 import sys
 from dataclasses import replace
@@ -194,15 +193,16 @@ def test_costs_count_only_under_the_metric(tmp_path: Path) -> None:
 @pytest.mark.parametrize(
     ("old", "new", "line", "message"),
     [
-        ("(in ?t) (lies", "(or (in ?t) (shut ?t)) (lies", 14, "disjunctions"),
-        ("(in ?t) (lies", "(not (or (in ?t) (and (shut ?t) (has ?p)))) (lies", 14, "negated conj"),
-        ("(in ?t) (lies", "(or) (lies", 14, "can never hold"),
         ("(has ?p) ", "(or (has ?p)) ", 15, "disjunctions"),
         ("(has ?p - parcel)", "(:private ?t - town (has ?p))", 6, "multi-agent PDDL.*task folder"),
         ("(:action fetch", "(:action fetch :agent ?b - town", 12, "multi-agent PDDL.*task folder"),
         ("(:action fetch", "(:agents ann bob) (:action fetch", 12, "multi-agent PDDL"),
-        ("(in ?t) (lies", "(exists (?u) (in ?u)) (lies", 14, "quantifiers"),
-        ("(in ?t) (lies", "(not (and (in ?t) (shut ?t))) (lies", 14, "negated conjunctions"),
+        ("(has ?p) ", "(not (and (in ?t) (shut ?t))) ", 15, "negated conjunctions"),
+        ("(has ?p) ", "(exists (?u) (in ?u)) ", 15, "quantifiers"),
+        ("(has ?p) ", "(when (in ?t) (increase (total-cost) 1)) ", 15, "costs inside when"),
+        ("(in ?t) (lies", "(exists (?u - twon) (in ?u)) (lies", 14, "unknown type 'twon'"),
+        ("(in ?t) (lies", "(forall (?u) (in ?u) (in ?t)) (lies", 14, "takes 2 arguments"),
+        ("(in ?t) (lies", "(and (exists (?u) (in ?u)) (in ?u)) (lies", 14, "unknown variable"),
         ("(in ?t) (lies", "(< (toll ?t ?t) 2) (lies", 14, "numeric conditions"),
         ("(in ?t) (lies", "(= (toll ?t ?t) 2) (lies", 14, "numeric conditions"),
         ("(in ?t) (lies", "(inn ?t) (lies", 14, "unknown predicate 'inn'; did you mean 'in'"),
@@ -210,7 +210,7 @@ def test_costs_count_only_under_the_metric(tmp_path: Path) -> None:
         ("(in ?t) (lies", "(in rome) (lies", 14, "unknown object 'rome'"),
         ("(in ?t) (lies", "(in) (lies", 14, "takes 1 argument, not 0"),
         ("(and (in ?t) (lies ?p ?t))", "(in ?t) (lies ?p ?t)", 14, "is an 'and' missing"),
-        ("(has ?p) ", "(when (in ?t) (has ?p)) ", 15, "conditional effects"),
+        ("(in ?t) (lies", "(when (in ?t) (has ?p)) (lies", 14, "conditional effects"),
         ("(has ?p) ", "(= ?p ?t) ", 15, "expected the name of a known predicate"),
         ("(has ?p) ", "(increase (toll ?t ?t) 1) ", 15, "numeric effects"),
         ("(has ?p) ", "(increase (total-cost) 1) ", 15, "several costs"),
@@ -247,7 +247,6 @@ def test_a_refused_domain(tmp_path: Path, old: str, new: str, line: int, message
         ("(= (total-cost) 0)", "(= (toll depot mill) 2)", 7, "two values"),
         ("(= (total-cost) 0)", "(= (tol depot mill) 2)", 7, "unknown function"),
         ("tin - parcel", "tin - crate", 3, "unknown type"),
-        ("(has box)", "(imply (has box) (has tin))", 8, "disjunctions"),
         ("(has box)", "<HYPOTHESIS>", 8, "template"),
     ],
 )
@@ -268,51 +267,28 @@ def test_files_that_are_not_pddl(tmp_path: Path) -> None:
 def test_limits_on_size_and_nesting(tmp_path: Path) -> None:
     with pytest.raises(LimitError, match="file_megabytes"):
         read_texts(tmp_path, DOMAIN + " " * 2**20, limits=Limits(file_megabytes=1))
-    with pytest.raises(LimitError, match="line 12: the action 'fetch' has over"):
-        read_texts(tmp_path, changed(DOMAIN, ("(has ?p) ", "(has ?p) " * 5000)))
+    alternating = f"{'(or (in ?t) (and (in ?t) ' * 500}{')' * 1000} (lies"
+    with pytest.raises(LimitError, match="line 14: connectives are nested"):
+        read_texts(
+            tmp_path, changed(DOMAIN, ("(in ?t) (lies", alternating)), limits=Limits(nesting=6000)
+        )
     deep = changed(DOMAIN, ("(in ?t) (lies", f"{'(and ' * 5000}(in ?t){')' * 5000} (lies"))
     with pytest.raises(LimitError, match=r"line 14: .*nesting"):
         read_texts(tmp_path, deep)
     assert read_texts(tmp_path, deep, limits=Limits(nesting=6000)) == read_texts(tmp_path)
 
 
-@pytest.fixture
-def cache(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
-    monkeypatch.setenv("CPENV_CACHE_DIR", str(tmp_path / "cache"))
-    domains._recent.clear()
-    return tmp_path / "cache"
-
-
-def test_a_warm_read_does_not_import_unified_planning(tmp_path: Path, cache: Path) -> None:
-    cold = read_texts(tmp_path).domain
+def test_reading_does_not_import_unified_planning(tmp_path: Path) -> None:
+    here = read_texts(tmp_path).domain
     script = (
         "import sys; from cpenv.strips.pddl import load_domain;"
         "print(load_domain(sys.argv[1])); assert 'unified_planning' not in sys.modules"
     )
     command = [sys.executable, "-c", script, str(tmp_path / "domain.pddl")]
-    assert subprocess.check_output(command, text=True).strip() == str(cold)
+    assert subprocess.check_output(command, text=True).strip() == str(here)
 
 
-def test_an_edited_file_is_read_anew(tmp_path: Path, cache: Path) -> None:
+def test_an_edited_file_is_read_anew(tmp_path: Path) -> None:
     before = read_texts(tmp_path).domain.schemas[1]
     edited = changed(DOMAIN, ("(total-cost) 2", "(total-cost) 3"))
     assert read_texts(tmp_path, edited).domain.schemas[1] == replace(before, cost=3)
-
-
-def test_a_damaged_cache_is_harmless(tmp_path: Path, cache: Path) -> None:
-    expected = read_texts(tmp_path)
-    (entry,) = cache.rglob("*.json")
-    altered = json.loads(entry.read_text())
-    altered["schemas"][1][-1] = 99
-    whole = entry.read_text()
-    zeros = ("\0" * len(whole), whole[:50].ljust(len(whole), "\0"))
-    for damage in ("", "[]", "{}", whole[:50], *zeros, json.dumps(altered)):
-        entry.write_text(damage)
-        domains._recent.clear()
-        assert read_texts(tmp_path) == expected
-        assert entry.read_text() == whole
-
-
-def test_an_unwritable_cache_is_harmless(tmp_path: Path, cache: Path) -> None:
-    cache.write_text("a file, where a folder should be")
-    assert read_texts(tmp_path).domain.schemas[1].cost == 2

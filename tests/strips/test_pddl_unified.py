@@ -51,15 +51,6 @@ def test_a_fluent_that_is_true_by_default(seeker: Any, preventer: Any) -> None:
     assert ("oiled", "toll-gate") in scenario.situation.facts
 
 
-def disjunction(problem: Any) -> None:
-    closed = problem.fluent("shut")(problem.object("mill"))
-    problem.action("fetch").add_precondition(up.Or(problem.goals[0], closed))
-
-
-def conditional_effect(problem: Any) -> None:
-    problem.action("fetch").add_effect(problem.goals[0], False, problem.goals[0])
-
-
 def numeric_effect(problem: Any) -> None:
     mill = problem.object("mill")
     problem.action("fetch").add_increase_effect(problem.fluent("toll")(mill, mill), 1)
@@ -68,11 +59,12 @@ def numeric_effect(problem: Any) -> None:
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (disjunction, "action fetch: only conjunctions"),
-        (conditional_effect, "action fetch: conditional"),
         (numeric_effect, "action fetch: numeric"),
         (lambda p: p.add_action(up.DurativeAction("nap")), "action nap: only plain"),
-        (lambda p: p.add_quality_metric(up.MinimizeMakespan()), "metrics other than"),
+        (
+            lambda p: p.add_quality_metric(up.Oversubscription({p.goals[0]: 1})),
+            "metrics other than",
+        ),
         (lambda p: p.add_trajectory_constraint(up.Sometime(p.goals[0])), "trajectory"),
         (lambda p: p.add_object("Mill", p.user_type("town")), "names that differ only in letter"),
         (lambda p: p.add_object("old mill", p.user_type("town")), "'old mill' cannot be written"),

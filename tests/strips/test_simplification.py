@@ -1,4 +1,4 @@
-"""Conditions that are accepted mean what their truth tables say, from PDDL and from Python."""
+"""Conditions mean what their truth tables say, from PDDL and from Python."""
 
 import itertools
 
@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from unified_planning import shortcuts as up
 
-from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS
-from cpenv.strips.lifted import Condition
+from cpenv.strips.lifted import TRUE, Condition
+from cpenv.strips.logic import settled, split_conjuncts
 from cpenv.strips.pddl import from_unified_planning
 from cpenv.strips.pddl.formulas import Scope
 from cpenv.strips.pddl.syntax import parse
@@ -54,15 +54,12 @@ def has_choice(formula, positive=True):
 @given(formulas)
 def test_a_simplified_condition_has_the_same_truth_table(formula):
     scope = Scope(dict.fromkeys(NAMES, ()), ())
-    try:
-        conditions = scope.conditions(parse("goal", [(1, text(formula))], DEFAULT_LIMITS))
-    except InputError:
-        assert has_choice(formula)
-        return
+    read = scope.formula(parse("goal", [(1, text(formula))], DEFAULT_LIMITS))
+    assert not scope.mistakes.found and (has_choice(formula) or not split_conjuncts(read)[1])
     for size in range(len(NAMES) + 1):
         for true in itertools.combinations(NAMES, size):
-            holds = all((atom[0] in true) == positive for atom, positive in conditions)
-            assert holds == is_true(formula, true)
+            value = settled(read, lambda atom, true=true: atom[0] in true)
+            assert (value == TRUE) == is_true(formula, true)
 
 
 def test_unified_plannings_expressions_are_simplified_too():

@@ -90,5 +90,5 @@ def read_texts(
     return read_problem(folder / "domain.pddl", folder / "problem.pddl", limits)
 
 
-def ground(problem: Problem) -> Task:
-    return Task.of(Scenario(problem.domain, IDLE, problem.situation, (problem.goal,)))
+def ground(problem: Problem, limits: Limits = DEFAULT_LIMITS) -> Task:
+    return Task.of(Scenario(problem.domain, IDLE, problem.situation, (problem.goal,)), limits)

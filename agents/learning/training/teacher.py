@@ -105,10 +105,13 @@ class RobustTeacher:
     def after(self, seeker_command: int, preventer_command: int) -> Self:
         twin, beliefs = copy.copy(self), self._solver.beliefs
         twin._history = self._history.fork()
-        action, node = twin._history.advance(seeker_command, preventer_command).seeker, self._node
-        actions = beliefs.action[beliefs.first_edge[node] : beliefs.first_edge[node + 1]].tolist()
+        twin._history.advance(seeker_command, preventer_command)
+        actions = beliefs.action[
+            beliefs.first_edge[self._node] : beliefs.first_edge[self._node + 1]
+        ]
+        edge = [*map(self._history.task.game.command, actions.tolist())].index(seeker_command)
         first_branch = self._moves.first_branch[self._commands.index(preventer_command)]
-        twin._enter(self._moves.child.item(first_branch + actions.index(action)))
+        twin._enter(self._moves.child.item(first_branch + edge))
         return twin
 
     def chance_vector(self) -> Array:

@@ -63,7 +63,7 @@ def optimal_engine(wanted: Any) -> Any:
 def solve(wanted: object, problem: Problem, limits: Limits) -> list[tuple[int, Atom]] | None:
     """An optimal plan, as the number of each step's schema and its arguments; or None."""
     # An action without effects is in no optimal plan, and would be written as invalid PDDL.
-    useful = {n: s for n, s in enumerate(problem.domain.schemas) if s.add or s.delete}
+    useful = {n: s for n, s in enumerate(problem.domain.schemas) if s.changed_predicates()}
     domain = replace(problem.domain, schemas=tuple(useful.values()))
     task = to_unified_planning(replace(problem, domain=domain))
     engine = optimal_engine(wanted)

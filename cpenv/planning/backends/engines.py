@@ -60,8 +60,13 @@ class EngineBackend:
         steps = solve(self._engine, problem, self._limits)
         if steps is None:
             return None
-        actions = tuple(self._numbers[self._schemas[origins[n]], terms] for n, terms in steps)
-        return Plan(actions, int(game.table.cost[list(actions)].sum()))
+        actions = []
+        for schema, terms in steps:
+            actions.append(
+                game.variant_in(state, self._numbers[self._schemas[origins[schema]], terms])
+            )
+            state = game.after(state, actions[-1:])
+        return Plan(tuple(actions), int(game.table.cost[actions].sum()))
 
     @cached_property
     def _numbers(self) -> dict[tuple[int, Atom], int]:

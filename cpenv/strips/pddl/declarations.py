@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from cpenv.strips.lifted import ROOT_TYPE, Either
+from cpenv.strips.mistakes import Mistakes
 from cpenv.strips.pddl.syntax import (
     Group,
     Node,
@@ -69,14 +70,14 @@ def read_signatures(items: Iterable[Node], what: str) -> dict[str, tuple[Either,
     return signatures
 
 
-def read_functions(items: Iterable[Node]) -> dict[str, tuple[Either, ...]]:
+def read_functions(items: Iterable[Node], mistakes: Mistakes) -> dict[str, tuple[Either, ...]]:
     heads: list[Node] = []
     stream = iter(items)
     for item in stream:
         if not (isinstance(item, Word) and item.startswith("-")):
             heads.append(item)
         elif _type_after(item, stream) not in (("number",), ("int",), ("integer",)):
-            raise unsupported(heads[-1] if heads else item, "object fluents")
+            mistakes.found.append(str(unsupported(heads[-1] if heads else item, "object fluents")))
     return read_signatures(heads, "function")
 
 

@@ -1,16 +1,14 @@
 """Domain files."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cpenv.core.caches import Recent
-from cpenv.core.errors import LimitError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
-from cpenv.strips.lifted import ROOT_TYPE, Domain, Either, Schema
-from cpenv.strips.pddl.cache import cached_schemas
-from cpenv.strips.pddl.cleanup import clean_action
+from cpenv.strips.lifted import ROOT_TYPE, Domain, Either
+from cpenv.strips.mistakes import Mistakes
+from cpenv.strips.pddl.actions import read_action
 from cpenv.strips.pddl.declarations import (
     Typed,
     object_types,
@@ -35,6 +33,8 @@ class DomainFile:
 
     domain: Domain
     has_costs: bool
+    is_sound: bool
+    """If not, it lacks the parts that have mistakes."""
 
     def priced(self, metric: bool) -> Domain:
         """With a metric an action costs what it states, or 0. Without one it costs 1."""
@@ -61,36 +61,45 @@ def load_domain(path: Path) -> Domain:
             message names the file and the line.
         LimitError: If a file goes past a limit.
     """
-    file = read_domain(read_source(Path(path), DEFAULT_LIMITS), DEFAULT_LIMITS)
+    with Mistakes() as mistakes:
+        file = read_domain(read_source(Path(path), DEFAULT_LIMITS), DEFAULT_LIMITS, mistakes)
     return file.priced(file.has_costs)
 
 
-def read_domain(source: Source, limits: Limits, objects: Sequence[Typed] = ()) -> DomainFile:
+def read_domain(
+    source: Source, limits: Limits, mistakes: Mistakes, objects: Sequence[Typed] = ()
+) -> DomainFile:
     """Any of the problem's `objects` that an action names becomes a constant.
 
     The tasks of a set share their domains, so the last few results are kept.
     """
     mentioned = words_in(source.text)
     key = (source.text, limits, *[(str(n), kinds) for n, kinds in objects if n in mentioned])
-    return _recent.get(key, lambda: _read_domain(source, limits, objects))
+    file = _recent.get(key, lambda: _read_domain(source, limits, Mistakes(), objects))
+    return file if file.is_sound else _read_domain(source, limits, mistakes, objects)
 
 
-def _read_domain(source: Source, limits: Limits, objects: Sequence[Typed]) -> DomainFile:
-    name, sections = definition(source, "domain", _SECTIONS, limits)
+def _read_domain(
+    source: Source, limits: Limits, mistakes: Mistakes, objects: Sequence[Typed]
+) -> DomainFile:
+    name, sections = definition(source, "domain", _SECTIONS, limits, mistakes)
     types = read_types(sections[":types"])
     predicates = read_signatures(section_items(sections[":predicates"]), "predicate")
-    functions = read_functions(section_items(sections[":functions"]))
+    functions = read_functions(section_items(sections[":functions"]), mistakes)
     functions.pop(TOTAL_COST, None)
     declared = [typed for section in sections[":constants"] for typed in typed_list(section[1:])]
     signatures = (*predicates.values(), *functions.values(), [kinds for _, kinds in declared])
     _declare(types, [kinds for signature in signatures for kinds in signature])
 
     constants = {constant for constant, _ in declared}
-    scope = Scope(predicates, constants | {name for name, _ in objects})
-    actions = [clean_action(section, scope, types, functions) for section in sections[":action"]]
-    texts = [action.text for action in actions]
-    read = cached_schemas(texts, lambda: _read_actions(texts, source.name, limits))
-    schemas = tuple(action.restore(schema) for action, schema in zip(actions, read, strict=True))
+    scope, actions = (
+        Scope(predicates, constants | {name for name, _ in objects}, types, mistakes),
+        [],
+    )
+    for section in sections[":action"]:
+        with mistakes.noting():
+            actions.append(read_action(section, scope, functions))
+    schemas = tuple(schema for schema, _ in actions)
 
     named = {
         name for schema in schemas for atom in atoms_of(schema) for name in atom[1:]
@@ -99,23 +108,9 @@ def _read_domain(source: Source, limits: Limits, objects: Sequence[Typed]) -> Do
     _declare(types, [kinds for _, kinds in borrowed])
     typed_constants, made_up = object_types([*declared, *borrowed], types)
     domain = Domain(name, types | made_up, typed_constants, predicates, schemas, functions)
-    return DomainFile(domain, any(action.has_cost for action in actions))
+    return DomainFile(domain, any(has_cost for _, has_cost in actions), not mistakes.found)
 
 
 def _declare(types: dict[str, tuple[str, ...]], used: Sequence[Either]) -> None:
     for kinds in used:
         types.update({k: (ROOT_TYPE,) for k in kinds if k != ROOT_TYPE and k not in types})
-
-
-def _read_actions(texts: Sequence[str], name: str, limits: Limits) -> list[Schema]:
-    from cpenv.strips.pddl.from_unified import action_reader
-
-    read = action_reader()
-    deadline = time.monotonic() + limits.seconds
-    schemas: dict[str, Schema] = {}
-    # In a ground domain, thousands of actions clean up to a few texts.
-    for text in dict.fromkeys(texts):
-        if time.monotonic() > deadline:
-            raise LimitError(f"{name}: not read within {limits.seconds:g} s (the limit seconds)")
-        schemas[text] = read(text)
-    return [schemas[text] for text in texts]

@@ -93,7 +93,10 @@ def _halves(scenario: Scenario) -> tuple[Situation, Situation]:
     facts = frozenset(atom for atom in whole.facts if atom[0] in seeker.predicates)
     values = {term: value for term, value in whole.values.items() if term[0] in seeker.functions}
     named = _arguments([*facts, *values, *(c.atom for goal in scenario.goals for c in goal)])
-    takes_any = any(ROOT_TYPE in kinds for s in seeker.schemas for _, kinds in s.parameters)
+    takes_any = any(
+        not s.is_strips or any(ROOT_TYPE in kinds for _, kinds in s.parameters)
+        for s in seeker.schemas
+    )
     known = _as_known_to(seeker, everything, types)
     objects = {n: k for n, k in known.items() if k != ROOT_TYPE or takes_any or n in named}
 

@@ -1,17 +1,19 @@
 """Reads the goal-recognition field's tasks, and task folders, which add the preventer's half."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
 from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
-from cpenv.strips.lifted import RecognitionProblem, Scenario, Situation
+from cpenv.strips.lifted import ROOT_TYPE, RecognitionProblem, Scenario, Situation
+from cpenv.strips.mistakes import Mistakes
 from cpenv.strips.pddl.bundles import read_bundle
 from cpenv.strips.pddl.domains import read_domain
-from cpenv.strips.pddl.lists import read_goals, read_observations, read_true_goal
-from cpenv.strips.pddl.problems import assemble, parse_problem, template_goal
-from cpenv.strips.pddl.syntax import mistake
+from cpenv.strips.pddl.lists import Goal, read_goals, read_observations, read_true_goal
+from cpenv.strips.pddl.problems import ProblemFile, Setting, assemble, parse_problem, template_goal
+from cpenv.strips.pddl.syntax import Word, mistake, words_in
 from cpenv.strips.pddl.text import Source
 
 DOMAIN = "domain.pddl"
@@ -44,16 +46,13 @@ def read_recognition(path: Path, limits: Limits = DEFAULT_LIMITS) -> Recognition
         LimitError: If a file goes past a limit.
     """
     files = read_bundle(Path(path), (DOMAIN, TEMPLATE, GOALS, OBSERVATIONS), (), limits)
-    template = parse_problem(files[TEMPLATE], limits)
-    domain = read_domain(files[DOMAIN], limits, template.objects).priced(template.metric)
-    setting = assemble([domain], [template])
-    scope = setting.scope
-    return RecognitionProblem(
-        setting.domains[0],
-        setting.situation,
-        read_goals(files[GOALS], scope, template_goal(template, scope), limits),
-        read_observations(files[OBSERVATIONS], scope, domain, limits),
-    )
+    with Mistakes() as mistakes:
+        (template,) = _problems(files, limits, mistakes)
+        domain = read_domain(files[DOMAIN], limits, mistakes, template.objects)
+        setting = assemble([domain.priced(template.metric)], [template], limits, mistakes)
+        goals, _ = _goals(files, template, setting, limits)
+        observations = read_observations(files[OBSERVATIONS], setting.scope, domain.domain, limits)
+    return RecognitionProblem(setting.domains[0], setting.situation, goals, observations)
 
 
 def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
@@ -75,25 +74,46 @@ def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
     files = read_bundle(Path(path), required, (TRUE_GOAL, PREVENTER_PROBLEM), limits)
     for source in files.values():
         _check_format(source)
-    template = parse_problem(files[TEMPLATE], limits)
-    problems = [template]
-    if PREVENTER_PROBLEM in files:
-        problems.append(more := parse_problem(files[PREVENTER_PROBLEM], limits))
-        if more.goal:
-            raise mistake(more.goal[0], "the preventer has no goal of its own; leave it empty")
-    objects = [typed for problem in problems for typed in problem.objects]
-    seeker = read_domain(files[DOMAIN], limits, objects).priced(template.metric)
-    preventer = read_domain(files[PREVENTER_DOMAIN], limits, objects)
-    metric = preventer.has_costs and any(problem.metric for problem in problems)
-    setting = assemble([seeker, preventer.priced(metric)], problems)
-
-    common = template_goal(template, setting.scope)
-    goals = read_goals(files[GOALS], setting.scope, common, limits)
-    true_goal = None
-    if TRUE_GOAL in files:
-        true_goal = read_true_goal(files[TRUE_GOAL], setting.scope, common, goals, limits)
+    with Mistakes() as mistakes:
+        problems = _problems(files, limits, mistakes)
+        template, objects = problems[0], [typed for each in problems for typed in each.objects]
+        for goal in (each.goal for each in problems[1:] if each.goal):
+            refusal = mistake(goal[0], "the preventer has no goal of its own; leave it empty")
+            mistakes.found.append(str(refusal))
+        seeker = read_domain(files[DOMAIN], limits, mistakes, objects).priced(template.metric)
+        preventer = read_domain(files[PREVENTER_DOMAIN], limits, mistakes, objects)
+        metric = preventer.has_costs and any(problem.metric for problem in problems)
+        setting = assemble([seeker, preventer.priced(metric)], problems, limits, mistakes)
+        goals, true_goal = _goals(files, template, setting, limits)
     situation = _in_stated_order(setting.situation, files[TEMPLATE])
     return Scenario(setting.domains[0], setting.domains[1], situation, goals, true_goal)
+
+
+def _problems(files: Mapping[str, Source], limits: Limits, mistakes: Mistakes) -> list[ProblemFile]:
+    """The template, and the preventer's problem if there is one."""
+    sources = [files[name] for name in (TEMPLATE, PREVENTER_PROBLEM) if name in files]
+    try:
+        return [parse_problem(source, limits, mistakes) for source in sources]
+    except InputError:
+        # Without the objects, the domains can still be checked for all else.
+        for source in (files[name] for name in (DOMAIN, PREVENTER_DOMAIN) if name in files):
+            with mistakes.noting():
+                any_object = [(Word(word), (ROOT_TYPE,)) for word in sorted(words_in(source.text))]
+                read_domain(source, limits, mistakes, any_object)
+        raise
+
+
+def _goals(
+    files: Mapping[str, Source], template: ProblemFile, setting: Setting, limits: Limits
+) -> tuple[tuple[Goal, ...], int | None]:
+    """The candidates, and the index of the true goal."""
+    common: Goal = ()
+    with setting.scope.mistakes.noting():
+        common = template_goal(template, setting)
+    goals = read_goals(files[GOALS], setting, common, limits)
+    if TRUE_GOAL not in files or setting.scope.mistakes.found:
+        return goals, None
+    return goals, read_true_goal(files[TRUE_GOAL], setting, common, goals, limits)
 
 
 def _comment(source: Source, start: str) -> str | None:

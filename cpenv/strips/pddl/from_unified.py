@@ -1,29 +1,35 @@
 """unified-planning's model as ours. Importing this module imports unified-planning."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from unified_planning.environment import Environment  # type: ignore[import-untyped]
-from unified_planning.io import PDDLReader  # type: ignore[import-untyped]
 from unified_planning.model import FNode, InstantaneousAction, Problem  # type: ignore[import-untyped]
 
 from cpenv.core.errors import InputError
+from cpenv.core.limits import DEFAULT_LIMITS
+from cpenv.strips.goals import HOW_TO_REWRITE, GoalGrounder
 from cpenv.strips.lifted import (
     EQUALS,
+    FALSE,
     MAX_COST,
     ROOT_TYPE,
+    TRUE,
     Atom,
     Condition,
     Domain,
+    Effect,
+    Formula,
+    Quantified,
     Scenario,
     Schema,
     Situation,
+    Variables,
     pddl,
 )
+from cpenv.strips.logic import conditions_in, junction, simplified, split_conjuncts
 from cpenv.strips.pddl.declarations import object_types
 from cpenv.strips.pddl.formulas import TOTAL_COST
-from cpenv.strips.pddl.simplification import Junction, conjunction
 from cpenv.strips.pddl.syntax import is_name
 from cpenv.strips.pddl.vocabulary import (
     Signatures,
@@ -33,18 +39,8 @@ from cpenv.strips.pddl.vocabulary import (
     with_types,
 )
 
+_QUANTIFIED = "?any-"
 _BEYOND_STRIPS = ("timed_effects", "timed_goals", "trajectory_constraints", "processes", "events")
-
-
-def action_reader() -> Callable[[str], Schema]:
-    """A function from a cleaned one-action domain to its action, at cost 0 if it states none."""
-    reader = PDDLReader(Environment())
-
-    def read(text: str) -> Schema:
-        (action,) = reader.parse_problem_string(text).actions
-        return _schema(action, 0)
-
-    return read
 
 
 def scenario(seeker: Any, preventer: Any, goals: Sequence[Any], true_goal: int | None) -> Scenario:
@@ -61,14 +57,16 @@ def scenario(seeker: Any, preventer: Any, goals: Sequence[Any], true_goal: int |
 
     predicates = joint_signatures([domain.predicates for domain in domains], "predicate")
     joint_signatures([domain.functions for domain in domains], "function")
-    candidates = tuple(_goal(goal, predicates, objects) for goal in goals)
+    facts, values = _initial_state(problems, domains)
+    plain = {n: k for n, k in objects.items() if not any(n in d.constants for d in domains)}
+    situation = Situation(plain, facts, values)
+    grounder = GoalGrounder(domains, situation, DEFAULT_LIMITS)
+    candidates = tuple(_candidate(_goal(goal, predicates, objects), grounder) for goal in goals)
     if not candidates:
         raise InputError("there must be at least one candidate goal")
     if true_goal is not None and true_goal not in range(len(candidates)):
         raise InputError(f"true_goal must be from 0 to {len(candidates) - 1}, not {true_goal!r}")
-    facts, values = _initial_state(problems, domains)
-    plain = {n: k for n, k in objects.items() if not any(n in d.constants for d in domains)}
-    return Scenario(domains[0], domains[1], Situation(plain, facts, values), candidates, true_goal)
+    return Scenario(domains[0], domains[1], situation, candidates, true_goal)
 
 
 def _domain(problem: Any, agent: str) -> Domain:
@@ -109,14 +107,18 @@ def _signatures(problem: Any) -> tuple[Signatures, Signatures]:
 
 
 def _priced_schemas(problem: Any) -> tuple[Schema, ...]:
-    metrics = [m for m in problem.quality_metrics if not m.is_minimize_sequential_plan_length()]
+    metrics = [
+        metric
+        for metric in problem.quality_metrics
+        if not (metric.is_minimize_sequential_plan_length() or metric.is_minimize_makespan())
+    ]
     if len(metrics) > 1 or not all(metric.is_minimize_action_costs() for metric in metrics):
         raise InputError(f"metrics other than action costs are not supported: {metrics[-1]}")
     schemas = []
     for action in problem.actions:
         try:
             cost = _cost(metrics[0].get_action_cost(action)) if metrics else 1
-            schemas.append(replace(_schema(action, cost), cost=cost))
+            schemas.append(_schema(action, cost))
         except InputError as error:
             raise InputError(f"action {action.name}: {error}") from None
     return tuple(schemas)
@@ -142,77 +144,101 @@ def _initial_state(
     return frozenset(facts), values
 
 
-def _goal(goal: Any, predicates: Signatures, objects: Mapping[str, str]) -> tuple[Condition, ...]:
+def _goal(goal: Any, predicates: Signatures, objects: Mapping[str, str]) -> Formula:
     nodes = list(goal) if isinstance(goal, list | tuple | set | frozenset) else [goal]
     if not nodes or not all(isinstance(node, FNode) for node in nodes):
         raise InputError(f"a goal must be a unified-planning expression, or several: {goal!r}")
-    conditions = tuple(dict.fromkeys(_conditions(nodes)))
-    for (name, *arguments), _ in conditions:
+    formula = _all_of(nodes)
+    for (name, *arguments), _ in conditions_in(formula):
         arity = 2 if name == EQUALS else len(predicates[name]) if name in predicates else None
-        if arity != len(arguments) or not all(argument in objects for argument in arguments):
+        is_known = all(each in objects or each.startswith(_QUANTIFIED) for each in arguments)
+        if arity != len(arguments) or not is_known:
             raise InputError(f"neither problem declares the goal {pddl((name, *arguments))}")
-    return conditions
+    return formula
+
+
+def _candidate(goal: Formula, grounder: GoalGrounder) -> tuple[Condition, ...]:
+    literals, rest = grounder.parts(goal)
+    if rest:
+        raise InputError("a goal can never hold" if FALSE in rest else HOW_TO_REWRITE)
+    return tuple(dict.fromkeys(literals))
 
 
 def _schema(action: Any, cost: int | Atom) -> Schema:
     if type(action) is not InstantaneousAction or action.simulated_effect is not None:
         raise InputError("only plain instantaneous actions are supported")
-    add: list[Atom] = []
-    delete: list[Atom] = []
+    add, delete, effects = list[Atom](), list[Atom](), list[Effect]()
     for effect in action.effects:
-        if effect.is_conditional() or effect.is_forall():
-            raise InputError(f"conditional and quantified effects are not supported: {effect}")
-        if effect.is_increase() and effect.fluent.fluent().name == TOTAL_COST:
-            cost = _cost(effect.value)
-        elif effect.value.is_bool_constant():
-            (add if effect.value.is_true() else delete).append(_term(effect.fluent))
-        else:
+        is_plain = not (effect.is_conditional() or effect.is_forall())
+        if is_plain and effect.is_increase() and effect.fluent.fluent().name == TOTAL_COST:
+            continue  # The metric gives the cost.
+        if not effect.value.is_bool_constant():
             raise InputError(f"numeric and computed effects are not supported: {effect}")
+        atoms = (_term(effect.fluent),)
+        if is_plain:
+            (add if effect.value.is_true() else delete).extend(atoms)
+        else:
+            change = (atoms, ()) if effect.value.is_true() else ((), atoms)
+            effects.append(Effect(_variables(effect.forall), _all_of([effect.condition]), *change))
     parameters = {f"?{_name(parameter)}": (_type(parameter),) for parameter in action.parameters}
     if len(parameters) < len(action.parameters):
         raise InputError("names that differ only in letter case are not supported")
-    precondition = tuple(_conditions(action.preconditions))
-    return Schema(
-        _name(action), tuple(parameters.items()), precondition, tuple(add), tuple(delete), cost
-    )
+    precondition, formulas = split_conjuncts(_all_of(action.preconditions))
+    plain = (precondition, tuple(add), tuple(delete), cost)
+    return Schema(_name(action), tuple(parameters.items()), *plain, formulas, tuple(effects))
 
 
-def _conditions(nodes: Iterable[Any]) -> Iterator[Condition]:
-    for node in nodes:
-        for atom, positive in conjunction(node, _split, lambda atom: atom, _refusal):
-            if not (atom.is_equals() or (atom.is_fluent_exp() and atom.type.is_bool_type())):
-                raise _refusal(atom)
-            yield Condition(_term(atom), positive)
+def _all_of(nodes: Iterable[Any]) -> Formula:
+    try:
+        return simplified(junction(True, [_formula(node, True) for node in nodes]))
+    except RecursionError:
+        raise InputError("a condition is nested too deeply") from None
 
 
-def _split(node: Any, positive: bool) -> Junction[Any] | None:
+def _formula(node: Any, positive: bool) -> Formula:
     if node.is_bool_constant():
-        return Junction(node.is_true() == positive, [])
+        return TRUE if node.is_true() == positive else FALSE
     if node.is_and() or node.is_or():
-        return Junction(node.is_and() == positive, [(part, positive) for part in node.args])
+        return junction(node.is_and() == positive, [_formula(each, positive) for each in node.args])
     if node.is_not():
-        return Junction(True, [(node.arg(0), not positive)])
+        return _formula(node.arg(0), not positive)
     if node.is_implies():
-        return Junction(not positive, [(node.arg(0), not positive), (node.arg(1), positive)])
-    return None
+        parts = [_formula(node.arg(0), not positive), _formula(node.arg(1), positive)]
+        return junction(not positive, parts)
+    if node.is_iff():
+        cases = [
+            [_formula(node.arg(0), s), _formula(node.arg(1), s == positive)] for s in (True, False)
+        ]
+        return junction(False, [junction(True, case) for case in cases])
+    if node.is_forall() or node.is_exists():
+        body = _formula(node.arg(0), positive)
+        return Quantified(node.is_forall() == positive, _variables(node.variables()), body)
+    if not (node.is_equals() or (node.is_fluent_exp() and node.type.is_bool_type())):
+        raise InputError(f"numeric conditions are not supported: {node}")
+    return Condition(_term(node), positive)
 
 
-def _refusal(node: Any, can_hold: bool = True) -> InputError:
-    if not can_hold:
-        return InputError(f"conditions that can never hold are not supported: {node}")
-    return InputError(f"only conjunctions of literals are supported: {node}")
+def _variables(variables: Iterable[Any]) -> Variables:
+    return tuple((_variable(each), (_type(each),)) for each in variables)
+
+
+def _variable(variable: Any) -> str:
+    """There, a variable differs from a parameter of its name, and from one of another type."""
+    return f"{_QUANTIFIED}{_type(variable)}-{_name(variable)}"
 
 
 def _term(node: Any) -> Atom:
-    if not all(arg.is_parameter_exp() or arg.is_object_exp() for arg in node.args):
+    def argument(each: Any) -> str:
+        if each.is_object_exp():
+            return _name(each.object())
+        if each.is_variable_exp():
+            return _variable(each.variable())
+        if each.is_parameter_exp():
+            return f"?{_name(each.parameter())}"
         raise InputError(f"numeric conditions and nested terms are not supported: {node}")
-    return (
-        EQUALS if node.is_equals() else _name(node.fluent()),
-        *(
-            _name(a.object()) if a.is_object_exp() else f"?{_name(a.parameter())}"
-            for a in node.args
-        ),
-    )
+
+    arguments = [*map(argument, node.args)]
+    return (EQUALS if node.is_equals() else _name(node.fluent()), *arguments)
 
 
 def _cost(node: Any) -> int | Atom:

@@ -7,15 +7,20 @@ from textwrap import fill
 from cpenv.strips.lifted import (
     EQUALS,
     ROOT_TYPE,
+    TRUE,
     Condition,
     Domain,
+    Effect,
     Either,
+    Formula,
+    Junction,
+    Quantified,
     Schema,
     Situation,
     pddl,
 )
 from cpenv.strips.pddl.formulas import TOTAL_COST
-from cpenv.strips.pddl.vocabulary import Signatures, has_costs
+from cpenv.strips.pddl.vocabulary import Signatures, conditions_of, has_costs
 
 _WIDTH = 100
 _INDENT = " " * 4
@@ -23,13 +28,14 @@ _INDENT = " " * 4
 
 def domain_text(domain: Domain) -> str:
     costs = has_costs(domain)
-    conditions = [c for schema in domain.schemas for c in schema.precondition]
+    conditions = [c for schema in domain.schemas for c in conditions_of(schema)]
     requirements = {
         ":strips": True,
         ":typing": bool(domain.types),
         # Always, since a goal may be negative where no precondition is.
         ":negative-preconditions": True,
         ":equality": any(condition.atom[0] == EQUALS for condition in conditions),
+        ":adl": not all(schema.is_strips for schema in domain.schemas),
         ":action-costs": costs,
     }
     types = [(kind, (parent,)) for kind, parents in domain.types.items() for parent in parents]
@@ -104,14 +110,47 @@ def _conjunction(parts: Iterable[object]) -> str:
     return pddl(("and", *map(str, parts)))
 
 
+def precondition_parts(schema: Schema, domain: Domain) -> list[str]:
+    return [_formula(part, domain) for part in (*schema.precondition, *schema.formulas)]
+
+
+def effect_parts(schema: Schema, domain: Domain) -> list[str]:
+    plain, *others = schema.all_effects()
+    return [*_literals(plain), *(_effect(effect, domain) for effect in others)]
+
+
+def _formula(formula: Formula, domain: Domain) -> str:
+    if isinstance(formula, Junction):
+        head = "and" if formula.is_and else "or"
+        return pddl((head, *(_formula(part, domain) for part in formula.parts)))
+    if isinstance(formula, Quantified):
+        variables = pddl(tuple(_typed(formula.variables, domain)))
+        head = "forall" if formula.is_all else "exists"
+        return pddl((head, variables, _formula(formula.body, domain)))
+    return str(formula)
+
+
+def _literals(effect: Effect) -> list[str]:
+    return [*map(pddl, effect.add), *(str(Condition(atom, False)) for atom in effect.delete)]
+
+
+def _effect(effect: Effect, domain: Domain) -> str:
+    text = _conjunction(_literals(effect))
+    if effect.condition != TRUE or not effect.variables:
+        text = pddl(("when", _formula(effect.condition, domain), text))
+    if effect.variables:
+        text = pddl(("forall", pddl(tuple(_typed(effect.variables, domain))), text))
+    return text
+
+
 def _action(schema: Schema, domain: Domain, costs: bool) -> str:
-    effects = [*map(pddl, schema.add), *(str(Condition(atom, False)) for atom in schema.delete)]
+    effects = effect_parts(schema, domain)
     if costs:
         amount = schema.cost if isinstance(schema.cost, int) else pddl(schema.cost)
         effects.append(f"(increase ({TOTAL_COST}) {amount})")
     return (
         f"\n  (:action {schema.name}\n"
         f"    :parameters ({' '.join(_typed(schema.parameters, domain))})\n"
-        f"    :precondition {_conjunction(schema.precondition)}\n"
+        f"    :precondition {_conjunction(precondition_parts(schema, domain))}\n"
         f"    :effect {_conjunction(effects)})"
     )

@@ -1,8 +1,4 @@
-"""Problem files: objects, initial facts, goal and metric.
-
-They hold only names and ground atoms, like `hyps.dat`, and are read by the same code.
-unified-planning's reader is over 100 times slower on them, and cannot be held to a time limit.
-"""
+"""Problem files: objects, initial facts, goal and metric."""
 
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
@@ -12,8 +8,9 @@ from pathlib import Path
 from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.checks import InputWarning, listed
-from cpenv.strips.lifted import EQUALS, Atom, Condition, Domain, Problem, Situation, pddl
-from cpenv.strips.pddl.cleanup import is_total_cost
+from cpenv.strips.goals import HOW_TO_REWRITE, GoalGrounder, problem_with_goal
+from cpenv.strips.lifted import EQUALS, FALSE, Atom, Condition, Domain, Problem, Situation, pddl
+from cpenv.strips.mistakes import Mistakes
 from cpenv.strips.pddl.declarations import (
     Typed,
     check_types,
@@ -22,7 +19,7 @@ from cpenv.strips.pddl.declarations import (
     typed_list,
 )
 from cpenv.strips.pddl.domains import read_domain
-from cpenv.strips.pddl.formulas import Scope, literals, read_cost
+from cpenv.strips.pddl.formulas import Scope, is_total_cost, literals, read_cost
 from cpenv.strips.pddl.syntax import (
     Group,
     Node,
@@ -40,6 +37,7 @@ from cpenv.strips.pddl.vocabulary import joint_signatures, joint_types, with_typ
 HYPOTHESIS = "<HYPOTHESIS>"
 
 _SECTIONS = (":domain", ":requirements", ":objects", ":init", ":goal", ":metric", ":length")
+_SHORTEST_TIME = (["minimize", ["total-time"]], ["minimize", "total-time"])
 
 
 @dataclass(frozen=True)
@@ -61,12 +59,22 @@ class Setting:
     domains: tuple[Domain, ...]
     situation: Situation
     scope: Scope
+    goals: GoalGrounder
+
+    def candidate(self, nodes: Sequence[Node]) -> tuple[Condition, ...]:
+        """The literals of a candidate goal, or of a part of one."""
+        literals, rest = self.goals.parts(self.scope.formula(nodes))
+        if rest:
+            raise mistake(nodes[0], "this goal can never hold" if FALSE in rest else HOW_TO_REWRITE)
+        return literals
 
 
 def read_problem(domain_path: Path, problem_path: Path, limits: Limits = DEFAULT_LIMITS) -> Problem:
     """Read an ordinary planning task.
 
-    An initial fact about an object that is not declared is left out, with an `InputWarning`.
+    An initial fact about an object that is not declared is left out, with an `InputWarning`. If
+    the goal does not come down to literals, the domain gets free actions named `cpenv-goal-test`,
+    with which every plan ends.
 
     Args:
         domain_path: The domain file.
@@ -82,20 +90,28 @@ def read_problem(domain_path: Path, problem_path: Path, limits: Limits = DEFAULT
         LimitError: If a file goes past a limit.
     """
     source = read_source(Path(domain_path), limits)
-    file = parse_problem(read_source(Path(problem_path), limits), limits)
-    if file.placeholder is not None:
-        raise mistake(file.placeholder, f"{HYPOTHESIS} makes this a template; put a goal there")
-    if file.goal is None:
-        raise InputError(f"{file.name}: the problem has no :goal")
-    setting = assemble([read_domain(source, limits, file.objects).priced(file.metric)], [file])
-    return Problem(setting.domains[0], setting.situation, setting.scope.conditions(file.goal))
+    with Mistakes() as mistakes:
+        file = parse_problem(read_source(Path(problem_path), limits), limits, mistakes)
+        domain = read_domain(source, limits, mistakes, file.objects).priced(file.metric)
+        setting = assemble([domain], [file], limits, mistakes)
+        if file.placeholder is not None:
+            raise mistake(file.placeholder, f"{HYPOTHESIS} makes this a template; put a goal there")
+        if file.goal is None:
+            raise InputError(f"{file.name}: the problem has no :goal")
+        goal = setting.scope.formula(file.goal)
+    return problem_with_goal(setting.domains[0], setting.situation, *setting.goals.parts(goal))
 
 
-def parse_problem(source: Source, limits: Limits) -> ProblemFile:
-    _, sections = definition(source, "problem", _SECTIONS, limits)
-    for metric in sections[":metric"]:
+def parse_problem(source: Source, limits: Limits, mistakes: Mistakes) -> ProblemFile:
+    _, sections = definition(source, "problem", _SECTIONS, limits, mistakes)
+    # Every action takes one step, so the least time is that of the shortest plan.
+    metrics = [each for each in sections[":metric"] if each[1:] not in _SHORTEST_TIME]
+    for metric in metrics:
         if len(metric) != 3 or metric[1] != "minimize" or not is_total_cost(metric[2]):
-            raise unsupported(metric, "metrics other than minimize (total-cost)")
+            refusal = unsupported(
+                metric, "metrics other than minimize (total-cost) or (total-time)"
+            )
+            mistakes.found.append(str(refusal))
     goal, placeholder = _without_placeholder(section_items(sections[":goal"]))
     return ProblemFile(
         source.name,
@@ -103,21 +119,25 @@ def parse_problem(source: Source, limits: Limits) -> ProblemFile:
         section_items(sections[":init"]),
         goal if sections[":goal"] else None,
         placeholder,
-        bool(sections[":metric"]),
+        bool(metrics),
     )
 
 
-def template_goal(file: ProblemFile, scope: Scope) -> tuple[Condition, ...]:
+def template_goal(file: ProblemFile, setting: Setting) -> tuple[Condition, ...]:
     """What a template asks for besides the hypothesis."""
     if file.goal is None or file.placeholder is None:
         raise InputError(f"{file.name}: the goal must hold {HYPOTHESIS}")
-    return scope.conditions(file.goal)
+    return setting.candidate(file.goal)
 
 
-def assemble(domains: Sequence[Domain], files: Sequence[ProblemFile]) -> Setting:
+def assemble(
+    domains: Sequence[Domain], files: Sequence[ProblemFile], limits: Limits, mistakes: Mistakes
+) -> Setting:
     types = joint_types(domains)
     declared = [typed for file in files for typed in file.objects]
-    check_types(declared, types)
+    for each in declared:
+        with mistakes.noting():
+            check_types([each], types)
     constants = [(name, (kind,)) for d in domains for name, kind in d.constants.items()]
     everything, made_up = object_types([*constants, *declared], types)
     objects = dict(everything)
@@ -128,9 +148,11 @@ def assemble(domains: Sequence[Domain], files: Sequence[ProblemFile]) -> Setting
         own = {name: everything[name] for name in domain.constants}
         wanted = [*own.values(), *made_up]
         completed.append(with_types(replace(domain, constants=own), types | made_up, wanted))
-    scope = Scope(joint_signatures([d.predicates for d in domains], "predicate"), everything)
+    predicates = joint_signatures([domain.predicates for domain in domains], "predicate")
+    scope = Scope(predicates, everything, types, mistakes)
     facts, values = _initial_state((node for f in files for node in f.init), scope, domains)
-    return Setting(tuple(completed), Situation(objects, facts, values), scope)
+    situation = Situation(objects, facts, values)
+    return Setting(tuple(completed), situation, scope, GoalGrounder(completed, situation, limits))
 
 
 def _without_placeholder(goal: Sequence[Node]) -> tuple[list[Node], Word | None]:
@@ -168,7 +190,7 @@ def _initial_state(
             left_out.append(stranger)
         return not stranger
 
-    for group, positive in literals(nodes):
+    def take_in(group: Group, positive: bool) -> None:
         if group.head != EQUALS:
             if is_declared(group, scope.predicates):
                 atom = scope.atom(group)
@@ -184,6 +206,10 @@ def _initial_state(
                     value = read_cost(group[2])
                     if values.setdefault(term, value) != value:
                         raise mistake(group, f"{pddl(term)} is given two values")
+
+    for statement in literals(nodes, scope.mistakes):
+        with scope.mistakes.noting():
+            take_in(*statement)
     if left_out:
         _warn_of_undeclared(left_out, scope.objects)
     return frozenset(atom for atom, true in truths.items() if true), values

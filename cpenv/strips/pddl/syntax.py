@@ -1,12 +1,13 @@
 """Parenthesised text as trees whose every node knows its file and line."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from difflib import get_close_matches
 from functools import lru_cache
 
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import Limits
+from cpenv.strips.mistakes import Mistakes
 from cpenv.strips.pddl.text import Source
 
 # A question mark always starts a word, as in `(aircraft?a)`.
@@ -14,6 +15,7 @@ _TOKEN = re.compile(r"[()]|\?[^\s()?]*|[^\s()?]+")
 _NAME = re.compile(r'[^-:=\s()?;,"][^\s()?;,"]*')
 _SHOWN_CHARACTERS = 60
 _SEARCHED_NAMES = 2000
+_NESTING = frozenset({"and", "or", "not", "imply", "forall", "exists", "when", "increase", "="})
 _UNSUPPORTED_SECTIONS = {
     ":derived": "derived predicates",
     ":axiom": "axioms",
@@ -118,12 +120,34 @@ def parse(name: str, lines: Iterable[tuple[int, str]], limits: Limits) -> Group:
                     )
                 stack.append(node)
     if len(stack) > 1:
-        raise mistake(stack[-1], f"a '(' is never closed: {_shown(stack[-1])}")
+        culprit, follower = next(_run_on_groups(stack[1]), (stack[-1], None))
+        message = f"a '(' is never closed: {_shown(culprit)}"
+        if follower is not None:
+            place = follower.where.rpartition(", ")[2]
+            message += f"; a ')' is probably missing before {_shown(follower)} in {place}"
+        raise mistake(culprit, message)
     return stack[0]
 
 
+def _run_on_groups(definition: Group) -> Iterator[tuple[Group, Node]]:
+    """Each group that holds something which belongs after it, in the order of the file."""
+    sections = [section for section in definition if isinstance(section, Group)]
+    pending = [(section, 1, item) for section in sections for item in section[1:]][::-1]
+    while pending:
+        group, depth, item = pending.pop()
+        if isinstance(item, Word):
+            if item.startswith(":") and depth > 1:
+                yield group, item
+            continue
+        may_nest = group.head in _NESTING or group.head[:1] in (":", "") or item.head == "either"
+        is_second_operand = group.head == "not" and item is not group[1]
+        if item.head.startswith(":") or is_second_operand or not may_nest:
+            yield group, item
+        pending += [(item, depth + 1, inner) for inner in reversed(item)]
+
+
 def definition(
-    source: Source, kind: str, keywords: Collection[str], limits: Limits
+    source: Source, kind: str, keywords: Collection[str], limits: Limits, mistakes: Mistakes
 ) -> tuple[str, dict[str, list[Group]]]:
     """The name in a file's `(define (KIND name) ...)`, and its sections by keyword."""
     forms = parse(source.name, enumerate(source.text.split("\n"), 1), limits)
@@ -145,15 +169,16 @@ def definition(
     title, form = wanted[0]
     sections: dict[str, list[Group]] = {keyword: [] for keyword in keywords}
     for node in form[2:]:
-        section = as_group(node, "a section")
-        _refuse_multi_agent(section)
-        if section.head in _UNSUPPORTED_SECTIONS:
-            raise unsupported(section, _UNSUPPORTED_SECTIONS[section.head])
-        if section.head not in sections:
-            raise mistake(
-                section, f"expected a section ({', '.join(keywords)}), found {_shown(section)}"
-            )
-        sections[section.head].append(section)
+        if isinstance(node, Group):
+            _refuse_multi_agent(node)  # Such a file would have no end of mistakes.
+        with mistakes.noting():
+            section = as_group(node, "a section")
+            if section.head in _UNSUPPORTED_SECTIONS:
+                raise unsupported(section, _UNSUPPORTED_SECTIONS[section.head])
+            if section.head not in sections:
+                expected = ", ".join(keywords)
+                raise mistake(section, f"expected a section ({expected}), found {_shown(section)}")
+            sections[section.head].append(section)
     return str(as_name(title[1], f"the {kind}'s name")), sections
 
 

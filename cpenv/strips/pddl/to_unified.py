@@ -12,7 +12,21 @@ from typing import Any
 
 from unified_planning import model  # type: ignore[import-untyped]
 
-from cpenv.strips.lifted import EQUALS, ROOT_TYPE, Atom, Condition, Domain, Either, Problem
+from cpenv.strips.lifted import (
+    EQUALS,
+    ROOT_TYPE,
+    Atom,
+    Condition,
+    Domain,
+    Effect,
+    Either,
+    Formula,
+    Junction,
+    Problem,
+    Quantified,
+    Variables,
+)
+from cpenv.strips.logic import with_guarded_quantifiers
 from cpenv.strips.pddl.vocabulary import Signatures, Types, ancestors, has_costs
 
 
@@ -53,21 +67,35 @@ def problem(task: Problem) -> Any:
     def term(atom: Atom, heads: Mapping[str, Any], names: Mapping[str, Any]) -> Any:
         return heads[atom[0]](*(names[name] for name in atom[1:]))
 
-    def literal(condition: Condition, names: Mapping[str, Any]) -> Any:
-        node = term(condition.atom, predicates, names)
-        return node if condition.positive else expressions.Not(node)
+    def bound(variables: Variables, names: Mapping[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+        made = [model.Variable(fresh(variable[1:]), types[k]) for variable, (k,) in variables]
+        return made, {**names, **dict(zip(dict(variables), made, strict=True))}
+
+    def expression(formula: Formula, names: Mapping[str, Any]) -> Any:
+        if isinstance(formula, Junction):
+            join = expressions.And if formula.is_and else expressions.Or
+            return join(*(expression(part, names) for part in formula.parts))
+        if isinstance(formula, Quantified):
+            made, inner = bound(formula.variables, names)
+            quantify = expressions.Forall if formula.is_all else expressions.Exists
+            return quantify(expression(formula.body, inner), *made)
+        node = term(formula.atom, predicates, names)
+        return node if formula.positive else expressions.Not(node)
 
     costs = {}
     for schema, name in zip(domain.schemas, action_names, strict=True):
         signature = OrderedDict((variable[1:], types[k]) for variable, (k,) in schema.parameters)
         action = model.InstantaneousAction(name, signature)
         names = things | {f"?{parameter.name}": parameter for parameter in action.parameters}
-        for condition in schema.precondition:
-            action.add_precondition(literal(condition, names))
-        for atom in schema.delete:
-            action.add_effect(term(atom, predicates, names), False)
-        for atom in schema.add:
-            action.add_effect(term(atom, predicates, names), True)
+        taken.update(signature if not schema.is_strips else ())
+        for part in (*schema.precondition, *schema.formulas):
+            action.add_precondition(expression(part, names))
+        for effect in schema.all_effects():
+            made, inner = bound(effect.variables, names)
+            condition = expression(effect.condition, inner)
+            for atoms, is_true in ((effect.delete, False), (effect.add, True)):
+                for atom in atoms:
+                    action.add_effect(term(atom, predicates, inner), is_true, condition, made)
         result.add_action(action)
         cost = schema.cost
         costs[action] = cost if isinstance(cost, int) else term(cost, functions, names)
@@ -76,8 +104,8 @@ def problem(task: Problem) -> Any:
         result.set_initial_value(term(atom, predicates, things), True)
     for atom, value in situation.values.items():
         result.set_initial_value(term(atom, functions, things), value)
-    for condition in task.goal:
-        result.add_goal(literal(condition, things))
+    for literal in task.goal:
+        result.add_goal(expression(literal, things))
     result.add_quality_metric(
         model.MinimizeActionCosts(costs)
         if has_costs(domain)
@@ -108,17 +136,22 @@ def _tidy(task: Problem) -> Problem:
             facts.update((name, *arguments) for arguments in true_of)
         return guards[key]
 
-    schemas = []
-    for schema in domain.schemas:
-        parameters, extra = [], []
-        for variable, kinds in schema.parameters:
+    def retyped(variables: Variables) -> tuple[Variables, list[Condition]]:
+        typed, extra = [], []
+        for variable, kinds in variables:
             admitted = {kind for kind, (real, _) in above.items() if real.intersection(kinds)}
             if admitted == {kind for kind, (_, kept) in above.items() if kinds[0] in kept}:
-                parameters.append((variable, kinds[:1]))
+                typed.append((variable, kinds[:1]))
                 continue
             members: list[Atom] = [(name,) for name, kind in objects.items() if kind in admitted]
-            parameters.append((variable, (ROOT_TYPE,)))
+            typed.append((variable, (ROOT_TYPE,)))
             extra.append(Condition((guard(("is", *kinds), ((ROOT_TYPE,),), members), variable)))
+        return tuple(typed), extra
+
+    schemas = []
+    for schema in domain.schemas:
+        parameters, extra = retyped(schema.parameters)
+        schema = with_guarded_quantifiers(schema, retyped)
         if not isinstance(schema.cost, int):
             # An action whose cost has no value cannot be taken.
             function, *arguments = schema.cost
@@ -126,14 +159,14 @@ def _tidy(task: Problem) -> Problem:
             defined = guard(("has", function), domain.functions[function], valued)
             extra.append(Condition((defined, *arguments)))
         precondition = (*schema.precondition, *extra)
-        schemas.append(replace(schema, parameters=tuple(parameters), precondition=precondition))
+        schemas.append(replace(schema, parameters=parameters, precondition=precondition))
 
     uses = [(atom, objects) for atom in (*facts, *(c.atom for c in task.goal))]
     value_uses = [(term, objects) for term in situation.values]
     for schema in schemas:
         names = objects | {variable: kind for variable, (kind,) in schema.parameters}
-        atoms = (*(c.atom for c in schema.precondition), *schema.add, *schema.delete)
-        uses += [(atom, names) for atom in atoms]
+        for part in (*schema.precondition, *schema.formulas, *schema.all_effects()):
+            uses += _typed_atoms(part, names)
         value_uses += [] if isinstance(schema.cost, int) else [(schema.cost, names)]
     tidy = Domain(
         domain.name,
@@ -144,6 +177,20 @@ def _tidy(task: Problem) -> Problem:
         _widened(domain.functions, value_uses, tree),
     )
     return Problem(tidy, replace(situation, facts=frozenset(facts)), task.goal)
+
+
+def _typed_atoms(
+    part: Formula | Effect, names: dict[str, str]
+) -> list[tuple[Atom, dict[str, str]]]:
+    """Each atom of a formula or an effect, with the type of each name there."""
+    if isinstance(part, Condition):
+        return [(part.atom, names)]
+    if isinstance(part, Junction):
+        return [use for each in part.parts for use in _typed_atoms(each, names)]
+    names = names | {variable: kind for variable, (kind,) in part.variables}
+    if isinstance(part, Quantified):
+        return _typed_atoms(part.body, names)
+    return [*_typed_atoms(part.condition, names), *((a, names) for a in (*part.add, *part.delete))]
 
 
 def _tree(types: Types) -> dict[str, tuple[str, ...]]:

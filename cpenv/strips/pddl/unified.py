@@ -23,7 +23,7 @@ def from_unified_planning(
         The task, which can be given wherever a world goes.
 
     Raises:
-        InputError: If a problem is beyond STRIPS with costs, or a goal is not declared.
+        InputError: If a problem is beyond ADL with costs, or a goal is not declared.
     """
     from cpenv.strips.pddl import from_unified
 

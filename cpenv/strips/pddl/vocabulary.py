@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from cpenv.core.errors import InputError
-from cpenv.strips.lifted import ROOT_TYPE, Atom, Domain, Either, Schema
+from cpenv.strips.lifted import ROOT_TYPE, Atom, Condition, Domain, Either, Schema
+from cpenv.strips.logic import conditions_in
 
 Types = Mapping[str, tuple[str, ...]]
 Signatures = Mapping[str, tuple[Either, ...]]
@@ -70,7 +71,14 @@ def joint_signatures(both: Iterable[Signatures], what: str) -> dict[str, tuple[E
 def atoms_of(schema: Schema) -> list[Atom]:
     """All that an action mentions, its cost's term included."""
     cost = [] if isinstance(schema.cost, int) else [schema.cost]
-    return [*(c.atom for c in schema.precondition), *schema.add, *schema.delete, *cost]
+    written = [atom for each in schema.all_effects() for atom in (*each.add, *each.delete)]
+    return [*(condition.atom for condition in conditions_of(schema)), *written, *cost]
+
+
+def conditions_of(schema: Schema) -> list[Condition]:
+    """All the literals that an action reads."""
+    formulas = (*schema.formulas, *(effect.condition for effect in schema.effects))
+    return [*schema.precondition, *(each for part in formulas for each in conditions_in(part))]
 
 
 def has_costs(domain: Domain) -> bool:

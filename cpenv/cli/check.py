@@ -1,0 +1,58 @@
+"""`cpenv check`."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cpenv.cli.options import JsonOption, LimitOptions, parse_limits
+from cpenv.cli.output import print_json
+
+if TYPE_CHECKING:
+    from cpenv.conformance.folders import FolderReport
+
+_HAS_PROBLEMS = 2
+
+
+def check(
+    folder: Annotated[
+        Path, typer.Argument(metavar="FOLDER", help="A task folder, or a folder of them.")
+    ],
+    limit: LimitOptions = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List all problems of a task folder or a set, or else show what its game tests."""
+    from cpenv.conformance.folders import check_folders
+
+    reports = []
+    for report in check_folders(folder, parse_limits(limit)):
+        reports.append(report)
+        if not as_json:
+            _print(report)
+    problems = sum(len(report.problems) for report in reports)
+    if as_json:
+        print_json({"version": 1, "problems": problems, "folders": [*map(asdict, reports)]})
+    else:
+        print(f"{problems or 'no'} problem{'' if problems == 1 else 's'}")
+    if problems:
+        sys.exit(_HAS_PROBLEMS)
+
+
+def _print(report: "FolderReport") -> None:
+    lines = [f"  problem: {each}" for each in report.problems]
+    lines += [f"  warning: {each}" for each in report.warnings]
+    for number, goal in enumerate(report.goals):
+        plans = f"{goal.plans:,.0f} optimal plan{'' if goal.plans == 1 else 's'}"
+        lines.append(f"  goal {number}, {goal.literals}: cost {goal.cost}, {plans}")
+        blocks = [
+            f"{literal} ({share:.0%} of the plans)" for literal, share in goal.blockable.items()
+        ]
+        lines.append(
+            f"    the preventer can make false: {', '.join(blocks) or 'nothing they need'}"
+        )
+    for objective, rungs in report.ladder.items():
+        chances = ", ".join(f"{name} {chance:.2f}" for name, chance in rungs.items())
+        lines.append(f"  the ladder under {objective}: {chances}")
+    print(report.folder, *lines, "", sep="\n", flush=True)

@@ -1,0 +1,125 @@
+"""Finds all problems of a task folder, and measures what a sound one tests."""
+
+import statistics
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cpenv.core.errors import InputError
+from cpenv.core.limits import Limits
+from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.interface.objectives import OBJECTIVES
+from cpenv.interface.policy_loading import make_policy
+from cpenv.interface.world import World
+from cpenv.planning.deadlines import needed_preconditions, needs
+from cpenv.planning.planner import Planner
+from cpenv.planning.search.plan_graph import ROOT
+from cpenv.strips.checks import InputWarning
+from cpenv.strips.lifted import Scenario
+from cpenv.strips.mistakes import Mistakes
+from cpenv.strips.pddl import folders, read_folder, read_recognition
+from cpenv.strips.pddl.bundles import read_bundle
+from cpenv.strips.pddl.lists import goal_lines
+from cpenv.strips.state import PREVENTER, negation
+from cpenv.worlds.custom import CANDIDATE, custom_world
+from cpenv.worlds.domain_differences import first_difference
+from cpenv.worlds.task_folders import TaskFolder, task_paths
+
+_RUNGS = ("open-loop", "reactive", "bayes-optimal", "minimax", "goal-oracle")
+
+
+@dataclass
+class GoalReport:
+    literals: str
+    cost: int
+    plans: float
+    """How many optimal ones there are."""
+    blockable: dict[str, float]
+    """Each literal that the preventer can make false, with the share of the plans that need it."""
+
+
+@dataclass
+class FolderReport:
+    """Only a folder without problems has goals and a ladder."""
+
+    folder: str
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    goals: list[GoalReport] = field(default_factory=list)
+    ladder: dict[str, dict[str, float]] = field(default_factory=dict)
+    """For each objective, each rung's chance if all goals are equally likely."""
+
+
+def check_folders(path: Path, limits: Limits) -> Iterator[FolderReport]:
+    """A report for a task folder or for each folder of a set, and one for a set that is mixed."""
+    read: list[TaskFolder] = []
+    for each in (task_paths(path) if path.is_dir() else []) or [path]:
+        report = FolderReport(str(each))
+        with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
+            try:
+                read.append(TaskFolder(each, _read(each, limits)))
+                _measure(custom_world(str(each), read[-1].scenario, limits), limits, report)
+            except InputError as error:
+                report.problems = [_placed(line, each, limits) for line in str(error).split("\n")]
+        report.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+        yield report
+    if len(read) > 1 and (difference := first_difference(read)):
+        warning = (
+            f"the folders can be evaluated together, but are not one environment: {difference}"
+        )
+        yield FolderReport(str(path), warnings=[warning])
+
+
+def _read(path: Path, limits: Limits) -> Scenario:
+    """A goal recognition problem is no game, but its own mistakes are worth knowing too."""
+    with Mistakes() as mistakes:
+        if (path / folders.OBSERVATIONS).exists() and not (
+            path / folders.PREVENTER_DOMAIN
+        ).exists():
+            with mistakes.noting():
+                read_recognition(path, limits)
+        return read_folder(path, limits)
+
+
+def _placed(problem: str, path: Path, limits: Limits) -> str:
+    """A game knows a goal only by its number. This puts its file and line in front."""
+    rest = problem.removeprefix(f"{path}: ")
+    if not rest.startswith(CANDIDATE):
+        return problem
+    source = read_bundle(path, [folders.GOALS], (), limits)[folders.GOALS]
+    number = int(rest.removeprefix(CANDIDATE).partition(",")[0])
+    return f"{source.name}, line {list(goal_lines(source))[number]}: {rest}"
+
+
+def _measure(world: World, limits: Limits, report: FolderReport) -> None:
+    task = world.task(0)
+    seeker, achieves = (
+        Planner(task, limits=limits),
+        Planner(task, PREVENTER, limits=limits).achieves,
+    )
+    exposed = [negation(literal) for literal in np.flatnonzero(achieves).tolist()]
+    for number, goal in enumerate(task.goals):
+        graph = seeker.graph(task.initial, goal)
+        assert graph
+        steps = needed_preconditions(seeker, graph, ROOT, task.initial, goal)
+        shares = zip(exposed, needs(*steps, goal, exposed).share[ROOT].tolist(), strict=True)
+        blockable = {str(task.game.condition(literal)): share for literal, share in shares if share}
+        name = world.goal_name(task, number)
+        report.goals.append(GoalReport(name, graph.cost, graph.plans.item(ROOT), blockable))
+    for objective in OBJECTIVES:
+        env = CounterplanningEnv(world, objective=objective, limits=limits)
+        report.ladder[objective] = {name: _value(env, name) for name in _RUNGS}
+
+
+def _value(env: CounterplanningEnv, name: str) -> float:
+    rung: Any = make_policy(PREVENTER, name)
+    values = []
+    for goal in range(env.world.goal_count if getattr(rung, "privileged", False) else 1):
+        env.reset(seed=0, options={"goal": goal})
+        env.brief(PREVENTER, rung)
+        values.append(rung.value)
+    return statistics.fmean(values)

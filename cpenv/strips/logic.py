@@ -1,0 +1,153 @@
+"""Builds, simplifies and fills in the formulas of `lifted.py`."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import product
+
+from cpenv.strips.lifted import (
+    EQUALS,
+    FALSE,
+    TRUE,
+    Atom,
+    Condition,
+    Formula,
+    Junction,
+    Quantified,
+    Schema,
+    Variables,
+)
+
+Binding = Mapping[str, str]
+"""The object for which each variable stands."""
+Truth = Callable[[Atom], bool | None]
+"""Gives the value of a ground atom that never changes, and None for any other."""
+Retype = Callable[[Variables], tuple[Variables, Sequence[Condition]]]
+"""Gives some variables other types, and the guards that they then need."""
+
+
+def junction(is_and: bool, parts: Iterable[Formula]) -> Formula:
+    """An `and` or an `or`, without nested ones of its own kind, `TRUE` or `FALSE`."""
+    flat: list[Formula] = []
+    for part in parts:
+        if not isinstance(part, Junction):
+            flat.append(part)
+        elif part.is_and == is_and:
+            flat += part.parts
+        elif part.parts:
+            flat.append(part)
+        else:
+            return part
+    return flat[0] if len(flat) == 1 else Junction(is_and, tuple(flat))
+
+
+def conjuncts(formula: Formula) -> tuple[Formula, ...]:
+    return formula.parts if isinstance(formula, Junction) and formula.is_and else (formula,)
+
+
+def split_conjuncts(formula: Formula) -> tuple[tuple[Condition, ...], tuple[Formula, ...]]:
+    """Those that are literals, and the others."""
+    parts = conjuncts(formula)
+    literals = tuple(part for part in parts if isinstance(part, Condition))
+    return literals, tuple(part for part in parts if not isinstance(part, Condition))
+
+
+def conditions_in(formula: Formula) -> Iterator[Condition]:
+    """All its literals, in their order."""
+    if isinstance(formula, Condition):
+        yield formula
+    else:
+        for part in formula.parts if isinstance(formula, Junction) else [formula.body]:
+            yield from conditions_in(part)
+
+
+def simplified(formula: Formula) -> Formula:
+    """Without each `or` that always holds, or that has one part which follows from all others."""
+    if isinstance(formula, Quantified):
+        return formula._replace(body=simplified(formula.body))
+    if isinstance(formula, Junction):
+        formula = junction(formula.is_and, map(simplified, formula.parts))
+    if not isinstance(formula, Junction) or formula.is_and or not formula.parts:
+        return formula
+    alone = {part for part in formula.parts if isinstance(part, Condition)}
+    if any(Condition(atom, not positive) in alone for atom, positive in alone):
+        return TRUE
+    by_set = {frozenset(conjuncts(part)): part for part in formula.parts}
+    weakest = min(by_set, key=len)
+    return by_set[weakest] if all(weakest <= other for other in by_set) else formula
+
+
+def with_guarded_quantifiers(schema: Schema, retype: Retype) -> Schema:
+    """The action with wider types for its quantified variables, and guards in their place."""
+
+    def guarded(formula: Formula) -> Formula:
+        if isinstance(formula, Junction):
+            return Junction(formula.is_and, tuple(map(guarded, formula.parts)))
+        if isinstance(formula, Condition):
+            return formula
+        variables, guards = retype(formula.variables)
+        signed = [Condition(atom, not formula.is_all) for atom, _ in guards]
+        body = junction(not formula.is_all, [*signed, guarded(formula.body)])
+        return Quantified(formula.is_all, variables, body)
+
+    effects = []
+    for effect in schema.effects:
+        variables, guards = retype(effect.variables)
+        condition = junction(True, [*guards, guarded(effect.condition)])
+        effects.append(effect._replace(variables=variables, condition=condition))
+    return replace(schema, formulas=tuple(map(guarded, schema.formulas)), effects=tuple(effects))
+
+
+def filled(atom: Atom, binding: Binding) -> Atom:
+    return tuple([binding.get(term, term) for term in atom])
+
+
+def settled(formula: Formula, truth: Truth) -> Formula:
+    """A formula without quantifiers, with `TRUE` or `FALSE` for each atom that is known."""
+    if isinstance(formula, Junction):
+        return junction(formula.is_and, (settled(part, truth) for part in formula.parts))
+    assert isinstance(formula, Condition)
+    if (value := truth(formula.atom)) is None:
+        return formula
+    return TRUE if value == formula.positive else FALSE
+
+
+class Universe:
+    """The objects over which quantifiers range, and the facts that never change.
+
+    Args:
+        members: The objects of each type.
+        truth: Tells those facts.
+        tick: Is called for each binding, and may raise an error to end the work.
+    """
+
+    def __init__(
+        self, members: Mapping[str, set[str]], truth: Truth, tick: Callable[[], None]
+    ) -> None:
+        self._members, self._truth, self._tick = members, truth, tick
+        self._admitted: dict[Sequence[str], list[str]] = {}
+
+    def bindings(self, variables: Variables, outer: Binding) -> Iterator[Binding]:
+        """`outer`, with each way to give objects to some more variables."""
+        names = [name for name, _ in variables]
+        for objects in product(*(self._objects(kinds) for _, kinds in variables)):
+            self._tick()
+            yield {**outer, **dict(zip(names, objects, strict=True))}
+
+    def ground(self, formula: Formula, binding: Binding) -> Formula:
+        """The formula without variables, quantifiers and facts that never change."""
+        if isinstance(formula, Junction):
+            return junction(formula.is_and, (self.ground(part, binding) for part in formula.parts))
+        if isinstance(formula, Quantified):
+            bindings = self.bindings(formula.variables, binding)
+            return junction(formula.is_all, (self.ground(formula.body, each) for each in bindings))
+        return settled(Condition(filled(formula.atom, binding), formula.positive), self._value)
+
+    def _value(self, atom: Atom) -> bool | None:
+        return atom[1] == atom[2] if atom[0] == EQUALS else self._truth(atom)
+
+    def _objects(self, kinds: Sequence[str]) -> list[str]:
+        if kinds not in self._admitted:
+            self._admitted[kinds] = sorted(
+                {n for kind in kinds for n in self._members.get(kind, ())}
+            )
+        return self._admitted[kinds]

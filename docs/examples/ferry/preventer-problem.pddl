@@ -1,0 +1,3 @@
+(define (problem weather)
+  (:domain witch)
+  (:init (open-sea isle) (open-sea cape)))

@@ -1,0 +1,6 @@
+(define (problem islands)
+  (:domain ferry)
+  (:objects home reef sound isle cape - port salt wool - crate ada - pilot)
+  (:init (at home) (in salt home) (in wool home) (waits ada home)
+         (route home reef) (route home sound) (route reef isle) (route sound cape))
+  (:goal (and <HYPOTHESIS>)))
