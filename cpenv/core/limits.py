@@ -1,6 +1,6 @@
 """Bounds on the work that one input may cause."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 from cpenv.core.errors import InputError, plain
 
@@ -28,14 +28,14 @@ class Limits:
     ground_actions: int = 1_000_000
     seconds: float = 600
     memory_megabytes: float = 8192
-    variants: int = 10_000
+    variants: int = field(default=10_000, repr=False)  # Released signatures show the `repr`.
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = plain(getattr(self, field.name))
-            object.__setattr__(self, field.name, value)
+        for limit in fields(self):
+            value = plain(getattr(self, limit.name))
+            object.__setattr__(self, limit.name, value)
             if not isinstance(value, int | float) or not value > 0:
-                raise InputError(f"the limit {field.name} must be above 0, not {value!r}")
+                raise InputError(f"the limit {limit.name} must be above 0, not {value!r}")
 
 
 DEFAULT_LIMITS = Limits()

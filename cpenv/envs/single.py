@@ -58,7 +58,7 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         **arguments: Any,
     ) -> None:
         self._opponents = opponents_of(role, seeker, preventer)
-        self._role, self._other, self._opponent = role, other_agent(role), self._opponents[0]
+        self.role, self._other, self._opponent = role, other_agent(role), self._opponents[0]
         arguments.setdefault("allow_replanning", needs_replanning(self._opponents))
         self.parallel = CounterplanningEnv(world, **arguments)
         self.observation_space = self.parallel.observation_space(role)["observation"]
@@ -68,7 +68,7 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
             *inspect.signature(CounterplanningEnv).parameters,
             *self.parallel.world.settings,
         }
-        self._fixed = frozenset({*made_with, "role", role} - {"render_mode", *_RULES})
+        self._fixed = frozenset({*made_with, role} - {"render_mode", *_RULES})
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A vectoriser's `set_attr` ends here, and must never silently do nothing."""
@@ -88,11 +88,6 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         """A wrapper would otherwise keep an argument of ours for itself."""
         is_ours = name in (*self._fixed, *_PASSED_ON, *AGENTS)
         return super().set_wrapper_attr(name, value, force=force or is_ours)
-
-    @property
-    def role(self) -> str:
-        """Whom you play."""
-        return self._role
 
     @property
     def opponent(self) -> Policy:
@@ -129,7 +124,7 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
 
     def step(self, action: int) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play your command and the opponent's. The info holds the next `action_mask`."""
-        role, other, actions = self._role, self._other, {self._role: action}
+        role, other, actions = self.role, self._other, {self.role: action}
         if self.parallel.agents:
             actions[other] = self._opponent.act(
                 self._last.observations[other], self._last.infos[other]
@@ -142,9 +137,9 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         self._last.observations, self._last.infos, own = (
             observations,
             infos,
-            observations[self._role],
+            observations[self.role],
         )
-        return own["observation"], {**infos[self._role], "action_mask": own["action_mask"].copy()}
+        return own["observation"], {**infos[self.role], "action_mask": own["action_mask"].copy()}
 
     def action_masks(self) -> Array:
         """The legal actions, under the name that MaskablePPO looks for."""

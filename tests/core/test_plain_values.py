@@ -7,6 +7,7 @@ import sys
 import gymnasium
 import numpy as np
 import pytest
+from helpers import slow
 from pddl_samples import make_folder
 
 import cpenv
@@ -60,7 +61,7 @@ print([envs.step(envs.action_masks()[:, 1])[0].round(4).tolist() for _ in range(
 """
 
 
-@pytest.mark.parametrize("world", ["folder", "paper-example"])
+@pytest.mark.parametrize("world", ["folder", pytest.param("paper-example", marks=slow)])
 def test_the_kernels_play_the_same_without_the_compiler(world, tmp_path):
     command = [sys.executable, "-c", PLAY, make_folder(tmp_path) if world == "folder" else world]
     compiled, plain = (

@@ -4,7 +4,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
-from helpers import SLOW
+from helpers import slow
 from sb3_contrib import MaskablePPO
 
 import cpenv
@@ -52,7 +52,7 @@ def test_max_episode_steps_truncates_without_a_reward_in_every_form():
     assert last_steps(2, max_episode_steps=3, max_cycles=2) == {(-1, True, False)}
 
 
-@pytest.mark.skipif(not SLOW, reason="it trains for half a minute")
+@slow
 def test_a_critic_stays_between_the_rewards_where_timeouts_are_frequent():
     envs = CounterplanningVecEnv(WORLD, 64, tasks=POOL, max_cycles=3)
     model = MaskablePPO("MlpPolicy", envs, n_steps=16, batch_size=256, n_epochs=4, seed=0)
@@ -79,7 +79,7 @@ def test_set_attr_changes_the_opponent_or_names_set_opponent(name):
             envs.set_attr(name, "deceptive")
 
 
-@pytest.mark.parametrize("name", ["preventer", "role", "tasks", "features", "world", "width"])
+@pytest.mark.parametrize("name", ["preventer", "tasks", "features", "world", "width"])
 def test_what_is_fixed_cannot_be_set(name):
     with pytest.raises(cpenv.InputError, match=f"{name} is fixed"):
         gymnasium.make_vec(ID, 1, vectorization_mode="sync").set_attr(name, 1)

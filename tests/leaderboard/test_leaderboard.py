@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import shlex
 import sys
@@ -151,12 +152,13 @@ def test_a_preview_leaves_the_full_row_alone(tmp_path):
     assert read_leaderboard(tmp_path, episodes=7).rate("wait", POLICE) == 1
 
 
-def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path):
-    shapes, interrupting = [], True
+def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path, monkeypatch):
+    shapes = []
+    monkeypatch.setenv("INTERRUPTING", "1")  # A variable of the policy would make it another one.
 
     def look(observation):
         shapes.append(observation["observation"].ndim)
-        if interrupting and shapes[-1] == 1:
+        if os.environ.get("INTERRUPTING") and shapes[-1] == 1:
             raise KeyboardInterrupt
         return 0
 
@@ -169,7 +171,7 @@ def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path):
 
     with pytest.raises(KeyboardInterrupt):
         worlds_played()
-    interrupting = False
+    monkeypatch.delenv("INTERRUPTING")
     assert worlds_played() == {ROVERS}
     assert worlds_played() == {POLICE, ROVERS}
     assert len(list(tmp_path.glob("*/episodes/*/run-*/*/episodes.jsonl"))) == 8

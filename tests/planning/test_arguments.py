@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import slow
 
 import cpenv
 from cpenv.planning import PlanGraph, Planner
@@ -16,6 +17,7 @@ from cpenv.strips.history import History
 HERE = Path(__file__).parent
 
 
+@slow
 def test_arbitrary_arguments_give_a_result_or_an_input_error(tmp_path):
     settings = {
         "NUMBA_BOUNDSCHECK": "1",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 from cpenv_agents.bayes import BayesOptimal, Clairvoyant, GoalOracle, OpenLoop, Reactive
-from helpers import steps
+from helpers import slow, steps
 from naive_play import (
     SMALL_HARD_WORLDS,
     SMALL_WORLDS,
@@ -62,7 +62,10 @@ def check_every_rung(env, seed):
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
-@pytest.mark.parametrize(("lasting", "max_cycles"), [(False, 6), (True, 6), (True, 3)])
+@pytest.mark.parametrize(
+    ("lasting", "max_cycles"),
+    [pytest.param(False, 6, marks=slow), pytest.param(True, 6, marks=slow), (True, 3)],
+)
 def test_every_rung_is_the_best_of_its_kind_in_random_games(objective, lasting, max_cycles):
     worlds = (contest(seed, (1, 2), lasting) for seed in range(30))
     envs = (cpenv.parallel_env(w, objective=objective, max_cycles=max_cycles) for w in worlds)

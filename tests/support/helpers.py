@@ -3,12 +3,15 @@
 import os
 from pathlib import Path
 
+import pytest
+
 import cpenv
 from cpenv.worlds.registry import entries
 
 ALL_WORLDS = list(entries())
 AGENTS = ("seeker", "preventer")
 SLOW = bool(os.environ.get("CPENV_SLOW_TESTS"))
+slow = pytest.mark.skipif(not SLOW, reason="CPENV_SLOW_TESTS=1 runs the long comparisons")
 DATA = Path(os.environ.get("CPENV_DATA") or Path(__file__).parents[3] / "shared" / "data")
 DATA = DATA.expanduser().resolve()
 
