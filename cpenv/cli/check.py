@@ -49,9 +49,8 @@ def _print(report: "FolderReport") -> None:
         blocks = [
             f"{literal} ({share:.0%} of the plans)" for literal, share in goal.blockable.items()
         ]
-        lines.append(
-            f"    the preventer can make false: {', '.join(blocks) or 'nothing they need'}"
-        )
+        blockable = ", ".join(blocks) or "no single literal that they need"
+        lines.append(f"    the preventer can make false: {blockable}")
     for objective, rungs in report.ladder.items():
         chances = ", ".join(f"{name} {chance:.2f}" for name, chance in rungs.items())
         lines.append(f"  the ladder under {objective}: {chances}")

@@ -26,8 +26,8 @@ from cpenv.strips.pddl.bundles import read_bundle
 from cpenv.strips.pddl.lists import goal_lines
 from cpenv.strips.state import PREVENTER, negation
 from cpenv.worlds.custom import CANDIDATE, custom_world
-from cpenv.worlds.domain_differences import first_difference
-from cpenv.worlds.task_folders import TaskFolder, task_paths
+from cpenv.worlds.task_folders import task_paths
+from cpenv.worlds.task_set import MixedSet, load_set
 
 _RUNGS = ("open-loop", "reactive", "bayes-optimal", "minimax", "goal-oracle")
 
@@ -56,21 +56,21 @@ class FolderReport:
 
 def check_folders(path: Path, limits: Limits) -> Iterator[FolderReport]:
     """A report for a task folder or for each folder of a set, and one for a set that is mixed."""
-    read: list[TaskFolder] = []
+    is_sound = True
     for each in (task_paths(path) if path.is_dir() else []) or [path]:
         report = FolderReport(str(each))
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
             try:
-                read.append(TaskFolder(each, _read(each, limits)))
-                _measure(custom_world(str(each), read[-1].scenario, limits), limits, report)
+                _measure(custom_world(str(each), _read(each, limits), limits), limits, report)
             except InputError as error:
                 report.problems = [_placed(line, each, limits) for line in str(error).split("\n")]
         report.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+        is_sound &= not report.problems
         yield report
-    if len(read) > 1 and (difference := first_difference(read)):
-        warning = (
-            f"the folders can be evaluated together, but are not one environment: {difference}"
-        )
+    if is_sound and isinstance(
+        whole := path.is_dir() and load_set(str(path), limits, {}), MixedSet
+    ):
+        warning = f"the folders can be evaluated together, but are not one game: {whole.obstacle}"
         yield FolderReport(str(path), warnings=[warning])
 
 

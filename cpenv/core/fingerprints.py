@@ -18,7 +18,7 @@ import types
 import weakref
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,18 @@ import numpy as np
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, type(...))
 _STATELESS = (type(threading.Lock()), type(threading.RLock()), weakref.ref)
 _OUR_PACKAGES = ("cpenv", "cpenv_agents")
-_MODEL_SUFFIXES = (".pt", ".pth", ".ckpt", ".safetensors", ".onnx", ".npy", ".npz", ".pkl", ".zip")
+_MODEL_SUFFIXES: tuple[str, ...] = (
+    ".pt",
+    ".pth",
+    ".ckpt",
+    ".safetensors",
+    ".onnx",
+    ".npy",
+    ".npz",
+    ".pkl",
+    ".zip",
+)
+_MODEL_SUFFIXES += (".pickle", ".joblib", ".bin", ".h5", ".keras", ".msgpack")
 """A text that names such a file stands for its content too. Any other file may well be a log."""
 _BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__", "_abc_impl"}
 _BOOKKEEPING |= {"__annotations__", "__slotnames__", "__dataclass_fields__", "__dataclass_params__"}
@@ -109,11 +120,21 @@ def _parts(thing: Any) -> Iterable[object]:
     if (torch := sys.modules.get("torch")) and isinstance(thing, torch.Tensor):
         flat = thing.detach().cpu().contiguous().view(-1)
         return [str(thing.dtype), tuple(thing.shape), flat.view(torch.uint8).numpy()]
-    if callable(thing) or isinstance(thing, classmethod):  # It may be a decorator's work.
-        inside = vars(thing) if hasattr(thing, "__dict__") else {}
-        if isinstance(thing, classmethod | staticmethod) or "__wrapped__" in inside:
-            return [thing.__wrapped__]
+    if isinstance(thing, classmethod | staticmethod) or _is_a_librarys_decorator(thing):
+        return [thing.__wrapped__]
+    if _installed(type(thing).__module__) and hasattr(thing, "get_vec_normalize_env"):
+        # A model of Stable-Baselines3 also holds its environment, which has no say in its play.
+        statistics = getattr(thing.get_vec_normalize_env(), "obs_rms", None)
+        return [type(thing.policy), thing.policy.state_dict(), statistics]
     return _pickled_parts(thing)
+
+
+def _is_a_librarys_decorator(thing: Any) -> bool:
+    """Such as a cache or a compiler, whose own state has no say in the results."""
+    is_wrapper = callable(thing) and "__wrapped__" in getattr(thing, "__dict__", ())
+    return (
+        is_wrapper and not isinstance(thing, partial) and bool(_installed(type(thing).__module__))
+    )
 
 
 def _is_without_lasting_state(thing: Any) -> bool:
@@ -150,7 +171,8 @@ def _code_parts(thing: Any) -> list[object]:
     code = thing.__code__
     if installed:
         return [thing.__qualname__, *installed, cells if "<locals>" in code.co_qualname else []]
-    names = list(dict.fromkeys(name for part in _with_inner(code) for name in part.co_names))
+    words = (word for part in _with_inner(code) for word in (*part.co_names, *part.co_consts))
+    names = list(dict.fromkeys(word for word in words if isinstance(word, str)))  # For `getattr`.
     defaults, named = (thing.__defaults__, thing.__kwdefaults__), _named(names, thing.__globals__)
     return [code, cells, defaults, vars(thing), named, _late_imports(code)]
 
@@ -161,16 +183,25 @@ def _with_inner(code: types.CodeType) -> list[types.CodeType]:
 
 
 def _late_imports(code: types.CodeType) -> list[str]:
-    """A user's module that a function imports may not be loaded yet, and so counts by its file."""
-    steps = (step for part in _with_inner(code) for step in dis.get_instructions(part))
-    modules = [step.argval.split(".") for step in steps if step.opname == "IMPORT_NAME"]
-    files: list[str | Path] = []
-    for package, *inside in modules:
-        if package and package not in (*_OUR_PACKAGES, *sys.stdlib_module_names):
-            spec = find_spec(package)
-            if spec and spec.origin and not _is_in_a_library(spec.origin):
-                files += [spec.origin, *Path(spec.origin).parent.glob(f"{'/'.join(inside)}.py")]
-    return [*map(file_digest, files)]
+    """A user's module that a function imports may not be loaded yet, nor what that imports.
+
+    So it counts by all the Python files of its folder or its package.
+    """
+    files: set[Path] = set()
+    for part in _with_inner(code):
+        steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
+        for level, step in zip(steps, steps[2:], strict=False):
+            if step.opname != "IMPORT_NAME":
+                continue
+            package, origin = step.argval.partition(".")[0], None
+            if level.argval:
+                origin = code.co_filename
+            elif package not in (*_OUR_PACKAGES, *sys.stdlib_module_names):
+                origin = getattr(find_spec(package), "origin", None)
+            if origin and not _is_in_a_library(origin):
+                is_package = (folder := Path(origin).parent).joinpath("__init__.py").exists()
+                files.update(folder.glob("**/*.py" if is_package else "*.py"))
+    return [*map(file_digest, sorted(files))]
 
 
 def _named(

@@ -81,8 +81,13 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
             setattr(self.parallel, name, value)
         if name in AGENTS:
             self.set_opponent(value)
-        else:
+        elif name not in _RULES:
             super().__setattr__(name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _RULES:
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return getattr(self.parallel, name)
 
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """A wrapper would otherwise keep an argument of ours for itself."""

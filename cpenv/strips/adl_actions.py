@@ -73,6 +73,8 @@ class GroundAdl(NamedTuple):
             action, has_counted_children = pending.pop()
             if (key := action._undecided()) in counted:
                 continue
+            if (least := action._fewest_variants()) > most:
+                return least
             children = [child for _, child in action._cases()]
             if not has_counted_children and children:
                 pending += [(action, True), *((child, False) for child in children)]
@@ -93,6 +95,16 @@ class GroundAdl(NamedTuple):
                 add = tuple(atom for effect in action.effects for atom in effect.add)
                 delete = tuple(atom for effect in action.effects for atom in effect.delete)
                 yield Variant(known, add, delete)
+
+    def _fewest_variants(self) -> int:
+        """Once the precondition holds, each condition on facts of its own doubles the variants."""
+        least, taken = int(self.precondition == TRUE), set[Atom]()
+        for effect in self.effects if least else ():
+            atoms = {condition.atom for condition in conditions_in(effect.condition)}
+            if atoms and taken.isdisjoint(atoms):
+                least *= 2
+                taken |= atoms
+        return least
 
     def _undecided(self) -> tuple[Formula, frozenset[Formula]]:
         return self.precondition, frozenset(effect.condition for effect in self.effects) - {TRUE}

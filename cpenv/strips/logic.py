@@ -1,6 +1,6 @@
 """Builds, simplifies and fills in the formulas of `lifted.py`."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -21,8 +21,9 @@ Binding = Mapping[str, str]
 """The object for which each variable stands."""
 Truth = Callable[[Atom], bool | None]
 """Gives the value of a ground atom that never changes, and None for any other."""
-Retype = Callable[[Variables], tuple[Variables, Sequence[Condition]]]
-"""Gives some variables other types, and the guards that they then need."""
+Retype = Callable[[Variables, Collection[str]], tuple[Variables, Sequence[Condition]]]
+"""Gives some variables other types, and the guards that they then need. It is also told which of
+them matter only where some atom about them is true."""
 
 
 def junction(is_and: bool, parts: Iterable[Formula]) -> Formula:
@@ -84,17 +85,30 @@ def with_guarded_quantifiers(schema: Schema, retype: Retype) -> Schema:
             return Junction(formula.is_and, tuple(map(guarded, formula.parts)))
         if isinstance(formula, Condition):
             return formula
-        variables, guards = retype(formula.variables)
+        body = formula.body
+        literals = (
+            body.parts if isinstance(body, Junction) and body.is_and != formula.is_all else [body]
+        )
+        variables, guards = retype(formula.variables, _terms(literals, not formula.is_all))
         signed = [Condition(atom, not formula.is_all) for atom, _ in guards]
         body = junction(not formula.is_all, [*signed, guarded(formula.body)])
         return Quantified(formula.is_all, variables, body)
 
     effects = []
     for effect in schema.effects:
-        variables, guards = retype(effect.variables)
+        needed = [each for each in conjuncts(effect.condition) if each[0] not in effect.delete]
+        variables, guards = retype(effect.variables, _terms(needed, True))
         condition = junction(True, [*guards, guarded(effect.condition)])
         effects.append(effect._replace(variables=variables, condition=condition))
     return replace(schema, formulas=tuple(map(guarded, schema.formulas)), effects=tuple(effects))
+
+
+def _terms(formulas: Iterable[Formula], positive: bool) -> set[str]:
+    """The arguments of those that are literals of one sign, other than equalities."""
+    literals = (each for each in formulas if isinstance(each, Condition))
+    return {
+        t for atom, sign in literals if sign == positive and atom[0] != EQUALS for t in atom[1:]
+    }
 
 
 def filled(atom: Atom, binding: Binding) -> Atom:

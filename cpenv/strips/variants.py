@@ -16,6 +16,7 @@ from cpenv.strips.table import ActionTable, applicable, clash
 VARIANT = np.dtype([("first", np.int32), ("end", np.int32), ("outcome", np.int32)], align=True)
 """An action's variants are `first` up to `end`. Those with equal effects have one `outcome`."""
 NO_VARIANTS = np.zeros(0, VARIANT)
+_DIGITS = 32
 
 
 def variant_records(table: ActionTable, actions: Iterable[Hashable]) -> Array:
@@ -59,21 +60,45 @@ def _writes(table: ActionTable, action: int, fact: int) -> bool:
 
 
 @inner
+def _halvings(
+    table: ActionTable, variants: Array, variant: int, action: int, other: int, state: Array
+) -> int:
+    """How many of the facts that `other` writes a variant tests.
+
+    It is -1 if the variant has other effects than `action`, or fails by a fact that is not written.
+    """
+    count = 0 if variants[variant].outcome == variants[action].outcome else -1
+    for at in range(table.start[2 * variant], table.start[2 * variant + 1]):
+        literal = signed(table.literals[at])
+        is_written = _writes(table, other, literal >> 1)
+        if count < 0 or not (is_written or true_in(state, literal)):
+            return -1
+        count += is_written
+    return count
+
+
+@inner
 def _is_affected(
     table: ActionTable, variants: Array, action: int, other: int, state: Array
 ) -> bool:
     """Whether some values of the facts that `other` writes would stop an action, or alter it.
 
-    The variants exclude each other, so the shares of those values that they cover can be added up.
+    A variant that tests k of those facts covers a share of 2⁻ᵏ of their values. The variants
+    exclude each other, so all values are covered just if the shares add up to 1. A float would
+    round that sum, so it is taken in whole numbers, `_DIGITS` bits at a time from the last.
     """
-    covered = 0.0
-    for variant in range(variants[action].first, variants[action].end):
-        share = 1.0 if variants[variant].outcome == variants[action].outcome else 0.0
-        for at in range(table.start[2 * variant], table.start[2 * variant + 1]):
-            literal = signed(table.literals[at])
-            share *= 0.5 if _writes(table, other, literal >> 1) else 1.0 * true_in(state, literal)
-        covered += share
-    return covered < 1
+    own, place, total = range(variants[action].first, variants[action].end), 0, 0
+    for variant in own:
+        place = max(place, _halvings(table, variants, variant, action, other, state))
+    for last in range(-(-place // _DIGITS) * _DIGITS, -1, -_DIGITS):
+        if total % (1 << _DIGITS):
+            return True
+        total >>= _DIGITS
+        for variant in own:
+            halvings = _halvings(table, variants, variant, action, other, state)
+            if max(last - _DIGITS, -1) < halvings <= last:
+                total += 1 << (last - halvings)
+    return total < 1
 
 
 @inner

@@ -87,6 +87,7 @@ def test_what_is_fixed_cannot_be_set(name):
 
 def test_the_rules_and_the_render_mode_can_be_set():
     envs = gymnasium.make_vec(ID, 2, vectorization_mode="sync")
+    assert envs.get_attr("objective") == ("valid", "valid")
     for name, value in {"max_cycles": 1, "objective": "stopped", "render_mode": "ansi"}.items():
         envs.set_attr(name, value)
     envs.reset(seed=0)

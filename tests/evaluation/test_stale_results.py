@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import types
-from functools import partial
+from functools import partial, update_wrapper
 
 import numpy as np
 import pytest
@@ -49,7 +49,9 @@ def in_a_notebook(place):
 def with_a_global(place):
     helper = types.ModuleType("helper")
     helper.PLACE = place
-    return eval("lambda o: choose(o, helper.PLACE)", {"choose": choose, "helper": helper})
+    return eval(
+        "lambda o: choose(o, getattr(helper, 'PLACE'))", {"choose": choose, "helper": helper}
+    )
 
 
 def network(place):
@@ -61,6 +63,7 @@ def network(place):
 KINDS = [
     lambda place: partial(choose, place=place),
     lambda place: Table([place]),
+    lambda place: update_wrapper(partial(choose, place=place), choose),
     closure,
     in_a_notebook,
     with_a_global,

@@ -279,3 +279,35 @@ def test_the_manuals_ferry_is_stopped_by_a_storm_only_without_its_pilot():
         for names in (first, ("(sail home reef)", "no-op"), ("(sail reef isle)", "(storm isle)")):
             infos = env.step(named(env, *names))[4]
         assert infos["seeker"]["interfered"] == is_stopped and not infos["preventer"]["illegal"]
+
+
+def doors(path, count):
+    """The seeker needs some open door, and the preventer shuts them all in one step."""
+    names = [f"d{number}" for number in range(count)]
+    head = "(define (domain doors) (:predicates (open ?d) (inside))"
+    start = f"(:objects {' '.join(names)}) (:init {' '.join(f'(open {name})' for name in names)})"
+    files = {
+        "domain.pddl": f"""{head}
+            (:action enter :precondition (exists (?d) (open ?d)) :effect (inside)))""",
+        "preventer-domain.pddl": f"""{head}
+            (:action shut :effect (forall (?d) (when (open ?d) (not (open ?d)))))
+            (:action slam :parameters (?d) :precondition (open ?d) :effect (not (open ?d))))""",
+        "template.pddl": f"(define (problem house) {start} (:goal <HYPOTHESIS>))",
+        "hyps.dat": "(inside)",
+    }
+    return make_folder(path, dict.fromkeys(FILES) | files)
+
+
+@pytest.mark.parametrize("count", [2, 32, 33, 70])
+def test_only_shutting_every_door_interferes_however_many_there_are(count, tmp_path):
+    env = cpenv.parallel_env(doors(tmp_path, count))
+    for name, interferes in (("(shut)", True), ("(slam d0)", False)):
+        env.reset(seed=0)
+        assert env.step(named(env, "(enter)", name))[4]["seeker"]["interfered"] == interferes
+
+
+def test_a_broken_file_hides_no_mistake_of_another(tmp_path):
+    preventer = changed(FILES["preventer-domain.pddl"], (":effect (shut", ":effect (shot"))
+    folder = make_folder(tmp_path, {"domain.pddl": DOMAIN[:-2], "preventer-domain.pddl": preventer})
+    with pytest.raises(cpenv.InputError, match=r"(?s)never closed.*unknown predicate 'shot'"):
+        read_folder(folder)

@@ -53,20 +53,22 @@ def read_types(sections: Iterable[Group]) -> dict[str, tuple[str, ...]]:
     }
 
 
-def read_signatures(items: Iterable[Node], what: str) -> dict[str, tuple[Either, ...]]:
+def read_signatures(
+    items: Iterable[Node], what: str, mistakes: Mistakes
+) -> dict[str, tuple[Either, ...]]:
     signatures: dict[str, tuple[Either, ...]] = {}
     for item in items:
-        group = as_group(item, f"a {what}")
-        name = str(as_name(group[0] if group else group, f"a {what}'s name"))
-        if name in ("and", "not"):
-            raise mistake(group, f"{name!r} cannot name a {what}")
-        signature = tuple(kinds for _, kinds in typed_list(group[1:], variables=True))
-        earlier = signatures.get(name, signature)
-        if len(earlier) != len(signature):
-            raise mistake(group, f"the {what} {name!r} is declared again with another arity")
-        signatures[name] = tuple(
-            tuple(dict.fromkeys(old + new)) for old, new in zip(earlier, signature, strict=True)
-        )
+        with mistakes.noting():
+            group = as_group(item, f"a {what}")
+            name = str(as_name(group[0] if group else group, f"a {what}'s name"))
+            if name in ("and", "not"):
+                raise mistake(group, f"{name!r} cannot name a {what}")
+            signature = tuple(kinds for _, kinds in typed_list(group[1:], variables=True))
+            earlier = signatures.get(name, signature)
+            if len(earlier) != len(signature):
+                raise mistake(group, f"the {what} {name!r} is declared again with another arity")
+            pairs = zip(earlier, signature, strict=True)
+            signatures[name] = tuple(tuple(dict.fromkeys(old + new)) for old, new in pairs)
     return signatures
 
 
@@ -78,7 +80,7 @@ def read_functions(items: Iterable[Node], mistakes: Mistakes) -> dict[str, tuple
             heads.append(item)
         elif _type_after(item, stream) not in (("number",), ("int",), ("integer",)):
             mistakes.found.append(str(unsupported(heads[-1] if heads else item, "object fluents")))
-    return read_signatures(heads, "function")
+    return read_signatures(heads, "function", mistakes)
 
 
 def check_types(declared: Iterable[Typed], types: Types) -> None:

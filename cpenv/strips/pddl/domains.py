@@ -84,7 +84,7 @@ def _read_domain(
 ) -> DomainFile:
     name, sections = definition(source, "domain", _SECTIONS, limits, mistakes)
     types = read_types(sections[":types"])
-    predicates = read_signatures(section_items(sections[":predicates"]), "predicate")
+    predicates = read_signatures(section_items(sections[":predicates"]), "predicate", mistakes)
     functions = read_functions(section_items(sections[":functions"]), mistakes)
     functions.pop(TOTAL_COST, None)
     declared = [typed for section in sections[":constants"] for typed in typed_list(section[1:])]

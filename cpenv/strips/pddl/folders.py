@@ -1,11 +1,12 @@
 """Reads the goal-recognition field's tasks, and task folders, which add the preventer's half."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.lifted import ROOT_TYPE, RecognitionProblem, Scenario, Situation
 from cpenv.strips.mistakes import Mistakes
@@ -46,7 +47,7 @@ def read_recognition(path: Path, limits: Limits = DEFAULT_LIMITS) -> Recognition
         LimitError: If a file goes past a limit.
     """
     files = read_bundle(Path(path), (DOMAIN, TEMPLATE, GOALS, OBSERVATIONS), (), limits)
-    with Mistakes() as mistakes:
+    with _noting_all(files, limits) as mistakes:
         (template,) = _problems(files, limits, mistakes)
         domain = read_domain(files[DOMAIN], limits, mistakes, template.objects)
         setting = assemble([domain.priced(template.metric)], [template], limits, mistakes)
@@ -74,7 +75,7 @@ def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
     files = read_bundle(Path(path), required, (TRUE_GOAL, PREVENTER_PROBLEM), limits)
     for source in files.values():
         _check_format(source)
-    with Mistakes() as mistakes:
+    with _noting_all(files, limits) as mistakes:
         problems = _problems(files, limits, mistakes)
         template, objects = problems[0], [typed for each in problems for typed in each.objects]
         for goal in (each.goal for each in problems[1:] if each.goal):
@@ -91,16 +92,29 @@ def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
 
 def _problems(files: Mapping[str, Source], limits: Limits, mistakes: Mistakes) -> list[ProblemFile]:
     """The template, and the preventer's problem if there is one."""
-    sources = [files[name] for name in (TEMPLATE, PREVENTER_PROBLEM) if name in files]
-    try:
-        return [parse_problem(source, limits, mistakes) for source in sources]
-    except InputError:
-        # Without the objects, the domains can still be checked for all else.
-        for source in (files[name] for name in (DOMAIN, PREVENTER_DOMAIN) if name in files):
-            with mistakes.noting():
-                any_object = [(Word(word), (ROOT_TYPE,)) for word in sorted(words_in(source.text))]
-                read_domain(source, limits, mistakes, any_object)
-        raise
+    names = [name for name in (TEMPLATE, PREVENTER_PROBLEM) if name in files]
+    return [parse_problem(files[name], limits, mistakes) for name in names]
+
+
+@contextmanager
+def _noting_all(files: Mapping[str, Source], limits: Limits) -> Iterator[Mistakes]:
+    """If one file cannot be read at all, each is still checked as far as it can be by itself."""
+    with Mistakes() as mistakes:
+        try:
+            yield mistakes
+        except LimitError:
+            raise
+        except InputError:
+            for name, source in sorted(files.items()):
+                with mistakes.noting():
+                    if name in (DOMAIN, PREVENTER_DOMAIN):
+                        words = sorted(words_in(source.text))
+                        read_domain(
+                            source, limits, mistakes, [(Word(w), (ROOT_TYPE,)) for w in words]
+                        )
+                    elif name in (TEMPLATE, PREVENTER_PROBLEM):
+                        parse_problem(source, limits, mistakes)
+            raise
 
 
 def _goals(

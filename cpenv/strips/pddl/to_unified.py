@@ -136,7 +136,7 @@ def _tidy(task: Problem) -> Problem:
             facts.update((name, *arguments) for arguments in true_of)
         return guards[key]
 
-    def retyped(variables: Variables) -> tuple[Variables, list[Condition]]:
+    def retyped(variables: Variables, bound: object = ()) -> tuple[Variables, list[Condition]]:
         typed, extra = [], []
         for variable, kinds in variables:
             admitted = {kind for kind, (real, _) in above.items() if real.intersection(kinds)}
