@@ -200,6 +200,10 @@ def commands():
 def test_the_preventer_wins_in_an_example_command(words, tmp_path, monkeypatch, capfd):
     """Of several preventers that are compared, the last one is the example."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    saved = re.findall(r"`(\w+\.py)`:\s+```python\n(.*?)```", PAGES["docs/tutorial.md"], re.S)
+    for name, source in saved:
+        Path(name).write_text(source, "utf-8")
     monkeypatch.setattr("cpenv.rendering.record", lambda *arguments, **framing: None)
     with pytest.raises(SystemExit, match="0"):
         main(list(words))
