@@ -17,6 +17,7 @@ from helpers import steps
 import cpenv
 
 RELEASES = sorted((Path(__file__).parent / "data" / "released").iterdir())
+TRAINED = [release for release in RELEASES if (release / "training").is_dir()]
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -58,7 +59,7 @@ def test_a_registered_name_still_loads(group, old):
 
 
 @pytest.mark.parametrize("model", ["weights.npz", "checkpoint.zip"])
-@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+@pytest.mark.parametrize("release", TRAINED, ids=lambda release: release.name)
 def test_a_model_that_a_release_trained_plays_as_it_did(release, model):
     if model.endswith(".zip") and sys.version_info[:2] != (3, 11):
         pytest.skip("a checkpoint holds the bytecode of the Python that wrote it, here 3.11")
