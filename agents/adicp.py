@@ -40,9 +40,6 @@ class Dicp:
             it.
         beta: Shapes the reported belief only. The most probable goals do not depend on it.
         backend: The planner to use, as for `Planner`.
-
-    Raises:
-        InputError: If an option has no such value.
     """
 
     recognizer = "probabilistic"
@@ -72,14 +69,7 @@ class Dicp:
         return self.target is not None
 
     def reset(self, briefing: Briefing) -> None:
-        """Begin an episode.
-
-        Args:
-            briefing: The task, and what else this agent may know.
-
-        Raises:
-            InputError: If it is briefed as the seeker, or its back end cannot be used.
-        """
+        """Begin an episode."""
         if briefing.agent != PREVENTER:
             raise InputError(f"{type(self).__name__} is a preventer, and cannot play the seeker")
         task, self.rng = briefing.task, briefing.rng
@@ -99,14 +89,7 @@ class Dicp:
         self.target, self._decided = None, False
 
     def act(self, observation: Observation, info: Info) -> int:
-        """Choose this step's command.
-
-        Args:
-            observation: Not read, since the infos tell the state.
-            info: What the environment last returned to this agent.
-
-        Returns:
-            A command of its action space.
+        """Choose this step's command. It reads only the infos, since they tell the state.
 
         Raises:
             InputError: If it has missed the info of a step.
@@ -122,11 +105,7 @@ class Dicp:
         return forked(self, "history", "model")
 
     def observe(self, turn: Turn) -> None:
-        """Take in the last step.
-
-        Args:
-            turn: What both agents tried, and what came of it.
-        """
+        """Take in the last step."""
         if not self.has_counterplan:
             self.model = self._model_after(turn.observed)  # Line 5: RECOGNIZE.
         elif self.is_next_step(turn):
@@ -150,14 +129,7 @@ class Dicp:
         return self._models[seen]
 
     def decide(self, state: State) -> int:
-        """Run lines 6 to 14 of Algorithm 1.
-
-        Args:
-            state: The real state.
-
-        Returns:
-            A ground action, or `NO_ACTION` to wait.
-        """
+        """Run lines 6 to 14 of Algorithm 1, and return a ground action or `NO_ACTION`."""
         if not self.has_counterplan:
             situation = (state, self.model.view, tuple(self.model.candidates))
             if situation not in self._lists:
@@ -186,25 +158,11 @@ class Dicp:
             self.target, self.counterplan = chosen.literal, chosen.counterplan.actions
 
     def anticipate(self, state: State) -> int:
-        """Choose what to do while there is no counterplan. DICP waits.
-
-        Args:
-            state: The real state.
-
-        Returns:
-            A ground action, or `NO_ACTION` to wait.
-        """
+        """Choose a ground action while there is no counterplan. DICP waits."""
         return NO_ACTION
 
     def heading(self, state: State) -> State | None:
-        """Find the state toward which `anticipate` leads.
-
-        Args:
-            state: The real state.
-
-        Returns:
-            That state, or None if it has no aim.
-        """
+        """Find the state toward which `anticipate` leads, or None if it has no aim."""
         return None
 
     def explain(self) -> Explanation | None:
@@ -239,26 +197,12 @@ class Adicp(Dicp):
     """
 
     def anticipate(self, state: State) -> int:
-        """Run Algorithm 2: take a step toward the centroid.
-
-        Args:
-            state: The real state.
-
-        Returns:
-            A ground action, or `NO_ACTION` to wait.
-        """
+        """Run Algorithm 2: take a step toward the centroid."""
         step = centroids.exact_action if self.centroid == "exact" else centroids.greedy_action
         return step(self.planner, state, self._goals())
 
     def heading(self, state: State) -> State | None:
-        """Find the centroid.
-
-        Args:
-            state: The real state.
-
-        Returns:
-            The centroid's state.
-        """
+        """Find the centroid."""
         find = centroids.exact_centroid if self.centroid == "exact" else centroids.greedy_centroid
         return find(self.planner, state, self._goals())
 
@@ -282,14 +226,7 @@ class RandomAdicp(Dicp):
     """
 
     def anticipate(self, state: State) -> int:
-        """Draw an applicable action.
-
-        Args:
-            state: The real state.
-
-        Returns:
-            A ground action, or `NO_ACTION` to wait.
-        """
+        """Draw an applicable action."""
         _, *actions = self.planner.game.legal(PREVENTER, state).values()
         return actions[self.rng.integers(len(actions))] if actions else NO_ACTION
 
@@ -301,26 +238,11 @@ class RandomGoalAdicp(Dicp):
     """
 
     def reset(self, briefing: Briefing) -> None:
-        """Begin an episode.
-
-        Args:
-            briefing: The task, and what else this agent may know.
-
-        Raises:
-            InputError: If it is briefed as the seeker, or its back end cannot be used.
-        """
         super().reset(briefing)
         self._aim = -1
 
     def anticipate(self, state: State) -> int:
-        """Take a step toward falsifying the drawn landmark.
-
-        Args:
-            state: The real state.
-
-        Returns:
-            A ground action, or `NO_ACTION` to wait.
-        """
+        """Take a step toward falsifying the drawn landmark."""
         if not self.ranked:
             self._aim = -1
             return NO_ACTION
@@ -329,14 +251,7 @@ class RandomGoalAdicp(Dicp):
         return next(iter(self._way(state)), NO_ACTION)
 
     def heading(self, state: State) -> State | None:
-        """Find the state in which the drawn landmark is falsified.
-
-        Args:
-            state: The real state.
-
-        Returns:
-            That state, or the present one if there is no plan.
-        """
+        """Find the state in which the drawn landmark is falsified, or else give `state`."""
         return self.planner.game.after(state, self._way(state))
 
     def _way(self, state: State) -> tuple[int, ...]:

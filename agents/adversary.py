@@ -10,8 +10,8 @@ from cpenv.core.errors import InputError, whole_number
 from cpenv.core.global_generators import seeded_globals
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing.clock import DEFAULT_TIMEOUT, Clock, checked_timeout
+from cpenv.evaluation.playing.episodes import GuardedPolicy
 from cpenv.evaluation.playing.status import Status
-from cpenv.evaluation.playing.timed_policy import TimedPolicy
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.interface.policy_loading import make_policy
 from cpenv.planning.feints import Feints, with_feints
@@ -48,9 +48,6 @@ class Adversary(OptimalSeeker):
         chance: The preventer's chance against the chosen plan, as the rehearsals gave it. It is
             None if the budget did not last for one of them.
         chosen_plan: The ground actions of that plan.
-
-    Raises:
-        InputError: If an argument is out of range.
     """
 
     needs_preventer = True
@@ -83,11 +80,12 @@ class Adversary(OptimalSeeker):
         briefing = self._briefing
         with ExitStack() as stack:
             stack.enter_context(seeded_globals(0))
-            if not isinstance(preventer, TimedPolicy):
-                clock = Clock(self.timeout, status := Status())
+            if not isinstance(preventer, GuardedPolicy):
+                preventer = GuardedPolicy(env, PREVENTER, make_policy(PREVENTER, preventer))
+            if preventer.clock is None:
+                clock = Clock(self.timeout, Status())
                 stack.enter_context(clock.running())
-                policy, commands = make_policy(PREVENTER, preventer), env.action_space(PREVENTER).n
-                preventer = TimedPolicy(PREVENTER, policy, int(commands), clock, status)
+                preventer = GuardedPolicy(env, PREVENTER, preventer.policy, clock)
             its_briefing = env.briefing(PREVENTER, getattr(preventer, "privileged", False))
             found = PlanSearch(
                 game=briefing.task.game,
@@ -106,11 +104,7 @@ class Adversary(OptimalSeeker):
         self.chance, self.chosen_plan = found.chance, found.plan
 
     def act(self, observation: Observation, info: Info) -> int:
-        """Give the next command of the chosen plan.
-
-        Raises:
-            InputError: If it was not given the preventer.
-        """
+        """Give the next command of the chosen plan."""
         if self.chosen_plan is None:
             raise InputError(
                 "adversary has not met the preventer: after each reset, call env.brief for the "

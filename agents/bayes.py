@@ -61,9 +61,6 @@ class BayesOptimal:
         exact: Whether every decision of the episode so far was exact. It turns false once a search
             passes the budget or the seeker strays from every optimal plan, and it is false under
             `allow_replanning`.
-
-    Raises:
-        InputError: If `budget` is not a whole number from 1 up.
     """
 
     _waits_until_certain = False
@@ -107,12 +104,6 @@ class BayesOptimal:
         """The chance of a win after each legal command, with the best play from then on.
 
         Call it at every decision, beside `act` or in its place. Any command may follow.
-
-        Args:
-            info: The preventer's info from the last reset or step.
-
-        Returns:
-            A chance from 0 to 1 for each legal command.
 
         Raises:
             InputError: If the info of an earlier step was left out.
@@ -242,9 +233,6 @@ class OpenLoop:
         value: The chance that this sequence wins.
         exact: Whether it is proven that no sequence has a better chance. It is false under
             `allow_replanning`, where the sequence is that for the default rules.
-
-    Raises:
-        InputError: If an argument is not a whole number from 1 up.
     """
 
     def __init__(self, *, width: int = 4096, budget: int = 1_000_000) -> None:

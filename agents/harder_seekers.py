@@ -52,26 +52,12 @@ class ReplanningSeeker:
     needs_replanning = True
 
     def reset(self, briefing: Briefing) -> None:
-        """Begin an episode.
-
-        Args:
-            briefing: The task, the true goal and an optimal plan for it.
-
-        Raises:
-            InputError: If it is not briefed as the seeker.
-        """
+        """Begin an episode."""
         self._game, self._history = briefing.task.game, History(briefing.task)
         self._optimal, self._plan = _OptimalPlans(briefing), secret(briefing)[1]
 
     def act(self, observation: Observation, info: Info) -> int:
-        """Choose this step's command.
-
-        Args:
-            observation: Not read, since the infos tell the state.
-            info: What the environment last returned to this agent.
-
-        Returns:
-            A command of its action space.
+        """Choose this step's command. It reads only the infos, since they tell the state.
 
         Raises:
             InputError: If it has missed the info of a step.
@@ -102,9 +88,6 @@ class NoisySeeker(ReplanningSeeker):
 
     Args:
         noise: The chance of that at each step.
-
-    Raises:
-        InputError: If `noise` is not from 0 to 1.
     """
 
     def __init__(self, *, noise: float = 0.2) -> None:
@@ -113,14 +96,6 @@ class NoisySeeker(ReplanningSeeker):
         self.noise = noise
 
     def reset(self, briefing: Briefing) -> None:
-        """Begin an episode.
-
-        Args:
-            briefing: The task, the true goal and an optimal plan for it.
-
-        Raises:
-            InputError: If it is not briefed as the seeker.
-        """
         super().reset(briefing)
         self._rng = briefing.rng
 
@@ -147,23 +122,12 @@ class DeceptiveSeeker(OptimalSeeker):
 
     Args:
         extra_cost: How much more than an optimal plan its plan may cost.
-
-    Raises:
-        InputError: If `extra_cost` is not a whole number from 0 up.
     """
 
     def __init__(self, *, extra_cost: int = 4) -> None:
         self.extra_cost = whole_number("extra_cost", extra_cost)
 
     def reset(self, briefing: Briefing) -> None:
-        """Begin an episode.
-
-        Args:
-            briefing: The task, the true goal and an optimal plan for it.
-
-        Raises:
-            InputError: If it is not briefed as the seeker.
-        """
         optimal = _OptimalPlans(briefing)
         longest_first = reversed(list(self._feints(briefing, optimal)))
         plans = (feint.actions + optimal.draw(feint.state) for feint in longest_first)

@@ -142,9 +142,6 @@ def _policy(name: str, about: About, parameters: Parameters) -> WeightsPolicy | 
 def load_weights(path: Path) -> WeightsPolicy | RelationalPolicy:
     """Load a weights file as a preventer. It plays without PyTorch.
 
-    Args:
-        path: An `.npz` file that the training wrote.
-
     Returns:
         A policy. Its `reset` refuses a world for which it was not trained. A relational network
         also accepts other worlds with the same PDDL domains.

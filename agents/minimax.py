@@ -97,9 +97,6 @@ class Minimax:
         upper_bound: An upper bound. No preventer has a better chance against this seeker.
         exact: Whether the bounds are within 0.005. It turns false if the seeker strays from the
             plans that the preventer allows for, and it is false under `allow_replanning`.
-
-    Raises:
-        InputError: If an argument is out of range.
     """
 
     def __init__(self, extra_cost: int = 0, *, budget: int = 2_000_000) -> None:

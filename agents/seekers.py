@@ -21,27 +21,13 @@ class OptimalSeeker:
     """
 
     def reset(self, briefing: Briefing) -> None:
-        """Begin an episode.
-
-        Args:
-            briefing: The task, the true goal and an optimal plan for it.
-
-        Raises:
-            InputError: If the briefing lacks the goal and the plan.
-        """
+        """Begin an episode."""
         self._commands = [briefing.task.game.command(action) for action in secret(briefing)[1]]
         self._failed: set[int] = set()
         self._step = 0
 
     def act(self, observation: Observation, info: Info) -> int:
         """Choose the next command of the plan, or wait if the plan is finished.
-
-        Args:
-            observation: Not read, since the plan is fixed.
-            info: What the environment last returned to this agent.
-
-        Returns:
-            A command of its action space.
 
         Raises:
             InputError: If a new episode has begun, and `reset` was not called for it.

@@ -55,9 +55,6 @@ class StrongAdicp(Adicp):
             the seeker needs `soonest`.
         centroid: `greedy` or `exact`.
         backend: The planner to use, as for `Planner`.
-
-    Raises:
-        InputError: If an option has no such value.
     """
 
     recognizer = "consistent"
@@ -69,14 +66,6 @@ class StrongAdicp(Adicp):
         super().__init__(select=select, centroid=centroid, backend=backend)
 
     def reset(self, briefing: Briefing) -> None:
-        """Begin an episode.
-
-        Args:
-            briefing: The task, and what else this agent may know.
-
-        Raises:
-            InputError: If it is briefed as the seeker, or its back end cannot be used.
-        """
         super().reset(briefing)
         self._replanning = briefing.allow_replanning
         self._trusting = not briefing.allow_replanning
@@ -89,11 +78,6 @@ class StrongAdicp(Adicp):
         return self.model.candidates if self._trusting else self._open_goals
 
     def observe(self, turn: Turn) -> None:
-        """Take in the last step.
-
-        Args:
-            turn: What both agents tried, and what came of it.
-        """
         model, goals = self.model, self.model.task.goals
         if self.is_next_step(turn):
             self.counterplan = self.counterplan[1:]
@@ -117,14 +101,7 @@ class StrongAdicp(Adicp):
         return model
 
     def decide(self, state: State) -> int:
-        """Drop a counterplan that is no longer strong, and then decide as ADICP does.
-
-        Args:
-            state: The real state.
-
-        Returns:
-            A ground action, or `NO_ACTION` to wait.
-        """
+        """Drop a counterplan that is no longer strong, and then decide as ADICP does."""
         situation = (state, self.model.view, tuple(self.candidates))
         if self._last and self._last[0] == situation:
             return self._last[1]
@@ -134,12 +111,7 @@ class StrongAdicp(Adicp):
         return self._last[1]
 
     def choose_counterplan(self, lists: LandmarkLists, state: State) -> None:
-        """Take the first common landmark, in SELECTGOAL's order, whose counterplan is strong.
-
-        Args:
-            lists: The counterplanning landmarks of each candidate goal.
-            state: The real state.
-        """
+        """Take the first common landmark, in SELECTGOAL's order, whose counterplan is strong."""
         for landmark in sorted(extract_cpl(lists), key=SELECT_GOAL[self.select]):
             if self._is_strong(state, landmark.counterplan.actions):
                 self.target, self.counterplan = landmark.literal, landmark.counterplan.actions
@@ -154,10 +126,6 @@ class StrongAdicp(Adicp):
         )
 
     def explain(self) -> Explanation | None:
-        """Report the last decision.
-
-        Returns:
-            ADICP's report with this preventer's `candidates`, or None before the first decision.
-        """
+        """Report the last decision as ADICP does, but with this preventer's `candidates`."""
         explanation = super().explain()
         return explanation and replace(explanation, candidates=tuple(self.candidates))

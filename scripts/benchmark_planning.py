@@ -36,21 +36,16 @@ LARGE_RESETS = 50
 def decision_seconds(world: str, episodes: int, **arguments: Any) -> float:
     """ADICP's mean over all decisions of the first episodes, with each episode's set-up."""
     backend = arguments.pop("backend", "builtin")
-    env, total, count = cpenv.parallel_env(world, **arguments), 0.0, 0
-    seeker = cpenv.make_policy("seeker", "optimal")
-    preventer = cpenv.make_policy("preventer", "adicp", backend)
-    for number in range(episodes):
-        observations, infos = env.reset(seed=number, options={"task": number})
-        env.brief("seeker", seeker)
-        start = time.perf_counter()
-        env.brief("preventer", preventer)
-        while env.agents:
-            action = preventer.act(observations["preventer"], infos["preventer"])
-            total, count = total + time.perf_counter() - start, count + 1
-            own = seeker.act(observations["seeker"], infos["seeker"])
-            observations, *_, infos = env.step({"seeker": own, "preventer": action})
-            start = time.perf_counter()
-    return total / count
+    played = cpenv.evaluate(
+        world,
+        "adicp",
+        episodes=episodes,
+        options=arguments,
+        backend=backend,
+        jobs=1,
+        progress=False,
+    ).episodes
+    return sum(episode.seconds for episode in played) / sum(episode.steps for episode in played)
 
 
 def decisions() -> Iterator[Row]:

@@ -123,14 +123,7 @@ def faults(root: Path, site: Path) -> Iterator[str]:
 
 
 def build(root: Path) -> Path:
-    """Build the manual of a checkout.
-
-    Returns:
-        The folder of the site.
-
-    Raises:
-        BuildError: If there was any warning.
-    """
+    """Build the manual of a checkout, and return its folder. Any warning raises `BuildError`."""
     work = root / "build" / "manual"
     shutil.rmtree(work, ignore_errors=True)
     copy_inputs(root, work)

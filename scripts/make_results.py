@@ -28,6 +28,7 @@ from results_tables import (
     SEEKERS,
     STRONG,
     TWICE_AS_LARGE,
+    WITHOUT_A_NAME,
 )
 
 import cpenv
@@ -42,6 +43,7 @@ PAGES = ("docs/learned.md", "docs/results.md")
 PICTURE = ROOT / "docs" / "media" / "leaderboard.png"
 FEINT_TASKS = CERTIFICATE_TASKS = 100
 TASKS, SEEKER_TASKS, TRANSFER_TASKS, TIMED_TASKS = 1000, 500, 300, 100
+PPO_SEEDS = dict.fromkeys(SUITES["hard"], (3, 4, 5)) | {"human-resources-hard": range(3, 8)}
 _TIMEOUT = 3600
 """A busy machine must not turn a decision into an error."""
 
@@ -69,11 +71,13 @@ def groups(world: str, preventers: Sequence[str], seeker: str) -> dict[str, dict
     """
     found: dict[str, dict[str, str | Path]] = {}
     for name in preventers:
+        policy: str | Path = name
+        if name in WITHOUT_A_NAME and not (policy := ASSETS / world / f"{name}.npz").exists():
+            continue
         if name in LEARNED and not is_shipped(name, world):
             continue
-        is_alone = name in (*LEARNED, *OTHER_SEEDS) or seeker.startswith(ADVERSARY)
+        is_alone = name in (*LEARNED, *WITHOUT_A_NAME) or seeker.startswith(ADVERSARY)
         group = "all" if seeker == MINIMAX else name if is_alone else "planners"
-        policy = ASSETS / world / f"{name}.npz" if name in OTHER_SEEDS else name
         found.setdefault(group, {})[name] = policy
     return found
 
@@ -151,6 +155,19 @@ def transfer(folder: Path, jobs: int | None) -> dict[str, str]:
     return tables.transfer(larger, harder)
 
 
+def seeds(folder: Path, jobs: int | None) -> dict[str, str]:
+    """PPO with the default settings, on seeds that no design was chosen with. It needs PyTorch."""
+    from cpenv_agents.learning.training.curve import draw_curves
+    from cpenv_agents.learning.training.run import train
+
+    curves = {
+        world: [train(world, folder / f"{world}-{n}", minutes=15, seed=n) for n in PPO_SEEDS[world]]
+        for world in SUITES["hard"]
+    }
+    draw_curves(curves, PICTURE.with_name("curves-seeds.png"))
+    return tables.ppo_seeds(curves)
+
+
 def write_tables(made: dict[str, str]) -> None:
     """Replace what stands between `<!-- table: name -->` and `<!-- end -->`."""
 
@@ -166,7 +183,8 @@ def write_tables(made: dict[str, str]) -> None:
 
 def main() -> None:
     parts: dict[str, Callable[[Path, int | None], dict[str, str]]] = {
-        part.__name__: part for part in (hard, worst, feints, transfer, paper, seekers, times)
+        part.__name__: part
+        for part in (hard, worst, feints, transfer, paper, seekers, seeds, times)
     }
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter

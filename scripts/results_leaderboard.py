@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from cpenv_agents.learning.weights import read_weights
-from results_tables import ADICPS, MINIMAX, OTHER_SEEDS, label, markdown
+from results_tables import ADICPS, MINIMAX, OTHER_SEEDS, ROBUST, label, markdown
 
 from cpenv.core.assets import ASSETS
 from cpenv.evaluation import EpisodeResult, Report
@@ -17,14 +17,16 @@ from cpenv.leaderboard.entries import (
     PLANNING,
     REFERENCE,
     REWARD,
+    SHIPPED,
     WORLDS,
+    read_entries,
     record_of,
     with_worst_case,
+    write_entries,
 )
-from cpenv.leaderboard.files import SHIPPED, read_entries, write_entries
 from cpenv.leaderboard.tables import ranking, worst_cases
 
-LEARNED_TRACKS = {"ppo": FEATURES, "gnn-distilled": DISTILLED, "gnn-ppo": REWARD}
+LEARNED_TRACKS = {"ppo": FEATURES, "gnn-distilled": DISTILLED, ROBUST: DISTILLED, "gnn-ppo": REWARD}
 TRAINED = LEARNED_TRACKS | dict.fromkeys(OTHER_SEEDS, REWARD)
 TRACKS = (
     dict.fromkeys(ADICPS, PLANNING)

@@ -1,6 +1,8 @@
 """The tables of the manual, from the reports of `make_results.py`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+from cpenv_agents.learning.training.curve import Curve
 
 from cpenv.evaluation import Report, Row
 from cpenv.evaluation.reporting.results import Match
@@ -13,9 +15,13 @@ LADDER = ["open-loop", "reactive", "bayes-optimal", "goal-oracle", "clairvoyant"
 ADVERSARY, MINIMAX = "adversary", "minimax"
 STRONG = "strong-adicp"
 LEARNED_FOR_PAPER, RELATIONAL = ["ppo", "ppo-raw"], ["gnn-distilled", "gnn-ppo"]
-LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL]
+ROBUST = "gnn-robust"
+LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL, ROBUST]
 OTHER_SEEDS = ["gnn-ppo-seed-1", "gnn-ppo-seed-2"]
-AGAINST_FEINTS = ["adicp", STRONG, "bayes-optimal", "gnn-distilled"]
+FOR_FEINTS = f"{ROBUST}-feint-2"
+WITHOUT_A_NAME = [*OTHER_SEEDS, FOR_FEINTS]
+"""These weights are in `assets/`, and are played by their paths."""
+AGAINST_FEINTS = ["adicp", STRONG, "bayes-optimal", "gnn-distilled", FOR_FEINTS]
 TWICE_AS_LARGE = {
     "police-control-hard": {"width": 17, "height": 17},
     "painted-blocks-hard": {"blocks": 17, "min_towers": 12, "max_towers": 14, "rooms": 8},
@@ -122,7 +128,6 @@ def hard_suite(report: Report) -> dict[str, str]:
     return {
         "hard_ladder": ladder(report),
         "hard_difference": by_world(report, unprivileged, over_strongest),
-        "seeds": every_seed(report),
     }
 
 
@@ -137,24 +142,21 @@ def paired(report: Report, first: Match, second: Match) -> str:
     return f"{(len(ours) - len(theirs)) / tasks:+.3f} [{low:+.3f}, {high:+.3f}]"
 
 
-def every_seed(report: Report) -> str:
-    """Each run of `gnn-ppo` beside `open-loop` and the strongest ADICP."""
+def ppo_seeds(curves: Mapping[str, Sequence[Curve]]) -> dict[str, str]:
+    """The last round of each run, beside the best that is possible on the validation tasks."""
 
-    def line(world: str, seed: int, name: str) -> list[str]:
-        row, own = report.row(world, name), Match(world, "optimal", name)
-        over_open_loop = paired(report, own, own._replace(preventer="open-loop"))
-        over_adicp = with_interval(row, "difference_to_strongest", "+")
+    def line(world: str, runs: Sequence[Curve]) -> list[str]:
+        won = [run.points[-1].won for run in runs]
         return [
-            label(world) * (seed == 0),
-            str(seed),
-            f"{row.valid:.3f}",
-            over_open_loop,
-            over_adicp,
+            label(world),
+            ", ".join(str(run.settings["seed"]) for run in runs),
+            ", ".join(f"{share:.3f}" for share in won),
+            f"{max(won) - min(won):.3f}",
+            f"{runs[0].ladder['bayes-optimal']:.3f}",
         ]
 
-    runs = list(enumerate(["gnn-ppo", *OTHER_SEEDS]))
-    columns = ["World", "Seed", "Valid", "Minus `open-loop`", "Minus the strongest ADICP"]
-    return markdown(columns, [line(w, *run) for w in SUITES["hard"] for run in runs], 2)
+    columns = ["World", "Seeds", "Valid", "Highest minus lowest", "`bayes-optimal`"]
+    return {"seeds": markdown(columns, [line(*each) for each in curves.items()], 3)}
 
 
 def _by_figure(figures: dict[str, Callable[[str], str]]) -> str:
@@ -188,13 +190,15 @@ def worst_case(average: Report, at_worst: Report, certified: Report) -> dict[str
         "Tasks 0 to 99: its bounds": lambda world: _bounds(certified.row(world, MINIMAX)),
         "Tasks 0 to 99: the highest score against the seeker `minimax`": best_rival,
     }
-    compared = ["adicp", STRONG, "ppo", *RELATIONAL, "bayes-optimal"]
+    compared = ["adicp", STRONG, "ppo", *RELATIONAL, ROBUST, "bayes-optimal"]
     return {"minimax": _by_figure(figures), "exploitability": by_world(at_worst, compared, regret)}
 
 
 def feints(bounds: Report, at_worst: Report) -> dict[str, str]:
     def score(name: str) -> Callable[[str], str]:
         def cell(world: str) -> str:
+            if not any((row.world, row.preventer) == (world, name) for row in at_worst.rows):
+                return "-"
             row = at_worst.row(world, name)
             cut = f" ({row.seeker_not_exact} not exact)" if row.seeker_not_exact else ""
             return with_interval(row, "valid") + cut

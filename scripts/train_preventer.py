@@ -34,6 +34,7 @@ import cpenv
 from cpenv.cli.options import parse_options
 from cpenv.core.files import replacing
 from cpenv.envs.sb3 import CounterplanningVecEnv
+from cpenv.evaluation.reporting.figures import colour_of, line_of, write_figure
 from cpenv.worlds.registry import FIRST_TRAINING_TASK
 
 FIRST_VALIDATION_TASK = 2_000_000
@@ -137,19 +138,18 @@ def imitate(
     model.num_timesteps += steps
 
 
-def plot(curve: dict[str, Any], title: str, path: Path) -> None:
+def figure_of(curve: dict[str, Any], title: str) -> Figure:
     figure = Figure(figsize=(6.4, 3.6), layout="constrained")
     axes = figure.subplots()
     steps, rates = ([point[key] for point in curve["points"]] for key in ("steps", "stopped"))
-    axes.plot(steps, rates, "o-", color="#0072b2", label="learned")
-    axes.axhline(curve["bayes-optimal"], color="black", linestyle=":", label="best possible")
-    axes.axhline(curve["adicp"], color="#e69f00", linestyle="--", label="ADICP")
+    axes.plot(steps, rates, "o-", color=colour_of("learned"), label="learned")
+    for name in ("bayes-optimal", "adicp"):
+        axes.axhline(curve[name], label=name, **line_of(name))
     axes.set(xlabel="environment steps", ylabel="stopped, on validation tasks", ylim=(0, 1.03))
     axes.set_xlim(left=0)
-    axes.set_title(title, parse_math=False)
+    axes.set_title(title)
     axes.legend(loc="lower right")
-    with replacing(path) as draft:
-        figure.savefig(draft, dpi=120)
+    return figure
 
 
 def train(
@@ -237,7 +237,7 @@ def train(
         (out / "partial.zip").replace(checkpoint)
         with replacing(out / "curve.json") as draft:
             draft.write_text(json.dumps(curve, indent=1))
-        plot(curve, trained.name, out / "curve.png")
+        write_figure(lambda: figure_of(curve, trained.name), out / "curve.png")
         print(
             f"round {number + 1}/{len(phases)} ({phases[number]}): {model.num_timesteps:,} steps, "
             f"{point['seconds']} s, stopped {point['stopped']:.3f} "

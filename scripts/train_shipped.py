@@ -2,7 +2,7 @@
 
     python scripts/train_shipped.py --out runs/shipped --install
 
-The budgets add up to a little under four hours of one core. Every run keeps its weights and its
+The budgets add up to about six hours of CPU time. Every run keeps its weights and its
 curve in a folder of its own, and the same command goes on where it was stopped. `--install` copies
 the weights into `assets/`, and draws every seed's curve for the manual.
 """
@@ -34,9 +34,15 @@ RECIPES = {
     "ppo": Recipe(1, 1, {"features": True}),
     "gnn-distilled": Recipe(5, 1, {"method": "distil"}),
     "gnn-ppo": Recipe(15, 3, {}),
+    "gnn-robust": Recipe(8, 1, {"method": "distil", "robust": True, "threads": 1}),
 }
-LONGER_BUDGETS = {("gnn-distilled", "police-control-hard"): 20}
-"""In the other worlds, five minutes bring it level with the best possible on validation tasks."""
+LONGER_BUDGETS = {
+    ("gnn-distilled", "police-control-hard"): 20,
+    ("gnn-robust", "police-control-hard"): 55,
+    ("gnn-robust", "rovers-and-martians-hard"): 35,
+    ("gnn-robust", "human-resources-hard"): 12,
+}
+"""For the worlds that are slower to learn."""
 NETWORK_SIZES = {"police-control-hard": {"layers": 2}}
 """A layer is dear where there is a node for each tile, and the distances do most of its work."""
 

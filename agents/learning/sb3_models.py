@@ -179,9 +179,6 @@ def load_sb3(path: Any, observe: Observe | None = None) -> Sb3Policy:
             environment's observations into what the model saw, such as `normalize_obs` of its
             `VecNormalize`.
 
-    Returns:
-        A policy that plays the model deterministically, as either agent whose spaces it has.
-
     Raises:
         InputError: If Stable-Baselines3 is not installed, the file is no model, or the model was
             trained on normalised observations and lacks their statistics.

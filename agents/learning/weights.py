@@ -108,16 +108,7 @@ def domain_names(game: Game) -> tuple[str, ...]:
 
 
 def save_weights(path: Path, about: About, parameters: Parameters) -> None:
-    """Write a weights file.
-
-    Args:
-        path: The file to write. An older file is replaced only by a complete one.
-        about: What the model was trained for.
-        parameters: The network's arrays, by name.
-
-    Raises:
-        OSError: If the file cannot be written.
-    """
+    """Write a weights file. An older file is replaced only by a complete one."""
     text = json.dumps({"format": FORMAT, "version": VERSION} | dataclasses.asdict(about))
     arrays: dict[str, Any] = {_ABOUT: np.array(text), **parameters}
     # Given a path in place of a stream, NumPy would add a suffix of its own.
@@ -126,13 +117,7 @@ def save_weights(path: Path, about: About, parameters: Parameters) -> None:
 
 
 def read_weights(path: Path) -> tuple[About, Parameters]:
-    """Read a weights file.
-
-    Args:
-        path: A file that `save_weights` wrote.
-
-    Returns:
-        What the model was trained for, and the network's arrays by name.
+    """Read what a model was trained for, and its arrays by name, from a weights file.
 
     Raises:
         InputError: If the file is missing, damaged or of another format.

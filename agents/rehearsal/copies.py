@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.evaluation.playing.timed_policy import PolicyFailure, TimedPolicy
+from cpenv.evaluation.playing.episodes import GuardedPolicy, PolicyFailure
 from cpenv.interface.policy import Briefing, Policy
 from cpenv.interface.policy_loading import FunctionPolicy
 from cpenv.strips.state import PREVENTER
@@ -63,9 +63,9 @@ class Copies(ABC):
     """
 
     def __init__(
-        self, preventer: TimedPolicy, briefing: Briefing, rng: np.random.Generator
+        self, preventer: GuardedPolicy, briefing: Briefing, rng: np.random.Generator
     ) -> None:
-        self._timed, self._rng, self._generators = preventer, rng, Generators()
+        self._guarded, self._rng, self._generators = preventer, rng, Generators()
         self._briefing = replace(briefing, rng=self._generators.numpy)
         self.has_probabilities = callable(getattr(preventer, "probabilities", None))
         self.is_shipped = _package(type(preventer.policy)) == _package(Copies)
@@ -95,12 +95,12 @@ class Copies(ABC):
         policy = self._copy()
         self._generators.seed(seed)
         self._before_any_draw = self._generators.state()
-        with self._timed.calling("reset()"):
+        with self._guarded.calling("reset()"):
             policy.reset(self._briefing)
         return policy
 
     def act(self, policy: Policy, sight: Sight) -> int:
-        return self._timed.standing_in_for(policy).act(*sight.arguments())
+        return self._guarded.standing_in_for(policy).act(*sight.arguments())
 
     def check_no_draws(self) -> None:
         """Raise `Unpredictable` if the copy that was begun last has drawn a random number."""
@@ -109,18 +109,18 @@ class Copies(ABC):
 
     def _copy(self) -> Policy:
         """A function has no `reset`, and so needs a new copy each time. For an object one does."""
-        if isinstance(original := self._timed.policy, FunctionPolicy):
+        if isinstance(original := self._guarded.policy, FunctionPolicy):
             return FunctionPolicy(copy_of_function(original.function, self._generators))
         return self._only_copy
 
     @cached_property
     def _only_copy(self) -> Policy:
-        return copy_of_object(self._timed.policy, self._generators)
+        return copy_of_object(self._guarded.policy, self._generators)
 
     @contextmanager
     def _calling_optional(self, member: str) -> Iterator[None]:
         try:
-            with self._timed.calling(member):
+            with self._guarded.calling(member):
                 yield
         except PolicyFailure as failure:
             raise BrokenMember(str(failure)) from failure
@@ -144,7 +144,7 @@ class Forks(Copies):
     """For a preventer that has `fork` or is `memoryless`. A `past` is a fork of it."""
 
     def __init__(
-        self, preventer: TimedPolicy, briefing: Briefing, rng: np.random.Generator
+        self, preventer: GuardedPolicy, briefing: Briefing, rng: np.random.Generator
     ) -> None:
         super().__init__(preventer, briefing, rng)
         self._is_memoryless = _declares(preventer, "memoryless")
@@ -199,7 +199,7 @@ class Forks(Copies):
         return memory, seeker_command
 
     def _copy(self) -> Policy:
-        original: Any = self._timed.policy
+        original: Any = self._guarded.policy
         is_cheaper = self.is_shipped and hasattr(original, "fork")
         return original.fork() if is_cheaper else super()._copy()
 
@@ -283,13 +283,13 @@ class Replays(Copies):
         return self.act(self._live, decision.sight)
 
 
-def copies_of(preventer: TimedPolicy, briefing: Briefing, rng: np.random.Generator) -> Copies:
+def copies_of(preventer: GuardedPolicy, briefing: Briefing, rng: np.random.Generator) -> Copies:
     """The quickest way of asking that is safe for this preventer."""
     can_fork = _declares(preventer, "memoryless") or _declares(preventer, "fork")
     return (Forks if can_fork else Replays)(preventer, briefing, rng)
 
 
-def _declares(preventer: TimedPolicy, member: str) -> bool:
+def _declares(preventer: GuardedPolicy, member: str) -> bool:
     """Whether it has a member that speaks for all that it remembers.
 
     One that it inherits from another package does not, since a subclass may remember more. Nor

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpenv.evaluation.playing.timed_policy import PolicyFailure
+from cpenv.evaluation.playing.episodes import PolicyFailure
 from cpenv.planning.feints import Feints
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.strips.game import Game

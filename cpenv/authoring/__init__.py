@@ -4,6 +4,14 @@ Subclass `GeneratedWorld`, check the class with `cpenv.check_world`, and give it
 `cpenv.register_world` or an entry point in the group `cpenv.worlds`.
 """
 
+from cpenv.authoring.helpers import (
+    at_least,
+    listing,
+    numbered,
+    random_graph,
+    require,
+    room_for_edges,
+)
 from cpenv.core.chance import Dice
 from cpenv.interface.generated_world import GeneratedWorld
 from cpenv.interface.objectives import STOPPED, VALID
@@ -11,8 +19,6 @@ from cpenv.interface.world import DEFAULT_CYCLES
 from cpenv.strips.game import Commands, Task
 from cpenv.strips.lifted import Atom
 from cpenv.strips.state import State
-from cpenv.worlds.common.objects import listing, numbered, random_graph
-from cpenv.worlds.common.sizes import at_least, require, room_for_edges
 
 __all__ = [
     "DEFAULT_CYCLES",

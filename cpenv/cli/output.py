@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from cpenv.core.activity import main_thread_activity, reporting_slow_work
+from cpenv.core.activity import current_activity, reporting_slow_work
 
 _STDOUT, _STDERR = 1, 2
 _on_progress: list[Callable[[], None]] = []
@@ -35,7 +35,7 @@ def print_json(value: Any) -> None:
 @contextmanager
 def reporting_silence() -> Iterator[None]:
     """Say on standard error what a command is doing when it has been silent for some seconds."""
-    with reporting_slow_work(main_thread_activity) as progressed:
+    with reporting_slow_work(current_activity) as progressed:
         _on_progress.append(progressed)
         try:
             yield

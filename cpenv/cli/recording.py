@@ -52,14 +52,7 @@ class Recording:
 def parse_recording(
     path: Path | None, step: int | None, board_only: bool, scale: float | None
 ) -> Recording | None:
-    """Check the options of a recording before an episode is played for it.
-
-    Returns:
-        The recording, or None without `--record`.
-
-    Raises:
-        InputError: If an option is out of range, or is given without `--record`.
-    """
+    """Check the options of a recording before an episode is played. None means no `--record`."""
     if path is None:
         flags = {
             "--step": step is not None,

@@ -1,52 +1,44 @@
-"""Tells the user that slow work is going on, and what it is.
-
-The work is named by looking at the stack of the thread that does it. Searches and compilations
-therefore need no hooks, and pay nothing while nobody is looking.
-"""
+"""Tells the user that slow work is going on, and what it is. Such work says so with `doing`."""
 
 import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from types import FrameType
 
 from cpenv.core.ticking import ticking
 
-COMPILING = "compiling the kernels"
-_ACTIVITIES = {
-    "numba.core.dispatcher": COMPILING,
-    "cpenv.solver.": "solving the game",
-    "cpenv.planning.": "searching for plans",
-    "cpenv.strips.grounding": "grounding the actions",
-    "cpenv.strips.pddl.": "working on the PDDL",
-    "cpenv.rendering.recording": "recording",
-}
-"""What a module does, by the start of its name."""
+COMPILING, CALLING_LLVM = "compiling the kernels", "calling LLVM"
+SEARCHING, SOLVING = "searching for plans", "solving the game"
+WORKING_ON_PDDL = "working on the PDDL"
+AWAITING_A_PERSON = "waiting for a key or a click"
 
 _LOOK_SECONDS = 0.25
 _FIRST_SECONDS, _LONGEST_GAP_SECONDS = 3.0, 30.0
 
-
-def modules_on_stack(frame: FrameType | None) -> Iterator[str]:
-    """The module of a frame, and then those of its callers."""
-    for caller, _ in traceback.walk_stack(frame) if frame else ():
-        yield str(caller.f_globals.get("__name__"))
+under_way: list[str] = []
+"""What this process is doing. Each activity is part of the one before it."""
 
 
-def activity_of(frame: FrameType | None) -> str | None:
-    """The slow work of this package that a frame is part of, in words; or None."""
-    for module in modules_on_stack(frame):
-        for start, activity in _ACTIVITIES.items():
-            if module.startswith(start):
-                return activity
-    return None
+@contextmanager
+def doing(activity: str) -> Iterator[None]:
+    """Name the work of a block or, as a decorator, of a function."""
+    under_way.append(activity)
+    try:
+        yield
+    finally:
+        under_way.remove(activity)
 
 
-def main_thread_activity() -> str | None:
-    """The slow work that the main thread is doing at this instant, if any."""
-    return activity_of(sys._current_frames().get(threading.main_thread().ident or 0))
+def current_activity() -> str | None:
+    """The slow work that is going on at this instant, if any. Any thread may ask."""
+    slow = [each for each in under_way if each not in (CALLING_LLVM, AWAITING_A_PERSON)]
+    return slow[-1] if slow else None
+
+
+def can_be_interrupted() -> bool:
+    """LLVM calls back into Python. It drops an exception there, and goes on with half a kernel."""
+    return CALLING_LLVM not in under_way
 
 
 @contextmanager
@@ -65,15 +57,15 @@ def reporting_slow_work(activity: Callable[[], str | None]) -> Iterator[Callable
 
     def report() -> None:
         nonlocal since, due, was_idle
-        doing = activity()
+        work = activity()
         # One idle look may merely have fallen between two searches.
-        if progressed.is_set() or (doing is None and was_idle):
+        if progressed.is_set() or (work is None and was_idle):
             progressed.clear()
             since, due = time.monotonic(), _FIRST_SECONDS
-        elif doing and (waited := time.monotonic() - since) >= due:
-            print(f"cpenv: still {doing} ({waited:.0f} s)", file=sys.stderr, flush=True)
+        elif work and (waited := time.monotonic() - since) >= due:
+            print(f"cpenv: still {work} ({waited:.0f} s)", file=sys.stderr, flush=True)
             due = waited + min(2 * waited, _LONGEST_GAP_SECONDS)
-        was_idle = doing is None
+        was_idle = work is None
 
     with ticking(_LOOK_SECONDS, report):
         yield progressed.set

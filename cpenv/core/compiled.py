@@ -14,9 +14,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.cpython.unsafe.numbers import trailing_zeros as _trailing_zeros
 from numpy.typing import NDArray
 
+from cpenv.core.activity import CALLING_LLVM, COMPILING, under_way
 from cpenv.core.kernel_cache import enable_checked_cache
 from cpenv.core.plain_kernels import as_plain_python
 
@@ -36,6 +38,25 @@ trailing_zeros: Callable[[Any], int] = (
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint32)
 """Casts that keep a kernel to one signature. An unsigned index also needs no test of its sign."""
+
+
+class _AsActivity(event.Listener):  # type: ignore[misc]
+    """Names what numba does between the start and the end of an event."""
+
+    def __init__(self, activity: str) -> None:
+        self._activity = activity
+
+    def on_start(self, event: object) -> None:
+        under_way.append(self._activity)
+
+    def on_end(self, event: object) -> None:
+        # Another thread may have been in the middle of the event when this module was imported.
+        if self._activity in under_way:
+            under_way.remove(self._activity)
+
+
+event.register("numba:compiler_lock", _AsActivity(COMPILING))
+event.register("numba:llvm_lock", _AsActivity(CALLING_LLVM))
 
 
 @cache

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-from cpenv.core.activity import modules_on_stack
+from cpenv.core.activity import can_be_interrupted
 
 INTERRUPTED = 130
 """The exit status that shells expect after Ctrl-C."""
@@ -57,11 +57,9 @@ def reliable_interrupts() -> Iterator[None]:
     def interrupt(number: int, frame: FrameType | None) -> None:
         nonlocal interrupted
         interrupted = True
-        # LLVM calls back into Python, and would carry on with half a kernel.
-        if any(module.startswith("llvmlite.binding") for module in modules_on_stack(frame)):
-            _interrupt_soon()
-        else:
+        if can_be_interrupted():
             raise KeyboardInterrupt
+        _interrupt_soon()
 
     def on_dropped_error(dropped: Any) -> None:
         if dropped.exc_type is KeyboardInterrupt:

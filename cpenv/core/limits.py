@@ -18,9 +18,6 @@ class Limits:
         seconds: The time of one grounding or one search.
         memory_megabytes: The memory of one search.
         variants: The number of cases into which one ground action with `or` or `when` may fall.
-
-    Raises:
-        InputError: If a bound is not a number above 0.
     """
 
     file_megabytes: float = 16

@@ -13,9 +13,8 @@ from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.policy import Policy
 from cpenv.simulation.batch import Batch
 from cpenv.simulation.batch_kernel import Shown
-from cpenv.simulation.endings import OUTCOMES, RUNNING, TIMED_OUT
+from cpenv.simulation.endings import OUTCOMES, RUNNING, TIMED_OUT, is_truncation, rewards
 from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, SEEKER_ILLEGAL
-from cpenv.simulation.rewards import is_truncation, rewards
 from cpenv.simulation.seeding import UsersGenerator, first_key
 from cpenv.simulation.task_numbers import Tasks, task_numbers
 from cpenv.strips.state import PREVENTER, SEEKER, other_agent

@@ -19,8 +19,8 @@ from cpenv.envs.observer import Observations, Observer
 from cpenv.envs.spaces import checked_command
 from cpenv.interface.policy import Briefing
 from cpenv.interface.scene import Scene
+from cpenv.simulation.endings import NO_REWARDS, is_truncation
 from cpenv.simulation.episode import Episode
-from cpenv.simulation.rewards import NO_REWARDS, is_truncation
 from cpenv.simulation.rules import Rules, check_switches
 from cpenv.simulation.task_numbers import Tasks
 from cpenv.strips.game import NO_OP_NAME
@@ -160,12 +160,6 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         Args:
             seed: Fixes this episode and all that follow. Without one, the stream goes on.
             options: May give the number of the `task` and the index of the true `goal`.
-
-        Returns:
-            Each agent's observation, and each agent's info.
-
-        Raises:
-            InputError: If the seed, the task or the goal is not a valid one.
         """
         return self._begin(self._source.next_episode(self.rules, seed, options))
 
@@ -200,9 +194,6 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
 
         Args:
             actions: A command for `"seeker"` and one for `"preventer"`.
-
-        Returns:
-            The observations, rewards, terminations, truncations and infos, each by agent.
 
         Raises:
             InputError: If no episode is running, or a command is missing or outside its space.
@@ -276,9 +267,6 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         Args:
             agent: `"seeker"` or `"preventer"`.
             privileged: Whether a preventer is told the true goal and the plan, as a seeker is.
-
-        Raises:
-            InputError: If the agent is unknown, or no episode has started.
         """
         return self.episode.briefing(agent, with_secret=_checked(agent) == SEEKER or privileged)
 
@@ -356,16 +344,8 @@ parallel_env = CounterplanningEnv
 def aec_env(world: WorldLike = "police-control", **arguments: Any) -> AECEnv:
     """Make the same game behind PettingZoo's turn-based (AEC) interface.
 
-    Args:
-        world: A name or an id, the path of a task folder, a scenario, or a world.
-        **arguments: The other arguments of `parallel_env`.
-
     Returns:
         An environment in which the seeker chooses first. Both commands take effect together, once
         the preventer has chosen too.
-
-    Raises:
-        InputError: If the world, an option or an argument's value is not a valid one.
-        LimitError: If the world is larger than `limits` allow.
     """
     return parallel_to_aec(CounterplanningEnv(world, **arguments))

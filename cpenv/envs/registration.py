@@ -31,9 +31,6 @@ def register_world(kind: _World) -> _World:
     Args:
         kind: A subclass of `cpenv.authoring.GeneratedWorld`. Its `name` and `id` are used.
 
-    Returns:
-        The class, so that this can be a decorator.
-
     Raises:
         InputError: If it is not such a class, or another world has its name or its id.
     """

@@ -21,12 +21,6 @@ class RllibMasking(gymnasium.ObservationWrapper[dict[str, Array], int, Array]):
     """Wraps the Gymnasium view as `{"observations": ..., "action_mask": ...}`.
 
     Both are flat `float32`, since RLlib has a default network for no other shape of ours.
-
-    Args:
-        env: An environment from `gymnasium.make`.
-
-    Raises:
-        InputError: If `env` is not a Gymnasium environment.
     """
 
     def __init__(self, env: gymnasium.Env[Array, int]) -> None:
@@ -47,12 +41,6 @@ class RllibParallelMasking(BaseParallelWrapper):  # type: ignore[misc]
     """Gives each agent of the parallel environment the observation that `RllibMasking` gives.
 
     Pass the result to RLlib's `ParallelPettingZooEnv`.
-
-    Args:
-        env: An environment from `cpenv.parallel_env`.
-
-    Raises:
-        InputError: If `env` is not a parallel environment.
     """
 
     def __init__(self, env: ParallelEnv) -> None:

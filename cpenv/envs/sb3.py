@@ -38,9 +38,6 @@ class CounterplanningVecEnv(VecEnv):
         num_envs: The number of copies.
         **arguments: Those of `gymnasium.make_vec`, such as `tasks` and the world's options. The
             vector environment that they describe is kept as `self.env`.
-
-    Raises:
-        InputError: If an argument is not a valid one.
     """
 
     def __init__(self, world: WorldLike = "police-control", num_envs: int = 1, **arguments: Any):
@@ -119,11 +116,7 @@ class CounterplanningVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        """Call a method of each copy. Batched copies have `action_masks` and `action_names`.
-
-        Raises:
-            AttributeError: If the copies have no such method.
-        """
+        """Call a method of each copy. Batched copies have `action_masks` and `action_names`."""
         if method_name == "set_opponent" and indices is None:
             return list(self.env.call(method_name, *arguments, **keywords))
         if method_name == "action_masks" and not (self._singles or arguments or keywords):
@@ -132,11 +125,7 @@ class CounterplanningVecEnv(VecEnv):
         return [method(*arguments, **keywords) for method in self.get_attr(method_name, indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """An attribute of each copy.
-
-        Raises:
-            AttributeError: If the copies have no such attribute.
-        """
+        """An attribute of each copy."""
         if isinstance(self.env, BatchedEnv):
             found = self.env.attribute_of_copies(attr_name)
             return [found[index] for index in self._get_indices(indices)]

@@ -134,25 +134,12 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         Args:
             seed: The first copy's seed, or one seed for each copy.
             options: May hold a `reset_mask`, which limits the reset to some copies.
-
-        Returns:
-            The observations, and the infos with the `action_mask`.
-
-        Raises:
-            InputError: If the seeds or the options are not valid ones.
         """
         view = self._driver.reset(seed, options)[self.role]
         return view.observations, view.info
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Play one command in each copy.
-
-        Returns:
-            The observations, rewards, terminations, truncations and infos, with one row a copy.
-
-        Raises:
-            InputError: If there was no reset, or `actions` is not one command for each copy.
-        """
+        """Play one command in each copy."""
         step = self._driver.step({self.role: actions})
         view, rewards = step.views[self.role], step.rewards[self.role]
         return view.observations, rewards, step.terminated, step.truncated, view.info

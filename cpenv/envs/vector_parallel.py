@@ -110,12 +110,6 @@ class VectorParallelEnv:
         Args:
             seed: The first copy's seed, or one seed for each copy.
             options: May hold a `reset_mask`, which limits the reset to some copies.
-
-        Returns:
-            Each agent's observations, and each agent's infos.
-
-        Raises:
-            InputError: If the seeds or the options are not valid ones.
         """
         views = self._driver.reset(seed, options)
         return _observations(views), {agent: view.info for agent, view in views.items()}
@@ -127,9 +121,6 @@ class VectorParallelEnv:
 
         Args:
             actions: An array of commands for `"seeker"`, and one for `"preventer"`.
-
-        Returns:
-            The observations, rewards, terminations, truncations and infos, each by agent.
 
         Raises:
             InputError: If there was no reset, or an agent has not one command for each copy.

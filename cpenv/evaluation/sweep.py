@@ -1,27 +1,45 @@
-"""`cpenv.evaluate`."""
+"""`cpenv.evaluate`, and where each episode of its sweep is played.
+
+Wherever that is, an `EpisodeRunner` plays it. A user's policy is kept out of the caller's process
+if that can be done, so that its crash costs one episode. The policies of this package need no such
+care. A sweep of those alone starts in the caller's thread, which spares a small one the start of a
+process.
+"""
 
 import os
-from collections.abc import Iterable, Mapping
+import time
+import warnings
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from cpenv.core.activity import main_thread_activity, reporting_slow_work
+from cpenv.core.activity import current_activity, reporting_slow_work
 from cpenv.core.errors import InputError, plain, unknown, whole_number
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
+from cpenv.evaluation.playing import pool
 from cpenv.evaluation.playing.clock import DEFAULT_TIMEOUT, checked_timeout
-from cpenv.evaluation.playing.dispatch import Dispatcher
-from cpenv.evaluation.playing.experiment import Experiment, by_name, with_sets_read
-from cpenv.evaluation.playing.runner import Job, playing_text
+from cpenv.evaluation.playing.cluster import on_cluster
+from cpenv.evaluation.playing.episodes import check_backend
+from cpenv.evaluation.playing.experiment import Experiment, Job, by_name, with_sets_read
+from cpenv.evaluation.playing.own_process import (
+    failing_on_exit,
+    fatal_in_a_worker,
+    take_note_of_death,
+)
+from cpenv.evaluation.playing.packing import NotPortableError, pack
+from cpenv.evaluation.playing.runner import EpisodeRunner, playing_text
 from cpenv.evaluation.playing.status import Status
 from cpenv.evaluation.reporting.metrics import LADDER
 from cpenv.evaluation.reporting.report import Report, ordered_report
-from cpenv.evaluation.reporting.results import EpisodeResult
+from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed
 from cpenv.evaluation.storage.description import Description, Fingerprints
 from cpenv.evaluation.storage.results_folder import ResultsFolder
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.planning.backends.protocol import BUILTIN
+from cpenv.simulation.threads import usable_cores
 from cpenv.worlds.registry import SUITES, WorldLike
 
 Policies = Iterable[PolicyLike] | Mapping[str, PolicyLike]
@@ -114,7 +132,7 @@ def evaluate(
     timeout = checked_timeout(timeout)
     if not isinstance(limits, Limits):
         raise InputError(f"limits must be a cpenv.Limits, not {limits!r}")
-    with reporting_slow_work(main_thread_activity if progress else lambda: None):
+    with reporting_slow_work(current_activity if progress else lambda: None):
         named_worlds = with_sets_read(by_name("world", worlds), options or {}, limits)
     experiment = Experiment(
         worlds=named_worlds,
@@ -128,9 +146,9 @@ def evaluate(
     )
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(ResultsFolder.held(Path(out)))
-        dispatcher = Dispatcher(experiment, jobs, scheduler, folder.status if folder else Status())
-        stack.callback(dispatcher.close)
-        report = _complete(experiment, dispatcher, folder, progress)
+        sweep = stack.enter_context(closing(_Sweep(experiment, jobs, scheduler, folder)))
+        with failing_on_exit(sweep.activity):
+            report = sweep.complete(progress)
         if folder:
             folder.write_reports(report)
     return report
@@ -138,48 +156,149 @@ def evaluate(
 
 def failure_summary(report: Report) -> str | None:
     """How many episodes failed, and the error of the first. It is None if none did."""
-    if not (failed := [episode for episode in report.episodes if episode.error is not None]):
+    if not (errors := [episode for episode in report.episodes if episode.error is not None]):
         return None
     return (
-        f"{len(failed):,} of {len(report.episodes):,} episodes failed; the first, "
-        f"{playing_text(failed[0].match, failed[0].task)}: {failed[0].error}"
+        f"{len(errors):,} of {len(report.episodes):,} episodes failed; the first, "
+        f"{playing_text(errors[0].match, errors[0].task)}: {errors[0].error}"
     )
 
 
-def _complete(
-    experiment: Experiment, dispatcher: Dispatcher, folder: ResultsFolder | None, progress: bool
-) -> Report:
-    """Play the episodes that the folder lacks, and add each to it as it arrives."""
-    with ExitStack() as stack:
-        activity = dispatcher.activity if progress else lambda: None
-        progressed, done = stack.enter_context(reporting_slow_work(activity)), []
-        if folder:
-            fingerprints = dispatcher.check(folder.has_results, lambda: Fingerprints(experiment))
-            stack.callback(fingerprints.note_what_playing_changed)
-            done = folder.resume(Description.of(experiment), fingerprints)
-        else:
-            dispatcher.check(False, lambda: None)
-        pending = _pending(experiment, done)
-        total = sum(len(job.matches) for job in pending)
-        label = f"Resuming after {len(done):,} episodes" if done else "Playing"
-        with closing(dispatcher.play(pending)) as results:
+class _Sweep:
+    """Plays an experiment in the caller's thread, in workers or on a cluster. It must be closed."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        processes: int | None,
+        scheduler: str | None,
+        folder: ResultsFolder | None,
+    ) -> None:
+        self._experiment, self._folder = experiment, folder
+        self._processes, self._scheduler = processes, scheduler
+        status = folder.status if folder else Status()
+        self._earlier_death = take_note_of_death(experiment, status)
+        self._runner = EpisodeRunner(experiment, status)
+        self._pool: pool.Pool | None = None
+        self._only_ours = experiment.has_only_our_code()
+        self._stays_here = processes == 1 and scheduler is None
+        self._matches_here = set(experiment.matches() if self._stays_here else ())
+        """The matches that no other process is to play, or can."""
+        self._warned: set[str] = set()
+
+    def complete(self, progress: bool) -> Report:
+        """Play the episodes that the folder lacks, and add each to it as it arrives."""
+        experiment, folder = self._experiment, self._folder
+        with ExitStack() as stack:
+            activity = self.activity if progress else lambda: None
+            progressed, done = stack.enter_context(reporting_slow_work(activity)), []
+            # A worker is the first to import a user's modules, since that may end a process.
+            unchecked = self._check_in_a_worker()
+            fingerprints = Fingerprints(experiment) if folder else None
+            # A resumed sweep has passed before, or died here. It risks no `reset` in this process.
+            is_resumed = bool(folder and folder.has_results) or self._earlier_death is not None
+            for match in unchecked:
+                self._runner.check(match, with_resets=not is_resumed)
+            if folder and fingerprints:
+                stack.callback(fingerprints.note_what_playing_changed)
+                done = folder.resume(Description.of(experiment), fingerprints)
+            jobs = experiment.jobs_without(done)
+            total = sum(len(job.matches) for job in jobs)
+            label = f"Resuming after {len(done):,} episodes" if done else "Playing"
+            results = stack.enter_context(closing(self._play(jobs)))
             for result in with_progress(results, total, label) if progress else results:
                 if folder:
                     folder.append(result)
                 done.append(result)
                 progressed()
-    return ordered_report(done, experiment.worlds, experiment.seekers, experiment.preventers)
+        return ordered_report(done, experiment.worlds, experiment.seekers, experiment.preventers)
 
+    def activity(self) -> str | None:
+        """What is being done, for a user who is kept waiting."""
+        players = [self._runner, *(self._pool.workers if self._pool else ())]
+        return next(filter(None, (player.activity for player in players)), None)
 
-def _pending(experiment: Experiment, done: Iterable[EpisodeResult]) -> list[Job]:
-    """Task by task across the worlds, so that any stretch of jobs takes about as long."""
-    played = {(episode.match, episode.task) for episode in done}
-    worlds = [experiment.matches(world) for world in experiment.worlds]
-    jobs = []
-    for task in experiment.tasks:
-        for matches in worlds:
-            if left := tuple(match for match in matches if (match, task) not in played):
-                # Whoever plays a task first finds the processor's caches cold, so that goes round.
-                first = task % len(left)
-                jobs.append(Job(task, left[first:] + left[:first]))
-    return jobs
+    def close(self) -> None:
+        """End every worker process."""
+        if self._pool:
+            self._pool.close()
+
+    def _check_in_a_worker(self) -> list[Match]:
+        """Refuse a match that cannot be played at all. Returns those that must be checked here."""
+        check_backend(self._experiment.backend)
+        if self._only_ours or self._stays_here:
+            return self._experiment.matches()
+        for match in self._experiment.matches():
+            try:
+                self._workers().workers[0].check(match)
+            except NotPortableError as error:
+                self._keep_here([match], error)
+        return [match for match in self._experiment.matches() if match in self._matches_here]
+
+    def _play(self, jobs: list[Job]) -> Generator[EpisodeResult, None, None]:
+        """Yield the result of every episode of the jobs, in any order."""
+        if (lost := self._lost_episode(jobs)) is not None:
+            yield lost
+            jobs = [job.without({lost.match}) if job.task == lost.task else job for job in jobs]
+        if self._only_ours and self._processes is None and self._scheduler is None:
+            jobs = yield from self._play_until_workers_pay(jobs)
+        sent = [rest for job in jobs if (rest := job.without(self._matches_here)).matches]
+        if sent and self._can_be_sent():
+            if self._scheduler is None:
+                at_once = self._only_ours or self._processes is not None
+                yield from self._workers().play(sent, at_once)
+            else:
+                self.close()
+                timeout = self._experiment.timeout
+                yield from on_cluster(self._packed_experiment, timeout, sent, self._scheduler)
+        played_elsewhere = set(self._experiment.matches()) - self._matches_here
+        for job in jobs:
+            yield from self._runner.play(job.without(played_elsewhere))
+
+    def _play_until_workers_pay(self, jobs: list[Job]) -> Generator[EpisodeResult, None, list[Job]]:
+        """Play in this thread, and return the jobs that are left."""
+        began = time.monotonic()
+        for played, job in enumerate(jobs, 1):
+            yield from self._runner.play(job)
+            left = len(jobs) - played
+            pays = left > 1 and pool.is_worth_workers(time.monotonic() - began, played, left)
+            if pays and usable_cores() > 1:
+                return jobs[played:]
+        return []
+
+    def _lost_episode(self, jobs: Sequence[Job]) -> EpisodeResult | None:
+        """The failed result of the episode in which an earlier run died, if it is to blame.
+
+        That run may as well have been killed from outside. So the episode is given up only once
+        it has killed a second process: a worker that tries it now, or else the next run.
+        """
+        death = self._earlier_death
+        if not (death and any(j.task == death.task and death.match in j.matches for j in jobs)):
+            return None
+        if death.is_second:
+            result = self._runner.unplayed(death.match, death.task)
+            return failed(result, death.party, f"the sweep's process died twice in {death.culprit}")
+        return fatal_in_a_worker(self._experiment, death) if self._stays_here else None
+
+    @cached_property
+    def _packed_experiment(self) -> bytes:
+        return pack(self._experiment)
+
+    def _can_be_sent(self) -> bool:
+        try:
+            return bool(self._packed_experiment)
+        except NotPortableError as error:
+            self._keep_here(self._experiment.matches(), error)
+            return False
+
+    def _workers(self) -> pool.Pool:
+        if self._pool is None:
+            timeout = self._experiment.timeout
+            self._pool = pool.Pool(self._packed_experiment, timeout, self._processes)
+        return self._pool
+
+    def _keep_here(self, matches: Iterable[Match], reason: NotPortableError) -> None:
+        self._matches_here.update(matches)
+        if str(reason) not in self._warned:
+            self._warned.add(str(reason))
+            warnings.warn(f"{reason}; playing in one process, which a crash ends", stacklevel=5)

@@ -14,8 +14,14 @@ from cpenv.core.compiled import Array, find_row, kernel, signed
 from cpenv.core.errors import LimitError
 from cpenv.planning.deadlines import needed_preconditions, needs
 from cpenv.planning.planner import Planner
-from cpenv.planning.search.plan_graph import OFF_GRAPH, ROOT, PlanGraph
-from cpenv.planning.search.stacked_graphs import joined_starts, offsets, stack
+from cpenv.planning.search.plan_graph import (
+    OFF_GRAPH,
+    ROOT,
+    PlanGraph,
+    joined_starts,
+    offsets,
+    stack,
+)
 from cpenv.strips.state import State
 from cpenv.strips.table import ActionTable, applicable, apply_effects
 

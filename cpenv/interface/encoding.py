@@ -1,20 +1,21 @@
-"""How a state becomes an observation.
+"""How a state becomes an observation, and which atom each of its cells stands for.
 
 An encoding is data, not code: each fact that can change owns a run of cells. So one kernel keeps
 the observations of every world up to date, at the cost of the facts that a step changes.
 """
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.interface.shown_atoms import TRUE_GOAL, ShownAtom, goal_atom, start_atom
 from cpenv.strips.game import Game, Task
-from cpenv.strips.lifted import Atom, pddl
+from cpenv.strips.lifted import Atom, Condition, pddl
 from cpenv.strips.state import Literal
 
+TRUE_GOAL = "true goal"
+"""The predicate that holds for the seeker's own goal. Only the seeker's observation shows it."""
 NO_CELL = -1
 CELL_MAP = np.dtype([("first", np.int32), ("count", np.int32), ("trail", np.int32)])
 """Where an observation shows one fact. Cells are counted through the flattened observation.
@@ -23,6 +24,37 @@ The `count` cells from `first` on are 1 while the fact is true, and 0 while it i
 `trail`, unless it is `NO_CELL`, becomes 1 for good once the fact has been true. Where the place
 differs between tasks, `first` is -1 - k, which stands for entry k of the task's `anchors`.
 """
+
+
+class ShownAtom(NamedTuple):
+    """An atom that is true while one cell of the flattened observation has a certain value."""
+
+    atom: Atom
+    cell: int
+    value: int = 1
+
+
+@runtime_checkable
+class RelationalEncoding(Protocol):
+    """An encoding that a relational network can read."""
+
+    def shown_atoms(self, game: Game) -> Iterator[ShownAtom]:
+        """Every atom that the seeker's observation can show. The preventer's is its first part.
+
+        A fact of the game keeps its own name. An object that the game does not declare is a
+        candidate goal.
+        """
+
+
+def start_atom(atom: Atom) -> Atom:
+    """The atom that says that a fact was true at the start of the episode."""
+    return (f"start {atom[0]}", *atom[1:])
+
+
+def goal_atom(goal: str, condition: Condition) -> Atom:
+    """The atom that says that a candidate goal, its first argument, asks for a literal."""
+    predicate, *arguments = condition.atom
+    return (f"goal {'' if condition.positive else 'not '}{predicate}", goal, *arguments)
 
 
 class Encoding(Protocol):

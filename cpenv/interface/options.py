@@ -9,11 +9,7 @@ from cpenv.core.errors import InputError, unknown, whole_number
 
 
 def option_defaults(kind: type[Any]) -> dict[str, Any]:
-    """The default of each option.
-
-    Raises:
-        InputError: If `kind` is not a dataclass, or a default is not a plain value.
-    """
+    """The default of each option."""
     if not (isinstance(kind, type) and dataclasses.is_dataclass(kind)):
         raise InputError(f"a world's option_type must be a dataclass, not {kind!r}")
     defaults = {field.name: field.default for field in dataclasses.fields(kind)}
@@ -27,11 +23,7 @@ def option_defaults(kind: type[Any]) -> dict[str, Any]:
 
 
 def parse_options(world: str, kind: type[Any], given: Mapping[str, Any]) -> Any:
-    """An instance of `kind`. Each given value must be of the same sort as its default.
-
-    Raises:
-        InputError: If an option is unknown, or its value is of another sort.
-    """
+    """An instance of `kind`. Each given value must be of the same sort as its default."""
     defaults = option_defaults(kind)
     for name in given:
         if name not in defaults:

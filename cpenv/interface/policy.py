@@ -111,12 +111,4 @@ class Policy(Protocol):
         """Forget the last episode, and prepare for the one that `briefing` describes."""
 
     def act(self, observation: Observation, info: Info) -> int:
-        """Choose a command.
-
-        Args:
-            observation: This agent's `observation` and `action_mask`.
-            info: This agent's info from the last reset or step.
-
-        Returns:
-            The index of a command, as in the agent's action space.
-        """
+        """Choose a command of the action space, given what the environment last gave this agent."""

@@ -14,8 +14,7 @@ import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, unknown
-from cpenv.interface.encoding import Encoding, FactEncoding
-from cpenv.interface.shown_atoms import RelationalEncoding, ShownAtom
+from cpenv.interface.encoding import Encoding, FactEncoding, RelationalEncoding, ShownAtom
 from cpenv.strips.game import NO_OP_NAME, Game
 from cpenv.strips.lifted import EQUALS, Atom, Domain, Scenario, Situation
 from cpenv.strips.state import AGENTS, NO_OP, PREVENTER, SEEKER
@@ -126,9 +125,6 @@ class RelationalStructure:
 
         Returns:
             The true atoms of every predicate in `relations`.
-
-        Raises:
-            InputError: If the rows are too short to be observations of this world.
         """
         cells, found = self._flattened(observations), {}
         types = self._folders.true_types(cells) if self._folders else {}

@@ -50,11 +50,7 @@ class World(ABC):
 
     @abstractmethod
     def task(self, number: int) -> Task:
-        """The task of this number: a start state and the candidate goals.
-
-        Raises:
-            InputError: If `number` is not a whole number from 0 up.
-        """
+        """The task of this number: a start state and the candidate goals."""
 
     def true_goal_of(self, number: int) -> int | None:
         """The index of a task's true goal where the world fixes it, or None if the seed does."""

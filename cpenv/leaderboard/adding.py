@@ -18,15 +18,16 @@ from cpenv.leaderboard.entries import (
     EPISODES,
     FEATURES,
     PLANNING,
+    SHIPPED,
     TRACKS,
     WORLDS,
     WORST_CASE_EPISODES,
     Entry,
     check_minutes,
+    read_entries,
     record_of,
     with_worst_case,
 )
-from cpenv.leaderboard.files import SHIPPED, read_entries
 from cpenv.leaderboard.folder import BoardFolder
 from cpenv.strips.state import PREVENTER
 

@@ -12,8 +12,7 @@ from cpenv.evaluation.reporting.latex import latex
 from cpenv.evaluation.reporting.tables import Table
 from cpenv.evaluation.reporting.terminal import plain
 from cpenv.leaderboard import standings
-from cpenv.leaderboard.entries import EPISODES, WORLDS, Entry
-from cpenv.leaderboard.files import SHIPPED, VERSION, read_entries
+from cpenv.leaderboard.entries import EPISODES, SHIPPED, VERSION, WORLDS, Entry, read_entries
 from cpenv.leaderboard.folder import BoardFolder
 from cpenv.leaderboard.tables import tables
 
@@ -41,9 +40,6 @@ class Leaderboard:
 
         Returns:
             The share, or None if the row has not played every world that is asked for.
-
-        Raises:
-            InputError: If there is no such row or world.
         """
         return self._share(name, world, standings.AVERAGE)
 
@@ -110,12 +106,8 @@ class Leaderboard:
 
         Args:
             path: The file to write. Its suffix chooses PNG, PDF or SVG.
-
-        Raises:
-            InputError: If the suffix is of no picture format.
-            OSError: If the file cannot be written.
         """
-        from cpenv.evaluation.reporting.picture_files import write_figure
+        from cpenv.evaluation.reporting.figures import write_figure
         from cpenv.leaderboard.picture import figure_of
 
         write_figure(lambda: figure_of(self.entries, self.own, self.episodes), path)
@@ -136,9 +128,6 @@ def read_leaderboard(
         folder: The `out` of earlier calls of `add_row`, whose rows then join the shipped ones.
         episodes: With fewer than 1,000, every row is counted on that many tasks. The folder's
             previews of that size are then shown in place of its full rows, if it has any.
-
-    Returns:
-        The leaderboard.
 
     Raises:
         InputError: If the folder has no leaderboard file, or a damaged one.

@@ -1,12 +1,23 @@
-"""What the leaderboard keeps of a preventer: which tasks it won, and what its training cost."""
+"""What the leaderboard keeps of a preventer, and the file in which it keeps that.
 
+The shipped rows stand in one such file, and a user's own rows in another.
+"""
+
+import json
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Literal, Self
 
+from cpenv.core.assets import ASSETS
 from cpenv.core.errors import InputError, unknown
+from cpenv.core.files import replacing
+from cpenv.core.limits import DEFAULT_LIMITS
+from cpenv.core.version import __version__
 from cpenv.evaluation.reporting.results import EpisodeResult
+from cpenv.evaluation.storage.documents import parse
+from cpenv.strips.pddl.text import read_source
 from cpenv.worlds.registry import SUITES, load_world
 
 WORLDS = SUITES["hard"]
@@ -26,6 +37,9 @@ REFERENCE = "reference"
 """Stands in place of a track for the ladder and for `random`, which do not compete."""
 SECTIONS = (*TRACKS, REFERENCE)
 """The groups of rows, in the order of the tables."""
+VERSION = 2
+"""Version 1 had no worst cases, and reads as a file in which none was measured."""
+SHIPPED = ASSETS / "leaderboard" / "hard.json"
 
 
 @dataclass(frozen=True)
@@ -42,9 +56,6 @@ class Record:
             None if the worst case was not measured.
         worst_case_errors: The tasks whose episodes against that seeker failed.
         worst_case_not_exact: The tasks in which that seeker's search was cut short.
-
-    Raises:
-        InputError: If the wins are not made of 0 and 1, or the minutes are not a number from 0 on.
     """
 
     world_id: str
@@ -88,9 +99,6 @@ class Entry:
         name: The preventer's name.
         track: One of `TRACKS`, or `"reference"` for the ladder and `random`.
         records: Its record in each hard world that it has played, by the world's name.
-
-    Raises:
-        InputError: If the track or a world is unknown, or there is no record.
     """
 
     name: str
@@ -144,3 +152,29 @@ def _wins(episodes: Sequence[EpisodeResult]) -> str:
 
 def _errors(episodes: Sequence[EpisodeResult]) -> tuple[int, ...]:
     return tuple(each.task for each in episodes if each.error is not None)
+
+
+@dataclass(frozen=True)
+class _Document:
+    format: Literal["cpenv-leaderboard"]
+    version: int
+    cpenv_version: str
+    entries: list[Entry]
+
+
+def read_entries(path: Path) -> list[Entry]:
+    text = read_source(path, DEFAULT_LIMITS).text
+    try:
+        entries = parse(_Document, text, VERSION).entries
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    names = [entry.name for entry in entries]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{path}: two rows have the name {repeated[0]!r}")
+    return entries
+
+
+def write_entries(path: Path, entries: Iterable[Entry]) -> None:
+    document = _Document("cpenv-leaderboard", VERSION, __version__, list(entries))
+    with replacing(path) as draft:
+        draft.write_text(json.dumps(asdict(document), indent=1) + "\n", "utf-8")

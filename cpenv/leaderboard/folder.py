@@ -13,8 +13,7 @@ from cpenv.core.errors import InputError
 from cpenv.core.files import unused_path
 from cpenv.evaluation.reporting.report import Report
 from cpenv.evaluation.storage.results_folder import OtherSweepError
-from cpenv.leaderboard.entries import EPISODES, Entry
-from cpenv.leaderboard.files import read_entries, write_entries
+from cpenv.leaderboard.entries import EPISODES, Entry, read_entries, write_entries
 
 _READABLE_LENGTH, _DIGEST_LENGTH = 40, 8
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.typing import LineStyleType
 
+from cpenv.evaluation.reporting.figures import as_dot_plot, colour_of, line_of
 from cpenv.leaderboard.entries import (
     DISTILLED,
     FEATURES,
@@ -24,36 +24,24 @@ from cpenv.leaderboard.tables import marked_name
 
 class _Dot(NamedTuple):
     meaning: str
-    colour: str
     marker: str
 
 
-class _Rung(NamedTuple):
-    meaning: str
-    colour: str
-    dashes: LineStyleType
-    width: float = 1.2
-
-    def style(self) -> dict[str, Any]:
-        return {"color": self.colour, "linestyle": self.dashes, "linewidth": self.width}
-
-
 _DOTS = {
-    PLANNING: _Dot("is not trained", "#0072b2", "o"),
-    FEATURES: _Dot("sees planning features", "#e69f00", "s"),
-    DISTILLED: _Dot("imitates a planner", "#009e73", "D"),
-    REWARD: _Dot("learns from reward alone", "#d55e00", "^"),
+    PLANNING: _Dot("is not trained", "o"),
+    FEATURES: _Dot("sees planning features", "s"),
+    DISTILLED: _Dot("imitates a planner", "D"),
+    REWARD: _Dot("learns from reward alone", "^"),
 }
 _RUNGS = {
     AVERAGE: {
-        "open-loop": _Rung("never looks", "0.45", "--"),
-        "reactive": _Rung("waits until it is sure", "0.45", ":"),
-        "bayes-optimal": _Rung("the best average", "black", "-"),
-        "goal-oracle": _Rung("is told the goal", "#e6bcd3", "-", width=5),
+        "open-loop": "never looks",
+        "reactive": "waits until it is sure",
+        "bayes-optimal": "the best average",
+        "goal-oracle": "is told the goal",
     },
-    WORST_CASE: {"minimax": _Rung("the best worst case", "black", "-.")},
+    WORST_CASE: {"minimax": "the best worst case"},
 }
-"""`goal-oracle` is a broad band, so that it shows even where `bayes-optimal` lies on top of it."""
 _FALL: dict[str, Any] = {"linewidth": 8, "alpha": 0.25}
 _INCHES_A_LINE, _INCHES_A_LETTER = 0.24, 0.085
 
@@ -76,7 +64,6 @@ def figure_of(entries: Sequence[Entry], own: Collection[str], episodes: int) -> 
         for axes, world in zip(panels, WORLDS, strict=True):
             _draw_panel(axes, world, score, entries, rows)
         panels[0].set_yticks(range(len(rows)), map(marked_name, rows))
-        panels[0].set_ylim(len(rows) - 0.4, -0.6)
         for label, entry in zip(panels[0].get_yticklabels(), rows, strict=True):
             label.set_fontweight("bold" if entry.name in own else "normal")
     figure.legend(
@@ -89,36 +76,30 @@ def _draw_panel(
     axes: Axes, world: str, score: Score, entries: Sequence[Entry], rows: Sequence[Entry]
 ) -> None:
     for entry in entries:
-        if (rung := _RUNGS[score].get(entry.name)) and (found := rate(entry, [world], score)):
-            axes.axvline(found.value, clip_on=False, **rung.style())
+        if entry.name in _RUNGS[score] and (found := rate(entry, [world], score)):
+            axes.axvline(found.value, clip_on=False, **line_of(entry.name))
     for place, entry in enumerate(rows):
         if not (found := rate(entry, [world], score)):
             continue
-        dot = _DOTS[entry.track]
-        axes.hlines(place, *found.interval, colors=dot.colour, zorder=3)
-        axes.scatter(found.value, place, 20, dot.colour, marker=dot.marker, clip_on=False, zorder=3)
+        colour, marker = colour_of(entry.name), _DOTS[entry.track].marker
+        axes.hlines(place, *found.interval, colors=colour, zorder=3)
+        axes.scatter(found.value, place, 20, colour, marker=marker, clip_on=False, zorder=3)
         if score is WORST_CASE and (average := rate(entry, [world], SAME_TASKS)):
-            axes.hlines(place, found.value, average.value, dot.colour, **_FALL)
+            axes.hlines(place, found.value, average.value, colour, **_FALL)
     axes.set_title(world, fontsize="medium")
-    axes.set_xlim(0, 1)
-    axes.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "0.25", "0.5", "0.75", "1"])
-    axes.grid(axis="y", color="0.93")
-    axes.set_axisbelow(True)
-    axes.tick_params(axis="y", length=0)
-    axes.spines[["top", "right", "left"]].set_visible(False)
+    as_dot_plot(axes, len(rows))
 
 
 def _legend() -> list[Line2D]:
     """The legend fills column by column: the tracks, the average's rungs, and the worst case."""
     tracks = [
-        Line2D([], [], color=dot.colour, marker=dot.marker, label=f"{track}: {dot.meaning}")
+        Line2D([], [], color="0.3", marker=dot.marker, label=f"{track}: {dot.meaning}")
         for track, dot in _DOTS.items()
     ]
     rungs = [
-        Line2D([], [], label=f"{name}: {rung.meaning}", **rung.style())
+        Line2D([], [], label=f"{name}: {meaning}", **line_of(name))
         for of_score in _RUNGS.values()
-        for name, rung in of_score.items()
+        for name, meaning in of_score.items()
     ]
-    meaning = "the fall from the average on the same tasks"
-    fall = Line2D([], [], color="0.3", label=meaning, **_FALL)
+    fall = Line2D([], [], color="0.3", label="the fall from the average on the same tasks", **_FALL)
     return [*tracks, *rungs, fall, *[Line2D([], [], alpha=0, label=" ")] * 2]

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Iterator, Mapping
 
+from cpenv.core.activity import SEARCHING, doing
 from cpenv.core.errors import LimitError
 from cpenv.planning.planner import Planner
 from cpenv.strips.state import NO_ACTION, Literal, State, true_facts
@@ -59,6 +60,7 @@ def greedy_centroid(planner: Planner, state: State, weights: Weights) -> State:
     return state
 
 
+@doing(SEARCHING)
 def exact_centroid(planner: Planner, state: State, weights: Weights) -> State:
     """A reachable state with the least weighted cost; the present one if that is as good."""
     actions, facts = planner.relevant(weights)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpenv.core.activity import SEARCHING, doing
 from cpenv.planning.planner import Planner
-from cpenv.planning.search.plan_graph import ROOT, PlanGraph
-from cpenv.planning.search.stacked_graphs import offsets
+from cpenv.planning.search.plan_graph import ROOT, PlanGraph, offsets
 from cpenv.strips.state import State
 
 
@@ -69,6 +69,7 @@ class Feints:
             self._edges[node] = {action: self._number(child) for action, child in children}
         return self._edges[node]
 
+    @doing(SEARCHING)
     def graph(self, most_nodes: int) -> PlanGraph | None:
         """The whole graph, or None if it has too many nodes. Its `cost` is the most of a plan."""
         for node, _ in enumerate(self._nodes):

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from cpenv.core.activity import SEARCHING, doing
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
@@ -67,7 +68,7 @@ class Planner:
     """Finds optimal plans, the graph of all of them, and landmarks, in any state of one task.
 
     Answers are remembered while the planner lives. Every method raises `InputError` for a state,
-    a literal or an action that is not one of the task's.
+    a literal or an action that is not one of the task's, and `LimitError` if it goes past a limit.
 
     Args:
         task: The task to plan in.
@@ -121,38 +122,18 @@ class Planner:
         """For each literal, whether one of the agent's actions makes it true."""
         return np.bincount(self.table.effects(), minlength=2 * len(self.game.facts)) > 0
 
+    @doing(SEARCHING)
     def plan(self, state: State, goal: Goal) -> Plan | None:
-        """Find a cheapest plan. This is the paper's PLANNER.
-
-        Args:
-            state: The state to start from.
-            goal: The literals that must all hold at the end.
-
-        Returns:
-            The plan, or None if there is none.
-
-        Raises:
-            LimitError: If the search goes past a limit.
-        """
+        """Find a cheapest plan for all literals of `goal`, or None. This is the paper's PLANNER."""
         state, goal = self._checked_state(state), self.game.checked_literals(goal)
         if (goal, state) not in self._plans:
             self._make_room()
             self._plans[goal, state] = self._find_plan(state, goal)
         return self._plans[goal, state]
 
+    @doing(SEARCHING)
     def plans(self, state: State, literals: Sequence[Literal]) -> list[Plan | None]:
-        """Find a cheapest plan for each of several literals by itself.
-
-        Args:
-            state: The state to start from.
-            literals: The goals, of one literal each.
-
-        Returns:
-            For each literal its plan, or None if it has none.
-
-        Raises:
-            LimitError: If the search goes past a limit.
-        """
+        """Find a cheapest plan, or None, for each of several literals by itself."""
         state, literals = self._checked_state(state), self.game.checked_literals(literals)
         self._make_room()
         keys = {literal: (literal, state & self._scope(literal).facts) for literal in literals}
@@ -165,6 +146,7 @@ class Planner:
                 self._plans[keys[literal]] = plan
         return [self._plans[keys[literal]] for literal in literals]
 
+    @doing(SEARCHING)
     def observed_cost(
         self, state: State, goal: Goal, observations: Sequence[int], holds: bool
     ) -> int | None:
@@ -178,9 +160,6 @@ class Planner:
 
         Returns:
             The cost, or None if there is no such plan.
-
-        Raises:
-            LimitError: If the search goes past a limit.
         """
         state, goal = self._checked_state(state), self.game.checked_literals(goal)
         observations = checked_indices("observation", observations, len(self.game.actions))
@@ -205,15 +184,9 @@ class Planner:
         space = search.run(start, ONE_PLAN, self._head_starts)
         return None if space.found[0] == NO_NODE else space.progress["best"].item()
 
+    @doing(SEARCHING)
     def graph(self, state: State, goal: Goal) -> PlanGraph | None:
-        """Find all optimal plans.
-
-        Args:
-            state: The state to start from.
-            goal: The literals that must all hold at the end.
-
-        Returns:
-            The graph of the plans, or None if there is none.
+        """Find the graph of all optimal plans, or None if there is no plan.
 
         Raises:
             InputError: If an action that matters to the goal costs 0.
@@ -235,6 +208,7 @@ class Planner:
         space = search.run(self.game.pack(state), ALL_PLANS, self._game_memory.graph_head_starts)
         return plan_graph(search.task, space, self.actions)
 
+    @doing(SEARCHING)
     def landmarks(self, state: State, goal: Goal, given: Array) -> list[Literal] | None:
         """Find the literals that every plan needs. This is the paper's EXTRACTLANDMARKS.
 
@@ -246,9 +220,6 @@ class Planner:
 
         Returns:
             The causal landmarks of the delete relaxation, or None if that has no plan.
-
-        Raises:
-            LimitError: If finding them goes past a limit.
         """
         state, goal = self._checked_state(state), self.game.checked_literals(goal)
         given = checked_array("given", given, np.bool_)
@@ -261,29 +232,14 @@ class Planner:
         return extract_landmarks(task, self.game.pack(state), given, Budget(self.limits))
 
     def might_reach(self, state: State, goal: Goal) -> bool:
-        """Test a goal in the delete relaxation, which takes no search.
-
-        Args:
-            state: The state to start from.
-            goal: The literals that must all hold at the end.
-
-        Returns:
-            False if the goal is sure to have no plan, and True if it may have one.
-        """
+        """Test a goal in the delete relaxation, with no search. False means that it has no plan."""
         state, goal = self._checked_state(state), self.game.checked_literals(goal)
         rows = np.arange(len(self.actions), dtype=np.uint32)
         literals = reachable(self.table, rows, self.game.pack(state), len(self.game.facts)).literals
         return all(literals[literal] for literal in goal)
 
     def relevant(self, literals: Iterable[Literal]) -> tuple[Array, State]:
-        """Find what matters to reaching any of some literals.
-
-        Args:
-            literals: Literals of the game.
-
-        Returns:
-            The ground actions that can contribute, and the facts that they or the literals need.
-        """
+        """Find the ground actions and the facts that matter to reaching any of some literals."""
         goal = self.game.checked_literals(literals)
         actions, wanted = relevance(self.table, goal, len(self.game.facts))
         return self.actions[actions], _as_fact_set(wanted[::2] | wanted[1::2])

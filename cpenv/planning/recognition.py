@@ -123,9 +123,6 @@ def recognize(
         backend: The planner to use, as for `Planner`.
         limits: Bounds on grounding and on each search.
 
-    Returns:
-        Each goal's two costs and probability, and the most probable goals.
-
     Raises:
         InputError: If there is no goal, `beta` is not above 0, or the back end cannot be used.
         LimitError: If grounding or a search goes past a limit.

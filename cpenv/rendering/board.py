@@ -62,28 +62,12 @@ class Board(ABC, Generic[_World]):
     @classmethod
     @abstractmethod
     def measure(cls, world: _World) -> Sheet:
-        """Choose the layout. It is called once for each configuration of a world.
-
-        Args:
-            world: The world to draw.
-
-        Returns:
-            A layout that has room for every task of the world.
-        """
+        """Choose a layout with room for every task. It is called once for each configuration."""
 
     @abstractmethod
     def draw_ground(self, canvas: Canvas) -> None:
-        """Draw what no action changes. It is called once for each task.
-
-        Args:
-            canvas: A white canvas of the board's size.
-        """
+        """Draw what no action changes, on a white canvas. It is called once for each task."""
 
     @abstractmethod
     def draw(self, canvas: Canvas, view: View) -> None:
-        """Draw all that can change. It is called for each frame.
-
-        Args:
-            canvas: A canvas of the board's size, which already shows the ground.
-            view: The moment to draw.
-        """
+        """Draw all that can change, on top of the ground. It is called for each frame."""

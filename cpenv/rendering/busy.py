@@ -12,51 +12,36 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
-from typing import NamedTuple
 
-from cpenv.core.activity import activity_of, modules_on_stack
+from cpenv.core.activity import AWAITING_A_PERSON, can_be_interrupted, current_activity, under_way
 from cpenv.core.ticking import ticking
 from cpenv.rendering.window import Window
 
 _SIGNAL = signal.Signals["SIGBREAK" if sys.platform == "win32" else "SIGUSR2"]
 _TICK_SECONDS, _PATIENCE_SECONDS = 0.2, 0.6
-_DRAWING_SCENES = ("cpenv.rendering.spectator", "cpenv.rendering.player")
-"""These call the slow work. Any other module of this folder may be in the middle of a picture."""
-_SETTING_UP = ("numba", "llvmlite", "importlib")
-
-
-class SlowWork(NamedTuple):
-    """What the main thread was doing when the timer struck."""
-
-    activity: str
-    """The work in words, such as "Solving the game"."""
-    can_quit: bool
-    """Whether an exception would get out of it. One would be lost in a callback from LLVM."""
-    can_abandon: bool
-    """Whether the program could also go on afterwards, with nothing half imported or compiled."""
 
 
 @contextmanager
-def attending(attend: Callable[[SlowWork], None]) -> Iterator[None]:
-    """Within the block, call `attend` several times a second, unless a picture is being drawn.
+def refreshing(refresh: Callable[[str], None]) -> Iterator[None]:
+    """Within the block, call `refresh` several times a second, with the work in words.
 
     It is called on the main thread, in the middle of the work, and ends the work if it raises.
-    On any other thread the block runs unattended.
+    It is not called while the window is in use, nor if the block runs on another thread.
     """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+    is_refreshing = False
 
     def on_signal(number: int, frame: FrameType | None) -> None:
-        modules = set(modules_on_stack(frame))
-        if any(m.startswith("cpenv.rendering.") and m not in _DRAWING_SCENES for m in modules):
+        nonlocal is_refreshing
+        if is_refreshing or AWAITING_A_PERSON in under_way:
             return
-        work = SlowWork(
-            activity=(activity_of(frame) or "thinking").capitalize(),
-            can_quit=not any(module.startswith("llvmlite.binding") for module in modules),
-            can_abandon=not any(module.startswith(_SETTING_UP) for module in modules),
-        )
-        attend(work)
+        is_refreshing = True
+        try:
+            refresh((current_activity() or "thinking").capitalize())
+        finally:
+            is_refreshing = False
 
     former = signal.signal(_SIGNAL, on_signal)
     try:
@@ -75,13 +60,13 @@ def showing_slow_work(window: Window, on_quit: Callable[[], None] | None = None)
         on_quit: Called in the middle of the work if the user closes the window. It may raise.
     """
 
-    def show_notice(work: SlowWork) -> None:
-        waited = time.monotonic() - window.attended_at
+    def show_notice(work: str) -> None:
+        waited = time.monotonic() - window.refreshed_at
         if waited < _PATIENCE_SECONDS:
             return
-        window.show_notice(f"{work.activity}… {waited:.0f} s")
-        if on_quit and work.can_quit and window.is_asked_to_quit():
+        window.show_notice(f"{work}… {waited:.0f} s")
+        if on_quit and can_be_interrupted() and window.is_asked_to_quit():
             on_quit()
 
-    with attending(show_notice):
+    with refreshing(show_notice):
         yield

@@ -61,37 +61,17 @@ class Canvas:
 
     @classmethod
     def blank(cls, size: Point, scale: float = 1) -> "Canvas":
-        """Make a white canvas.
-
-        Args:
-            size: Its width and height.
-            scale: How many times larger than `size` its surface is.
-
-        Returns:
-            The new canvas.
-        """
+        """Make a white canvas, whose surface is `scale` times as large as `size`."""
         surface = Surface(scaled_size(size, scale), 0, 32, (0xFF0000, 0xFF00, 0xFF, 0))
         surface.fill(WHITE)
         return cls(surface, scale)
 
     def part(self, area: Rect) -> "Canvas":
-        """Give a canvas for a part of this one.
-
-        Args:
-            area: The part.
-
-        Returns:
-            A canvas that shares these pixels, and has its origin at the top left of `area`.
-        """
+        """Give a canvas that shares the pixels of `area`, with its origin at their top left."""
         return Canvas(self.surface.subsurface(self._in_pixels(area)), self.scale)
 
     def fill(self, area: Rect, colour: Colour) -> None:
-        """Fill a rectangle.
-
-        Args:
-            area: The rectangle.
-            colour: Its colour.
-        """
+        """Fill a rectangle."""
         self.surface.fill(colour, self._in_pixels(area))
 
     def box(
@@ -102,59 +82,28 @@ class Canvas:
         edge: Colour | None = None,
         weight: float = 1,
     ) -> None:
-        """Draw a rectangle with rounded corners.
-
-        Args:
-            area: The rectangle.
-            fill: The colour inside it, or None to leave that as it is.
-            radius: The radius of the corners.
-            edge: The colour of its outline, or None for no outline.
-            weight: The width of the outline.
-        """
+        """Draw a rectangle with rounded corners. Its `fill` and its `edge` may each be None."""
         area, radius = self._in_pixels(area), round(radius * self.scale)
         self.surface.blit(sprites.box(area.size, fill, radius, edge, weight * self.scale), area)
 
     def field(self, area: Rect, colour: Colour) -> None:
-        """Fill a large rounded rectangle, much faster than `box` would.
-
-        Args:
-            area: The rectangle.
-            colour: Its colour.
-        """
+        """Fill a large rounded rectangle, much faster than `box` would."""
         for corner in ("topleft", "topright", "bottomleft", "bottomright"):
             self.box(_placed((28, 28), corner, getattr(area, corner)), colour, 14)
         self.fill(area.inflate(-28, 0), colour)
         self.fill(area.inflate(0, -28), colour)
 
     def brackets(self, area: Rect) -> None:
-        """Mark the preventer's target with four black corners.
-
-        Args:
-            area: The rectangle whose corners they are.
-        """
+        """Mark the preventer's target with four black corners around `area`."""
         self.surface.blit(sprites.brackets(area.size, INK, self.scale), self._in_pixels(area))
 
     def icon(self, name: str, centre: Point, size: int, faded: bool = False) -> None:
-        """Draw a sprite.
-
-        Args:
-            name: The name of an SVG file in `assets/sprites/`, without the suffix.
-            centre: Where its centre lies.
-            size: The length of its sides.
-            faded: Whether it is drawn pale.
-        """
+        """Draw the sprite `assets/sprites/NAME.svg`."""
         image = sprites.icon(name, round(size * self.scale), faded)
         self.surface.blit(image, self._in_pixels(square(centre, size)))
 
     def line(self, start: Point, end: Point, pen: Pen, bow: float = 0) -> None:
-        """Draw a line or an arrow.
-
-        Args:
-            start: Where it starts.
-            end: Where it ends.
-            pen: Its colour, width and style.
-            bow: How far it bends to the side, as a share of its length.
-        """
+        """Draw a line or an arrow. It bends to the side by `bow`, as a share of its length."""
         start, end, width = self._pixel(start), self._pixel(end), pen.width * self.scale
         if start != end:
             reach = (end[0] - start[0], end[1] - start[1])
@@ -170,18 +119,9 @@ class Canvas:
         bold: bool = False,
         anchor: str = "center",
     ) -> Rect:
-        """Write one line of text.
+        """Write one line of text, and return the rectangle that it covers.
 
-        Args:
-            text: The text.
-            at: Where its anchor lies.
-            size: The height of the letters.
-            colour: The colour of the letters.
-            bold: Whether they are bold.
-            anchor: A point of the text's rectangle, by its name in pygame, such as `midleft`.
-
-        Returns:
-            The rectangle that the text covers.
+        `anchor` names the point of that rectangle which lies `at`, such as pygame's `midleft`.
         """
         image = lettering(text, size, colour, bold)
         area = _placed(image.get_size(), anchor, at)
@@ -230,16 +170,7 @@ class Canvas:
         colour: Colour = WHITE,
         edge: Colour | None = None,
     ) -> None:
-        """Write a short label on a rounded ground.
-
-        Args:
-            text: The label.
-            centre: Where its centre lies.
-            size: The height of the letters.
-            fill: The colour of the ground.
-            colour: The colour of the letters.
-            edge: The colour of the ground's outline, or None for no outline.
-        """
+        """Write a short label in `colour`, on a rounded ground of `fill`."""
         area = _placed(pill_size(text, size), "center", centre)
         self.box(area, fill, area.height, edge)
         self.text(text, area.center, size, colour, True)

@@ -1,23 +1,25 @@
 """A whole frame: a world's board, alone or with the panel beside or below it."""
 
 import importlib
+import math
 import sys
 from collections.abc import Iterable
 from importlib.util import find_spec
+from numbers import Real
 from pathlib import PurePath
 from typing import Any
 
 from pygame import Rect, Surface
 
+from cpenv.core.errors import InputError
 from cpenv.interface.scene import Scene
 from cpenv.interface.world import World
 from cpenv.rendering.board import Board
-from cpenv.rendering.canvas import Canvas
+from cpenv.rendering.canvas import Canvas, Point, scaled_size
 from cpenv.rendering.facts import FactBoard
 from cpenv.rendering.goal_list import GoalGrid
 from cpenv.rendering.panel import Panel, Section
 from cpenv.rendering.pixels import overwrite
-from cpenv.rendering.scale import check_picture_size, check_scale
 from cpenv.rendering.style import MARGIN, WHITE
 from cpenv.rendering.text import line_height
 from cpenv.rendering.view import View
@@ -25,6 +27,9 @@ from cpenv.rendering.view import View
 _TITLE, _TITLE_SIZE = 40, 19
 _BOARD_MARGIN = 4
 """Around a board that stands alone. The page of a paper has margins of its own."""
+SMALLEST_SCALE, LARGEST_SCALE = 0.5, 8
+_MOST_PIXELS = 50_000_000
+"""A picture is held three times while it is drawn, which at this size takes 600 MB."""
 
 
 def board_type(world: World) -> type[Board[Any]]:
@@ -140,3 +145,24 @@ class Painter:
         if " " not in title:  # A policy's name stays on one line.
             area = area.inflate(0, line_height(_TITLE_SIZE) - area.height)
         canvas.paragraph(title, area, _TITLE_SIZE, bold=True, anchor=self._title_anchor)
+
+
+def check_scale(scale: Any) -> float:
+    """A scale as a float, or an `InputError` if it is no number in the allowed range."""
+    is_number = isinstance(scale, Real) and not isinstance(scale, bool)
+    if not (is_number and SMALLEST_SCALE <= scale <= LARGEST_SCALE):
+        raise InputError(
+            f"the scale must be a number from {SMALLEST_SCALE} to {LARGEST_SCALE}, not {scale!r}"
+        )
+    return float(scale)
+
+
+def check_picture_size(size: Point, scale: float) -> None:
+    """Raise `InputError` if enlarging a picture of some size would take too much memory."""
+    fitting = max(1, math.floor(10 * math.sqrt(_MOST_PIXELS / (size[0] * size[1]))) / 10)
+    if scale > fitting:
+        width, height = scaled_size(size, scale)
+        raise InputError(
+            f"at scale {scale:g} the picture would have {width} x {height} pixels, and the most is "
+            f"{_MOST_PIXELS // 10**6} million; choose a scale of at most {fitting:g}"
+        )

@@ -20,7 +20,7 @@ _LEAST_HEIGHT = 540
 """The results of an episode need this much, even beside a small board."""
 
 
-class Quit(BaseException):
+class Quit(KeyboardInterrupt):
     """The person has left. Like Ctrl-C, that is no error of the policy's."""
 
 
@@ -55,11 +55,7 @@ class PlayScreen:
         self.window.show(self.canvas.surface)
 
     def choose(self, menu: Menu, shortcuts: Mapping[int, int]) -> int:
-        """Wait for an entry of the menu to be chosen, there or by a key of `shortcuts`.
-
-        Raises:
-            Quit: If the person closes the window.
-        """
+        """Wait for an entry of the menu to be chosen, there or by a key of `shortcuts`."""
         events = self.window.events(math.inf)
         while True:
             self.show(menu)

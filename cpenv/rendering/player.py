@@ -5,6 +5,7 @@ from collections.abc import Callable
 import pygame
 from pygame import Rect
 
+from cpenv.core.activity import AWAITING_A_PERSON, doing
 from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.interface.scene import Scene
@@ -29,6 +30,7 @@ class Player:
     def reset(self, briefing: Briefing) -> None:
         """The window shows all that a briefing holds."""
 
+    @doing(AWAITING_A_PERSON)
     def act(self, observation: Observation, info: Info) -> int:
         screen, scene = self._screen, self._look()
         game, sheet, side = scene.task.game, screen.sheet, screen.sidebar

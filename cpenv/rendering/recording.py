@@ -12,13 +12,13 @@ from tempfile import TemporaryDirectory, TemporaryFile
 import pygame
 from pygame import Rect, Surface
 
+from cpenv.core.activity import doing
 from cpenv.core.errors import InputError, whole_number
 from cpenv.core.files import replacing
 from cpenv.interface.scene import Scene
 from cpenv.rendering.canvas import Canvas
-from cpenv.rendering.frame import Painter
+from cpenv.rendering.frame import Painter, check_picture_size, check_scale
 from cpenv.rendering.pixels import pixels
-from cpenv.rendering.scale import check_picture_size, check_scale
 from cpenv.rendering.spectator import END_SECONDS, STEP_SECONDS
 from cpenv.rendering.style import MARGIN, RULE
 
@@ -63,6 +63,7 @@ def check_record_path(
     raise InputError(f"cannot record to {name}: {problem}")
 
 
+@doing("recording")
 def record(
     columns: Sequence[Sequence[Scene]],
     path: str | os.PathLike[str],

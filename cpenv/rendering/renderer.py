@@ -43,9 +43,6 @@ class Renderer:
     def render(self, scene: Scene) -> Array | None:
         """Draw one scene. If the user has closed the window, the episode runs on without it.
 
-        Args:
-            scene: The moment to draw.
-
         Returns:
             An array of rows, columns and RGB channels, or None in `"human"` mode.
         """

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 from pygame import Rect
 
+from cpenv.core.activity import SEARCHING, SOLVING, can_be_interrupted, current_activity
 from cpenv.interface.scene import Scene
 from cpenv.rendering import style
-from cpenv.rendering.busy import SlowWork, attending
+from cpenv.rendering.busy import refreshing
 from cpenv.rendering.menu import Menu
 from cpenv.rendering.play_screen import PlayScreen, Quit
 from cpenv.rendering.window import is_quit
@@ -17,7 +18,7 @@ from cpenv.rendering.window import is_quit
 _HEADING, _GAP, _CARD, _NOTE = 38, 8, 68, 80
 
 
-class Abandoned(BaseException):
+class Abandoned(KeyboardInterrupt):
     """The person has made a choice, and so does not wait for the work that was going on."""
 
 
@@ -67,19 +68,20 @@ class ResultsScreen:
         """
         start = time.monotonic()
 
-        def attend(work: SlowWork) -> None:
+        def refresh(work: str) -> None:
             for event in self._screen.window.events(0):
                 self._is_closed |= is_quit(event)
                 if (entry := self._screen.offer(self._menu, event)) is not None:
                     self._chosen = entry
-            if self._is_closed and work.can_quit:
+            if self._is_closed and can_be_interrupted():
                 raise Quit
-            if self._chosen is not None and work.can_abandon:
+            # Other work may leave something half imported or half compiled.
+            if self._chosen is not None and current_activity() in (SEARCHING, SOLVING):
                 raise Abandoned
-            self._draw(f"{work.activity}… {time.monotonic() - start:.0f} s. You need not wait.")
+            self._draw(f"{work}… {time.monotonic() - start:.0f} s. You need not wait.")
             self._screen.show(self._menu)
 
-        with attending(attend):
+        with refreshing(refresh):
             yield
 
     def choice(self) -> str:

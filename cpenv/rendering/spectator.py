@@ -25,11 +25,8 @@ def watch(scenes: Iterable[Scene]) -> None:
 
     Args:
         scenes: The scenes in order. Each is asked for only when it is due.
-
-    Raises:
-        InputError: If there is no display.
     """
-    with Window() as window, showing_slow_work(window):
+    with Window() as window:
         show_scenes(window, scenes)
 
 
@@ -40,7 +37,9 @@ def show_scenes(window: Window, scenes: Iterable[Scene]) -> bool:
     at, paused = 0, False
     while True:
         if at == len(seen):
-            if (scene := next(coming, None)) is not None:
+            with showing_slow_work(window):
+                scene = next(coming, None)
+            if scene is not None:
                 seen.append(scene)
             elif paused and seen:
                 at -= 1

@@ -11,9 +11,6 @@ from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
 class View:
     """A scene as a drawing needs it, with facts and actions as atoms such as `("at", "c1-2")`.
 
-    Args:
-        scene: The moment to draw.
-
     Attributes:
         scene: That moment.
         game: The ground facts and actions of its world.
@@ -62,22 +59,12 @@ class View:
         return last[0] if last else None
 
     def is_dropped(self, goal: int) -> bool:
-        """Tell whether the preventer has ruled out a goal.
-
-        Args:
-            goal: The goal's index.
-
-        Returns:
-            False also if the preventer gives no explanation.
-        """
+        """Tell whether the preventer has explained that it rules out the goal of this index."""
         why = self.scene.explanation
         return why is not None and goal not in why.candidates
 
     def leading_goals(self, most: int) -> Sequence[int]:
         """Choose the goals to show where there is no room for all.
-
-        Args:
-            most: How many fit.
 
         Returns:
             Their indices in order: the true goal if it is revealed, and then the likeliest ones.

@@ -48,7 +48,7 @@ class Window:
             raise _no_display("")
         self._picture: Surface | None = None
         self._area = Rect(0, 0, 1, 1)
-        self.attended_at = time.monotonic()
+        self.refreshed_at = time.monotonic()
         """When it last showed a picture or looked for events."""
 
     @staticmethod
@@ -74,7 +74,7 @@ class Window:
         # Another environment's close() may have taken the window away.
         if resized or not pygame.display.get_surface():
             self._open(picture.get_rect())
-        self._picture, self.attended_at = picture, time.monotonic()
+        self._picture, self.refreshed_at = picture, time.monotonic()
         self._present(picture)
 
     def show_notice(self, text: str) -> None:
@@ -132,7 +132,7 @@ class Window:
         while True:
             wait = int(min(_POLL_MILLISECONDS, 1000 * (end - time.monotonic())))
             event = pygame.event.wait(wait) if wait > 0 else pygame.event.poll()
-            self.attended_at = time.monotonic()
+            self.refreshed_at = time.monotonic()
             if event.type in (pygame.WINDOWEXPOSED, pygame.WINDOWSIZECHANGED) and self._picture:
                 self.show(self._picture)
             elif event.type != pygame.NOEVENT:

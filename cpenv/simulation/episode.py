@@ -11,7 +11,14 @@ from cpenv.core.errors import InputError
 from cpenv.core.forks import forked
 from cpenv.interface.policy import Briefing
 from cpenv.planning.planner import BOTH
-from cpenv.simulation.endings import GOAL_REACHED, OUTCOMES, ending, may_be_dead_end
+from cpenv.simulation.endings import (
+    GOAL_REACHED,
+    OUTCOMES,
+    Rewards,
+    ending,
+    may_be_dead_end,
+    rewards,
+)
 from cpenv.simulation.joint_step import (
     PREVENTER_ILLEGAL,
     SEEKER_ILLEGAL,
@@ -20,7 +27,6 @@ from cpenv.simulation.joint_step import (
 )
 from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.simulation.prepared_task import PreparedTask
-from cpenv.simulation.rewards import Rewards, rewards
 from cpenv.simulation.rules import Rules
 from cpenv.simulation.seeding import policy_rng
 from cpenv.strips.history import History

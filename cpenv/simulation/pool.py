@@ -12,8 +12,7 @@ from cpenv.core.limits import Limits
 from cpenv.features.tables import FeatureTables, feature_tables, joined
 from cpenv.interface.world import World
 from cpenv.planning.planner import BOTH, Planner
-from cpenv.planning.search.plan_graph import PlanGraph
-from cpenv.planning.search.stacked_graphs import offsets, stack
+from cpenv.planning.search.plan_graph import PlanGraph, offsets, stack
 from cpenv.simulation.action_index import NO_FILES, TaskFiles, task_files, triggers_of
 from cpenv.simulation.graph_compression import compressed
 from cpenv.simulation.prepared_task import PreparedTask

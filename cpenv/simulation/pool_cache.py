@@ -44,9 +44,6 @@ def cached_pool(key: str, tasks: int, build: Callable[[], Pool]) -> Pool:
     """The result of `build`, which has so many tasks, from the cache if its `pool_key` is there.
 
     Of several processes that want the same pool, one builds it while the others wait.
-
-    Raises:
-        InputError: If the variable that bounds the cache is not a number.
     """
     most_bytes = _most_bytes()
     if tasks < _FEWEST_TASKS or most_bytes == 0:

@@ -38,11 +38,7 @@ class Rules:
         max_cycles: int | None,
         limits: Limits,
     ) -> "Rules":
-        """The rules for a user's arguments. None stands for the world's default.
-
-        Raises:
-            InputError: If an argument is not a valid one.
-        """
+        """The rules for a user's arguments. None stands for the world's default."""
         objective = world.objective if objective is None else objective
         if objective not in OBJECTIVES:
             raise unknown("objective", objective, OBJECTIVES)

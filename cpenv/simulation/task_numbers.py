@@ -11,11 +11,7 @@ Tasks = Collection[int] | Mapping[str, int]
 
 
 def task_numbers(tasks: Tasks) -> Sequence[int]:
-    """Check the argument, and return it as a range or a tuple.
-
-    Raises:
-        InputError: If it has another form, or holds no task or too many.
-    """
+    """Check the argument, and return it as a range or a tuple."""
     if isinstance(tasks, Mapping):
         if set(tasks) != {"start", "stop"}:
             raise InputError(f"as a mapping, tasks has the keys start and stop, not {[*tasks]}")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpenv.core.activity import SOLVING, doing
 from cpenv.core.compiled import Array
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.strips.state import NO_ACTION
@@ -71,6 +72,7 @@ class BeliefGraph(NamedTuple):
         return None
 
 
+@doing(SOLVING)
 def belief_graph(
     graphs: Mapping[int, PlanGraph], prior: Mapping[int, float], budget: int
 ) -> BeliefGraph:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpenv.core.activity import SOLVING, doing
 from cpenv.core.compiled import Array
 from cpenv.solver.exact_solver import Decision, ExactSolver
 from cpenv.solver.position_graph import (
@@ -118,6 +119,7 @@ class Equilibrium:
         )
 
 
+@doing(SOLVING)
 def equilibrium(solver: ExactSolver, start: Decision, average: float, budget: int) -> Equilibrium:
     """Solve the game in which the seeker may pick any plan of the solver's belief graph.
 

@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpenv.core.activity import SOLVING, doing
 from cpenv.core.compiled import Array
 from cpenv.solver.belief_graph import BeliefGraph
 from cpenv.solver.expectimax import DONE, OPEN_QUESTION, ROUNDING, TABLE_FULL, Stack, expectimax
@@ -83,6 +84,7 @@ class ExactSolver:
         self._table = TranspositionTable.empty(game.relevant_facts.shape[1])
         self._stack = Stack.empty(game)
 
+    @doing(SOLVING)
     def chances(self, decision: Decision, actions: Sequence[int]) -> Chances:
         """The chance of a win after each of some applicable ground actions."""
         self._renew_budget()

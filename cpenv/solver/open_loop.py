@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from cpenv.core.activity import SOLVING, doing
 from cpenv.core.compiled import Array, kernel
 from cpenv.solver.exact_solver import Decision, ExactSolver
 from cpenv.solver.reduced_game import ReducedGame
@@ -70,6 +71,7 @@ class _Step:
     """For each child."""
 
 
+@doing(SOLVING)
 def best_sequence(solver: ExactSolver, start: Decision, width: int) -> FixedSequence:
     """Search with ever wider beams, until one is wide enough to be exact or has reached `width`."""
     search = _BeamSearch(solver, start)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cpenv.core.compiled import Array
-from cpenv.planning.search.stacked_graphs import offsets
+from cpenv.planning.search.plan_graph import offsets
 from cpenv.solver.belief_graph import BeliefGraph
 from cpenv.solver.position_graph import ENDED, Layer, Outlook, owners, places
 from cpenv.solver.regret_matching import Decisions

@@ -38,14 +38,7 @@ class NumberedFacts:
         self.fact_number = {atom: number for number, atom in enumerate(facts)}
 
     def state(self, atoms: Iterable[Atom]) -> State:
-        """Build a state.
-
-        Args:
-            atoms: The facts that are true.
-
-        Returns:
-            The state, with one bit for each fact.
-        """
+        """Build the state in which these facts are true."""
         items, number = checked_items("the atoms", atoms), self.fact_number
         try:
             return fact_set([number[atom] for atom in items])
@@ -53,47 +46,19 @@ class NumberedFacts:
             return fact_set([self._fact(atom) for atom in items])
 
     def atoms(self, state: State) -> list[Atom]:
-        """List what is true in a state.
-
-        Args:
-            state: A state of the game.
-
-        Returns:
-            The atoms of the true facts. The game's `fixed` atoms are not listed.
-        """
+        """List the facts that are true in a state. The game's `fixed` atoms are not listed."""
         return [self.facts[fact] for fact in true_facts(self.checked_state(state))]
 
     def pack(self, state: State) -> Array:
-        """Put a state in the form that kernels read.
-
-        Args:
-            state: A state of the game.
-
-        Returns:
-            A new array of 64-bit words.
-        """
+        """Put a state into a new array of 64-bit words, which is the form that kernels read."""
         return pack(self.checked_state(state), len(self.facts))
 
     def truth_values(self, state: State) -> Array:
-        """Put a state in the form of a vector.
-
-        Args:
-            state: A state of the game.
-
-        Returns:
-            A 0 or a 1 for each fact.
-        """
+        """Put a state in the form of a vector, with a 0 or a 1 for each fact."""
         return np.unpackbits(self.pack(state).view(np.uint8), bitorder="little")[: len(self.facts)]
 
     def goal(self, conditions: Iterable[Condition]) -> Goal:
-        """Build a goal.
-
-        Args:
-            conditions: The facts that must be true, or false.
-
-        Returns:
-            Their literals in the same order, each of them once.
-        """
+        """Build a goal: the literals of the conditions in the same order, each of them once."""
         items, number = checked_items("a goal", conditions), self.fact_number
         try:
             literals = [2 * number[atom] + (not positive) for atom, positive in items]
@@ -103,26 +68,12 @@ class NumberedFacts:
         return tuple(dict.fromkeys(literals))
 
     def condition(self, literal: Literal) -> Condition:
-        """Say what a literal means.
-
-        Args:
-            literal: A literal of the game.
-
-        Returns:
-            Its atom, and whether that is true.
-        """
+        """Give the atom of a literal, and whether the literal says that it is true."""
         literal = checked_index("a literal", literal, 2 * len(self.facts))
         return Condition(self.facts[literal >> 1], not literal & 1)
 
     def checked_state(self, state: State) -> State:
-        """Make sure that a value is a state of this game.
-
-        Args:
-            state: A Python or NumPy integer.
-
-        Returns:
-            The state as an `int`.
-        """
+        """Make sure that a Python or NumPy integer is a state of this game."""
         state = checked_integer("a state", state)
         if state < 0 or state.bit_length() > len(self.facts):
             raise InputError(
@@ -132,14 +83,7 @@ class NumberedFacts:
         return state
 
     def checked_literals(self, literals: Iterable[Literal]) -> Goal:
-        """Make sure that some values are literals of this game.
-
-        Args:
-            literals: Python or NumPy integers.
-
-        Returns:
-            The literals as a tuple of `int`.
-        """
+        """Make sure that some Python or NumPy integers are literals of this game."""
         return checked_indices("literal", literals, 2 * len(self.facts))
 
     def _fact(self, atom: object) -> int:

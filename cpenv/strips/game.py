@@ -231,38 +231,17 @@ class Game(NumberedFacts):
         return checked_index("a ground action", action, len(self.actions), NO_ACTION)
 
     def name(self, action: int) -> str | None:
-        """Write a ground action in PDDL.
-
-        Args:
-            action: A ground action, or `NO_ACTION`.
-
-        Returns:
-            The text, or None for `NO_ACTION`.
-        """
+        """Write a ground action in PDDL, or give None for `NO_ACTION`."""
         action = self._checked_action(action)
         return None if action == NO_ACTION else pddl(self.actions[action])
 
     def command(self, action: int) -> int:
-        """Find the command that an agent gives to take a ground action.
-
-        Args:
-            action: A ground action, or `NO_ACTION`.
-
-        Returns:
-            An action of the agent's `Discrete` space.
-        """
+        """Find the command that an agent gives to take a ground action, or to wait."""
         action = self._checked_action(action)
         return NO_OP if action == NO_ACTION else self.command_of[action]
 
     def action(self, number: int) -> Action:
-        """Look up what a ground action needs and does.
-
-        Args:
-            number: A ground action, or `NO_ACTION`.
-
-        Returns:
-            Its preconditions and effects as sets of facts.
-        """
+        """Look up the preconditions and the effects of a ground action, as sets of facts."""
         number = self._checked_action(number)
         if number not in self._bit_sets:
             pre, effects, _ = self.table.row(number)
@@ -276,30 +255,14 @@ class Game(NumberedFacts):
         return self._bit_sets[number]
 
     def after(self, state: State, actions: Iterable[int]) -> State:
-        """Apply the effects of some actions, whether or not their preconditions hold.
-
-        Args:
-            state: The state before them.
-            actions: Ground actions, in order.
-
-        Returns:
-            The state after them.
-        """
+        """Apply the effects of some ground actions in order, whether or not they are applicable."""
         state = self.checked_state(state)
         for action in checked_items("the actions", actions):
             state = self.action(action).apply(state)
         return state
 
     def legal(self, agent: str, state: State) -> dict[int, int]:
-        """Find what an agent can do.
-
-        Args:
-            agent: `seeker` or `preventer`.
-            state: A state of the game.
-
-        Returns:
-            The ground action of each legal command, in order, from the no-op on.
-        """
+        """Give the ground action of each legal command of an agent, in order, from the no-op on."""
         size = len(self.commands[checked_choice("agent", agent, AGENTS)])
         mask, chosen = np.empty(size, np.int8), np.empty(size, np.int32)
         legal_commands(self.matchers[agent], self.pack(state), mask, chosen)
@@ -308,11 +271,6 @@ class Game(NumberedFacts):
 
     def attempt(self, agent: str, command: int, state: State) -> int:
         """Find the ground action that a command means in a state.
-
-        Args:
-            agent: `seeker` or `preventer`.
-            command: One of the agent's commands.
-            state: A state of the game.
 
         Returns:
             The ground action. For an illegal command, it is the one whose precondition begins with
@@ -370,13 +328,6 @@ class Task:
     def of(cls, scenario: Scenario, limits: Limits = DEFAULT_LIMITS) -> "Task":
         """Ground a scenario as a game with this one task.
 
-        Args:
-            scenario: Both domains, the start and the candidate goals.
-            limits: Bounds on the work of grounding.
-
-        Returns:
-            The task.
-
         Raises:
             InputError: If an action's cost is missing or out of range.
             LimitError: If grounding goes past a limit.
@@ -395,17 +346,7 @@ class Task:
         return cls(game, initial, tuple(map(game.goal, goals)))
 
     def scenario(self, true_goal: int | None = None) -> Scenario:
-        """Put the task back in lifted form, as `write_folder` takes it.
-
-        Args:
-            true_goal: The number of the goal to state as the true one, if any.
-
-        Returns:
-            The scenario.
-
-        Raises:
-            InputError: If there is no such goal.
-        """
+        """Put the task back in lifted form, as `write_folder` takes it."""
         game = self.game
         if true_goal is not None:
             true_goal = checked_index("the true goal", true_goal, len(self.goals))

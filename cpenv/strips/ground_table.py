@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cpenv.core.activity import doing
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import Limits
 from cpenv.strips.adl_actions import Variant
@@ -28,6 +29,7 @@ class GroundTable(NamedTuple):
     table: ActionTable
 
 
+@doing("grounding the actions")
 def ground_table(
     seeker: Domain,
     preventer: Domain,

@@ -40,9 +40,6 @@ class Turn(NamedTuple):
 class History:
     """A record of an episode's steps, which rebuilds the state from an agent's infos.
 
-    Args:
-        task: The task of the episode.
-
     Attributes:
         state: The present state.
         turns: A `Turn` for each step so far.
@@ -58,18 +55,7 @@ class History:
         return forked(self, "turns")
 
     def advance(self, seeker_command: int, preventer_command: int) -> Turn:
-        """Play one joint step.
-
-        Args:
-            seeker_command: The command that the seeker gave.
-            preventer_command: The command that the preventer gave.
-
-        Returns:
-            The new turn.
-
-        Raises:
-            InputError: If an agent has no such command.
-        """
+        """Play one joint step, and return the new turn."""
         game = self.task.game
         seeker = game.attempt(SEEKER, seeker_command, self.state)
         preventer = game.attempt(PREVENTER, preventer_command, self.state)
@@ -80,9 +66,6 @@ class History:
 
     def observe(self, info: Mapping[str, Any]) -> Turn | None:
         """Play the step of which an agent's `info` tells.
-
-        Args:
-            info: What the environment last returned to the agent.
 
         Returns:
             The new turn, or None if there is no new step, as after a reset.

@@ -58,11 +58,7 @@ def imported_world(target: str, name: str, world_id: str) -> "type[GeneratedWorl
 
 
 def checked_world_class(kind: Any) -> "type[GeneratedWorld[Any]]":
-    """The argument, if it is a complete subclass of `GeneratedWorld`.
-
-    Raises:
-        InputError: If it is not.
-    """
+    """Refuse anything but a complete subclass of `GeneratedWorld`."""
     from cpenv.interface.generated_world import GeneratedWorld
     from cpenv.interface.options import option_defaults
 

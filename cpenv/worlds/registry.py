@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Union
 from cpenv.core.errors import InputError, unknown
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.task_ranges import FIRST_TRAINING_TASK as FIRST_TRAINING_TASK
-from cpenv.interface.world_names import check_id, check_name, default_id
+from cpenv.interface.generated_world import check_id, check_name, default_id
 from cpenv.strips.lifted import Scenario
 from cpenv.worlds.plugins import checked_world_class, declared_worlds, imported_world
 from cpenv.worlds.set_options import SET_OPTIONS
@@ -87,17 +87,17 @@ HARD_WORLDS = {
     ),
     "painted-blocks-hard": Entry(
         "cpenv/PaintedBlocksHard-v0",
-        "cpenv.worlds.painted_blocks.hard:PaintedBlocksHard",
+        "cpenv.worlds.painted_blocks.world:PaintedBlocksHard",
         "Short words from many blocks; the painter can spoil only one block.",
     ),
     "rovers-and-martians-hard": Entry(
         "cpenv/RoversAndMartiansHard-v0",
-        "cpenv.worlds.rovers_and_martians.hard:RoversAndMartiansHard",
+        "cpenv.worlds.rovers_and_martians.world:RoversAndMartiansHard",
         "The martian can steal one sample or jam one link, and not both.",
     ),
     "human-resources-hard": Entry(
         "cpenv/HumanResourcesHard-v0",
-        "cpenv.worlds.human_resources.hard:HumanResourcesHard",
+        "cpenv.worlds.human_resources.world:HumanResourcesHard",
         "The rival can thwart one university or book one slot, and not both.",
     ),
 }
@@ -207,9 +207,6 @@ def load_world(world: WorldLike, limits: Limits = DEFAULT_LIMITS, **options: Any
             world, or a subclass of `GeneratedWorld`.
         limits: Bounds on the work of reading, grounding and searching.
         **options: The world's own options, such as `width=16`, or `hold_back=20` for a set.
-
-    Returns:
-        The world, with its game, its numbered tasks and their encoding.
 
     Raises:
         InputError: If the world or an option is unknown, a folder cannot be read, or the folders

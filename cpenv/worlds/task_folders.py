@@ -39,9 +39,6 @@ def task_paths(path: Path) -> list[Path]:
 
     A folder that has any one of a task's files counts as a task, so that an incomplete one is
     reported and not passed over. Other folders, hidden ones and loose files are ignored.
-
-    Raises:
-        InputError: If a folder cannot be listed.
     """
     if is_task_folder(path):
         return []

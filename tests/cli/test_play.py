@@ -139,7 +139,7 @@ def replace_the_solver(monkeypatch, policy):
     def make(agent, name):
         return policy if name == "bayes-optimal" else cpenv.make_policy(agent, name)
 
-    monkeypatch.setattr("cpenv.cli.comparison.make_policy", make)
+    monkeypatch.setattr("cpenv.cli.game.make_policy", make)
 
 
 def test_a_solver_that_is_not_exact_is_not_called_the_best(play, monkeypatch):

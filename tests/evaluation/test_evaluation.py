@@ -285,7 +285,7 @@ def test_an_error_of_the_environment_counts_for_nobody(monkeypatch):
             raise cpenv.LimitError("too hard")
         return True
 
-    monkeypatch.setattr("cpenv.evaluation.playing.measuring.is_stopped", validity)
+    monkeypatch.setattr("cpenv.evaluation.playing.runner.is_stopped", validity)
     row = evaluate("paper-example", "adicp", episodes=8).row()
     assert 0 < row.environment_errors == row.errors < 8
     assert row.stopped == 1

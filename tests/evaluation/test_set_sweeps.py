@@ -11,12 +11,13 @@ from set_samples import OTHER_DOMAIN, VARIED, make_set
 
 import cpenv
 from cpenv.evaluation import EpisodeResult, Report, read_report
-from cpenv.evaluation.reporting.clusters import (
+from cpenv.evaluation.reporting.statistics import (
     clustered_difference_interval,
     clustered_mean_interval,
     clustered_rate_interval,
+    difference_interval,
+    rate_interval,
 )
-from cpenv.evaluation.reporting.statistics import difference_interval, rate_interval
 
 MIXED = {"t1": {}, "t2": {"domain.pddl": OTHER_DOMAIN}, "t3": VARIED["t3"]}
 PREVENTERS = ["adicp", "bayes-optimal"]

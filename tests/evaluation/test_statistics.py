@@ -6,8 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from cpenv.evaluation.reporting.clusters import clustered_mean_interval
-from cpenv.evaluation.reporting.statistics import difference_interval, rate_interval
+from cpenv.evaluation.reporting.statistics import (
+    clustered_mean_interval,
+    difference_interval,
+    rate_interval,
+)
 
 
 @given(st.integers(0, 2000), st.integers(0, 2000))

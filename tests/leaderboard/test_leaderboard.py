@@ -13,7 +13,7 @@ import pytest
 import cpenv
 from cpenv.cli import main
 from cpenv.leaderboard import Entry, Record, add_row, read_leaderboard
-from cpenv.leaderboard.files import write_entries
+from cpenv.leaderboard.entries import write_entries
 from cpenv.worlds.registry import SUITES
 
 ROOT = Path(__file__).parents[2]

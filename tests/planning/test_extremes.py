@@ -11,7 +11,7 @@ import pytest
 from cpenv import InputError, LimitError, Limits
 from cpenv.planning import Planner, centroids
 from cpenv.planning.deadlines import needs
-from cpenv.planning.search.stacked_graphs import offsets
+from cpenv.planning.search.plan_graph import offsets
 from cpenv.strips import table
 from cpenv.strips.bound import Bound
 from cpenv.strips.game import IDLE, Task

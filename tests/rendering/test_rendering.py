@@ -26,7 +26,7 @@ from cpenv.rendering.network import Lattice
 from cpenv.rendering.pixels import pixels
 from cpenv.rendering.text import ELLIPSIS, fit, lettering, text_width
 from cpenv.rendering.view import View
-from cpenv.simulation.rewards import PREVENTER_REWARD
+from cpenv.simulation.endings import PREVENTER_REWARD
 from cpenv.strips.lifted import Condition, Domain, Scenario, Schema, Situation
 from cpenv.worlds.registry import WORLDS
 

@@ -18,7 +18,7 @@ from pettingzoo.test.state_test import state_test
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import cpenv
-from cpenv.conformance.single_task import check_goals
+from cpenv.conformance.checking import check_goals
 from cpenv.worlds.registry import entries
 
 pytestmark = [

@@ -39,9 +39,6 @@ def parameter_shapes(vocabulary: Vocabulary, width: int, layers: int) -> dict[st
         vocabulary: The predicates and action schemas.
         width: The length of a node's vector.
         layers: The number of rounds of message passing.
-
-    Returns:
-        The shapes by name.
     """
     marks, kinds = len(vocabulary.marks), 2 * len(vocabulary.links)
     shapes: dict[str, tuple[int, ...]] = {"cost.kind": (kinds,), "cost.mark": (marks,)}

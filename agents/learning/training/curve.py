@@ -11,16 +11,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cpenv.core.files import replacing
+from cpenv.evaluation.reporting.figures import colour_of, line_of, write_figure
 
 VERSION = 2
 """Version 1 is the curve that `scripts/train_preventer.py` writes."""
 _PATIENCE, _LEAST_GAIN = 2, 0.02
-_RUNG_STYLES = {
-    "minimax": ("#d55e00", ":"),
-    "bayes-optimal": ("black", ":"),
-    "open-loop": ("#e69f00", "--"),
-    "reactive": ("#009e73", "-."),
-}
 
 
 @dataclass(frozen=True)
@@ -68,35 +63,32 @@ class Curve:
 
 
 def draw_curves(worlds: Mapping[str, Sequence[Curve]], path: Path) -> None:
-    """Draw learning curves against the ladder.
+    """Draw learning curves against the ladder, with a panel for each title in `worlds`."""
+    write_figure(lambda: _figure(worlds), path)
 
-    Args:
-        worlds: For each panel, its title and the curves of its seeds.
-        path: The picture to write.
 
-    Raises:
-        OSError: If the picture cannot be written.
-    """
+def _figure(worlds: Mapping[str, Sequence[Curve]]) -> Figure:
     figure = Figure(figsize=(max(6.4, 2.7 * len(worlds)), 3.6), layout="constrained")
+    learned: dict[str, Any] = {"color": colour_of("learned"), "markersize": 4}
     panels = figure.subplots(1, len(worlds), sharey=True, squeeze=False)[0]
     for axes, (title, curves) in zip(panels, worlds.items(), strict=True):
         for curve in curves:
             minutes = [point.seconds / 60 for point in curve.points]
             rates = [point.won for point in curve.points]
-            axes.plot(minutes, rates, "o-", color="#0072b2", markersize=4, label="learned")
+            axes.plot(minutes, rates, "o-", label="learned", **learned)
             if "minimax" in curve.ladder:
                 worst = np.array([point.worst_case for point in curve.points])
-                axes.plot(minutes, worst, "s-", color="#d55e00", markersize=4, label="worst case")
+                axes.plot(
+                    minutes, worst, "s--", fillstyle="none", label="its worst case", **learned
+                )
         for name, value in curves[0].ladder.items():
-            colour, style = _RUNG_STYLES[name]
-            axes.axhline(value, color=colour, linestyle=style, label=name)
+            axes.axhline(value, label=name, **line_of(name))
         axes.set(xlabel="minutes of CPU time", xlim=(0, None), ylim=(-0.02, 1.03))
-        axes.set_title(title, parse_math=False)
+        axes.set_title(title)
     panels[0].set_ylabel(f"{curve.objective}, on validation tasks")
     lines = {line.get_label(): line for line in panels[0].lines}
     columns = len(lines) if len(worlds) > 1 or len(lines) < 5 else 3
     figure.legend(
         handles=[*lines.values()], loc="outside lower center", ncols=columns, frameon=False
     )
-    with replacing(path) as draft:
-        figure.savefig(draft, dpi=120)
+    return figure

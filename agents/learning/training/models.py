@@ -129,11 +129,7 @@ class Model(nn.Module, ABC):
 
 
 class FeatureModel(Model):
-    """The per-action network, on observations with the planning features.
-
-    Args:
-        commands: The size of the action space.
-    """
+    """The per-action network for so many commands, on observations with the planning features."""
 
     def __init__(self, commands: int) -> None:
         super().__init__()

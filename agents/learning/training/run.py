@@ -68,9 +68,6 @@ def train(
         device: The PyTorch device of the network. Only the CPU is tested.
         **settings: The other fields of `Settings`, such as `method="distil"` and `minutes=10`.
 
-    Returns:
-        The learning curve.
-
     Raises:
         InputError: If a setting is wrong, or `out` is in use or holds another run.
         OSError: If `out` cannot be written.

@@ -36,9 +36,6 @@ class Settings:
         layers: Its number of rounds of message passing.
         seed: Fixes the first weights and all draws.
         options: The world's own options, and `objective` and `max_cycles`.
-
-    Raises:
-        InputError: If a value is out of range, or two of them do not go together.
     """
 
     world: str

@@ -9,11 +9,12 @@ import numpy as np
 
 from cpenv.core.progress import with_progress
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.evaluation.playing.episodes import play_from
 from cpenv.interface.policy import Policy
 from cpenv.interface.world import World
 from cpenv.simulation.rules import Rules
 from cpenv.simulation.task_numbers import MAX_POOL
-from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
+from cpenv.strips.state import PREVENTER, SEEKER
 
 from ...adversary import Adversary
 from ...bayes import BayesOptimal, OpenLoop, Reactive
@@ -126,13 +127,9 @@ def _chance(env: CounterplanningEnv, rung: BayesOptimal | OpenLoop, number: int)
         env.brief(PREVENTER, rung)
         return rung.value
     # A rung's value is a mean over all goals, but only one is ever true in this task.
-    policies, wins = {SEEKER: OptimalSeeker(), PREVENTER: rung}, 0
+    wins = 0
     for seed in range(_EPISODES_A_TASK):
-        observations, infos = env.reset(seed=seed, options={"task": number})
-        for agent in AGENTS:
-            env.brief(agent, policies[agent])
-        while env.agents:
-            commands = {a: policies[a].act(observations[a], infos[a]) for a in AGENTS}
-            observations, rewards, _, _, infos = env.step(commands)
-        wins += rewards[PREVENTER] > 0
+        for _ in play_from(env, OptimalSeeker(), rung, *env.reset(seed, {"task": number})):
+            pass
+        wins += env.episode.rewards().preventer > 0
     return wins / _EPISODES_A_TASK

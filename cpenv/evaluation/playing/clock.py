@@ -32,6 +32,10 @@ def checked_timeout(timeout: object) -> float:
     return float(timeout)
 
 
+def overrun_text(agent: str, timeout: float) -> str:
+    return f"the {agent} took over {timeout:g} s (the timeout)"
+
+
 class Overrun(BaseException):
     """A call took too long. It is no `Exception`, so that a policy does not swallow it."""
 
@@ -60,12 +64,9 @@ class Clock(event.Listener):  # type: ignore[misc]
             yield
 
     @contextmanager
-    def timing(self) -> Iterator[None]:
-        """Time one call.
-
-        Raises:
-            Overrun: If it takes longer than the timeout.
-        """
+    def timing(self, agent: str, member: str) -> Iterator[None]:
+        """Time one call of a policy, and raise `Overrun` if it takes longer than the timeout."""
+        self._status.set_call(agent, member)
         self._call_started = started = self._now()
         self._publish_deadline()
         if self._uses_alarm:
@@ -79,6 +80,7 @@ class Clock(event.Listener):  # type: ignore[misc]
             if self._uses_alarm:
                 signal.setitimer(signal.ITIMER_REAL, 0)
             self._publish_deadline()
+            self._status.set_call()
         if self.last_seconds > self.timeout:
             raise Overrun
 

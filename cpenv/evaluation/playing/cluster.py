@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError
 from dataclasses import dataclass
 
 from cpenv.core.errors import InputError
-from cpenv.evaluation.playing.runner import Job
+from cpenv.evaluation.playing.experiment import Job
 from cpenv.evaluation.playing.worker import Worker
 from cpenv.evaluation.reporting.results import EpisodeResult
 

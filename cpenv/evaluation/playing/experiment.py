@@ -1,23 +1,34 @@
 """What a sweep is to play."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
+from importlib.metadata import entry_points
 from itertools import count, product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cpenv.core.errors import InputError
 from cpenv.core.limits import Limits
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing.episodes import make_env, own_options
-from cpenv.evaluation.reporting.results import Match, printable
+from cpenv.evaluation.reporting.results import EpisodeResult, Match, printable
 from cpenv.interface.policy import Policy
 from cpenv.interface.policy_loading import PolicyLike, policy_names
 from cpenv.strips.lifted import Scenario
-from cpenv.strips.state import SEEKER
+from cpenv.strips.state import AGENTS, SEEKER
 from cpenv.worlds.registry import WorldLike, folder_path
 from cpenv.worlds.task_set import FolderSet, MixedSet, load_set
+
+
+class Job(NamedTuple):
+    """The matches to play on one task of one world. They share its generation and its plans."""
+
+    task: int
+    matches: tuple[Match, ...]
+
+    def without(self, matches: Container[Match]) -> "Job":
+        return Job(self.task, tuple(match for match in self.matches if match not in matches))
 
 
 @dataclass(frozen=True)
@@ -37,9 +48,29 @@ class Experiment:
     def policies(self, agent: str) -> Mapping[str, PolicyLike]:
         return self.seekers if agent == SEEKER else self.preventers
 
-    def matches(self, world: str) -> list[Match]:
-        pairs = product(self.seekers, self.preventers)
-        return [Match(world, seeker, preventer) for seeker, preventer in pairs]
+    def matches(self) -> list[Match]:
+        return [Match(*names) for names in product(self.worlds, self.seekers, self.preventers)]
+
+    def jobs_without(self, done: Iterable[EpisodeResult]) -> list[Job]:
+        """Task by task across the worlds, so that any stretch of jobs takes about as long."""
+        played = {(episode.match, episode.task) for episode in done}
+        worlds = [[m for m in self.matches() if m.world == world] for world in self.worlds]
+        jobs = []
+        for task, matches in product(self.tasks, worlds):
+            if left := tuple(match for match in matches if (match, task) not in played):
+                # Whoever plays a task first finds the processor's caches cold, so that goes round.
+                first = task % len(left)
+                jobs.append(Job(task, left[first:] + left[:first]))
+        return jobs
+
+    def has_only_our_code(self) -> bool:
+        """Whether the planner and each policy are given by a name that this package registers."""
+        for agent in AGENTS:
+            registered = entry_points(group=f"cpenv.{agent}s")
+            ours = {point.name for point in registered if point.module.startswith("cpenv_agents.")}
+            if not all(isinstance(p, str) and p in ours for p in self.policies(agent).values()):
+                return False
+        return isinstance(self.backend, str)
 
     def folder_of(self, world: str, task: int) -> str | None:
         """The name of a task's folder, if the world is a set."""
@@ -62,11 +93,7 @@ class Experiment:
 def with_sets_read(
     worlds: Mapping[str, WorldLike], options: Mapping[str, Any], limits: Limits
 ) -> dict[str, WorldLike | MixedSet]:
-    """The worlds, with each path of a set replaced by that set. So it is read only once.
-
-    Raises:
-        InputError: If a folder of a set, or an option, is wrong.
-    """
+    """The worlds, with each path of a set replaced by that set. So it is read only once."""
     read: dict[str, WorldLike | MixedSet] = dict(worlds)
     for name, world in worlds.items():
         if (path := folder_path(world)) is not None:

@@ -9,13 +9,16 @@ import platform
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from itertools import product
 
-from cpenv.evaluation.playing.experiment import Experiment
+from cpenv.evaluation.playing.experiment import Experiment, Job
+from cpenv.evaluation.playing.packing import NotPortableError, pack
 from cpenv.evaluation.playing.runner import playing_text
 from cpenv.evaluation.playing.status import Status, episode_key
-from cpenv.evaluation.reporting.results import Match
+from cpenv.evaluation.playing.worker import Worker
+from cpenv.evaluation.reporting.results import EpisodeResult, Match
 
 UNFINISHED = 70
 """The exit status, which `sysexits.h` has for an internal error."""
@@ -40,13 +43,22 @@ def take_note_of_death(experiment: Experiment, status: Status) -> EarlierDeath |
     party, culprit, is_second = status.party, status.culprit, status.retried == key
     status.retried, status.episode = key, 0
     status.set_call()
-    matches = [match for world in experiment.worlds for match in experiment.matches(world)]
-    for task in experiment.tasks:
-        for match in matches:
-            if episode_key(match, task) == key:
-                where = f"in {culprit}, while playing {playing_text(match, task)}"
-                warnings.warn(f"the last run died {where}", stacklevel=4)
-                return EarlierDeath(match, task, party, culprit, is_second)
+    for task, match in product(experiment.tasks, experiment.matches()):
+        if episode_key(match, task) == key:
+            where = f"in {culprit}, while playing {playing_text(match, task)}"
+            warnings.warn(f"the last run died {where}", stacklevel=4)
+            return EarlierDeath(match, task, party, culprit, is_second)
+    return None
+
+
+def fatal_in_a_worker(experiment: Experiment, death: EarlierDeath) -> EpisodeResult | None:
+    """The failed result of that episode, if it can be tried in a worker and kills that too."""
+    with (
+        suppress(NotPortableError),
+        closing(Worker(pack(experiment), experiment.timeout, variables={})) as worker,
+    ):
+        (result,) = worker.play(Job(death.task, (death.match,)))
+        return result if worker.deaths and result.error else None
     return None
 
 
@@ -54,7 +66,9 @@ def take_note_of_death(experiment: Experiment, status: Status) -> EarlierDeath |
 def failing_on_exit(activity: Callable[[], str | None]) -> Iterator[None]:
     """Within the block, `os._exit` and C's `exit` name the activity, and never give status 0.
 
-    Neither raises an exception, so neither can be caught. A forked child exits as it likes.
+    Neither raises an exception, and no other process can change the status of this one. So a hook
+    on each is the only way to keep an unfinished sweep from looking like success. A forked child
+    exits as it likes.
     """
     process, real_exit, watching = os.getpid(), os._exit, True
 

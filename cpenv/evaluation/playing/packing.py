@@ -29,12 +29,7 @@ class _PackedPolicy:
 
 
 def pack(experiment: Experiment) -> bytes:
-    """The bytes from which `unpack` makes the experiment again.
-
-    Raises:
-        NotPortableError: If a world or the back end cannot be pickled.
-        InputError: If a world cannot be loaded.
-    """
+    """The bytes from which `unpack` makes the experiment again."""
     import cloudpickle
 
     def packed(agent: str, name: str, policy: Any) -> _PackedPolicy:
@@ -71,11 +66,7 @@ def _portable(experiment: Experiment, world: WorldLike | MixedSet) -> WorldLike 
 
 
 def unpack(content: bytes) -> Experiment:
-    """The experiment, with policies that are still to be `unpacked`.
-
-    Raises:
-        NotPortableError: If a world or the back end cannot be unpickled.
-    """
+    """The experiment, with policies that are still to be `unpacked`."""
     try:
         experiment, added, without_gradients = pickle.loads(content)
         for kind in added:  # A policy may look its world up by the id in its briefing.
@@ -90,11 +81,7 @@ def unpack(content: bytes) -> Experiment:
 
 
 def unpacked(policy: Any) -> Any:
-    """A policy of an experiment as it was given, whether or not the experiment was packed.
-
-    Raises:
-        NotPortableError: If it could not be pickled, or cannot be unpickled.
-    """
+    """A policy of an experiment as it was given, whether or not the experiment was packed."""
     if not isinstance(policy, _PackedPolicy):
         return policy
     if policy.problem is not None:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from cpenv.evaluation.playing.runner import Job
+from cpenv.evaluation.playing.experiment import Job
 from cpenv.evaluation.playing.worker import Worker
 from cpenv.evaluation.reporting.results import EpisodeResult
 from cpenv.simulation.threads import usable_cores

@@ -1,10 +1,15 @@
-"""Plays an experiment's episodes in the calling thread."""
+"""Plays an experiment's episodes in the calling thread, and turns each into an `EpisodeResult`.
+
+A worker process runs this same code.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from numbers import Real
+
+import numpy as np
 
 from cpenv.core.activity import COMPILING
 from cpenv.core.errors import InputError, LimitError
@@ -12,23 +17,23 @@ from cpenv.core.global_generators import seeded_globals
 from cpenv.core.version import __version__
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing.clock import Clock, Overrun
-from cpenv.evaluation.playing.episodes import describe, make_env, play, start
-from cpenv.evaluation.playing.experiment import Experiment
-from cpenv.evaluation.playing.measuring import measure
+from cpenv.evaluation.playing.episodes import (
+    GuardedPolicy,
+    PolicyFailure,
+    describe,
+    is_stopped,
+    make_env,
+    play,
+    start,
+)
+from cpenv.evaluation.playing.experiment import Experiment, Job
 from cpenv.evaluation.playing.packing import unpacked
 from cpenv.evaluation.playing.status import LOADING, Status, episode_key
-from cpenv.evaluation.playing.timed_policy import PolicyFailure, TimedPolicy
 from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match, failed, printable
 from cpenv.interface.policy import Policy
 from cpenv.interface.policy_loading import make_policy
-from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
-
-
-class Job(NamedTuple):
-    """The matches to play on one task of one world. They share its generation and its plans."""
-
-    task: int
-    matches: tuple[Match, ...]
+from cpenv.planning.planner import Planner
+from cpenv.strips.state import AGENTS, NO_ACTION, PREVENTER, SEEKER
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,9 @@ class _Setup:
 
     env: CounterplanningEnv
     policies: dict[str, Policy]
+
+    def guarded(self, agent: str, clock: Clock) -> GuardedPolicy:
+        return GuardedPolicy(self.env, agent, self.policies[agent], clock)
 
 
 def playing_text(match: Match, task: int) -> str:
@@ -76,7 +84,7 @@ class EpisodeRunner:
                 this error, as that of a model for another world does.
         """
         task = self._experiment.tasks.start
-        with self._attending(match, task) as clock:
+        with self._under_way(match, task) as clock:
             self._playing = preparing_text(match)
             setup = self._setup(match, task)
             _load_kernels()
@@ -87,32 +95,36 @@ class EpisodeRunner:
                     who = f"the {agent} {getattr(match, agent)}"
                     raise InputError(f"{who} cannot play {match.world}: {refusal}") from refusal
 
-    def blank(self, match: Match, task: int) -> EpisodeResult:
-        """The result of an episode as far as it is known before it is played."""
-        with self._attending(match, task):
-            return self._blank(match, task)
-
     def play(self, job: Job) -> Iterator[EpisodeResult]:
         """Play a job's matches in order. A policy's failure becomes its episode's result."""
         for match in job.matches:
-            with self._attending(match, job.task) as clock:
+            with self._under_way(match, job.task) as clock:
                 result = self._episode(match, job.task, clock)
             yield result
 
+    def unplayed(self, match: Match, task: int) -> EpisodeResult:
+        """The result of an episode as far as it is known before it is played."""
+        with self._under_way(match, task):
+            return self._unplayed(match, task)
+
     def _episode(self, match: Match, task: int, clock: Clock) -> EpisodeResult:
-        setup, blank = self._setup(match, task), self._blank(match, task)
-        seeker, preventer = (self._timed(setup, agent, clock) for agent in AGENTS)
+        setup, result = self._setup(match, task), self._unplayed(match, task)
+        seeker, preventer = (setup.guarded(agent, clock) for agent in AGENTS)
         try:
             if not self._tried.issuperset((setup.env, id(p)) for p in setup.policies.values()):
                 start(setup.env, task)
                 for agent in AGENTS:
                     self._try_reset(setup, agent, clock)
             with seeded_globals(task):
-                return measure(setup.env, seeker, preventer, blank)
+                try:
+                    return _played(setup.env, seeker, preventer, result)
+                except PolicyFailure as failure:
+                    broken = failed(result, failure.agent, str(failure))
+                    return _judged(setup.env, broken) if failure.agent == SEEKER else broken
         except (Exception, Overrun) as error:
-            return failed(blank, ENVIRONMENT, describe(error))
+            return failed(result, ENVIRONMENT, describe(error))
 
-    def _blank(self, match: Match, task: int) -> EpisodeResult:
+    def _unplayed(self, match: Match, task: int) -> EpisodeResult:
         setup = self._setup(match, task)
         folder = self._experiment.folder_of(match.world, task)
         return EpisodeResult(
@@ -138,16 +150,12 @@ class EpisodeRunner:
         self._tried.add(key)
         try:
             with suppress(LimitError), seeded_globals(0):
-                policy = self._timed(setup, agent, clock)
+                policy = setup.guarded(agent, clock)
                 # `env.brief` would let a seeker rehearse a whole episode.
                 policy.reset(setup.env.briefing(agent, getattr(policy, "privileged", False)))
         except PolicyFailure as failure:
             return failure.__cause__
         return None
-
-    def _timed(self, setup: _Setup, agent: str, clock: Clock) -> TimedPolicy:
-        actions = int(setup.env.action_space(agent).n)
-        return TimedPolicy(agent, setup.policies[agent], actions, clock, self.status)
 
     def _setup(self, match: Match, task: int) -> _Setup:
         experiment = self._experiment
@@ -169,7 +177,7 @@ class EpisodeRunner:
         return self._policies[agent, name]
 
     @contextmanager
-    def _attending(self, match: Match, task: int) -> Iterator[Clock]:
+    def _under_way(self, match: Match, task: int) -> Iterator[Clock]:
         """Only the death of this process leaves the episode standing in the status."""
         clock = Clock(self._experiment.timeout, self.status)
         self.status.episode = episode_key(match, task)
@@ -182,8 +190,80 @@ class EpisodeRunner:
             self.status.set_call()
 
 
+def _played(
+    env: CounterplanningEnv, seeker: GuardedPolicy, preventer: GuardedPolicy, result: EpisodeResult
+) -> EpisodeResult:
+    """Play the episode that `result` names, and fill in its figures."""
+    steps = play(env, seeker, preventer, result.task)
+    task = env.episode.task
+    if task.bound:  # The world keeps these, so the first preventer would pay for all.
+        for goal in task.goals:
+            task.bound(task.game, goal)
+    next(steps)
+    had_counterplan: list[bool | None] = []
+    illegal_commands = 0
+    for infos in steps:
+        had_counterplan.append(getattr(preventer, "has_counterplan", None))
+        illegal_commands += bool(infos[PREVENTER]["illegal"])
+    turns, secret = env.history.turns, env.briefing(SEEKER)
+    assert secret.plan
+    pairs = zip(had_counterplan, turns, strict=True)
+    acted = [had for had, turn in pairs if turn.preventer != NO_ACTION]
+    tells = all(had is not None for had in had_counterplan)
+    return replace(
+        result,
+        goal=secret.goal,
+        outcome=env.outcome,
+        stopped=is_stopped(env),
+        valid=env.valid,
+        steps=len(turns),
+        plan_share=min(1.0, sum(turn.observed != NO_ACTION for turn in turns) / len(secret.plan)),
+        actions=len(acted),
+        illegal_commands=illegal_commands,
+        anticipatory_actions=sum(not had for had in acted) if tells else None,
+        seconds=preventer.reset_seconds + sum(preventer.act_seconds),
+        seconds_per_iteration=_per_iteration(preventer, had_counterplan) if tells else None,
+        exact=_switch(preventer, "exact"),
+        value=_chance(preventer, "value"),
+        upper_bound=_chance(preventer, "upper_bound"),
+        seeker_exact=_switch(seeker, "exact"),
+    )
+
+
+def _per_iteration(preventer: GuardedPolicy, had_counterplan: list[bool | None]) -> float:
+    """The loop of Algorithm 1 runs once for each decision that starts without a counterplan."""
+    before = [False, *had_counterplan[:-1]]
+    iterations = [s for s, had in zip(preventer.act_seconds, before, strict=True) if not had]
+    return (preventer.reset_seconds + sum(iterations)) / len(iterations)
+
+
+def _judged(env: CounterplanningEnv, result: EpisodeResult) -> EpisodeResult:
+    """Whether the block was a lasting one, in an episode that the seeker's failure cut short.
+
+    That can be told if the seeker had lost its goal by then, or had run into a block that left
+    it a way. Otherwise the preventer has not had its chance, and the question stays open.
+    """
+    episode, turns = env.episode, env.history.turns
+    planner = Planner(episode.task, limits=env.limits)
+    valid = planner.plan(env.history.state, episode.task.goals[episode.goal]) is None
+    blocked = any(turn.seeker != NO_ACTION and not turn.seeker_applied for turn in turns)
+    return replace(result, steps=len(turns), valid=valid, valid_is_known=valid or blocked)
+
+
+def _switch(policy: Policy, member: str) -> bool | None:
+    """None also if a user's policy has a member of this name that means something else."""
+    value = getattr(policy, member, None)
+    return bool(value) if isinstance(value, bool | np.bool_) else None
+
+
+def _chance(policy: Policy, member: str) -> float | None:
+    """Like `_switch`, for a number from 0 to 1."""
+    value = getattr(policy, member, None)
+    return float(value) if isinstance(value, Real) and 0 <= float(value) <= 1 else None
+
+
 def _text(policy: Policy, member: str) -> str | None:
-    """A user's policy may have a member of this name that means something else."""
+    """Like `_switch`, for a text."""
     value = getattr(policy, member, None)
     return value if isinstance(value, str) else None
 

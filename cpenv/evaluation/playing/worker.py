@@ -21,16 +21,17 @@ from pathlib import Path
 
 from cpenv.core.activity import COMPILING
 from cpenv.core.errors import InputError
-from cpenv.evaluation.playing.runner import Job, playing_text, preparing_text
+from cpenv.evaluation.playing.clock import overrun_text
+from cpenv.evaluation.playing.experiment import Job
+from cpenv.evaluation.playing.runner import playing_text, preparing_text
 from cpenv.evaluation.playing.status import LOADING, episode_key, mapped_status
-from cpenv.evaluation.playing.timed_policy import timeout_message
 from cpenv.evaluation.playing.worker_program import (
     BOOTSTRAP,
     UNWIND_SIGNAL,
-    Blank,
     Done,
     Request,
     Start,
+    UnplayedResult,
 )
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed
 
@@ -126,7 +127,7 @@ class _Process:
         code, party, method = self._popen.returncode, self.status.party, self.status.method
         who = self.status.culprit
         if overrun_timeout is not None:
-            message = timeout_message(party, overrun_timeout)
+            message = overrun_text(party, overrun_timeout)
         elif code < 0:
             message = f"{who} crashed its process: {signal.strsignal(-code)} (signal {-code})"
         else:
@@ -215,7 +216,7 @@ class Worker:
                 if (death.may_be_from_outside or not was_playing) and left[0] not in retried:
                     retried.add(left[0])
                 elif was_playing:
-                    yield failed(self._blank(left.pop(0), job.task), death.party, death.message)
+                    yield failed(self._unplayed(left.pop(0), job.task), death.party, death.message)
                 else:
                     raise _cannot_start(left[0], death) from None
 
@@ -228,12 +229,12 @@ class Worker:
                 process.interrupt()
             process.stop(patience)
 
-    def _blank(self, match: Match, task: int) -> EpisodeResult:
+    def _unplayed(self, match: Match, task: int) -> EpisodeResult:
         try:
-            (blank,) = self._ask(Blank(match, task))
+            (result,) = self._ask(UnplayedResult(match, task))
         except _Death as death:
             raise _cannot_start(match, death) from None
-        return blank
+        return result
 
     def _ask(self, request: Request) -> Iterator[EpisodeResult]:
         with self._lock:

@@ -18,8 +18,9 @@ from typing import BinaryIO
 
 from cpenv.core.errors import InputError
 from cpenv.evaluation.playing.episodes import describe
+from cpenv.evaluation.playing.experiment import Job
 from cpenv.evaluation.playing.packing import unpack
-from cpenv.evaluation.playing.runner import EpisodeRunner, Job
+from cpenv.evaluation.playing.runner import EpisodeRunner
 from cpenv.evaluation.playing.status import mapped_status
 from cpenv.evaluation.reporting.results import Match
 
@@ -51,8 +52,8 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Blank:
-    """Asks for `EpisodeRunner.blank`. A `Match` asks for `check`, and a `Job` for `play`."""
+class UnplayedResult:
+    """Asks for `EpisodeRunner.unplayed`. A `Match` asks for `check`, and a `Job` for `play`."""
 
     match: Match
     task: int
@@ -65,7 +66,7 @@ class Done:
     error: BaseException | None = None
 
 
-Request = Match | Blank | Job
+Request = Match | UnplayedResult | Job
 
 
 class _Unwind(KeyboardInterrupt):
@@ -100,8 +101,8 @@ def serve(requests: BinaryIO, replies: BinaryIO) -> None:
                 if isinstance(request, Job):
                     for result in runner().play(request):
                         send(result)
-                elif isinstance(request, Blank):
-                    send(runner().blank(request.match, request.task))
+                elif isinstance(request, UnplayedResult):
+                    send(runner().unplayed(request.match, request.task))
                 else:
                     runner().check(request)
             except _Unwind:

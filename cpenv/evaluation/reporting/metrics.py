@@ -9,13 +9,13 @@ from statistics import fmean
 from typing import NamedTuple
 
 from cpenv.core.errors import InputError
-from cpenv.evaluation.reporting.clusters import (
+from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match
+from cpenv.evaluation.reporting.statistics import (
+    Interval,
     clustered_difference_interval,
     clustered_mean_interval,
     clustered_rate_interval,
 )
-from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match
-from cpenv.evaluation.reporting.statistics import Interval
 from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.simulation.endings import GOAL_REACHED, TIMEOUT
 from cpenv.strips.state import SEEKER

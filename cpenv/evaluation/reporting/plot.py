@@ -3,15 +3,16 @@
 import math
 import os
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.typing import FillStyleType
 
 from cpenv.core.errors import InputError
+from cpenv.evaluation.reporting.figures import as_dot_plot, colour_of, line_of, write_figure
 from cpenv.evaluation.reporting.metrics import BASELINE, LADDER, WORST_CASE_CEILING, Row, rate_of
-from cpenv.evaluation.reporting.picture_files import write_figure
 from cpenv.evaluation.reporting.results import printable
 from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE, marked_name, objective_first
 
@@ -20,31 +21,14 @@ class _Series(NamedTuple):
     """How one of the two rates is drawn. `shift` moves it off its preventer's line."""
 
     label: str
-    colour: str
     marker: str
+    fill: FillStyleType
     shift: float
 
 
-class _Reference(NamedTuple):
-    """How a preventer's rate is drawn as a line behind the others."""
-
-    colour: str
-    dashes: str
-
-
-_OBJECTIVE = _Series("{} (the objective)", "#0072b2", "o", -0.14)
-_OTHER_RATE = _Series("{}", "#e69f00", "s", 0.14)
-_RUNGS = (
-    _Reference("#cc79a7", "--"),
-    _Reference("#56b4e9", "-."),
-    _Reference("#009e73", "-"),
-    _Reference("0.25", "--"),
-)
-_REFERENCES = {
-    BASELINE: _Reference("0.5", ":"),
-    **dict(zip(LADDER, _RUNGS, strict=True)),
-    WORST_CASE_CEILING: _Reference("#d55e00", "-"),
-}
+_OBJECTIVE = _Series("{} (the objective)", "o", "full", -0.14)
+_OTHER_RATE = _Series("{}", "s", "none", 0.14)
+_REFERENCES = (BASELINE, *LADDER, WORST_CASE_CEILING)
 _LABEL_WIDTH, _TITLE_WIDTH = 26, 42
 """The letters for which a panel of the usual width has room. A longer name widens it."""
 _PANEL_INCHES, _LETTER_INCHES = 4.6, 0.09
@@ -109,34 +93,17 @@ def _excess(texts: Iterable[str], width: int) -> int:
 def _draw_panel(axes: Axes, rows: Sequence[Row]) -> None:
     objective = rows[0].objective
     for name, series in zip(objective_first(objective), (_OBJECTIVE, _OTHER_RATE), strict=True):
-        found = ((place + series.shift, rate_of(row, name)) for place, row in enumerate(rows))
-        rates = {place: rate for place, rate in found if rate}
-        for place, rate in rates.items():
-            low, high = rate.interval
-            axes.hlines(place, low, high, series.colour, zorder=3)
-        values, label = [rate.value for rate in rates.values()], series.label.format(name)
-        axes.plot(
-            values,
-            [*rates],
-            series.marker,
-            color=series.colour,
-            label=label,
-            clip_on=False,
-            zorder=3,
-        )
+        dot: dict[str, Any] = {"marker": series.marker, "fillstyle": series.fill, "linestyle": ""}
+        axes.plot([], [], color="0.3", label=series.label.format(name), **dot)
+        for place, row in enumerate(rows):
+            if rate := rate_of(row, name):
+                colour, height = colour_of(row.preventer), place + series.shift
+                axes.hlines(height, *rate.interval, colors=colour, zorder=3)
+                axes.plot(rate.value, height, color=colour, clip_on=False, zorder=3, **dot)
     for row in rows:
-        if (style := _REFERENCES.get(row.preventer)) and (rung := rate_of(row, objective)):
-            axes.axvline(
-                rung.value,
-                color=style.colour,
-                linestyle=style.dashes,
-                linewidth=1.2,
-                label=f"{marked_name(row)}: {objective}",
-                clip_on=False,
-                zorder=2,
-            )
+        if row.preventer in _REFERENCES and (rate := rate_of(row, objective)):
+            label = f"{marked_name(row)}: {objective}"
+            axes.axvline(rate.value, label=label, clip_on=False, **line_of(row.preventer))
+    as_dot_plot(axes, len(rows))
     axes.set_yticks(range(len(rows)), map(_label, rows))
-    axes.set(xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5), xlabel="share of episodes, 95% interval")
-    axes.grid(axis="x", color="0.92")
-    axes.tick_params(axis="y", length=0)
-    axes.spines[["top", "right", "left"]].set_visible(False)
+    axes.set_xlabel("share of episodes, 95% interval")

@@ -39,14 +39,6 @@ class Report:
     ) -> Row:
         """Find one row. Only the names that tell it from the others are needed.
 
-        Args:
-            world: The world's name in the report.
-            preventer: The preventer's name in the report.
-            seeker: The seeker's name in the report.
-
-        Returns:
-            The row with these names.
-
         Raises:
             InputError: If no row, or more than one, has them.
         """
@@ -62,36 +54,20 @@ class Report:
         return found[0]
 
     def to_dict(self) -> dict[str, Any]:
-        """Give what `cpenv evaluate --json` prints.
-
-        Returns:
-            The format's `version`, the `cpenv_version`, and the `rows` with all their fields.
-        """
+        """Give what `cpenv evaluate --json` prints: the `version`, `cpenv_version` and `rows`."""
         rows = [asdict(row) for row in self.rows]
         return {"version": VERSION, "cpenv_version": __version__, "rows": rows}
 
     def to_csv(self) -> str:
-        """Give every field of every row as CSV.
-
-        Returns:
-            The text, with a header line. An interval takes two columns, `_low` and `_high`.
-        """
+        """Give all fields as CSV. An interval takes two columns, `_low` and `_high`."""
         return formats.csv_text(self.rows)
 
     def to_markdown(self) -> str:
-        """Give the report's tables as Markdown.
-
-        Returns:
-            The text, with three decimals for rates.
-        """
+        """Give the report's tables as Markdown, with three decimals for rates."""
         return "\n".join(map(formats.markdown, tables(self.rows, self.episodes, _PAGE_DIGITS)))
 
     def to_latex(self) -> str:
-        """Give the report's tables as LaTeX.
-
-        Returns:
-            `table*` environments that fit the `article` class, and need no package.
-        """
+        """Give the report's tables as LaTeX for the `article` class, with no further package."""
         return "\n".join(map(latex, tables(self.rows, self.episodes, _PAGE_DIGITS)))
 
     def plot(self, path: str | os.PathLike[str]) -> None:
@@ -99,10 +75,6 @@ class Report:
 
         Args:
             path: The file to write. Its suffix chooses PNG, PDF or SVG.
-
-        Raises:
-            InputError: If the report has no episode, or the suffix is of no picture format.
-            OSError: If the file cannot be written.
         """
         from cpenv.evaluation.reporting.plot import plot
 

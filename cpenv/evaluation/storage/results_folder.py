@@ -49,12 +49,6 @@ class _Header:
 def read_report(folder: str | os.PathLike[str]) -> Report:
     """Read the episodes that a sweep has written to its folder, whether or not it has finished.
 
-    Args:
-        folder: The `out` of a sweep.
-
-    Returns:
-        The report of those episodes.
-
     Raises:
         InputError: If the folder holds no results, a line of them is damaged, or a later release
             wrote them in a newer format.

@@ -1,17 +1,22 @@
-"""All optimal plans for a goal, as a graph of states with path counts."""
+"""All optimal plans for a goal, as a graph of states with path counts.
 
+Several graphs can be laid end to end, so that a kernel can read many at once.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cpenv.core.chance import KEYS, draw
 from cpenv.core.compiled import Array, kernel, signed
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, LimitError
 from cpenv.strips.checks import checked_array, checked_index, checked_integer
 
 ROOT = 0
 OFF_GRAPH = -1
 _MALFORMED = -1
+_MOST_ENTRIES = 2**31 - 1
 
 
 class PlanGraph(NamedTuple):
@@ -36,17 +41,7 @@ class PlanGraph(NamedTuple):
     cost: int
 
     def edges(self, node: int) -> dict[int, int]:
-        """List the ways on from a node.
-
-        Args:
-            node: A node of the graph.
-
-        Returns:
-            The child that each ground action leads to.
-
-        Raises:
-            InputError: If there is no such node, or the graph's arrays do not fit together.
-        """
+        """Give the child to which each ground action leads from a node."""
         graph, node = self._checked(node)
         first, end = graph.start[node : node + 2].tolist()
         if not 0 <= first <= end <= len(graph.child):
@@ -56,18 +51,7 @@ class PlanGraph(NamedTuple):
         )
 
     def sample(self, key: int, node: int = ROOT) -> tuple[int, ...]:
-        """Draw one of the plans. Over all keys, each has the same chance.
-
-        Args:
-            key: A whole number, which decides the draw.
-            node: The node to start from.
-
-        Returns:
-            The plan's ground actions.
-
-        Raises:
-            InputError: If there is no such node, or the graph's arrays do not fit together.
-        """
+        """Draw the ground actions of a plan from a node. Over all keys, the draw is uniform."""
         graph, node = self._checked(node)
         plan = np.empty(len(graph.plans), np.int32)
         # Only the key's lowest 64 bits count, and the kernel takes them as a signed number.
@@ -125,3 +109,32 @@ def _draw_plan(
         plan[length], node = action[edge], signed(child[edge])
         length += 1
     return length
+
+
+def stack(graphs: Sequence[PlanGraph]) -> tuple[PlanGraph, Array]:
+    """Several graphs as one, and the node at which each begins."""
+    roots = offsets([len(graph.plans) for graph in graphs])
+    stacked = PlanGraph(
+        joined_starts([graph.start for graph in graphs]),
+        np.concatenate([graph.action for graph in graphs]),
+        np.concatenate([graph.child + root for graph, root in zip(graphs, roots, strict=False)]),
+        np.concatenate([graph.plans for graph in graphs]),
+        0,
+    )
+    return stacked, roots[:-1]
+
+
+def offsets(sizes: Sequence[int] | Array) -> Array:
+    """Where each of several parts begins when they are laid end to end, and where the last ends."""
+    ends = np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+    if ends[-1] > _MOST_ENTRIES:
+        raise LimitError(
+            f"these tasks' tables have {ends[-1]:,} entries together, and at most "
+            f"{_MOST_ENTRIES:,} can be numbered; use fewer tasks"
+        )
+    return ends.astype(np.int32)
+
+
+def joined_starts(starts: Sequence[Array]) -> Array:
+    """One array of row starts from several, for rows that are laid end to end."""
+    return offsets(np.concatenate([start[1:] - start[:-1] for start in starts]))

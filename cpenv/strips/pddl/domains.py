@@ -48,19 +48,7 @@ _recent = Recent(16)
 
 
 def load_domain(path: Path) -> Domain:
-    """Read a domain file by itself.
-
-    Args:
-        path: The file.
-
-    Returns:
-        The domain. Its actions cost 1 unless one of them states a cost.
-
-    Raises:
-        InputError: If a file cannot be read, or is not in the supported part of PDDL. The
-            message names the file and the line.
-        LimitError: If a file goes past a limit.
-    """
+    """Read a domain file by itself. Its actions cost 1 unless one of them states a cost."""
     with Mistakes() as mistakes:
         file = read_domain(read_source(Path(path), DEFAULT_LIMITS), DEFAULT_LIMITS, mistakes)
     return file.priced(file.has_costs)

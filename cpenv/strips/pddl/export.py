@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from cpenv.core.activity import WORKING_ON_PDDL, doing
 from cpenv.core.errors import InputError
 from cpenv.strips.lifted import ROOT_TYPE, Atom, Condition, Domain, Scenario, Situation
 from cpenv.strips.pddl import folders
@@ -11,14 +12,11 @@ from cpenv.strips.pddl.problems import HYPOTHESIS
 from cpenv.strips.pddl.vocabulary import Types, ancestors, joint_types, most_specific
 
 
+@doing(WORKING_ON_PDDL)
 def write_folder(scenario: Scenario, path: Path) -> None:
     """Write a counterplanning task as a task folder.
 
     No file that is there is touched. After a failed write, the same call completes the folder.
-
-    Args:
-        scenario: The task.
-        path: The folder, which is made if it is absent.
 
     Raises:
         InputError: If the folder cannot be written. Also if it holds one of the task's files

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from cpenv.core.activity import WORKING_ON_PDDL, doing
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.lifted import ROOT_TYPE, RecognitionProblem, Scenario, Situation
@@ -30,6 +31,7 @@ FORMAT_COMMENT = "; cpenv task folder, format"
 ORDER_COMMENT = "; cpenv object order:"
 
 
+@doing(WORKING_ON_PDDL)
 def read_recognition(path: Path, limits: Limits = DEFAULT_LIMITS) -> RecognitionProblem:
     """Read a goal recognition problem.
 
@@ -37,9 +39,6 @@ def read_recognition(path: Path, limits: Limits = DEFAULT_LIMITS) -> Recognition
         path: A folder, or a tar or zip archive, with `domain.pddl`, `template.pddl`,
             `hyps.dat` and `obs.dat`.
         limits: Bounds on the size of the files and the time to read them.
-
-    Returns:
-        The problem, as `recognize` takes it.
 
     Raises:
         InputError: If a file cannot be read, or is not in the supported part of PDDL. The
@@ -56,6 +55,7 @@ def read_recognition(path: Path, limits: Limits = DEFAULT_LIMITS) -> Recognition
     return RecognitionProblem(setting.domains[0], setting.situation, goals, observations)
 
 
+@doing(WORKING_ON_PDDL)
 def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
     """Read a counterplanning task.
 

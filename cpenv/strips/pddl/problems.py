@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from cpenv.core.activity import WORKING_ON_PDDL, doing
 from cpenv.core.errors import InputError
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.strips.checks import InputWarning, listed
@@ -69,6 +70,7 @@ class Setting:
         return literals
 
 
+@doing(WORKING_ON_PDDL)
 def read_problem(domain_path: Path, problem_path: Path, limits: Limits = DEFAULT_LIMITS) -> Problem:
     """Read an ordinary planning task.
 

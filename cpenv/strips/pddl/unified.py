@@ -33,9 +33,6 @@ def from_unified_planning(
 def to_unified_planning(problem: Problem) -> Any:
     """Convert a planning task to a `unified_planning.model.Problem`.
 
-    Args:
-        problem: The task, as `read_problem` gives it.
-
     Returns:
         The problem. Its actions are in the order of the schemas, and its objects in that of
         the constants and then the situation's objects. A name that is already taken gets a

@@ -5,6 +5,7 @@ from itertools import pairwise, permutations, product
 
 from cpenv.authoring import (
     DEFAULT_CYCLES,
+    VALID,
     Atom,
     Commands,
     Dice,
@@ -135,3 +136,24 @@ class HumanResources(GeneratedWorld[Options]):
             details += [s for s in ("scheduled", "interviewed", "hired") if (graduate,) in facts[s]]
             lines.append(f"candidate {goal}, {graduate}: {', '.join(details)}")
         return "\n".join(lines)
+
+
+@dataclass(frozen=True)
+class HardOptions(Options):
+    universities: int = 16
+    extra_edges: int = 8
+    candidates: int = 8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        at_least(self, candidates=2)
+
+
+class HumanResourcesHard(HumanResources):
+    """The rival can thwart or book only once, among more candidates."""
+
+    name = "human-resources-hard"
+    id = "cpenv/HumanResourcesHard-v0"
+    domain_folder = ASSETS / name
+    option_type = HardOptions
+    objective = VALID

@@ -6,6 +6,7 @@ from itertools import pairwise, permutations
 
 from cpenv.authoring import (
     DEFAULT_CYCLES,
+    VALID,
     Atom,
     Commands,
     Dice,
@@ -157,3 +158,28 @@ class PaintedBlocks(GeneratedWorld[Options]):
             lines.append(f"{room} (to {doors}): {', '.join(here) or 'empty'}")
         words = (f"{goal} {self.goal_name(task, goal)}" for goal in range(len(task.goals)))
         return "\n".join([*lines, f"words: {', '.join(words)}"])
+
+
+@dataclass(frozen=True)
+class HardOptions(Options):
+    blocks: int = 12
+    min_towers: int = 8
+    max_towers: int = 10
+    words: int = 6
+    max_letters: int = 4
+    rooms: int = 4
+    buckets: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        at_least(self, words=2, buckets=1)
+
+
+class PaintedBlocksHard(PaintedBlocks):
+    """The painter has one try, and the words share few blocks."""
+
+    name = "painted-blocks-hard"
+    id = "cpenv/PaintedBlocksHard-v0"
+    domain_folder = ASSETS / name
+    option_type = HardOptions
+    objective = VALID

@@ -4,8 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
+from cpenv.authoring.helpers import at_least, require
 from cpenv.core.chance import Dice
-from cpenv.worlds.common.sizes import at_least, require
 
 DIRECTIONS = {"north": (0, -1), "east": (1, 0), "south": (0, 1), "west": (-1, 0)}
 _ATTEMPTS = 200

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.interface.encoding import CELL_MAP, NO_CELL
-from cpenv.interface.shown_atoms import TRUE_GOAL, ShownAtom, goal_atom, start_atom
+from cpenv.interface.encoding import CELL_MAP, NO_CELL, TRUE_GOAL, ShownAtom, goal_atom, start_atom
 from cpenv.strips.game import Game, Task
 from cpenv.strips.lifted import Atom, Condition
 from cpenv.worlds.police_control.city import Grid

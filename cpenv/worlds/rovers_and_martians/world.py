@@ -5,6 +5,7 @@ from itertools import combinations, cycle, permutations, product
 
 from cpenv.authoring import (
     DEFAULT_CYCLES,
+    VALID,
     Atom,
     Commands,
     Dice,
@@ -124,3 +125,20 @@ class RoversAndMartians(GeneratedWorld[Options]):
         lines.append(f"{'; '.join(held)}; jammer {'ready' if facts['jammer-ready'] else 'used'}")
         goals = (f"{goal} {self.goal_name(task, goal)}" for goal in range(len(task.goals)))
         return "\n".join([*lines, f"experiments: {', '.join(goals)}"])
+
+
+@dataclass(frozen=True)
+class HardOptions(Options):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        at_least(self, experiments=2)
+
+
+class RoversAndMartiansHard(RoversAndMartians):
+    """The martian can steal or jam only once."""
+
+    name = "rovers-and-martians-hard"
+    id = "cpenv/RoversAndMartiansHard-v0"
+    domain_folder = ASSETS / name
+    option_type = HardOptions
+    objective = VALID

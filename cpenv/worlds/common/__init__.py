@@ -1,1 +1,0 @@
-"""Helpers for generators. `cpenv.authoring` makes them public."""
