@@ -1,5 +1,6 @@
 """The sections of `benchmark.py` that measure the environments, in turns with their peers."""
 
+import ctypes
 import os
 import random
 import statistics
@@ -11,18 +12,21 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium
 import numba
 import numpy as np
-from benchmark_peers import COPIES, Work, rate
+from benchmark_peers import COPIES, OTHER_SIZES, PEERS, Work, rate
 from benchmark_planning import Row
 
 import cpenv
 from cpenv.core.compiled import Array
 from cpenv.envs.vector import DEFAULT_POOL
+from cpenv.simulation.threads import run_together, usable_cores
+from cpenv.strips.state import AGENTS
 from cpenv.worlds.registry import SUITES, entries
 
 TURNS, TURN_SECONDS = 5, 0.2
@@ -37,34 +41,28 @@ class Measure(NamedTuple):
     title: str
     make_work: Callable[[str], Work]
     """Sets the work up for a world."""
-    peers: Sequence[str]
+    peer: str
 
 
 def in_turns(
     measures: Sequence[Measure], peers: dict[str, Peer], worlds: Sequence[str]
 ) -> Iterator[Row]:
-    """Our median rate, and the median of its ratios to each peer's in the very next turn.
+    """Our median rate, and the median of its ratios to the peer's in the very next turn.
 
     Taking turns keeps the ratio fair on a machine whose speed drifts.
     """
     seen = defaultdict(list)
-    for title, make_work, names in measures:
+    for title, make_work, peer in measures:
         cells = []
         for world in worlds:
             work = make_work(world)
-            rate(work, TURN_SECONDS)  # This warms it up.
-            turns = np.array(
-                [
-                    [rate(work, TURN_SECONDS), *(peers[name]() for name in names)]
-                    for _ in range(TURNS)
-                ]
-            )
-            ours, theirs = turns[:, :1], turns[:, 1:]
-            ratios = ", ".join(f"{ratio:,.1f}" for ratio in np.median(ours / theirs, axis=0))
-            cells.append(f"{np.median(ours):,.0f} ({ratios})")
-            for name, median in zip(names, np.median(theirs, axis=0), strict=True):
-                seen[name].append(median)
-        yield f"{title}: steps/s (times {', '.join(names)})", cells
+            work()  # This may compile a kernel, and the next line warms the caches.
+            rate(work, TURN_SECONDS)
+            turns = [(rate(work, TURN_SECONDS), peers[peer]()) for _ in range(TURNS)]
+            ours, theirs = np.array(turns).T
+            cells.append(f"{np.median(ours):,.0f} ({np.median(ours / theirs):,.1f})")
+            seen[peer].append(np.median(theirs))
+        yield f"{title}: steps/s (times {peer})", cells
     for name, rates in seen.items():
         yield f"{name} in those turns, steps/s", [f"{min(rates):,.0f} to {max(rates):,.0f}"]
 
@@ -129,9 +127,9 @@ def environments(worlds: Sequence[str]) -> Iterator[Row]:
         "MiniGrid": lambda: rate(lambda: single_episode(rooms), TURN_SECONDS),
     }
     measures = [
-        Measure("`gymnasium.make(id)`", single, ["MiniGrid"]),
-        Measure("The same with a pool", partial(single, tasks=DEFAULT_POOL[:256]), ["MiniGrid"]),
-        Measure("`parallel_env(world)`", parallel, ["mpe2"]),
+        Measure("`gymnasium.make(id)`", single, "MiniGrid"),
+        Measure("The same with a pool", partial(single, tasks=DEFAULT_POOL[:256]), "MiniGrid"),
+        Measure("`parallel_env(world)`", parallel, "mpe2"),
     ]
     yield from in_turns(measures, peers, worlds)
     drawn = (parallel(world, render_mode="rgb_array") for world in worlds)
@@ -161,13 +159,13 @@ def pick_all(masks: Array, draws: Array) -> Array:
     return actions
 
 
-def against_optimal(world: str, **arguments: Any) -> Work:
-    env = gymnasium.make_vec(entries()[world].id, num_envs=COPIES, **arguments)
+def against_optimal(world: str, copies: int = COPIES, **arguments: Any) -> Work:
+    env = gymnasium.make_vec(entries()[world].id, num_envs=copies, **arguments)
     rng, info = np.random.default_rng(0), env.reset(seed=0)[1]
 
     def step() -> int:
         nonlocal info
-        *_, info = env.step(pick_all(info["action_mask"], rng.random(COPIES)))
+        *_, info = env.step(pick_all(info["action_mask"], rng.random(copies)))
         return int(np.count_nonzero(info["step"]))  # A copy that only resets does not count.
 
     return step
@@ -185,6 +183,25 @@ def both_agents(world: str, **arguments: Any) -> Work:
         return int(np.count_nonzero(infos["seeker"]["step"]))
 
     return step
+
+
+def only_writing(world: str, agents: Sequence[str]) -> Work:
+    """The limit of a batch that returns new arrays: fill as many bytes, and do nothing else."""
+    env = cpenv.parallel_env(world)
+    boxes = [box for agent in agents for box in env.observation_space(agent).spaces.values()]
+    size = COPIES * sum(box.sample().nbytes for box in boxes)
+    # The caller still holds one step's arrays while the next step fills others.
+    arrays = cycle([np.array_split(np.empty(size, np.uint8), usable_cores()) for _ in range(2)])
+
+    def write() -> int:
+        run_together([partial(_fill, share) for share in next(arrays)])
+        return COPIES
+
+    return write
+
+
+def _fill(array: Array) -> None:
+    ctypes.memset(array.ctypes.data, 1, array.nbytes)
 
 
 class _TimedNetwork:
@@ -258,20 +275,28 @@ def compiled_peers(python: str) -> Iterator[dict[str, Peer]]:
                 sys.exit(f"{python} cannot run {name}; install the extra `peers` there")
             return float(answer)
 
-        yield {name: partial(turn, name) for name in ("Pgx", "JaxMARL", "EnvPool")}
+        yield {name: partial(turn, name) for name in PEERS}
 
 
 def batched(worlds: Sequence[str], python: str) -> Iterator[Row]:
+    def alone(title: str, peer: str = "Pgx", **arguments: Any) -> Measure:
+        return Measure(title, partial(against_optimal, **arguments), peer)
+
+    def together(title: str, **arguments: Any) -> Measure:
+        return Measure(title, partial(both_agents, **arguments), "JaxMARL")
+
     measures = [
-        Measure("`make_vec(id, 1024)`", against_optimal, ["Pgx", "EnvPool"]),
-        Measure("The same on one thread", partial(against_optimal, threads=1), ["Pgx"]),
-        Measure("The same with features", partial(against_optimal, features=True), ["EnvPool"]),
-        Measure("`vector_parallel_env(world, 1024)`", both_agents, ["JaxMARL"]),
-        Measure(
-            "The same under `allow_replanning`",
-            partial(both_agents, allow_replanning=True),
-            ["JaxMARL"],
-        ),
+        alone("`make_vec(id, 1024)`"),
+        alone("With `copy=False`", copy=False),
+        alone("On one thread", threads=1),
+        alone("With features", "EnvPool", features=True),
+        Measure("Only writing its bytes", partial(only_writing, agents=["preventer"]), "Pgx"),
+        *(alone(f"`make_vec(id, {n})`", f"Pgx with {n} copies", copies=n) for n in OTHER_SIZES),
+        together("`vector_parallel_env(world, 1024)`"),
+        together("With `copy=False`", copy=False),
+        together("Under `allow_replanning`", allow_replanning=True),
+        together("With both", allow_replanning=True, copy=False),
+        Measure("Only writing its bytes", partial(only_writing, agents=AGENTS), "JaxMARL"),
     ]
     with compiled_peers(python) as peers:
         yield from in_turns(measures, peers, worlds)

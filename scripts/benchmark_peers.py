@@ -9,12 +9,12 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
-COPIES = 1024
+COPIES, OTHER_SIZES = 1024, (64, 16384)
 
 Work = Callable[[], int]
 """Does some steps, and returns their number."""
@@ -27,7 +27,7 @@ def rate(work: Work, seconds: float = 0.25) -> float:
     return done / elapsed
 
 
-def _compiled_steps(advance: Callable[[Any, Any], Any], first: Any) -> Work:
+def _compiled_steps(advance: Callable[[Any, Any], Any], first: Any, copies: int = COPIES) -> Work:
     """One compiled call a step, which draws the actions too and leaves its result in JAX."""
     import jax
 
@@ -39,12 +39,12 @@ def _compiled_steps(advance: Callable[[Any, Any], Any], first: Any) -> Work:
 
     def work() -> int:
         carried[:] = jax.block_until_ready(compiled(*carried))
-        return COPIES
+        return copies
 
     return work
 
 
-def pgx_connect_four() -> Work:
+def pgx_connect_four(copies: int = COPIES) -> Work:
     import jax
     import pgx
     from pgx.experimental import auto_reset
@@ -55,11 +55,10 @@ def pgx_connect_four() -> Work:
     def advance(state: Any, key: Any) -> Any:
         for_actions, for_resets = jax.random.split(key)
         actions = jax.random.categorical(for_actions, jax.numpy.log(state.legal_action_mask))
-        return step(state, actions, jax.random.split(for_resets, COPIES))
+        return step(state, actions, jax.random.split(for_resets, copies))
 
-    return _compiled_steps(
-        advance, jax.vmap(env.init)(jax.random.split(jax.random.PRNGKey(0), COPIES))
-    )
+    first = jax.vmap(env.init)(jax.random.split(jax.random.PRNGKey(0), copies))
+    return _compiled_steps(advance, first, copies)
 
 
 def jaxmarl_simple_adversary() -> Work:
@@ -92,8 +91,9 @@ def envpool_four_rooms() -> Work:
     return work
 
 
-PEERS = {
+PEERS: dict[str, Callable[[], Work]] = {
     "Pgx": pgx_connect_four,
+    **{f"Pgx with {size} copies": partial(pgx_connect_four, size) for size in OTHER_SIZES},
     "JaxMARL": jaxmarl_simple_adversary,
     "EnvPool": envpool_four_rooms,
 }
@@ -111,5 +111,5 @@ if __name__ == "__main__":
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Some peers print as they are imported.
     for line in sys.stdin:
-        name, seconds = line.split()
+        name, seconds = line.rsplit(maxsplit=1)
         print(rate(_warmed_up(name), float(seconds)), file=answers, flush=True)

@@ -10,11 +10,12 @@ import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import codegen, compiler, event
 from numba.cpython.unsafe.numbers import trailing_zeros as _trailing_zeros
 from numpy.typing import NDArray
 
@@ -94,10 +95,33 @@ def threaded_kernel(function: _Function) -> _Function:
     return kernel(function, nogil=True)
 
 
+class _LinkedOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into its callers, and gets no machine code of its own.
+
+    numba would optimise and assemble it by itself, and then again in each function above it.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda name, environment: None)
+
+    def _optimize_final_module(self) -> None:
+        """The kernel does that, once."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _InnerCompiler(compiler.Compiler):  # type: ignore[misc]
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _LinkedOnly(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
 def inner(function: _Function) -> _Function:
     """Compile a function that only kernels call. It is cached as part of them."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(_Function, numba.njit(_nrt=False, error_model="numpy", **options)(function))
+    jit = numba.njit(_nrt=False, error_model="numpy", pipeline_class=_InnerCompiler, **options)
+    return cast(_Function, jit(function))
 
 
 @inner

@@ -11,10 +11,9 @@ from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
 from cpenv.envs.batch_opponents import BatchOpponents
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.policy import Policy
-from cpenv.simulation.batch import Batch
-from cpenv.simulation.batch_kernel import Shown
-from cpenv.simulation.endings import OUTCOMES, RUNNING, TIMED_OUT, is_truncation, rewards
-from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, SEEKER_ILLEGAL
+from cpenv.simulation.batch import Batch, Output
+from cpenv.simulation.batch_kernel import Results
+from cpenv.simulation.endings import OUTCOMES, TIMED_OUT
 from cpenv.simulation.seeding import UsersGenerator, first_key
 from cpenv.simulation.task_numbers import Tasks, task_numbers
 from cpenv.strips.state import PREVENTER, SEEKER, other_agent
@@ -25,7 +24,6 @@ Seeds = int | Sequence[int | None] | Array | None
 Info = dict[str, Any]
 
 _OUTCOME_NAMES = np.array(OUTCOMES)
-_ILLEGAL = {SEEKER: SEEKER_ILLEGAL, PREVENTER: PREVENTER_ILLEGAL}
 
 
 class AgentView(NamedTuple):
@@ -52,6 +50,12 @@ def autoreset_mode_of(mode: AutoresetMode | str) -> AutoresetMode:
         raise unknown("autoreset_mode", mode, [each.value for each in AutoresetMode]) from None
 
 
+def checked_copy(copy: object) -> bool:
+    if not isinstance(copy, bool | np.bool_):
+        raise InputError(f"copy must be True or False, not {copy!r}")
+    return bool(copy)
+
+
 class BatchDriver:
     """Runs copies of a parallel environment, for the agents that the caller plays.
 
@@ -62,6 +66,7 @@ class BatchDriver:
         tasks: The task numbers to draw from, or None for the default pool.
         mode: When a copy whose episode has ended begins the next.
         threads: How many threads share the copies.
+        copy: Whether each step returns observations and masks of its own.
         opponents: Those of a single agent. Without any, a preventer meets the `optimal` seeker.
         step_limit: Cuts episodes short as Gymnasium's `TimeLimit` does: with no reward or outcome.
 
@@ -78,6 +83,7 @@ class BatchDriver:
         tasks: Tasks | None,
         mode: AutoresetMode,
         threads: int | None,
+        copy: bool,
         opponents: Sequence[Policy] = (),
         step_limit: int | None = None,
     ) -> None:
@@ -92,15 +98,12 @@ class BatchDriver:
             shows_seeker=SEEKER in agents or bool(opponents),
             features=single.features,
             threads=threads,
+            copies_arrays=checked_copy(copy),
         )
         self._flat_infos, self._count = single.flat_infos, copies
         boxes = {agent: single.observation_space(agent)["observation"] for agent in agents}
         self._shapes = {agent: (copies, *(box.shape or ())) for agent, box in boxes.items()}
         self._sizes = {agent: int(single.action_space(agent).n) for agent in agents}
-        paid = [rewards(single.objective, o, valid) for valid in (False, True) for o in OUTCOMES]
-        self._rewards = {agent: np.array([getattr(r, agent) for r in paid]) for agent in agents}
-        """By the code of the outcome, and then again for the endings that are valid."""
-        self._truncates = np.array([is_truncation(single.objective, o) for o in OUTCOMES])
         self._started, self._step_limit = False, step_limit
         self.generator, self.seeds = UsersGenerator(), np.full(copies, None)
         self._single = single
@@ -130,11 +133,11 @@ class BatchDriver:
         self._started = True
         return self._views(self._restart(rows), wanted, after_step=False)
 
-    def _restart(self, rows: Array) -> Shown:
-        shown = self.batch.restart(rows)
+    def _restart(self, rows: Array, last: Output | None = None) -> Output:
+        output = self.batch.restart(rows, last)
         if self._opponents:
             self._opponents.begin(self.batch, rows)
-        return shown
+        return output
 
     def _seeds(self, seed: Seeds) -> Sequence[int | None]:
         if isinstance(seed, Sequence) or np.ndim(seed):  # type: ignore[arg-type]
@@ -155,28 +158,28 @@ class BatchDriver:
         commands = {agent: self._checked(agent, actions[agent]) for agent in self._agents}
         if opponents := self._opponents:
             commands[opponents.agent] = opponents.commands(self.batch)
-        shown = self.batch.step(commands.get(SEEKER, commands[PREVENTER]), commands[PREVENTER])
+        output = self.batch.step(commands.get(SEEKER, commands[PREVENTER]), commands[PREVENTER])
+        results, everyone = output.results, np.ones(self._count, bool)
         if opponents:
-            opponents.begin(self.batch, np.flatnonzero(copies["steps"] == 0))
-        endings = copies["ending"].copy()
-        ended, truncated = endings != RUNNING, self._truncates[endings]
-        terminated = ended & ~truncated
+            opponents.begin(self.batch, np.flatnonzero(~results.stepped))
+        ended, truncated = results.ended, results.truncated
         if self._step_limit:
-            truncated |= copies["steps"] >= self._step_limit
-            ended |= truncated
-        endings += len(OUTCOMES) * copies["valid"]
-        paid = {agent: self._rewards[agent][endings] for agent in self._agents}
-        everyone = np.ones(self._count, bool)
+            truncated = truncated | (results.steps >= self._step_limit)
+            ended = ended | truncated
         if self._mode == AutoresetMode.SAME_STEP and ended.any():
-            last = self._views(shown, ended, after_step=True)
-            views = self._views(self._restart(np.flatnonzero(ended)), everyone, True)
+            last = self._views(
+                output._replace(results=results._replace(stepped=ended)), ended, True
+            )
+            finals = {agent: _final_entries(view, ended) for agent, view in last.items()}
+            views = self._views(self._restart(np.flatnonzero(ended), output), everyone, True)
             for agent, view in views.items():
-                view.info.update(_final_entries(last[agent], ended))
+                view.info.update(finals[agent])
         else:
-            views = self._views(shown, everyone, after_step=True)
+            views = self._views(output, everyone, after_step=True)
             if self._step_limit:  # So the kernel begins the next episode.
                 copies["ending"][truncated] = TIMED_OUT
-        return BatchStep(views, paid, terminated, truncated)
+        paid = {SEEKER: results.seeker_rewards, PREVENTER: results.preventer_rewards}
+        return BatchStep(views, paid, results.terminated, truncated)
 
     def _checked(self, agent: str, actions: Any) -> Array:
         commands, size = np.asarray(actions), self._sizes[agent]
@@ -189,39 +192,38 @@ class BatchDriver:
             f"{actions!r}"
         )
 
-    def _views(self, shown: Shown, present: Array, after_step: bool) -> dict[str, AgentView]:
+    def _views(self, output: Output, present: Array, after_step: bool) -> dict[str, AgentView]:
         """`present` marks the copies that this reset or step was about."""
-        views = {}
+        views, has_info = {}, after_step or self._flat_infos
         for agent in self._agents:
-            masks = getattr(shown, f"{agent}_masks")
-            info = self._info(agent, present) if after_step or self._flat_infos else {}
+            masks = getattr(output.shown, f"{agent}_masks")
+            info = self._info(agent, output.results, present) if has_info else {}
             if self._flat_infos or len(self._agents) == 1:
                 info |= {"action_mask": masks, "_action_mask": present}
-            observations = getattr(shown, f"{agent}_observations").reshape(self._shapes[agent])
-            views[agent] = AgentView(observations, masks, info)
+            observations = getattr(output.shown, f"{agent}_observations")
+            views[agent] = AgentView(observations.reshape(self._shapes[agent]), masks, info)
         return views
 
-    def _info(self, agent: str, present: Array) -> Info:
+    def _info(self, agent: str, results: Results, present: Array) -> Info:
         """The infos of the single environments, as columns."""
-        copies = self.batch.arrays.copies
-        steps, flags, endings = copies["steps"].copy(), copies["flags"], copies["ending"]
         of_step = {
-            "step": steps,
-            "seeker_action": copies["seeker_command"].copy(),
-            "preventer_action": copies["preventer_command"].copy(),
-            "interfered": flags & INTERFERED > 0,
-            "illegal": flags & _ILLEGAL[agent] > 0,
+            "step": results.steps,
+            "seeker_action": results.seeker_commands,
+            "preventer_action": results.preventer_commands,
+            "interfered": results.interfered,
+            "illegal": results.seeker_illegal if agent == SEEKER else results.preventer_illegal,
         }
-        of_ending = {}
-        stepped, ended = present, present
-        if not self._flat_infos:
-            stepped, ended = present & (steps > 0), endings != RUNNING
-        if self._flat_infos or ended.any():
-            of_ending["outcome"] = endings.copy() if self._flat_infos else _OUTCOME_NAMES[endings]
+        of_ending, is_flat = {}, self._flat_infos
+        stepped, ended = (present, present) if is_flat else (results.stepped, results.ended)
+        if is_flat or ended.any():
+            of_ending["outcome"] = results.endings if is_flat else _OUTCOME_NAMES[results.endings]
             if self.batch.rules.endings.needs_lasting_block:
-                of_ending["valid"] = copies["valid"].copy()
+                of_ending["valid"] = results.valid
+        columns = of_step | of_ending
+        if agent != self._agents[0]:  # No array is in both agents' infos.
+            columns = {key: column.copy() for key, column in columns.items()}
         marks = {f"_{key}": stepped for key in of_step} | {f"_{key}": ended for key in of_ending}
-        return of_step | of_ending | marks
+        return columns | marks
 
 
 def _final_entries(last: AgentView, ended: Array) -> Info:
@@ -230,4 +232,6 @@ def _final_entries(last: AgentView, ended: Array) -> Info:
     observations = np.full(len(ended), None)
     observations[rows] = np.fromiter(last.observations[rows], object, len(rows))
     final = {"final_obs": observations, "final_info": last.info}
+    if "action_mask" in last.info:  # The next episodes' masks are about to be written there.
+        last.info["action_mask"] = last.masks.copy()
     return final | {f"_{key}": ended for key in final}

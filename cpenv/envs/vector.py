@@ -13,7 +13,13 @@ from gymnasium.wrappers import TimeLimit
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, whole_number
 from cpenv.core.task_ranges import FIRST_TRAINING_TASK
-from cpenv.envs.batch_driver import DEFAULT_POOL_SIZE, BatchDriver, Seeds, autoreset_mode_of
+from cpenv.envs.batch_driver import (
+    DEFAULT_POOL_SIZE,
+    BatchDriver,
+    Seeds,
+    autoreset_mode_of,
+    checked_copy,
+)
 from cpenv.envs.opponents import Opponents, frozen, is_optimal, needs_replanning, opponents_of
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.single import SingleAgentEnv
@@ -49,6 +55,8 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         autoreset_mode: When a copy whose episode has ended begins the next, as in Gymnasium.
         threads: How many threads share the copies. The results do not depend on it. The default
             is one for each megabyte of observations, up to the number of cores and at most 8.
+        copy: With False, a step returns read-only observations and masks that the next step
+            overwrites. That saves copying them, which is a large part of a step.
         max_episode_steps: Truncates an episode at this step, as Gymnasium's `TimeLimit` does.
         **arguments: `objective`, `max_cycles`, `features`, `flat_infos`, `limits` and the world's
             own options, as for `parallel_env`.
@@ -69,6 +77,7 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         tasks: Tasks | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
+        copy: bool = True,
         max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
@@ -84,7 +93,9 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         opponents = self._checked(opponents_of(role, seeker, preventer))
         others = () if all(map(is_optimal, opponents)) else opponents
         limit = _step_limit(max_episode_steps)
-        self._driver = BatchDriver(single, [role], copies, tasks, mode, threads, others, limit)
+        self._driver = BatchDriver(
+            single, [role], copies, tasks, mode, threads, copy, others, limit
+        )
         self.tasks = self._driver.tasks
         self.single_observation_space = single.observation_space(role)["observation"]
         self.single_action_space = single.action_space(role)
@@ -229,6 +240,7 @@ def make_vector_env(
     autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
     *,
     threads: int | None = None,
+    copy: bool = True,
     max_episode_steps: int | None = None,
     **arguments: Any,
 ) -> BatchedEnv | MaskedSyncVectorEnv:
@@ -240,7 +252,9 @@ def make_vector_env(
     if _can_batch(opponents, isinstance(given, list | tuple), arguments):
         others = {key: value for key, value in arguments.items() if key not in _NOT_BATCHED}
         others |= {"max_episode_steps": limit, "role": role, other_agent(role): opponents}
-        return BatchedEnv(num_envs, autoreset_mode=autoreset_mode, threads=threads, **others)
+        return BatchedEnv(
+            num_envs, autoreset_mode=autoreset_mode, threads=threads, copy=copy, **others
+        )
     if threads not in (None, 1):
         raise InputError(
             "threads is for the batched kernel, which plays under the default rules against the "
@@ -254,7 +268,9 @@ def make_vector_env(
         env = SingleAgentEnv(**arguments)
         return TimeLimit(env, limit) if limit else env
 
-    return MaskedSyncVectorEnv([single] * copies, autoreset_mode=autoreset_mode_of(autoreset_mode))
+    return MaskedSyncVectorEnv(
+        [single] * copies, copy=checked_copy(copy), autoreset_mode=autoreset_mode_of(autoreset_mode)
+    )
 
 
 def _step_limit(max_episode_steps: int | None) -> int | None:

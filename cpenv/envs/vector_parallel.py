@@ -36,6 +36,8 @@ class VectorParallelEnv:
             that copy's commands and returns the start of its next episode, with no reward.
         threads: How many threads share the copies. The results do not depend on it. The default
             is one for each megabyte of observations, up to the number of cores and at most 8.
+        copy: With False, a step returns read-only observations and masks that the next step
+            overwrites. That saves copying them, which is a large part of a step.
         **arguments: `objective`, `allow_replanning`, `max_cycles`, `flat_infos`, `limits` and the
             world's own options, as for `parallel_env`.
 
@@ -52,6 +54,7 @@ class VectorParallelEnv:
         tasks: Tasks | None = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
+        copy: bool = True,
         **arguments: Any,
     ) -> None:
         for name in ("features", "pad", "render_mode"):
@@ -64,7 +67,7 @@ class VectorParallelEnv:
         self.world, self.objective = single.world, single.objective
         self.allow_replanning, self.max_cycles = single.allow_replanning, single.max_cycles
         self.possible_agents, self.agents = list(AGENTS), list(AGENTS)
-        self._driver = BatchDriver(single, AGENTS, copies, tasks, mode, threads)
+        self._driver = BatchDriver(single, AGENTS, copies, tasks, mode, threads, copy)
         self.tasks = self._driver.tasks
         self._batched_spaces: dict[tuple[str, str], spaces.Space[Any]] = {}
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpenv.core.compiled import Array, inner, kernel, signed, true_in
+from cpenv.core.compiled import Array, inner, signed, threaded_kernel, true_in
 from cpenv.features.tables import FAR, WHOLE, FeatureTables
 from cpenv.planning.search.plan_graph import OFF_GRAPH
 from cpenv.strips.state import NO_ACTION
@@ -53,6 +53,8 @@ class Seen(NamedTuple):
     seeker_applied: Array
     """The seeker's last ground action, or `NO_ACTION` if it had no effect."""
     preventer_applied: Array
+    observations: Array
+    """The plain ones, with which the rows of features begin. They may have no columns."""
     states: Array
     masks: Array
     chosen: Array
@@ -188,24 +190,30 @@ def _weigh_goal(
     out[_NEARNESS] += belief * nearness
 
 
-@kernel
+@threaded_kernel
 def write_features(
     tables: FeatureTables,
     table: ActionTable,
     variants: Array,
     seen: Seen,
     tracking: Tracking,
-    rows: Array,
+    stepped_rows: Array,
+    shown_rows: Array,
     out: Array,
 ) -> None:
-    """Follow the last step of the episodes in `rows`, and write their features.
+    """Follow the last step of the episodes in `stepped_rows`, and fill in `shown_rows` of `out`.
 
-    Each row of `out` ends with the belief, and then `ACTION_FEATURES` for each command.
+    Each row gets the plain observation, the belief, and then `ACTION_FEATURES` for each command.
+    Calls with different rows and `tracking.targets` may run at the same time.
     """
     graph, goals, commands = tables.graph, tables.roots.shape[1], seen.masks.shape[1]
-    for row in rows:
+    public = out.shape[1] - goals - commands * _COUNT
+    for row in stepped_rows:
         _follow(tables, table, variants, seen, tracking, row)
-        features = out[row, out.shape[1] - goals - commands * _COUNT :]
+    for row in shown_rows:
+        plain, cells, features = seen.observations[row], out[row], out[row, public:]
+        for cell in range(public):
+            cells[cell] = plain[cell]
         for column in range(len(features)):
             features[column] = 0
         _write_belief(tables, tracking.nodes[row], tables.roots[seen.task[row]], features)

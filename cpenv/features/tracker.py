@@ -41,6 +41,7 @@ class FeatureTracker:
             steps=np.zeros(1, np.int64),
             seeker_applied=np.zeros(1, np.int64),
             preventer_applied=np.zeros(1, np.int64),
+            observations=np.zeros((1, 0), np.uint8),
             states=task.game.pack(task.initial)[None].copy(),
             masks=np.zeros((1, commands), np.int8),
             chosen=np.zeros((1, commands), np.int32),
@@ -87,6 +88,7 @@ class FeatureTracker:
         game, seen = self._game, self._seen
         seen.states[0] = game.pack(state)
         legal_commands(game.matchers[PREVENTER], seen.states[0], seen.masks[0], seen.chosen[0])
+        tables, rows = self._tables, np.arange(1)
         write_features(
-            self._tables, game.table, game.variants, seen, self._tracking, np.arange(1), self._out
+            tables, game.table, game.variants, seen, self._tracking, rows, rows, self._out
         )

@@ -124,10 +124,12 @@ class FactEncoding:
 
     def start(self, task: Task) -> Array:
         facts = task.game.truth_values(task.initial)
-        goals = np.zeros((*self.mark_shape, len(self._column)), np.uint8)
-        for row, goal in zip(goals[: len(task.goals)], task.goals, strict=True):
-            row[[self._column[literal] for literal in goal]] = 1
-        return np.concatenate([facts, facts[self._remembered], goals.ravel()])
+        column, width = self._column, len(self._column)
+        goals = np.zeros(self.mark_shape[0] * width, np.uint8)
+        for row, goal in enumerate(task.goals):
+            for literal in goal:
+                goals[row * width + column[literal]] = 1
+        return np.concatenate([facts, facts[self._remembered], goals])
 
     def anchors(self, task: Task) -> Array:
         return np.zeros(0, np.int32)

@@ -170,9 +170,7 @@ class GeneratedWorld(World, Generic[_Options]):
         game = self.game
         try:
             initial = game.common_start | self._state(atoms)
-            task = Task(
-                game, initial, tuple(game.goal(map(Condition, goal)) for goal in goals), self.bound
-            )
+            task = Task(game, initial, tuple(map(self._goal, goals)), self.bound)
         except InputError as error:
             raise InputError(
                 f"{self.name}, task {number}: {error}; generate may start a task with the "
@@ -190,6 +188,13 @@ class GeneratedWorld(World, Generic[_Options]):
         except (KeyError, TypeError):
             return self.game.state(atoms)  # This names the atom that is wrong.
         return int.from_bytes(np.packbits(true, bitorder="little").tobytes(), "little")
+
+    def _goal(self, atoms: list[Atom]) -> Goal:
+        """As `game.goal`, and likewise quicker."""
+        try:
+            return tuple(dict.fromkeys([2 * self.game.fact_number[atom] for atom in atoms]))
+        except (KeyError, TypeError):
+            return self.game.goal(map(Condition, atoms))
 
     def _unfit_goals(self, task: Task) -> str | None:
         """Why the observation could not show a task's goals, if it could not."""

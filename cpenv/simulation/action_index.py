@@ -18,24 +18,17 @@ from cpenv.core.compiled import (
     ONE,
     Array,
     inner,
-    set_bit,
     signed,
     trailing_zeros,
     true_in,
     unsigned,
-)
-from cpenv.planning.heuristics.relaxed_goal import (
-    RelaxationMemory,
-    begin_relaxation,
-    is_enabled,
-    is_reached,
 )
 from cpenv.strips.game import Game
 from cpenv.strips.state import AGENTS, NO_ACTION, NO_OP, fact_set
 from cpenv.strips.table import ActionTable, applicable
 
 SEEKER_SIDE, PREVENTER_SIDE = range(len(AGENTS))
-_NO_FILE = -1
+NO_FILE = -1
 _MOST_IN_A_SHARED_FILE = 48
 _QUICK_TESTS = 3
 _SUMMARY = np.dtype(
@@ -75,7 +68,7 @@ class Triggers(NamedTuple):
     """For each action, a record of the type `_SUMMARY`."""
     file_of_action: Array
     file_of_fact: Array
-    """By side and fact that can change, or `_NO_FILE`."""
+    """By side and fact that can change, or `NO_FILE`."""
     facts: Array
     """By side, as packed words: the facts that have a file."""
     files: int
@@ -100,7 +93,7 @@ def _triggers(game: Game, table: ActionTable) -> Triggers:
     start, literals = table.start.tolist(), table.literals.tolist()
     changing = game.dynamic_facts
     always = [2 * len(game.facts) + 1] * _QUICK_TESTS  # The bit past the last fact is clear.
-    file_of_fact = np.full((len(AGENTS), changing), _NO_FILE, np.int32)
+    file_of_fact = np.full((len(AGENTS), changing), NO_FILE, np.int32)
     file_of_action, words, summaries, files = list[int](), list[Array](), [], len(AGENTS)
     for side, agent in enumerate(AGENTS):
         own: dict[int, int] = {}
@@ -168,72 +161,3 @@ def find_legal_commands(
             _match_file(triggers, files, signed(file), state, mask, chosen)
             facts &= facts - ONE
     mask[NO_OP], chosen[NO_OP] = 1, NO_ACTION
-
-
-@inner
-def _enqueue(files: TaskFiles, file: int, queue: Array, size: int) -> int:
-    for at in range(files.start[unsigned(file)], files.start[unsigned(file + 1)]):
-        queue[unsigned(size)] = files.actions[at]
-        size += 1
-    return size
-
-
-@inner
-def _is_enabled(triggers: Triggers, action: int, reached: Array) -> bool:
-    """Whether the relaxation has reached the precondition of an action, given its trigger."""
-    summary = triggers.summaries[unsigned(action)]
-    enabled = is_reached(reached, signed(summary.first)) & is_reached(
-        reached, signed(summary.second)
-    )
-    enabled &= is_reached(reached, signed(summary.third))
-    return enabled and (not summary.has_more or is_enabled(triggers.table, action, reached))
-
-
-@inner
-def goal_is_in_reach(
-    triggers: Triggers,
-    files: TaskFiles,
-    sides: int,
-    state: Array,
-    goal: Array,
-    memory: RelaxationMemory,
-) -> bool:
-    """Whether the delete relaxation reaches a goal, with the actions of the first `sides` agents.
-
-    An action joins a queue when its trigger is reached. One that is not enabled when its turn comes
-    is kept for the next round, and the rounds go on while they reach something new.
-    """
-    table, reached, queue = triggers.table, memory.reached, memory.waiting[0]
-    missing, size = begin_relaxation(state, goal, reached), 0
-    for side in range(sides):
-        size = _enqueue(files, side, queue, size)
-        for word in range(triggers.facts.shape[1]):
-            facts = state[word] & triggers.facts[side, word]
-            while facts:
-                file = triggers.file_of_fact[side, 64 * word + signed(trailing_zeros(facts))]
-                size = _enqueue(files, signed(file), queue, size)
-                facts &= facts - ONE
-    grew = True
-    while grew and missing:
-        at, kept, grew = 0, 0, False
-        while at < size and missing:
-            action = signed(queue[unsigned(at)])
-            at += 1
-            if not _is_enabled(triggers, action, reached):
-                queue[unsigned(kept)] = action
-                kept += 1
-                continue
-            for effect in range(table.start[2 * action + 1], table.start[2 * action + 2]):
-                literal = signed(table.literals[effect])
-                if is_reached(reached, literal):
-                    continue
-                set_bit(reached[literal & 1], literal >> 1)
-                grew = True
-                for wanted in goal:
-                    missing -= wanted == literal
-                for side in range(0 if literal & 1 else sides):
-                    file = triggers.file_of_fact[side, literal >> 1]
-                    if file != _NO_FILE:
-                        size = _enqueue(files, signed(file), queue, size)
-        size = kept
-    return not missing

@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,17 +12,28 @@ from cpenv.core.caches import Recent
 from cpenv.core.compiled import Array
 from cpenv.core.errors import LimitError
 from cpenv.features.action_features import ACTION_FEATURES, Seen, Tracking, write_features
-from cpenv.planning.heuristics.relaxed_goal import RelaxationMemory
 from cpenv.planning.planner import BOTH
 from cpenv.simulation.action_index import triggers_of
-from cpenv.simulation.batch_kernel import COPY, BatchArrays, Settings, Shown, step_copies
+from cpenv.simulation.batch_kernel import (
+    COPY,
+    PAYOUT,
+    BatchArrays,
+    Results,
+    Settings,
+    Shown,
+    step_copies,
+)
 from cpenv.simulation.endings import (
+    OUTCOMES,
     REACHED,
     RUNNING,
     TIMED_OUT,
     UNREACHABLE,
+    is_truncation,
     may_be_dead_end,
+    rewards,
 )
+from cpenv.simulation.goal_in_reach import ReachMemory
 from cpenv.simulation.joint_step import without_names
 from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.simulation.memory import ArraySupply
@@ -46,6 +57,19 @@ def check_batch_size(rules: Rules, copies: int, bytes_a_copy: int) -> None:
         )
 
 
+class Output(NamedTuple):
+    shown: Shown
+    results: Results
+
+
+class _Share(NamedTuple):
+    """The copies that one thread steps, and its working memory."""
+
+    rows: Array
+    relaxation: tuple[Array, ...]
+    targets: Array | None
+
+
 class Batch:
     """Copies of one game over a pool of tasks.
 
@@ -61,6 +85,7 @@ class Batch:
             need the `optimal` seeker.
         threads: How many threads share the copies. The results do not depend on it. None
             chooses by the cores and the batch's size.
+        copies_arrays: Whether each step shows new arrays, or the ones that the kernel updates.
 
     Raises:
         LimitError: If the copies would not fit into the memory limit.
@@ -76,16 +101,18 @@ class Batch:
         shows_seeker: bool,
         features: bool,
         threads: int | None,
+        copies_arrays: bool,
     ) -> None:
         world, game = rules.world, rules.world.game
         self.rules, self.numbers, self._threads = rules, numbers, threads
+        self._copies_arrays = copies_arrays
         self._public = public = world.encoding.high.size
         marks = math.prod(world.encoding.mark_shape) if shows_seeker else 0
         seeker_cells = public + marks if shows_seeker else 0
-        threads = thread_count(threads, copies, public + seeker_cells)
         seekers = len(game.commands[SEEKER]) if shows_seeker else 0
         preventers = len(game.commands[PREVENTER])
         floats = (public + world.goal_count + preventers * len(ACTION_FEATURES)) * features
+        threads = thread_count(threads, copies, public + seeker_cells + 4 * floats)
         # Beside ours stand the arrays that a step returns, and the bounds of the batched spaces.
         cells = (public + 4 * floats + seeker_cells) * 6
         check_batch_size(rules, copies, cells + 16 * (seekers + preventers) + 2 * COPY.itemsize)
@@ -108,6 +135,7 @@ class Batch:
             shows_seeker=shows_seeker,
             relaxation_decides=bool(world.relaxation_decides),
             roots=pool.roots,
+            payouts=_payouts(rules.objective),
         )
         constants = (
             triggers,
@@ -119,23 +147,33 @@ class Batch:
         )
         self._constants = without_names(constants)
         most_actions = max(np.diff(pool.tasks.first_action).max(), len(triggers.shared.actions))
-        self._memories = [tuple(RelaxationMemory.of(words, most_actions)) for _ in range(threads)]
+        questions = 2 * len(pool.tasks.marks)  # Of each goal, for the seeker alone and for both.
+        self._all_rows = np.arange(copies)
+        self._tracking = tracking = pool.features and Tracking.of(pool.features, copies)
+        self._shares = [
+            _Share(
+                rows,
+                tuple(ReachMemory.of(words, most_actions, questions)),
+                tracking.targets.copy() if tracking else None,
+            )
+            for rows in np.array_split(self._all_rows, threads)
+        ]
         self._supplies = [
             ArraySupply((copies, seeker_cells), np.uint8),
             ArraySupply((copies, seekers), np.int8),
-            ArraySupply((copies, public), np.uint8),
+            ArraySupply((copies, floats), np.float32)
+            if features
+            else ArraySupply((copies, public), np.uint8),
             ArraySupply((copies, preventers), np.int8),
         ]
         """One for each field of `Shown`."""
-        self._all_rows = np.arange(copies)
-        self._tracking = pool.features and Tracking.of(pool.features, copies)
-        self._features = np.zeros((copies, floats), np.float32)
+        self._nothing = Shown(*(np.empty((copies, 0), kind) for kind in (np.uint8, np.int8) * 2))
         self._tests = Recent(_KEPT_TESTS)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Batch":
         """A copy shares the pool, which never changes and may be large."""
         twin = copy.copy(self)
-        for name in ("arrays", "_memories", "_tracking", "_features", "_tests", "_supplies"):
+        for name in ("arrays", "_shares", "_tracking", "_tests", "_supplies"):
             setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
         return twin
 
@@ -152,55 +190,103 @@ class Batch:
             shows_seeker=True,
             features=False,
             threads=threads,
+            copies_arrays=self._copies_arrays,
         )
         for ours, theirs in zip(self.arrays, twin.arrays, strict=True):
             theirs[..., : ours.shape[-1]] = ours
         return twin
 
-    def step(self, seeker_commands: Array, preventer_commands: Array) -> Shown:
+    def step(self, seeker_commands: Array, preventer_commands: Array) -> Output:
         """Take one step in each copy, or begin its next episode if the last has ended.
 
         The commands are `int64` arrays within the agents' spaces. An `optimal` seeker's are unread.
         """
-        shown = self._new_arrays()
-        self._run(self._all_rows, seeker_commands, preventer_commands, shown)
+        output = Output(self._arrays_to_show(), Results.empty(len(self._all_rows)))
+        play = partial(self._play, seeker_commands, preventer_commands, output)
+        run_together([partial(play, share, share.rows, share.rows) for share in self._shares])
         if not self._settings.relaxation_decides:
-            for row in np.flatnonzero(self.arrays.copies["needs_search"]).tolist():
+            doubtful = np.flatnonzero(self.arrays.copies["needs_search"])
+            for row in doubtful.tolist():
                 self._judge_by_search(row)
-        return self._with_features(shown, self._all_rows)
+            if len(doubtful):
+                play(self._shares[0], doubtful[:0], doubtful)
+        return output
 
-    def restart(self, rows: Array) -> Shown:
-        """Begin the next episode in some copies. Returns what all copies show."""
-        arrays = self.arrays
-        shown = self._new_arrays()
-        for target, source in zip(shown, self._shown_sources(), strict=True):
-            target[:] = source[:, : target.shape[1]]
-        arrays.copies["ending"][rows] = TIMED_OUT
-        self._run(rows, self._all_rows, self._all_rows, shown)  # No command is read.
-        return self._with_features(shown, rows)
+    def restart(self, rows: Array, last: Output | None = None) -> Output:
+        """Begin the next episode in some copies, and return what all copies show.
 
-    def _shown_sources(self) -> Shown:
+        It overwrites those rows of the arrays that `last` shows, if that is given.
+        """
+        if last is None:
+            output = Output(self._arrays_to_show(), Results.empty(len(self._all_rows)))
+        else:
+            output = Output(last.shown, Results(*map(np.copy, last.results)))
+        self.arrays.copies["ending"][rows] = TIMED_OUT
+        unread, shown_rows = self._all_rows, self._all_rows if last is None else rows
+        self._play(unread, unread, output, self._shares[0], rows, shown_rows)
+        return output
+
+    def _arrays_to_show(self) -> Shown:
+        if self._copies_arrays:
+            return Shown._make(supply.take() for supply in self._supplies)
         arrays = self.arrays
+        plain = _read_only(arrays.observations[:, : self._public])
         return Shown(
-            seeker_observations=arrays.observations,
-            seeker_masks=arrays.seeker_masks,
-            preventer_observations=arrays.observations,
-            preventer_masks=arrays.preventer_masks,
+            seeker_observations=_read_only(arrays.observations),
+            seeker_masks=_read_only(arrays.seeker_masks),
+            # The features are written anew at each step, so it costs nothing to give them away.
+            preventer_observations=self._supplies[2].take() if self._tracking else plain,
+            preventer_masks=_read_only(arrays.preventer_masks),
         )
 
-    def _new_arrays(self) -> Shown:
-        return Shown._make(supply.take() for supply in self._supplies)
-
-    def _run(self, rows: Array, seeker: Array, preventer: Array, shown: Shown) -> None:
-        step = partial(step_copies, self._constants, tuple(self.arrays))
-        share = -(-len(rows) // len(self._memories))
-        shares = (rows[start : start + share] for start in range(0, len(rows), max(share, 1)))
-        calls = [
-            partial(step, memory, own, seeker, preventer, tuple(shown))
-            for memory, own in zip(self._memories, shares, strict=False)
-        ]
-        if calls:
-            run_together(calls)
+    def _play(
+        self,
+        seeker_commands: Array,
+        preventer_commands: Array,
+        output: Output,
+        share: _Share,
+        stepped_rows: Array,
+        shown_rows: Array,
+    ) -> None:
+        """Step some copies in this thread, and fill in some rows of the output."""
+        arrays, results = self.arrays, output.results
+        copied = output.shown if self._copies_arrays else self._nothing
+        if self._tracking:
+            copied = copied._replace(preventer_observations=self._nothing.preventer_observations)
+        step_copies(
+            self._constants,
+            tuple(arrays),
+            share.relaxation,
+            stepped_rows,
+            seeker_commands,
+            preventer_commands,
+            shown_rows,
+            tuple(copied),
+            tuple(results),
+        )
+        if not (self.pool.features and self._tracking and share.targets is not None):
+            return
+        seen = Seen(
+            task=results.tasks,
+            steps=results.steps,
+            seeker_applied=results.seeker_applied,
+            preventer_applied=results.preventer_applied,
+            observations=arrays.observations,
+            states=arrays.states,
+            masks=arrays.preventer_masks,
+            chosen=arrays.preventer_actions,
+        )
+        game = self.rules.world.game
+        write_features(
+            self.pool.features,
+            game.table,
+            game.variants,
+            seen,
+            self._tracking._replace(targets=share.targets),
+            stepped_rows,
+            shown_rows,
+            output.shown.preventer_observations,
+        )
 
     def _judge_by_search(self, row: int) -> None:
         """The relaxation reaches this copy's goal, which in this world does not prove a plan."""
@@ -217,29 +303,20 @@ class Batch:
         key = (number % world.distinct_tasks if world.distinct_tasks else number, agent)
         return self._tests.get(key, lambda: self.rules.lost_goal_test(world.task(number), agent))
 
-    def _with_features(self, shown: Shown, rows: Array) -> Shown:
-        """Bring the features of some copies up to date, and append all to the observations."""
-        if not (self.pool.features and self._tracking):
-            return shown
-        arrays, copies = self.arrays, self.arrays.copies
-        seen = Seen(
-            task=copies["task"].copy(),
-            steps=copies["steps"].copy(),
-            seeker_applied=copies["seeker_applied"].copy(),
-            preventer_applied=copies["preventer_applied"].copy(),
-            states=arrays.states,
-            masks=arrays.preventer_masks,
-            chosen=arrays.preventer_actions,
-        )
-        game = self.rules.world.game
-        write_features(
-            self.pool.features,
-            game.table,
-            game.variants,
-            seen,
-            self._tracking,
-            rows,
-            self._features,
-        )
-        self._features[:, : self._public] = shown.preventer_observations
-        return shown._replace(preventer_observations=self._features.copy())
+
+def _payouts(objective: str) -> Array:
+    paid = [
+        [
+            (*rewards(objective, outcome, valid), is_truncation(objective, outcome))
+            for outcome in OUTCOMES
+        ]
+        for valid in (False, True)
+    ]
+    return np.array(paid, PAYOUT)
+
+
+def _read_only(array: Array) -> Array:
+    """A step writes only the cells that change, so writing there would spoil later steps."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -6,7 +6,6 @@ import numpy as np
 
 from cpenv.core.chance import GOAL, NEXT_EPISODE, PLAN, TASK, draw
 from cpenv.core.compiled import Array, inner, signed, threaded_kernel
-from cpenv.planning.heuristics.relaxed_goal import RelaxationMemory
 from cpenv.planning.search.plan_graph import PlanGraph, pick_edge
 from cpenv.simulation.action_index import (
     PREVENTER_SIDE,
@@ -14,12 +13,14 @@ from cpenv.simulation.action_index import (
     TaskFiles,
     Triggers,
     find_legal_commands,
-    goal_is_in_reach,
 )
 from cpenv.simulation.endings import REACHED, RUNNING, EndingRules, ending, may_be_dead_end
+from cpenv.simulation.goal_in_reach import ReachMemory, goal_is_in_reach
 from cpenv.simulation.joint_step import (
     ILLEGAL,
     INTERFERED,
+    PREVENTER_ILLEGAL,
+    SEEKER_ILLEGAL,
     ground_action,
     joint_step,
 )
@@ -54,6 +55,9 @@ COPY = np.dtype(
     align=True,
 )
 """Where the episode of one copy stands."""
+PAYOUT = np.dtype(
+    [("seeker", np.float64), ("preventer", np.float64), ("truncates", np.bool_)], align=True
+)
 _Copy = Any
 """One record of the type `COPY`."""
 
@@ -70,6 +74,8 @@ class Settings(NamedTuple):
     relaxation_decides: bool
     roots: Array
     """For each goal of the pool, the node at which its plans begin. Empty without plans."""
+    payouts: Array
+    """A record of the type `PAYOUT` for each value of `valid` and each ending."""
 
 
 class BatchArrays(NamedTuple):
@@ -87,12 +93,40 @@ class BatchArrays(NamedTuple):
 
 
 class Shown(NamedTuple):
-    """New arrays for the caller, one row a copy. Threads fill them, as copying takes long."""
+    """What the caller sees, one row a copy. The kernel passes over an array without columns."""
 
     seeker_observations: Array
     seeker_masks: Array
     preventer_observations: Array
     preventer_masks: Array
+
+
+class Results(NamedTuple):
+    """What the last step did in each copy. Picking it out of the records takes NumPy far longer."""
+
+    tasks: Array
+    steps: Array
+    endings: Array
+    seeker_commands: Array
+    preventer_commands: Array
+    seeker_applied: Array
+    preventer_applied: Array
+    seeker_rewards: Array
+    preventer_rewards: Array
+    stepped: Array
+    """False where the copy has only begun an episode."""
+    ended: Array
+    terminated: Array
+    truncated: Array
+    valid: Array
+    interfered: Array
+    seeker_illegal: Array
+    preventer_illegal: Array
+
+    @classmethod
+    def empty(cls, copies: int) -> "Results":
+        whole, real = np.empty((7, copies), np.int64), np.empty((2, copies), np.float64)
+        return cls(*whole, *real, *np.empty((8, copies), np.bool_))
 
 
 @inner
@@ -178,26 +212,48 @@ def _judge(
     copy: _Copy,
     state: Array,
     goal: Array,
-    memory: RelaxationMemory,
+    memory: ReachMemory,
 ) -> None:
     """Set a copy's ending, and whether that is a lasting block, as far as the relaxation tells."""
     is_dead_end = copy.needs_search = False
     if _may_be_dead_end(rules, copy.flags):
         is_dead_end = not goal_is_in_reach(
-            triggers, files, signed(_BOTH_AGENTS), state, goal, memory
+            triggers, files, signed(_BOTH_AGENTS), state, goal, 2 * copy.goal, memory
         )
         copy.needs_search = not (is_dead_end or settings.relaxation_decides)
     copy.ending = _ending(rules, copy.flags, copy.steps, is_dead_end)
     if rules.needs_lasting_block and copy.ending != RUNNING and copy.ending != REACHED:
         copy.valid = not goal_is_in_reach(
-            triggers, files, signed(_SEEKER_ALONE), state, goal, memory
+            triggers, files, signed(_SEEKER_ALONE), state, goal, 2 * copy.goal + 1, memory
         )
         copy.needs_search |= not (copy.valid or settings.relaxation_decides)
 
 
 @inner
-def _show(batch: BatchArrays, rows: Array, shown: Shown) -> None:
+def _report(settings: Settings, copy: _Copy, results: Results, row: int) -> None:
+    payout, ended = settings.payouts[signed(copy.valid), copy.ending], copy.ending != RUNNING
+    results.tasks[row], results.steps[row] = copy.task, copy.steps
+    results.endings[row], results.valid[row] = copy.ending, copy.valid
+    results.seeker_commands[row] = copy.seeker_command
+    results.preventer_commands[row] = copy.preventer_command
+    results.seeker_applied[row] = copy.seeker_applied
+    results.preventer_applied[row] = copy.preventer_applied
+    results.seeker_rewards[row], results.preventer_rewards[row] = payout.seeker, payout.preventer
+    results.stepped[row], results.ended[row] = copy.steps > 0, ended
+    results.terminated[row] = ended and not payout.truncates
+    results.truncated[row] = payout.truncates
+    results.interfered[row] = copy.flags & INTERFERED != 0
+    results.seeker_illegal[row] = copy.flags & SEEKER_ILLEGAL != 0
+    results.preventer_illegal[row] = copy.flags & PREVENTER_ILLEGAL != 0
+
+
+@inner
+def _show(
+    settings: Settings, batch: BatchArrays, rows: Array, shown: Shown, results: Results
+) -> None:
     """Copying after all steps, and not between them, leaves the processor's cache to the steps."""
+    for row in rows:
+        _report(settings, batch.copies[row], results, row)
     for row in rows:
         copy_start(shown.preventer_observations[row], batch.observations[row])
         copy_start(shown.preventer_masks[row], batch.preventer_masks[row])
@@ -210,15 +266,17 @@ def step_copies(
     constants: Any,
     plain_batch: Any,
     plain_memory: Any,
-    rows: Array,
+    stepped_rows: Array,
     seeker_commands: Array,
     preventer_commands: Array,
+    shown_rows: Array,
     plain_shown: Any,
+    plain_results: Any,
 ) -> None:
-    """In each of `rows`, begin a new episode if the last has ended, or else take one step.
+    """In each of `stepped_rows`, begin a new episode if the last has ended, or else take one step.
 
-    The tuples come without their names (see `without_names`). Calls with different `rows` and
-    `plain_memory` may run at the same time.
+    Then fill in `shown_rows` of the last two arguments. The tuples come without their names (see
+    `without_names`). Calls with different rows and `plain_memory` may run at the same time.
     """
     plain_triggers, cells, plain_rules, plain_settings, plain_tasks, plain_graph = constants
     plain_table, plain_shared = plain_triggers[:2]
@@ -226,7 +284,7 @@ def step_copies(
     rules = EndingRules(*plain_rules)
     settings, tasks = Settings(*plain_settings), TaskArrays(*plain_tasks)
     graph, batch = PlanGraph(*plain_graph), BatchArrays(*plain_batch)
-    memory, shown = RelaxationMemory(*plain_memory), Shown(*plain_shown)
+    memory, rows = ReachMemory(*plain_memory), stepped_rows
     for at, row in enumerate(rows):
         if at + _ROWS_AHEAD < len(rows):
             _prefetch_step(tasks, graph, batch.copies[rows[at + _ROWS_AHEAD]])
@@ -271,4 +329,4 @@ def step_copies(
             find_legal_commands(
                 triggers, files, signed(SEEKER_SIDE), state, seeker_mask, seeker_actions
             )
-    _show(batch, rows, shown)
+    _show(settings, batch, shown_rows, Shown(*plain_shown), Results(*plain_results))

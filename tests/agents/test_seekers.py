@@ -18,6 +18,7 @@ TRAINED_FOR = {
     "ppo-raw": ["police-control"],
     "gnn-distilled": HARD_WORLDS,
     "gnn-ppo": HARD_WORLDS,
+    "gnn-robust": HARD_WORLDS,
 }
 TWO_WAYS = ["one: > a", "short: a door > done", "two: a > b", "long: b gate > done"]
 

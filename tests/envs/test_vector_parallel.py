@@ -11,6 +11,7 @@ from helpers import AGENTS, ALL_WORLDS
 from naive_play import contest
 
 import cpenv
+from cpenv.simulation.goal_in_reach import ReachMemory
 
 POOL, COPIES = range(100_000, 100_005), 4
 CUSTOM = [contest(seed, lasting=seed > 1) for seed in range(4)]
@@ -142,3 +143,15 @@ def test_too_many_copies_are_refused_at_once(arguments):
         gymnasium.make_vec("cpenv/PoliceControl-v0", num_envs=10**9, **arguments)
     with pytest.raises(cpenv.LimitError, match="memory_megabytes"):
         cpenv.vector_parallel_env("police-control", 10**30)
+
+
+@pytest.mark.parametrize("world", ["police-control-hard", "painted-blocks-hard", *CUSTOM])
+def test_remembered_supports_change_no_ending(world, monkeypatch):
+    def endings():
+        arguments = {"tasks": POOL[:2], "objective": "valid", "allow_replanning": True}
+        return play(cpenv.vector_parallel_env(world, 64, max_cycles=30, **arguments), steps=100)
+
+    with_supports, of = endings(), ReachMemory.of
+    # With one row, nearly every question drives out the support of another.
+    monkeypatch.setattr(ReachMemory, "of", lambda words, actions, _: of(words, actions, 1))
+    assert endings() == with_supports

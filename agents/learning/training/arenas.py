@@ -51,6 +51,7 @@ class AgainstOptimalSeeker:
             rules.world,
             tasks=tasks,
             autoreset_mode="SameStep",
+            copy=False,
             features=features,
             objective=rules.objective,
             max_cycles=rules.max_cycles,

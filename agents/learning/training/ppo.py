@@ -14,7 +14,7 @@ from torch import nn
 
 from cpenv.core.compiled import Array
 
-from .arenas import Arena
+from .arenas import Arena, View
 from .models import Model, sample
 from .optimiser import Optimiser
 
@@ -127,7 +127,7 @@ class Ppo:
         return rollouts
 
     def _decide(self, agent: str) -> _Decision:
-        view = self._views[agent]
+        view = View(*map(np.copy, self._views[agent]))  # The next step may overwrite these.
         scores, values = self._players[agent].model.predict(*view)
         commands = sample(scores, self._rng)
         logs = scores.log_softmax(1).numpy()

@@ -18,8 +18,6 @@ from cpenv.planning.search.priority_queue import pop, push
 from cpenv.planning.search.search_space import GOAL_EDGE, NO_NODE, SearchSpace
 from cpenv.planning.search.successors import applies, find_node, list_applicable, successor
 
-BLIND, LM_CUT, RULES = range(3)
-"""Heuristics."""
 ONE_PLAN, ALL_PLANS, EACH_ATOM = range(3)
 """What to look for. `EACH_ATOM` is a blind search for a plan to each goal atom by itself."""
 DONE, PAUSED, FULL = range(3)
@@ -130,12 +128,11 @@ def _evaluate_by_rules(space: SearchSpace, rules: RuleIndex, first_new: int) -> 
 def _expand(
     task: Subtask,
     space: SearchSpace,
-    cuts: LmCutMemory,
-    rules: RuleIndex,
+    cuts: LmCutMemory | None,
+    rules: RuleIndex | None,
     node: int,
     successors: int,
     estimate: int,
-    heuristic: int,
     wanted: int,
 ) -> None:
     """Generate a node's children by the first `successors` operators in `space.successors`.
@@ -153,25 +150,24 @@ def _expand(
             progress.nodes += 1
             child = space.nodes[step.child]
             child.g, child.h, child.evaluated = DEAD_END, 0, False
-    if heuristic == RULES:
+    if rules is not None:
         _evaluate_by_rules(space, rules, first_new)
     for at in range(successors):
         operator, number = signed(space.successors[at].operator), signed(space.successors[at].child)
         cost, child = task.operators[operator].cost, space.nodes[number]
-        if heuristic == LM_CUT:
+        if cuts is not None:
             by_cuts = estimate - (cost - cuts.operators[operator].cost) if estimate else 0
             child.h = max(child.h, parent.h - cost, by_cuts)
         _reach(space, node, operator, number, parent.g + cost, wanted)
 
 
-@kernel
-def astar(
+@inner
+def _astar(
     task: Subtask,
     space: SearchSpace,
-    cuts: LmCutMemory,
-    rules: RuleIndex,
+    cuts: LmCutMemory | None,
+    rules: RuleIndex | None,
     initial: Array,
-    heuristic: int,
     wanted: int,
     allowance: int,
 ) -> tuple[int, int]:
@@ -185,10 +181,9 @@ def astar(
     Args:
         task: The operators and the goal.
         space: The search so far. A new one begins at `initial`.
-        cuts: Used if the heuristic is `LM_CUT`.
-        rules: Used if the heuristic is `RULES`.
+        cuts: Given if the heuristic is LM-cut.
+        rules: Given if it is the world's own. With neither, the search is blind.
         initial: A packed state of the game's facts.
-        heuristic: `BLIND`, `LM_CUT` or `RULES`.
         wanted: `ONE_PLAN`, `ALL_PLANS` or `EACH_ATOM`.
         allowance: About how much work to do before a pause.
 
@@ -196,7 +191,9 @@ def astar(
         `DONE`, `PAUSED` or `FULL`, and the work done.
     """
     progress, goal, work = space.progress[0], len(task.operators) - 1, 0
-    successor_work = _SUCCESSOR_WORK + space.states.shape[1] + len(rules.rules) // 4
+    successor_work = _SUCCESSOR_WORK + space.states.shape[1]
+    if rules is not None:
+        successor_work += len(rules.rules) // 4
     if progress.nodes == 0:
         _begin(task, space, initial)
     for node in range(progress.hashed, progress.nodes):
@@ -208,7 +205,7 @@ def astar(
         f, node = space.open_list[0].priority, signed(space.open_list[0].item)
         record, state = space.nodes[node], space.states[node]
         estimate = successors = 0
-        if heuristic == LM_CUT and not record.evaluated and f == record.g + record.h:
+        if cuts is not None and not record.evaluated and f == record.g + record.h:
             estimate, estimate_work = _evaluate(task, space, cuts, node)
             work += estimate_work
         is_due = not record.closed and f == record.g + record.h
@@ -234,5 +231,34 @@ def astar(
                 break
             _record_edge(space, node, signed(GOAL_EDGE), node, record.g)
             continue
-        _expand(task, space, cuts, rules, node, successors, estimate, heuristic, wanted)
+        _expand(task, space, cuts, rules, node, successors, estimate, wanted)
     return DONE, work
+
+
+# Each heuristic has a kernel of its own, so that a first run compiles only those that it uses.
+
+
+@kernel
+def blind_astar(
+    task: Subtask, space: SearchSpace, initial: Array, wanted: int, allowance: int
+) -> tuple[int, int]:
+    return _astar(task, space, None, None, initial, wanted, allowance)
+
+
+@kernel
+def lm_cut_astar(
+    cuts: LmCutMemory,
+    task: Subtask,
+    space: SearchSpace,
+    initial: Array,
+    wanted: int,
+    allowance: int,
+) -> tuple[int, int]:
+    return _astar(task, space, cuts, None, initial, wanted, allowance)
+
+
+@kernel
+def rule_based_astar(
+    rules: RuleIndex, task: Subtask, space: SearchSpace, initial: Array, wanted: int, allowance: int
+) -> tuple[int, int]:
+    return _astar(task, space, None, rules, initial, wanted, allowance)

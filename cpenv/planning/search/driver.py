@@ -2,14 +2,13 @@
 
 No one search suits every task. LM-cut saves exponentially many states in most, but on a large grid
 a single estimate costs more than visiting every tile. So a blind search and one with LM-cut take
-turns, and the first to finish answers. Turns are measured in work as `astar` counts it, not in
+turns, and the first to finish answers. Turns are measured in work as `astar.py` counts it, not in
 time, so that the same question always gets the same plan.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-
-import numpy as np
+from functools import cached_property, partial
 
 from cpenv.core.compiled import Array
 from cpenv.core.limits import Limits
@@ -19,19 +18,16 @@ from cpenv.planning.heuristics.rule_based import RuleIndex
 from cpenv.planning.preprocessing.subtask import Subtask
 from cpenv.planning.search.astar import (
     ALL_PLANS,
-    BLIND,
     DONE,
     EACH_ATOM,
     FULL,
-    LM_CUT,
-    RULES,
-    astar,
+    blind_astar,
+    lm_cut_astar,
+    rule_based_astar,
 )
 from cpenv.planning.search.search_space import MOST_NODES, SearchSpace
 from cpenv.strips.budget import Budget
 
-_NO_CUTS = LmCutMemory.of(0, 0)
-_NO_RULES = RuleIndex.empty(0, 0, np.zeros(0))
 _FIRST_ROWS = 1024
 _CUT_ENTRIES_A_ROW = 16
 _FIRST_WORDS = 2**17
@@ -77,17 +73,21 @@ class HeadStarts:
 class _Run:
     """One A* search, which can be advanced a little at a time."""
 
-    def __init__(self, search: "Search", state: Array, wanted: int, heuristic: int) -> None:
+    def __init__(self, search: "Search", state: Array, wanted: int, is_blind: bool) -> None:
         task = search.task
-        self._task, self._state, self._wanted, self._heuristic = task, state, wanted, heuristic
+        self._task, self._state, self._wanted = task, state, wanted
         atoms, operators = len(task.atoms), len(task.operators)
-        self._cuts = LmCutMemory.of(atoms, operators) if heuristic == LM_CUT else _NO_CUTS
-        self._rules = search.rules or _NO_RULES
+        uses_lm_cut = not (is_blind or search.rules)
+        self._astar: Callable[..., tuple[int, int]] = blind_astar
+        if uses_lm_cut:
+            self._astar = partial(lm_cut_astar, LmCutMemory.of(atoms, operators))
+        elif not is_blind:
+            self._astar = partial(rule_based_astar, search.rules)
         words = atoms // 64 + 1
         rows = min(_FIRST_ROWS, 1 << (_FIRST_WORDS // words).bit_length())
         edges = 2 * rows if wanted == ALL_PLANS else 0
         goals = search.goal_atoms if wanted == EACH_ATOM else 1
-        cuts = _CUT_ENTRIES_A_ROW * rows if heuristic == LM_CUT else 0
+        cuts = _CUT_ENTRIES_A_ROW * rows if uses_lm_cut else 0
         self.space = SearchSpace.empty(rows, words, edges, cuts, operators, goals)
         self.is_out_of_room = self._is_full = False
         self.last_work = 0
@@ -99,16 +99,8 @@ class _Run:
         while self.last_work < work:
             if self._is_full and not self._grow(room):
                 break
-            status, done = astar(
-                self._task,
-                self.space,
-                self._cuts,
-                self._rules,
-                self._state,
-                self._heuristic,
-                self._wanted,
-                int(min(work - self.last_work, _WORK_BETWEEN_PAUSES)) + 1,
-            )
+            allowance = int(min(work - self.last_work, _WORK_BETWEEN_PAUSES)) + 1
+            status, done = self._astar(self._task, self.space, self._state, self._wanted, allowance)
             if status == DONE:
                 return True
             self.last_work, self._is_full = self.last_work + done, status == FULL
@@ -155,7 +147,7 @@ class Search:
         """Search blindly for `EACH_ATOM` of the goal. None unless the state space proves small."""
         if self._sweep_failed:
             return None
-        run, budget = _Run(self, state, EACH_ATOM, BLIND), Budget(self.limits)
+        run, budget = _Run(self, state, EACH_ATOM, is_blind=True), Budget(self.limits)
         self._sweep_failed = not run.advance(_SWEEP, budget.bytes, budget)
         return None if self._sweep_failed else run.space
 
@@ -163,19 +155,19 @@ class Search:
         """Search to the end, for `ONE_PLAN` or `ALL_PLANS`, from a packed state of the facts."""
         budget, blind = Budget(self.limits), None
         if not self.rules and head_starts.is_due():
-            blind = _Run(self, state, wanted, BLIND)
+            blind = _Run(self, state, wanted, is_blind=True)
             work = _HEAD_START * max(1, len(self.task.operators) / _HEAD_START_OPERATORS)
             finished = blind.advance(work, _BLIND_MEMORY_SHARE * budget.bytes, budget)
             head_starts.note(finished)
             if finished:
                 return blind.space
-        informed = _Run(self, state, wanted, RULES if self.rules else LM_CUT)
+        informed = _Run(self, state, wanted, is_blind=False)
         if informed.advance(_FIRST_TURN, budget.bytes, budget):
             return informed.space
         if wanted != ALL_PLANS and proves_unsolvable(self.task, state, budget):
             return informed.space
         if not self.rules:
-            blind = blind or _Run(self, state, wanted, BLIND)
+            blind = blind or _Run(self, state, wanted, is_blind=True)
         return _take_turns(informed, blind, budget)
 
 

@@ -72,13 +72,16 @@ class HumanResources(GeneratedWorld[Options]):
         self.slots = slots = numbered("slot", options.slots)
         self.bins = bins = numbered("bin", options.bins)
         # Of ten bins, salaries lie in 3 to 9 and budgets start in 0 to 4. Other sizes scale.
-        self._salaries, self._budgets = bins[3 * len(bins) // 10 :], bins[: len(bins) // 2]
+        salaries, self._budgets = bins[3 * len(bins) // 10 :], bins[: len(bins) // 2]
         optional: list[Atom] = [("neighbour", *pair) for pair in permutations(universities, 2)]
         optional += product(["contacted", "rival-at"], universities)
-        optional += product(["studies"], graduates, universities)
-        optional += product(["free-slot"], graduates, slots)
-        optional += product(["accepts"], graduates, teams)
-        optional += product(["salary"], graduates, self._salaries)
+        traits = {"studies": universities, "salary": salaries, "free-slot": slots, "accepts": teams}
+        self._traits = [
+            [list(product([trait], [graduate], values)) for trait, values in traits.items()]
+            for graduate in graduates
+        ]
+        """For each graduate and trait, the atoms to draw from."""
+        optional += (atom for traits in self._traits for atoms in traits for atom in atoms)
         optional += product(["covers"], teams, self._budgets)
         company = [f"contact {new} through {old}" for new, old in permutations(universities, 2)]
         company += [f"schedule {graduate} in {slot}" for graduate in graduates for slot in slots]
@@ -104,14 +107,13 @@ class HumanResources(GeneratedWorld[Options]):
         for team in self.teams:
             budget = dice.below(len(self._budgets))
             atoms += [("covers", team, amount) for amount in self._budgets[: budget + 1]]
-        one_or_two = (("free-slot", self.slots), ("accepts", self.teams))
-        for graduate in self.graduates:
-            atoms.append(("studies", graduate, dice.choice(universities)))
-            atoms.append(("salary", graduate, dice.choice(self._salaries)))
-            for predicate, choices in one_or_two:
-                count = 2 if dice.below(2) and len(choices) > 1 else 1
-                for each in dice.sample(choices, count):
-                    atoms.append((predicate, graduate, each))
+        for studies, salaries, *one_or_two in self._traits:
+            atoms += (dice.choice(studies), dice.choice(salaries))
+            for choices in one_or_two:
+                if dice.below(2) and len(choices) > 1:
+                    atoms += dice.sample(choices, 2)
+                else:
+                    atoms.append(dice.choice(choices))
         candidates = dice.sample(self.graduates, self.options.candidates)
         return atoms, [[("hired", graduate)] for graduate in candidates]
 
