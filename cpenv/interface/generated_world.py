@@ -1,7 +1,6 @@
 """The base class of a world whose tasks are drawn by a generator."""
 
 import dataclasses
-import re
 import sys
 from abc import abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -16,6 +15,7 @@ from cpenv.core.limits import Limits
 from cpenv.interface.encoding import FactEncoding
 from cpenv.interface.options import option_defaults, parse_options
 from cpenv.interface.world import DEFAULT_CYCLES, World
+from cpenv.interface.world_names import default_id
 from cpenv.strips.bound import Bound
 from cpenv.strips.game import Commands, Game, Task
 from cpenv.strips.lifted import Atom, Condition, Situation
@@ -23,9 +23,6 @@ from cpenv.strips.pddl import load_domain
 from cpenv.strips.state import AGENTS, Goal, Literal, State
 
 _Options = TypeVar("_Options")
-_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]*([-_][A-Za-z0-9]+)*")
-_VERSIONED = re.compile(r"(?P<stem>.+?)(-v(?P<version>[0-9]+))?")
-_ID = re.compile(r"([\w-]+/)?[\w.-]+-v[0-9]+")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -209,26 +206,3 @@ class GeneratedWorld(World, Generic[_Options]):
                 condition = self.game.condition(min(set(goal) - self._shown_goals))
                 return f"a goal asks for {condition}, which fact_encoding was not given"
         return None
-
-
-def default_id(name: str) -> str:
-    """`night-watch` gives `cpenv/NightWatch-v0`, and `night-watch-v2` gives `...-v2`."""
-    parts = _VERSIONED.fullmatch(name)
-    stem, version = (parts["stem"], parts["version"]) if parts else (name, None)
-    words = "".join(word[:1].upper() + word[1:] for word in re.split("[-_]", stem))
-    return f"cpenv/{words}-v{int(version or 0)}"
-
-
-def check_name(name: object) -> None:
-    """Raise `InputError` unless a world can be registered under this name."""
-    if not (isinstance(name, str) and _NAME.fullmatch(name)):
-        raise InputError(
-            f"a world's name is made of letters, digits and hyphens, such as 'night-watch', "
-            f"not {name!r}"
-        )
-
-
-def check_id(world_id: object) -> None:
-    """Raise `InputError` unless Gymnasium and PettingZoo can register this id."""
-    if not (isinstance(world_id, str) and _ID.fullmatch(world_id)):
-        raise InputError(f"a world's id has the form 'lab/NightWatch-v0', not {world_id!r}")

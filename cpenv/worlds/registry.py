@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Union
 from cpenv.core.errors import InputError, unknown
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.task_ranges import FIRST_TRAINING_TASK as FIRST_TRAINING_TASK
-from cpenv.interface.generated_world import check_id, check_name, default_id
+from cpenv.interface.world_names import check_id, check_name, default_id
 from cpenv.strips.lifted import Scenario
 from cpenv.worlds.plugins import checked_world_class, declared_worlds, imported_world
 from cpenv.worlds.set_options import SET_OPTIONS

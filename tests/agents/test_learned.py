@@ -56,7 +56,8 @@ def test_the_script_beats_random_resumes_and_teaches(script, tmp_path, monkeypat
     with pytest.raises(cpenv.InputError, match="with width=5, not width=10"):
         outcome(cpenv.parallel_env(), "optimal", whole / "checkpoint.zip", 0)
 
-    monkeypatch.setattr(script, "plot", Mock(side_effect=[KeyboardInterrupt, None, None, None]))
+    interrupted_once = Mock(side_effect=[KeyboardInterrupt, None, None, None])
+    monkeypatch.setattr(script, "write_figure", interrupted_once)
     with pytest.raises(KeyboardInterrupt):
         train(script, broken)
     with pytest.raises(cpenv.InputError, match="other settings"):

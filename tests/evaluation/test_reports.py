@@ -134,12 +134,14 @@ def test_a_report_follows_the_objective_of_each_world():
 def test_the_plot_draws_the_ladder_behind_the_preventers():
     stops = {"open-loop": "vsss", "reactive": "s...", "bayes-optimal": "vvs.", "mine": "vvvs"}
     episodes = [e for name, s in stops.items() for e in played(name, s, objective="valid")]
-    lines = {line.get_label(): line for line in _figure(Report(tuple(episodes)).rows).axes[0].lines}
-    points = lines["valid (the objective)"]
-    assert list(points.get_xdata()) == [0.25, 0, 0.5, 0.75]
+    drawn = _figure(Report(tuple(episodes)).rows).axes[0].lines
+    lines = {line.get_label(): line for line in drawn}
+    marker = lines["valid (the objective)"].get_marker()
+    points = [line for line in drawn if line.get_marker() == marker and len(line.get_xdata())]
+    assert [point.get_xdata()[0] for point in points] == [0.25, 0, 0.5, 0.75]
     for name, rate in [("open-loop", 0.25), ("reactive", 0), ("bayes-optimal", 0.5)]:
         assert list(lines[f"{name}: valid"].get_xdata()) == [rate, rate]
-        assert lines[f"{name}: valid"].get_zorder() < points.get_zorder()
+        assert lines[f"{name}: valid"].get_zorder() < points[0].get_zorder()
 
 
 def crowded_report():

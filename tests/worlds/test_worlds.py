@@ -18,7 +18,7 @@ from pettingzoo.test.state_test import state_test
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 import cpenv
-from cpenv.conformance.checking import check_goals
+from cpenv.conformance.checking import _check_goals
 from cpenv.worlds.registry import entries
 
 pytestmark = [
@@ -95,7 +95,7 @@ def test_the_public_conformance_checks_pass(world):
 
 def test_tasks_have_distinct_solvable_open_goals(world):
     for number in range(1, 15):
-        check_goals(cpenv.load_world(world), number, cpenv.Limits())
+        _check_goals(cpenv.load_world(world), number, cpenv.Limits())
 
 
 def test_masks_and_observations_follow_the_state(world):

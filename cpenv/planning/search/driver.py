@@ -81,7 +81,7 @@ class _Run:
         self._astar: Callable[..., tuple[int, int]] = blind_astar
         if uses_lm_cut:
             self._astar = partial(lm_cut_astar, LmCutMemory.of(atoms, operators))
-        elif not is_blind:
+        elif search.rules and not is_blind:
             self._astar = partial(rule_based_astar, search.rules)
         words = atoms // 64 + 1
         rows = min(_FIRST_ROWS, 1 << (_FIRST_WORDS // words).bit_length())
