@@ -1,5 +1,6 @@
 """The `cpenv` command. A command imports what it needs when it runs, so that help is quick."""
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -17,6 +18,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     Raises:
         SystemExit: Always. The status is 0 on success, 2 for bad input and 130 after Ctrl-C.
     """
+    # With Python's usual threshold, collecting garbage takes an eighth of a first run's time.
+    usual_thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
     try:
         with reliable_interrupts():
             from cpenv.cli.app import run_command
@@ -24,3 +28,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
             run_command(arguments)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        gc.set_threshold(*usual_thresholds)
