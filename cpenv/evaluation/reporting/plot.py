@@ -64,7 +64,7 @@ def _figure(rows: Sequence[Row]) -> Figure:
         legend.values(),
         legend.keys(),
         loc="outside lower center",
-        ncols=3 if across == 1 else 4,
+        ncols=2 if across == 1 else 4,
         frameon=False,
         title=PRIVILEGED_NOTE if any(row.privileged for row in rows) else None,
     )
