@@ -43,6 +43,9 @@ def check(
 def _print(report: "FolderReport") -> None:
     lines = [f"  problem: {each}" for each in report.problems]
     lines += [f"  warning: {each}" for each in report.warnings]
+    for predicate, agents in report.shared.items():
+        changers = " and ".join(f"the {agent}" for agent in agents) or "neither agent"
+        lines.append(f"  shared predicate {predicate}: changed by {changers}")
     for number, goal in enumerate(report.goals):
         plans = f"{goal.plans:,.0f} optimal plan{'' if goal.plans == 1 else 's'}"
         lines.append(f"  goal {number}, {goal.literals}: cost {goal.cost}, {plans}")

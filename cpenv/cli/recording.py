@@ -1,5 +1,6 @@
 """`--record` and the options that shape its picture, which `run` and `replay` share."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,6 +48,7 @@ class Recording:
         from cpenv.rendering import record
 
         record(columns, self.path, step=self.step, board_only=self.board_only, scale=self.scale)
+        print(f"cpenv: the recording is in {self.path}", file=sys.stderr)
 
 
 def parse_recording(

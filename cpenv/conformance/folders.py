@@ -24,7 +24,7 @@ from cpenv.strips.mistakes import Mistakes
 from cpenv.strips.pddl import folders, read_folder, read_recognition
 from cpenv.strips.pddl.bundles import read_bundle
 from cpenv.strips.pddl.lists import goal_lines
-from cpenv.strips.state import PREVENTER, negation
+from cpenv.strips.state import PREVENTER, SEEKER, negation
 from cpenv.worlds.custom import CANDIDATE, custom_world
 from cpenv.worlds.task_folders import task_paths
 from cpenv.worlds.task_set import MixedSet, load_set
@@ -49,6 +49,8 @@ class FolderReport:
     folder: str
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    shared: dict[str, list[str]] = field(default_factory=dict)
+    """Each predicate that both domains declare, with the agents that change it."""
     goals: list[GoalReport] = field(default_factory=list)
     ladder: dict[str, dict[str, float]] = field(default_factory=dict)
     """For each objective, each rung's chance if all goals are equally likely."""
@@ -61,7 +63,9 @@ def check_folders(path: Path, limits: Limits) -> Iterator[FolderReport]:
         report = FolderReport(str(each))
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
             try:
-                _measure(custom_world(str(each), _read(each, limits), limits), limits, report)
+                scenario = _read(each, limits)
+                _measure(custom_world(str(each), scenario, limits), limits, report)
+                report.shared = _shared_predicates(scenario)
             except InputError as error:
                 report.problems = [_placed(line, each, limits) for line in str(error).split("\n")]
         report.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
@@ -93,6 +97,19 @@ def _placed(problem: str, path: Path, limits: Limits) -> str:
     source = read_bundle(path, [folders.GOALS], (), limits)[folders.GOALS]
     number = int(rest.removeprefix(CANDIDATE).partition(",")[0])
     return f"{source.name}, line {list(goal_lines(source))[number]}: {rest}"
+
+
+def _shared_predicates(scenario: Scenario) -> dict[str, list[str]]:
+    domains = {SEEKER: scenario.seeker, PREVENTER: scenario.preventer}
+    return {
+        predicate: [
+            agent
+            for agent, domain in domains.items()
+            if any(predicate in schema.changed_predicates() for schema in domain.schemas)
+        ]
+        for predicate in scenario.seeker.predicates
+        if predicate in scenario.preventer.predicates
+    }
 
 
 def _measure(world: World, limits: Limits, report: FolderReport) -> None:

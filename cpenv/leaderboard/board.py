@@ -13,7 +13,7 @@ from cpenv.evaluation.reporting.tables import Table
 from cpenv.evaluation.reporting.terminal import plain
 from cpenv.leaderboard import standings
 from cpenv.leaderboard.entries import EPISODES, SHIPPED, VERSION, WORLDS, Entry, read_entries
-from cpenv.leaderboard.folder import BoardFolder
+from cpenv.leaderboard.folder import BoardFolder, preview_sizes
 from cpenv.leaderboard.tables import tables
 
 
@@ -137,6 +137,8 @@ def read_leaderboard(
         return with_own_rows([], episodes)
     of_this_size = BoardFolder(Path(folder), episodes)
     source = of_this_size if of_this_size.file.exists() else BoardFolder(Path(folder), EPISODES)
+    if not source.file.exists() and (sizes := preview_sizes(Path(folder))):
+        raise InputError(f"{folder} holds only previews; to show one, add --episodes {sizes[-1]}")
     return with_own_rows(read_entries(source.file), episodes)
 
 
@@ -164,6 +166,8 @@ def _first(entry: Entry, episodes: int, ids: Mapping[str, str]) -> Entry:
             raise InputError(
                 f"the row {entry.name!r} has {len(record.wins):,} tasks of {record.world_id}, "
                 f"where the leaderboard needs {episodes:,} of {ids[world]}"
+                + f"; to show it as a preview, add --episodes {len(record.wins)}"
+                * (record.world_id == ids[world])
             )
         records[world] = record.first(episodes)
     return replace(entry, records=records)

@@ -18,6 +18,12 @@ from cpenv.leaderboard.entries import EPISODES, Entry, read_entries, write_entri
 _READABLE_LENGTH, _DIGEST_LENGTH = 40, 8
 
 
+def preview_sizes(out: Path) -> list[int]:
+    """The numbers of tasks of the previews in a folder, in ascending order."""
+    sizes = (path.name.removeprefix("preview-") for path in out.glob("preview-*"))
+    return sorted(int(size) for size in sizes if size.isdecimal())
+
+
 class BoardFolder:
     """Holds rows that have all played the same number of episodes.
 

@@ -123,6 +123,8 @@ def _comparison(entry: Entry, entries: Sequence[Entry], score: Score, played: li
         lines.append(line(_MEAN, WORLDS))
     rivals = ", ".join(f"{strongest[world].name} in {SHORT_NAMES[world]}" for world in played)
     notes = [f"The strongest ADICP is {rivals}."]
+    if score is WORST_CASE and any(strongest[w].records[w].worst_case_not_exact for w in played):
+        notes.append("Where that variant draws at random, its true worst case may be lower.")
     if errors := sum(len(score.errors(record)) for record in entry.records.values()):
         notes.append(f"{errors:,} of its episodes ended in an error, and count as lost.")
     return Table(

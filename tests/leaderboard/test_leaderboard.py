@@ -152,6 +152,16 @@ def test_a_preview_leaves_the_full_row_alone(tmp_path):
     assert read_leaderboard(tmp_path, episodes=7).rate("wait", POLICE) == 1
 
 
+def test_a_folder_of_previews_says_how_to_show_them(tmp_path):
+    short = Entry("wait", "planning", {POLICE: Record("cpenv/PoliceControlHard-v0", "1" * 20)})
+    (tmp_path / "preview-20").mkdir()
+    write_entries(tmp_path / "preview-20" / "leaderboard.json", [short])
+    for folder in (tmp_path, tmp_path / "preview-20"):
+        with pytest.raises(cpenv.InputError, match=r"add --episodes 20$"):
+            read_leaderboard(folder)
+        assert read_leaderboard(folder, episodes=20).rate("wait", POLICE) == 1
+
+
 def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path, monkeypatch):
     shapes = []
     monkeypatch.setenv("INTERRUPTING", "1")  # A variable of the policy would make it another one.

@@ -254,6 +254,8 @@ def test_check_lists_every_problem_of_a_set_and_measures_a_sound_folder(tmp_path
     assert sound["ladder"]["valid"]["bayes-optimal"] == 0.5
     status, printed = command(capsys, "check", tmp_path / "c")
     assert status == 0 and "cost 4, 1 optimal plan" in printed and printed.endswith("no problems\n")
+    assert sound["shared"]["shut"] == ["preventer"]
+    assert "shared predicate shut: changed by the preventer\n" in printed
     with pytest.raises(cpenv.InputError, match=r"(?s)derived predicates.*numeric conditions"):
         cpenv.load_world(tmp_path / "a")
 

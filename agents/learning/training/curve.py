@@ -16,6 +16,10 @@ from cpenv.evaluation.reporting.figures import colour_of, line_of, write_figure
 VERSION = 2
 """Version 1 is the curve that `scripts/train_preventer.py` writes."""
 _PATIENCE, _LEAST_GAIN = 2, 0.02
+_CEILINGS = {
+    "bayes-optimal": "bayes-optimal, the best average",
+    "minimax": "minimax, the best worst case",
+}
 
 
 @dataclass(frozen=True)
@@ -75,19 +79,19 @@ def _figure(worlds: Mapping[str, Sequence[Curve]]) -> Figure:
         for curve in curves:
             minutes = [point.seconds / 60 for point in curve.points]
             rates = [point.won for point in curve.points]
-            axes.plot(minutes, rates, "o-", label="learned", **learned)
+            axes.plot(minutes, rates, "o-", label="learned, on average", **learned)
             if "minimax" in curve.ladder:
                 worst = np.array([point.worst_case for point in curve.points])
                 axes.plot(
-                    minutes, worst, "s--", fillstyle="none", label="its worst case", **learned
+                    minutes, worst, "s--", fillstyle="none", label="learned, at worst", **learned
                 )
         for name, value in curves[0].ladder.items():
-            axes.axhline(value, label=name, **line_of(name))
+            axes.axhline(value, label=_CEILINGS.get(name, name), **line_of(name))
         axes.set(xlabel="minutes of CPU time", xlim=(0, None), ylim=(-0.02, 1.03))
         axes.set_title(title)
-    panels[0].set_ylabel(f"{curve.objective}, on validation tasks")
+    panels[0].set_ylabel("share of validation episodes won")
     lines = {line.get_label(): line for line in panels[0].lines}
-    columns = len(lines) if len(worlds) > 1 or len(lines) < 5 else 3
+    columns = 2 if len(worlds) == 1 else 3 if len(lines) > 4 else 4
     figure.legend(
         handles=[*lines.values()], loc="outside lower center", ncols=columns, frameon=False
     )

@@ -147,7 +147,7 @@ class _Run:
         self._publish()
         self._report(
             f"round {number}/{settings.rounds}: {self._steps:,} steps, "
-            f"{self._seconds:.0f} s of CPU time, {self._rules.objective} {point.won:.3f}"
+            f"{self._seconds:.0f} s of CPU time, average {point.won:.3f}"
             + ("" if point.worst_case is None else f", worst case {point.worst_case:.3f}")
         )
         if self.curve.is_going_nowhere():

@@ -20,7 +20,8 @@ PRIVILEGED_NOTE = "* privileged: is told the seeker's goal."
 UNDEFINED = "-"
 
 _USUAL_SEEKER = "optimal"
-_RATES = {STOPPED: "Stop rates", VALID: "Rates of lasting blocks"}
+_TWO_SCORES_NOTE = "The rate against optimal is the average, and against adversary the worst case."
+_RATES = {STOPPED: "Stop rates", VALID: "Rates of valid stops"}
 _OBJECTIVE_NOTES = {
     STOPPED: [],
     VALID: ["The objective is valid: the seeker is left with no plan. A mere collision loses."],
@@ -271,7 +272,9 @@ def _matrix(rows: Sequence[Row], seekers: Sequence[str], digits: int) -> Table:
         return cell
 
     lines = list({(row.world, row.preventer): row for row in rows}.values())
-    return _table(f"{_RATES[objective]} by seeker", lines, {name: column(name) for name in seekers})
+    columns = {name: column(name) for name in seekers}
+    notes = [_TWO_SCORES_NOTE] * ({_USUAL_SEEKER, "adversary"} <= set(seekers))
+    return _table(f"{_RATES[objective]} by seeker", lines, columns, notes)
 
 
 def _table(
