@@ -118,6 +118,10 @@ class Sb3Policy:
         twin = self.fork()
         twin.model = copy.deepcopy(getattr(self.model, "policy", self.model), memo)
         twin._normaliser, twin._observe = copy.deepcopy((self._normaliser, self._observe), memo)
+        for normaliser in (twin._normaliser, getattr(twin._observe, "__self__", None)):
+            if hasattr(type(normaliser), "normalize_obs"):
+                # A copy of `VecNormalize` lacks these, and could not be copied in its turn.
+                vars(normaliser).update(class_attributes={}, returns=None)
         return twin
 
     def _batch_commands(self, observations: Array, masks: Array, rngs: object) -> Array:

@@ -4,7 +4,6 @@ A preventer that says how is forked where the rehearsals branch. Any other may r
 even in a global, so a copy of it replays the episode from the start.
 """
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +15,7 @@ import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.evaluation.playing.episodes import GuardedPolicy, PolicyFailure
-from cpenv.interface.policy import Briefing, Policy
+from cpenv.interface.policy import Briefing, Policy, has_own, package_of
 from cpenv.interface.policy_loading import FunctionPolicy
 from cpenv.strips.state import PREVENTER
 
@@ -68,7 +67,7 @@ class Copies(ABC):
         self._guarded, self._rng, self._generators = preventer, rng, Generators()
         self._briefing = replace(briefing, rng=self._generators.numpy)
         self.has_probabilities = callable(getattr(preventer, "probabilities", None))
-        self.is_shipped = _package(type(preventer.policy)) == _package(Copies)
+        self.is_shipped = package_of(type(preventer.policy)) == package_of(Copies)
         self.decisions = 0
 
     @abstractmethod
@@ -290,22 +289,10 @@ def copies_of(preventer: GuardedPolicy, briefing: Briefing, rng: np.random.Gener
 
 
 def _declares(preventer: GuardedPolicy, member: str) -> bool:
-    """Whether it has a member that speaks for all that it remembers.
-
-    One that it inherits from another package does not, since a subclass may remember more. Nor
-    does one that a wrapper passes on from the policy inside it.
-    """
-    classes = type(preventer.policy).__mro__
-    home = next((each for each in classes if member in vars(each)), classes[0])
-    is_passed_on = inspect.getattr_static(preventer.policy, member, None) is None
-    if is_passed_on or _package(home) != _package(classes[0]):
+    if not has_own(preventer.policy, member):
         return False
     value = getattr(preventer, member, None)
     return value is True if member == "memoryless" else callable(value)
-
-
-def _package(kind: type) -> str:
-    return kind.__module__.partition(".")[0]
 
 
 def _checked_probabilities(given: Any, mask: Array) -> dict[int, float]:

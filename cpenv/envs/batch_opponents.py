@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.envs.infos import running_infos
+from cpenv.envs.infos import flat_entries, running_infos
 from cpenv.envs.opponents import is_optimal, own_copy
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.spaces import checked_command
-from cpenv.interface.policy import BatchPolicy, Policy
+from cpenv.interface.policy import BatchPolicy, Policy, has_own
 from cpenv.simulation.batch import Batch
 from cpenv.simulation.endings import RUNNING
 from cpenv.simulation.episode import Episode
@@ -41,7 +41,7 @@ class BatchOpponents:
     """
 
     def __init__(self, single: CounterplanningEnv, agent: str, count: int) -> None:
-        self.agent, self._rules = agent, single.rules
+        self.agent, self._rules, self._flat_infos = agent, single.rules, single.flat_infos
         self._shape: tuple[int, ...] = single.observation_space(agent)["observation"].shape or ()
         self._mask_sizes = {each: int(single.action_space(each).n) for each in AGENTS}
         self._invited: list[_Opponent] = []
@@ -53,8 +53,10 @@ class BatchOpponents:
         """Let later episodes draw from these. Each is reset once, and so may refuse the world."""
         invited = []
         for policy in policies:
-            self._reset(policy, task, goal=0, key=0)
-            as_batch = getattr(policy, "batch_policy", lambda world: None)(self._rules.world)
+            trial, as_batch = own_copy(policy), None  # Its `reset` may leave it unfit to be copied.
+            self._reset(trial, task, goal=0, key=0)
+            if has_own(trial, "batch_policy"):
+                as_batch = trial.batch_policy(self._rules.world)  # type: ignore[attr-defined]
             invited.append(_Opponent(policy, is_optimal(policy), as_batch))
         self._invited = invited
 
@@ -100,7 +102,9 @@ class BatchOpponents:
 
     def _act(self, policy: Policy, observation: Array, mask: Array, record: Any) -> int:
         step = record[["steps", "seeker_command", "preventer_command", "flags"]].item()
-        info = running_infos(*step)[self.agent] if record["steps"] else {}
+        info = running_infos(*step)[self.agent] if record["steps"] or self._flat_infos else {}
+        if self._flat_infos:
+            info |= flat_entries(self._rules, None, False, mask)
         seen = {"observation": observation.reshape(self._shape), "action_mask": mask}
         return policy.act(seen, info)
 

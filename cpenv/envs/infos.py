@@ -2,10 +2,12 @@
 
 from typing import Any
 
+from cpenv.core.compiled import Array
 from cpenv.envs.observer import Observations
 from cpenv.simulation.endings import OUTCOMES
 from cpenv.simulation.episode import Episode
 from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, SEEKER_ILLEGAL
+from cpenv.simulation.rules import Rules
 from cpenv.strips.state import NO_OP, PREVENTER, SEEKER
 
 Infos = dict[str, dict[str, Any]]
@@ -38,8 +40,12 @@ def flat_infos(episode: Episode, flags: int, observations: Observations) -> Info
     """Infos that have the same keys at every reset and step, and only numbers and arrays."""
     infos = step_infos(episode, flags)
     for agent, info in infos.items():
-        info["outcome"] = OUTCOMES.index(episode.outcome)
-        if episode.rules.endings.needs_lasting_block:
-            info["valid"] = episode.valid
-        info["action_mask"] = observations[agent]["action_mask"].copy()
+        mask = observations[agent]["action_mask"]
+        info |= flat_entries(episode.rules, episode.outcome, episode.valid, mask)
     return infos
+
+
+def flat_entries(rules: Rules, outcome: str | None, valid: bool, mask: Array) -> dict[str, Any]:
+    """What a flat info has at every step, beside the entries of `running_infos`."""
+    lasting = {"valid": valid} if rules.endings.needs_lasting_block else {}
+    return {"outcome": OUTCOMES.index(outcome), **lasting, "action_mask": mask.copy()}

@@ -179,10 +179,14 @@ def _entries(column: Array) -> list[Any]:
 
 
 def _split(info: Mapping[str, Any], rows: Array) -> list[_Info]:
-    """One info for each of these copies, which must all have the same keys."""
-    keys = [key for key in info if not key.startswith(("_", "final_")) and info[f"_{key}"][rows[0]]]
-    columns = [_entries(info[key][rows]) for key in keys]
-    return [dict(zip(keys, values, strict=True)) for values in zip(*columns, strict=True)]
+    """One info for each of these copies, with the keys that the copy has."""
+    infos: list[_Info] = [{} for _ in rows]
+    for key in (key for key in info if not key.startswith(("_", "final_"))):
+        present = info[f"_{key}"][rows].tolist()
+        for own, value, is_present in zip(infos, _entries(info[key][rows]), present, strict=True):
+            if is_present:
+                own[key] = value
+    return infos
 
 
 def _running_infos(info: Mapping[str, Any]) -> list[_Info]:

@@ -68,11 +68,11 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
             *inspect.signature(CounterplanningEnv).parameters,
             *self.parallel.world.settings,
         }
-        self._fixed = frozenset({*made_with, role} - {"render_mode", *_RULES})
+        self._fixed = frozenset({*made_with, "role", role} - {"render_mode", *_RULES})
 
     def __setattr__(self, name: str, value: Any) -> None:
         """A vectoriser's `set_attr` ends here, and must never silently do nothing."""
-        if name in self._fixed:
+        if name in self._fixed and type(self) is SingleAgentEnv:  # A subclass may use the name.
             raise InputError(
                 f"{name} is fixed when the environment is made, so make another; you can set "
                 f"{', '.join(_RULES)} and render_mode, and call set_opponent"

@@ -23,7 +23,7 @@ from cpenv.envs.batch_driver import (
 from cpenv.envs.opponents import Opponents, frozen, is_optimal, needs_replanning, opponents_of
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.single import SingleAgentEnv
-from cpenv.interface.policy import Policy
+from cpenv.interface.policy import Policy, has_own
 from cpenv.simulation.batch import check_batch_size
 from cpenv.simulation.task_numbers import Tasks
 from cpenv.strips.state import PREVENTER, SEEKER, other_agent
@@ -285,4 +285,13 @@ def _can_batch(opponents: Sequence[Policy], is_list: bool, arguments: dict[str, 
         return False
     if all(map(is_optimal, opponents)):
         return True
-    return not arguments.get("features") and (is_list or hasattr(opponents[0], "batch_policy"))
+    return not arguments.get("features") and (is_list or _plays_as_batch(opponents[0], arguments))
+
+
+def _plays_as_batch(opponent: Policy, arguments: dict[str, Any]) -> bool:
+    """A network can tell that only once it has seen the world."""
+    if not has_own(opponent, "batch_policy"):
+        return False
+    env: Any = SingleAgentEnv(**arguments)
+    env.reset(seed=0)
+    return env.opponent.batch_policy(env.parallel.world) is not None

@@ -1,5 +1,6 @@
 """What a policy is, what it is told, and how it explains a decision."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
@@ -112,3 +113,20 @@ class Policy(Protocol):
 
     def act(self, observation: Observation, info: Info) -> int:
         """Choose a command of the action space, given what the environment last gave this agent."""
+
+
+def has_own(policy: object, member: str) -> bool:
+    """Whether a policy has an optional member that speaks for all that it does and remembers.
+
+    One that it inherits from another package does not, since a subclass may play otherwise. Nor
+    does one that a wrapper passes on from the policy inside it.
+    """
+    if inspect.getattr_static(policy, member, None) is None:
+        return False
+    classes = type(policy).__mro__
+    home = next((each for each in classes if member in vars(each)), classes[0])
+    return package_of(home) == package_of(classes[0])
+
+
+def package_of(kind: type) -> str:
+    return kind.__module__.partition(".")[0]

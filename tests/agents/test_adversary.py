@@ -352,6 +352,15 @@ def test_rehearsals_leave_any_other_callable_as_it_was(road, form):
         assert calls.count == len(road.commands) and road.commands[0][1] == LEFT
 
 
+def test_a_seekers_own_refusal_in_a_rehearsal_is_its_failure():
+    class Refusing(Adversary):
+        def rehearse(self, preventer, env):
+            raise cpenv.InputError("not today")
+
+    report = cpenv.evaluate("paper-example", ["passive"], seekers=[Refusing], episodes=1, jobs=1)
+    assert report.episodes[0].failed_by == "seeker"
+
+
 def test_a_wrapper_is_not_rehearsed_as_the_policy_inside_it(road):
     class Mirror:
         inner = cpenv.make_policy("preventer", "bayes-optimal")

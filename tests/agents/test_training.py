@@ -221,6 +221,12 @@ def test_a_run_says_that_it_is_going_nowhere(tmp_path, monkeypatch):
     assert ["going nowhere" in line for line in lines[-4:]] == [False, False, True, False]
 
 
+def test_a_timeout_that_the_ladder_counts_as_a_stop_is_a_win_on_the_curve(tmp_path):
+    settings = {"steps": 1, "rounds": 1, "validation": 1, "tasks": 2}
+    curve = train("police-control", tmp_path, options={"max_cycles": 1}, width=8, **settings)
+    assert curve.points[-1].won == curve.ladder["bayes-optimal"] == 1
+
+
 def test_two_threads_find_the_gradient_of_one():
     rules, rng = cpenv.parallel_env(WORLD, **SMALL).rules, np.random.default_rng(0)
     view = AgainstOptimalSeeker(rules, 101, range(100_000, 100_008), False).reset(0)["preventer"]

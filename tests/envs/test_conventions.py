@@ -78,10 +78,19 @@ def test_set_attr_changes_the_opponent_or_names_set_opponent(name):
             envs.set_attr(name, "deceptive")
 
 
-@pytest.mark.parametrize("name", ["preventer", "tasks", "features", "world", "width"])
+@pytest.mark.parametrize("name", ["preventer", "role", "tasks", "features", "world", "width"])
 def test_what_is_fixed_cannot_be_set(name):
     with pytest.raises(cpenv.InputError, match=f"{name} is fixed"):
         gymnasium.make_vec(ID, 1, vectorization_mode="sync").set_attr(name, 1)
+
+
+def test_a_subclass_may_use_the_names_of_arguments():
+    class Curriculum(type(gymnasium.make(ID).unwrapped)):
+        def __init__(self):
+            super().__init__(WORLD)
+            self.tasks = [3]
+
+    assert Curriculum().tasks == [3]
 
 
 def test_the_rules_and_the_render_mode_can_be_set():

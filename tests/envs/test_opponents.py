@@ -7,6 +7,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
+from cpenv_agents.learned import GnnPpo, load_sb3
 from cpenv_agents.learning.weights import read_weights, save_weights
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from helpers import steps
@@ -56,7 +57,7 @@ def assert_alike(ours, theirs, count=25, seed=5):
     "arguments",
     [
         {"role": "seeker", "preventer": "gnn-ppo"},
-        {"role": "seeker", "preventer": "ppo"},
+        {"role": "seeker", "preventer": ["ppo"]},
         {"role": "seeker", "preventer": ["gnn-distilled", "adicp", "random", "goal-oracle"]},
         {"seeker": ["optimal", "deceptive", "random"]},
     ],
@@ -87,6 +88,58 @@ def test_a_new_opponent_begins_with_each_copys_next_episode(arguments, later):
     assert_alike(ours, theirs, seed=None)
     with pytest.raises(AssertionError):
         assert_alike(unchanged, theirs)
+
+
+class Lazy(GnnPpo):
+    def act(self, observation, info):
+        return 0
+
+
+class Scripted:
+    """It cannot be copied once it is reset."""
+
+    def reset(self, briefing):
+        self.commands = (0 for _ in range(1000))
+
+    def act(self, observation, info):
+        return next(self.commands)
+
+
+@pytest.mark.parametrize("opponent", [Lazy(), [Lazy()], [Scripted()]])
+def test_an_opponent_plays_by_its_own_act(opponent):
+    envs = gymnasium.make_vec(ROVERS, 4, tasks=POOL, role="seeker", preventer=opponent)
+    envs.reset(seed=0)
+    assert not envs.step(np.ones(4, int))[4]["preventer_action"].any()
+
+
+def test_a_network_that_cannot_play_a_batch_keeps_its_single_environments():
+    envs = gymnasium.make_vec(ROVERS, 2, role="seeker", preventer="ppo")
+    envs.reset(seed=0, options={"task": 3})
+    assert [env.unwrapped.parallel.episode.number for env in envs.envs] == [3, 3]
+
+
+def test_an_opponent_in_a_batch_gets_flat_infos():
+    class Reader:
+        def reset(self, briefing):
+            pass
+
+        def act(self, observation, info):
+            assert info["outcome"] == 0 and not info["valid"]
+            legal = np.flatnonzero(info["action_mask"])
+            return legal[(info["step"] + 1) % len(legal)]
+
+    both = pair(role="seeker", preventer=[Reader()], flat_infos=True, max_cycles=6)
+    assert assert_alike(*both) >= 8
+
+
+def test_a_model_with_normalised_observations_is_an_opponent():
+    sb3 = pytest.importorskip("sb3_contrib")
+    from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+    normaliser = VecNormalize(DummyVecEnv([lambda: gymnasium.make(ROVERS, tasks=POOL)]))
+    model = sb3.MaskablePPO("MlpPolicy", normaliser, n_steps=8, batch_size=8, seed=0).learn(8)
+    for opponent in (model, [load_sb3(model, observe=normaliser.normalize_obs)]):
+        assert assert_alike(*pair(role="seeker", preventer=opponent, max_cycles=6)) >= 8
 
 
 def test_each_episode_draws_one_of_a_list():

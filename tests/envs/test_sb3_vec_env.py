@@ -53,6 +53,20 @@ def test_resets_and_steps_give_the_same_answers(arguments):
     assert endings >= 4 * COPIES
 
 
+def test_an_ending_keeps_its_outcome_beside_a_truncation():
+    arguments = {"tasks": POOL, "max_episode_steps": 6}
+    ours = CounterplanningVecEnv("police-control-hard", 16, **arguments)
+    theirs = DummyVecEnv([lambda: gymnasium.make("cpenv/PoliceControlHard-v0", **arguments)] * 16)
+    ours.seed(0), theirs.seed(0), ours.reset(), theirs.reset()
+    rng, mixed_steps = np.random.default_rng(0), 0
+    for _ in range(60):
+        actions = rng.integers(5, size=16)
+        *_, ended, infos = ours.step(actions)
+        assert_same(infos, theirs.step(actions)[3])
+        mixed_steps += len({"outcome" in infos[row] for row in np.flatnonzero(ended)}) == 2
+    assert mixed_steps
+
+
 @pytest.mark.parametrize("arguments", [BATCHED, ONE_BY_ONE], ids=str)
 @pytest.mark.parametrize("indices", [None, 1, -1, [2, 0], []], ids=str)
 def test_methods_and_attributes_give_the_same_answers(arguments, indices):
@@ -78,8 +92,9 @@ def test_copies_that_are_stepped_one_by_one_have_their_own_options_and_attribute
     assert_same(ours.reset(), theirs.reset())
     assert [env.episode.number for env in ours.get_attr("parallel")] == [1, 2, 3]
     assert_same(ours.reset(), theirs.reset())
-    ours.set_attr("role", "other", indices=1)
-    assert ours.get_attr("role") == ["preventer", "other", "preventer"]
+    ours.set_attr("note", "usual")
+    ours.set_attr("note", "other", indices=1)
+    assert ours.get_attr("note") == ["usual", "other", "usual"]
 
 
 def test_frames_are_the_same():

@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,9 +69,14 @@ def win_rate(
         scores, _ = model.predict(view.observations[running], view.masks[running])
         commands[running] = sample(scores, rng, cutoff)
         step = arena.step({PREVENTER: commands})
-        wins += int((step.rewards[PREVENTER][running] > 0).sum())
+        wins += int((step.ended & _is_win(step.rewards[PREVENTER]))[running].sum())
         view, running = step.views[PREVENTER], running[~step.ended[running]]
     return wins / episodes
+
+
+def _is_win(last_reward: Any) -> Any:
+    """Under `stopped` a timeout pays 0, and counts as a stop, as it does for the ladder."""
+    return last_reward >= 0
 
 
 def worst_case(policy: Policy, rules: Rules, tasks: Sequence[int], extra_cost: int) -> float:
@@ -131,5 +136,5 @@ def _chance(env: CounterplanningEnv, rung: BayesOptimal | OpenLoop, number: int)
     for seed in range(_EPISODES_A_TASK):
         for _ in play_from(env, OptimalSeeker(), rung, *env.reset(seed, {"task": number})):
             pass
-        wins += env.episode.rewards().preventer > 0
+        wins += _is_win(env.episode.rewards().preventer)
     return wins / _EPISODES_A_TASK

@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
-from cpenv.core.errors import InputError, unknown
+from cpenv.core.errors import InputError, LimitError, unknown
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.envs.infos import Infos
 from cpenv.envs.observer import Observations
@@ -171,10 +171,10 @@ class GuardedPolicy:
             raise PolicyFailure(self._agent, str(error)) from None
 
     def rehearse(self, preventer: Policy, env: CounterplanningEnv) -> None:
-        """This is not timed, and an `InputError` in it may as well be the preventer's."""
+        """This is not timed. A failure of the preventer or a limit in it is not the seeker's."""
         try:
             self.policy.rehearse(preventer, env)  # type: ignore[attr-defined]
-        except InputError:
+        except (PolicyFailure, LimitError):
             raise
         except (Exception, SystemExit) as error:
             raise self._failure("rehearse()", error) from error
