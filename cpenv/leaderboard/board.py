@@ -163,11 +163,12 @@ def _first(entry: Entry, episodes: int, ids: Mapping[str, str]) -> Entry:
     records = {}
     for world, record in entry.records.items():
         if record.world_id != ids[world] or len(record.wins) < episodes:
-            raise InputError(
+            problem = (
                 f"the row {entry.name!r} has {len(record.wins):,} tasks of {record.world_id}, "
                 f"where the leaderboard needs {episodes:,} of {ids[world]}"
-                + f"; to show it as a preview, add --episodes {len(record.wins)}"
-                * (record.world_id == ids[world])
             )
+            if record.world_id == ids[world]:
+                problem += f"; to show it as a preview, add --episodes {len(record.wins)}"
+            raise InputError(problem)
         records[world] = record.first(episodes)
     return replace(entry, records=records)
