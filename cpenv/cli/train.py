@@ -22,7 +22,9 @@ def train(
     method: Annotated[
         str,
         typer.Option(
-            metavar="M", help="ppo learns from reward alone, distil from the exact solver."
+            metavar="M",
+            help="ppo learns from reward alone, distil from the exact solver. With --robust, "
+            "descent begins as distil and then learns from the seeker adversary.",
         ),
     ] = "ppo",
     features: Annotated[
@@ -46,7 +48,7 @@ def train(
         int | None,
         typer.Option(
             metavar="N",
-            help="The most training tasks.  [default: 8192; 2048 with --features; all for distil]",
+            help="The most training tasks.  [default: 8192; 2048 with --features; all unless ppo]",
         ),
     ] = None,
     validation: Annotated[int, typer.Option(metavar="N", help="Tasks for the curve.")] = 200,

@@ -5,11 +5,18 @@ import json
 import naive_play
 import numpy as np
 import pytest
+import torch
 from cpenv_agents.bayes import BayesOptimal
+from cpenv_agents.learning.training import descent, publishing
 from cpenv_agents.learning.training.arenas import Sparring
+from cpenv_agents.learning.training.models import RelationalModel
+from cpenv_agents.learning.training.optimiser import Optimiser
 from cpenv_agents.learning.training.run import train
+from cpenv_agents.learning.training.settings import Settings
 from cpenv_agents.learning.training.teacher import RobustTeacher
+from cpenv_agents.learning.training.validation import worst_case
 from cpenv_agents.minimax import Minimax
+from cpenv_agents.rehearsal.moments import first_sight
 from helpers import SLOW, steps
 
 import cpenv
@@ -82,6 +89,45 @@ def test_the_sparring_seeker_keeps_to_its_plans_and_does_not_see_the_preventer()
     assert (step.rewards["seeker"] == -step.rewards["preventer"]).all()
     assert (passive.rewards["seeker"][passive.ended] == 1).all()
     assert (views["preventer"].observations != unwatched["preventer"].observations).any()
+
+
+def untrained(env):
+    """A small network, and a function that gives it as a policy."""
+    torch.manual_seed(0)
+    model = RelationalModel(cpenv.RelationalStructure(env.world.game, env.world.encoding), 8, 1)
+    return model, lambda: publishing.as_policy(Settings("any", robust=True), env.world, model)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gains_of_descent_give_the_gradient_of_the_chance(seed, monkeypatch):
+    for name in ("_SMALLEST_SHARE", "_SMALLEST_REACH", "_SMALLEST_STAKE"):
+        monkeypatch.setattr(descent, name, 1e-9)
+    monkeypatch.setattr(publishing, "ROBUST_CUTOFF", 0.0)
+    env = cpenv.parallel_env(naive_play.road_network(seed))
+    model, policy = untrained(env)
+    plan = min(naive_play.feint_plans(naive_play.ground(env.world.task(0)), 0, 0), key=repr)
+    env.reset(seed=0, options={"task": 0, "goal": 0})
+    found, _ = descent.exact_gains(model, {first_sight(env).moment: [a.name for a in plan]})
+    scores, _ = model(found.observations, found.followed)
+    (scores.softmax(1) * torch.tensor(found.gains)).sum().backward()
+
+    weight, chances = model.score_weight, []
+    slope = float(weight.grad.norm())
+    for distance in (0.01, -0.02):
+        weight.data += distance * weight.grad / slope
+        chances.append(naive_play.exact_chance(env, policy(), 0, plan)[0])
+    assert (chances[0] - chances[1]) / 0.02 == pytest.approx(slope, rel=0.02)
+
+
+def test_descent_alone_raises_the_worst_case():
+    env = cpenv.parallel_env(naive_play.fork_in_the_road(), objective="valid")
+    model, policy = untrained(env)
+    trainer = descent.Descent(model, Optimiser(model, 0.1), policy, env.rules, [0], 0)
+    trainer.begin_round(np.random.default_rng(0))
+    assert worst_case(policy(), env.rules, [0], 0) < 0.35
+    for number in range(30):
+        trainer.improve(number / 30)
+    assert worst_case(policy(), env.rules, [0], 0) > 0.45
 
 
 @pytest.mark.parametrize(("method", "budget"), [("distil", 1000), ("ppo", 80_000)][: 1 + SLOW])

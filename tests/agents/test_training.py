@@ -108,8 +108,9 @@ def test_a_killed_run_ends_as_an_unbroken_one(tmp_path, capsys):
             "seed": np.uint8(7),
             "width": 8,
         },
+        {"robust": True, "method": "descent", "steps": 900, "width": 8, "layers": 1},
     ],
-    ids=["ppo", "self-play", "robust distil"],
+    ids=["ppo", "self-play", "robust distil", "descent"],
 )
 def test_an_interrupted_run_resumes_exactly(settings, tmp_path):
     def interrupt(line):
@@ -147,6 +148,7 @@ def test_task_folders_train_on_a_budget_of_minutes(is_set, method, tmp_path):
         ("--method dqn", "unknown method 'dqn'"),
         ("--method distil --features", "--features goes with --method ppo"),
         ("--robust --features", "does not go with --robust"),
+        ("--method descent", "--method descent goes with --robust"),
         ("--extra-cost 2", "--extra-cost goes with --robust"),
         ("--device abacus", "cannot use the device 'abacus'"),
         ("--device meta", "cannot use the device 'meta'"),

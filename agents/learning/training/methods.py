@@ -1,6 +1,7 @@
 """Puts the network, the optimiser and the trainer of each method together."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,14 +13,17 @@ from cpenv.simulation.rules import Rules
 from cpenv.strips.state import PREVENTER, SEEKER
 
 from .arenas import AgainstOptimalSeeker, Sparring
+from .descent import Descent
 from .distillation import FOR_THE_AVERAGE, Distillation, for_the_worst_case
 from .models import FeatureModel, Placement, RelationalModel
 from .optimiser import Optimiser
 from .ppo import Player, Ppo
-from .settings import DISTIL, Settings
+from .publishing import as_policy
+from .settings import DESCENT, PPO, Settings
 
 _PPO_TASKS, _FEATURE_TASKS = 8192, 2048
-_DISTILLATION_RATE, _PPO_RATE = 1.5e-2, 3e-3
+_DISTILLATION_RATE, _PPO_RATE, _DESCENT_RATE = 1.5e-2, 3e-3, 8e-4
+_SHARE_BEFORE_DESCENT = 1 / 3
 _WEIGHT_DECAY = 0.05
 _COPIES = 256
 _FIRST_ENTROPY, _LAST_ROBUST_ENTROPY = 0.03, 0.01
@@ -43,6 +47,30 @@ class Trainer(Protocol):
         """Go on from what `state` returned."""
 
 
+class _InTurn(NamedTuple):
+    """A `Trainer` made of two. Each takes its part of the budget for a whole one."""
+
+    first: Trainer
+    second: Trainer
+    first_share: float
+
+    def begin_round(self, rng: np.random.Generator) -> None:
+        self.first.begin_round(rng)
+        self.second.begin_round(rng)
+
+    def improve(self, share_spent: float) -> int:
+        if share_spent < self.first_share:
+            return self.first.improve(share_spent / self.first_share)
+        return self.second.improve((share_spent - self.first_share) / (1 - self.first_share))
+
+    def state(self) -> dict[str, Any]:
+        return {"first": self.first.state(), "second": self.second.state()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.first.restore(state["first"])
+        self.second.restore(state["second"])
+
+
 class Learner(NamedTuple):
     model: FeatureModel | RelationalModel
     optimiser: Optimiser
@@ -54,10 +82,16 @@ def learner(
 ) -> Learner:
     """A preventer that has learned nothing yet, and what will train it on some of `tasks`."""
     model = _new_model(settings, rules.world, PREVENTER).place(placement)
-    if settings.method == DISTIL:
+    if settings.method != PPO:
         optimiser = Optimiser(model, _DISTILLATION_RATE, _WEIGHT_DECAY)
         course = for_the_worst_case(settings.extra_cost) if settings.robust else FOR_THE_AVERAGE
-        trainer = Distillation(model, optimiser, rules, tasks[: settings.tasks], course)
+        pool = tasks[: settings.tasks]
+        trainer: Trainer = Distillation(model, optimiser, rules, pool, course)
+        if settings.method == DESCENT:
+            policy = partial(as_policy, settings, rules.world, model)
+            gentle = Optimiser(model, _DESCENT_RATE)
+            descent = Descent(model, gentle, policy, rules, pool, settings.extra_cost)
+            trainer = _InTurn(trainer, descent, _SHARE_BEFORE_DESCENT)
         return Learner(model, optimiser, trainer)
 
     optimiser = Optimiser(model, _PPO_RATE)

@@ -15,17 +15,16 @@ import torch
 from cpenv.core.errors import InputError, plain, whole_number
 from cpenv.core.files import replacing
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
-from cpenv.core.version import __version__
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.world_fingerprints import world_fingerprint
 from cpenv.simulation.rules import Rules
 from cpenv.simulation.threads import usable_cores
 
-from ...learned import RelationalPolicy
-from ..weights import FEATURES, PLAIN, RELATIONAL, About, domain_names, save_weights
+from ..weights import save_weights
 from .curve import Curve, Point
 from .methods import learner
-from .models import Placement, RelationalModel, checked_device, without_torch_threads
+from .models import Placement, checked_device, without_torch_threads
+from .publishing import ROBUST_CUTOFF, about, as_policy
 from .settings import Settings
 from .validation import ladder_values, minimax_value, split_tasks, win_rate, worst_case
 
@@ -35,8 +34,6 @@ WEIGHTS, CHECKPOINT = "weights.npz", "checkpoint.pt"
 _CHECKPOINT_VERSION = 1
 _COMPARED_TASKS = 2048
 """So many training tasks must be as they were, for a run to resume."""
-_ROBUST_CUTOFF = 0.3
-"""A robust network's unlikely commands are mostly slips, which an adversary would collect."""
 _TASKS_A_WORST_CASE = 5
 """The worst case is measured on one in so many validation tasks, but on every goal of those."""
 _MOST_THREADS_BY_DEFAULT = 2
@@ -104,7 +101,7 @@ class _Run:
         saved = _read_checkpoint(folder, identity, self._tasks)
         self._validation = validation if isinstance(validation, range) else tuple(validation)
         self._worst_case_tasks = self._validation[: -(-len(validation) // _TASKS_A_WORST_CASE)]
-        self._cutoff = _ROBUST_CUTOFF if settings.robust else 1.0
+        self._cutoff = ROBUST_CUTOFF if settings.robust else 1.0
         self._model, self._optimiser, self._trainer = learner(settings, rules, training, placement)
         self._steps, self._seconds = 0, 0.0
         if saved is None:
@@ -161,7 +158,7 @@ class _Run:
         settings, rules, worst = self._settings, self._rules, None
         won = win_rate(self._model, rules, self._validation, settings.features, self._cutoff)
         if settings.robust:
-            policy = RelationalPolicy("the network", self._about({}), self._model.arrays())
+            policy = as_policy(settings, rules.world, self._model)
             worst = worst_case(policy, rules, self._worst_case_tasks, settings.extra_cost)
         other_seconds = time.process_time() - self._started - self._seconds
         return Point(self._steps, self._seconds, other_seconds, won, worst)
@@ -188,26 +185,9 @@ class _Run:
             "seconds": round(last.seconds, 1),
             "other_seconds": round(last.other_seconds, 1),
         }
-        save_weights(self._folder / WEIGHTS, self._about(cost), self._model.arrays())
+        description = about(self._settings, self._rules.world, self._model, cost)
+        save_weights(self._folder / WEIGHTS, description, self._model.arrays())
         self.curve.write(self._folder, self._rules.world.name)
-
-    def _about(self, cost: dict[str, float]) -> About:
-        world, model = self._rules.world, self._model
-        return About(
-            world=world.id,
-            options=dict(world.settings),
-            encoding=FEATURES if self._settings.features else PLAIN,
-            network="per-action" if self._settings.features else RELATIONAL,
-            command=self._settings.command(),
-            package_version=__version__,
-            domains=domain_names(world.game),
-            vocabulary=(
-                dataclasses.asdict(model.vocabulary) if isinstance(model, RelationalModel) else {}
-            ),
-            cost=cost,
-            samples=self._settings.robust,
-            cutoff=self._cutoff if self._settings.robust else 0.0,
-        )
 
 
 def _read_checkpoint(

@@ -9,8 +9,8 @@ from typing import Any
 
 from cpenv.core.errors import InputError, plain, unknown, whole_number
 
-PPO, DISTIL = "ppo", "distil"
-_METHODS = (PPO, DISTIL)
+PPO, DISTIL, DESCENT = "ppo", "distil", "descent"
+_METHODS = (PPO, DISTIL, DESCENT)
 DEFAULT_MINUTES = 5.0
 _NOT_FOR_TRAINING = ("features", "allow_replanning", "pad", "tasks", "flat_infos", "limits")
 
@@ -22,6 +22,7 @@ class Settings:
     Attributes:
         world: A world's name, or the path of a task folder.
         method: `"ppo"` learns from reward alone, `"distil"` from the exact solver's action values.
+            `"descent"` begins as `"distil"`, and then learns from the plans of `adversary`.
         features: Whether to train the per-action network on the planning features, in place of
             the relational network on the plain observation.
         robust: Whether to train for the worst case, and not for the average. The network then
@@ -60,6 +61,8 @@ class Settings:
             raise unknown("method", self.method, _METHODS)
         if self.features and self.method != PPO:
             raise InputError("--features goes with --method ppo only")
+        if self.method == DESCENT and not self.robust:
+            raise InputError("--method descent goes with --robust only")
         if self.robust and self.features:
             raise InputError("--features assumes the optimal seeker, and does not go with --robust")
         if whole_number("extra_cost", self.extra_cost) and not self.robust:

@@ -1,7 +1,7 @@
 """Chooses the validation tasks, and measures a learner and the ladder on them."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -81,24 +81,36 @@ def _is_win(last_reward: Any) -> Any:
 
 def worst_case(policy: Policy, rules: Rules, tasks: Sequence[int], extra_cost: int) -> float:
     """A preventer's mean chance against the seeker `adversary`, on every goal of some tasks."""
-    env = _single_env(rules)
+    env = single_env(rules)
     return statistics.fmean(_worst_case(env, policy, number, extra_cost) for number in tasks)
 
 
 def _worst_case(env: CounterplanningEnv, policy: Policy, number: int, extra_cost: int) -> float:
-    true_goal, chances = env.world.true_goal_of(number), []
+    found = adversaries(env, policy, number, extra_cost, _ADVERSARY_BUDGET)
+    return statistics.fmean(adversary.chance or 0.0 for adversary in found)
+
+
+def adversaries(
+    env: CounterplanningEnv,
+    policy: Policy,
+    number: int,
+    extra_cost: int,
+    budget: int,
+    seed: int = 0,
+) -> Iterator[Adversary]:
+    """Reset `env` for each goal of a task in turn, and give a seeker that has met the preventer."""
+    true_goal = env.world.true_goal_of(number)
     for goal in range(len(env.world.task(number).goals)) if true_goal is None else [true_goal]:
-        env.reset(seed=0, options={"task": number, "goal": goal})
+        env.reset(seed=seed, options={"task": number, "goal": goal})
         env.brief(PREVENTER, policy)
-        env.brief(SEEKER, adversary := Adversary(extra_cost, _ADVERSARY_BUDGET))
-        chances.append(adversary.chance or 0.0)
-    return statistics.fmean(chances)
+        env.brief(SEEKER, adversary := Adversary(extra_cost, budget))
+        yield adversary
 
 
 @lru_cache(maxsize=8)
 def minimax_value(rules: Rules, tasks: Sequence[int], extra_cost: int) -> float:
     """The mean of the best worst cases. `tasks` is a range or a tuple."""
-    env, minimax, values = _single_env(rules), Minimax(extra_cost), []
+    env, minimax, values = single_env(rules), Minimax(extra_cost), []
     for number in with_progress(tasks, len(tasks), "Solving for the worst case"):
         if env.world.true_goal_of(number) is None:
             env.reset(seed=0, options={"task": number})
@@ -109,7 +121,7 @@ def minimax_value(rules: Rules, tasks: Sequence[int], extra_cost: int) -> float:
     return statistics.fmean(values)
 
 
-def _single_env(rules: Rules) -> CounterplanningEnv:
+def single_env(rules: Rules) -> CounterplanningEnv:
     return CounterplanningEnv(
         rules.world, objective=rules.objective, max_cycles=rules.max_cycles, limits=rules.limits
     )
@@ -118,7 +130,7 @@ def _single_env(rules: Rules) -> CounterplanningEnv:
 @lru_cache(maxsize=8)
 def ladder_values(rules: Rules, tasks: Sequence[int]) -> dict[str, float]:
     """Each rung's mean chance of a win. `tasks` is a range or a tuple."""
-    env = _single_env(rules)
+    env = single_env(rules)
     values: dict[str, list[float]] = {name: [] for name in _RUNGS}
     for number in with_progress(tasks, len(tasks), "Solving the validation tasks"):
         for name, kind in _RUNGS.items():
