@@ -38,11 +38,13 @@ RECIPES = {
 }
 LONGER_BUDGETS = {
     ("gnn-distilled", "police-control-hard"): 20,
-    ("gnn-robust", "police-control-hard"): 55,
+    ("gnn-robust", "police-control-hard"): 57,
     ("gnn-robust", "rovers-and-martians-hard"): 35,
     ("gnn-robust", "human-resources-hard"): 12,
 }
 """For the worlds that are slower to learn."""
+OTHER_METHODS = {("gnn-robust", "police-control-hard"): {"method": "descent"}}
+"""For the world in which imitation alone stays far from its teacher."""
 NETWORK_SIZES = {"police-control-hard": {"layers": 2}}
 """A layer is dear where there is a node for each tile, and the distances do most of its work."""
 
@@ -70,7 +72,7 @@ def main(
             for seed in range(recipe.seeds):
                 print(f"{name} in {each}, seed {seed}", flush=True)
                 settings = recipe.settings | {"minutes": budget, "rounds": rounds, "seed": seed}
-                settings["tasks"] = tasks
+                settings |= {"tasks": tasks} | OTHER_METHODS.get((name, each), {})
                 if not settings.get("features"):
                     settings |= NETWORK_SIZES.get(each, {})
                 curves.setdefault(each, []).append(train(each, runs / f"seed-{seed}", **settings))
