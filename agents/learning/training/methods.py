@@ -12,6 +12,7 @@ from cpenv.interface.world import World
 from cpenv.simulation.rules import Rules
 from cpenv.strips.state import PREVENTER, SEEKER
 
+from .anchor import Anchor
 from .arenas import AgainstOptimalSeeker, Sparring
 from .descent import Descent
 from .distillation import FOR_THE_AVERAGE, Distillation, for_the_worst_case
@@ -27,6 +28,9 @@ _SHARE_BEFORE_DESCENT = 1 / 3
 _WEIGHT_DECAY = 0.05
 _COPIES = 256
 _FIRST_ENTROPY, _LAST_ROBUST_ENTROPY = 0.03, 0.01
+_PULL = 0.5
+_SEEKER_RATE = 2e-2
+"""The sparring seeker learns faster than the preventer, so that it stays near its best reply."""
 _SEEKER_LAYERS = 1
 """The sparring seeker only chooses among a few ways on, so it gets by with a small network."""
 
@@ -103,9 +107,12 @@ def learner(
 
     seeker = _new_model(settings, rules.world, SEEKER).place(placement)
     entropy = _FIRST_ENTROPY, _LAST_ROBUST_ENTROPY
+    # With many tasks the preventer changes slowly on each, and a pull would only hold it back.
+    anchor = Anchor(model, first_pull=0.0, last_pull=_PULL / len(pool) ** 0.5)
+    seeker_anchor = Anchor(seeker, first_pull=_PULL, last_pull=_PULL)
     players = {
-        PREVENTER: Player(model, optimiser, *entropy),
-        SEEKER: Player(seeker, Optimiser(seeker, _PPO_RATE), *entropy),
+        PREVENTER: Player(model, optimiser, *entropy, anchor),
+        SEEKER: Player(seeker, Optimiser(seeker, _SEEKER_RATE), *entropy, seeker_anchor),
     }
     sparring = Sparring(rules, _COPIES, pool, settings.extra_cost)
     return Learner(model, optimiser, Ppo(sparring, players))

@@ -14,6 +14,7 @@ from torch import nn
 
 from cpenv.core.compiled import Array
 
+from .anchor import Anchor
 from .arenas import Arena, View
 from .models import Model, sample
 from .optimiser import Optimiser
@@ -33,12 +34,14 @@ class Player:
         optimiser: That of the model.
         first_entropy: What a unit of entropy earns at each step, beside the rewards of 1 and -1.
         last_entropy: The same at the end of the budget.
+        anchor: What steadies the model after each rollout, if its opponent learns too.
     """
 
     model: Model
     optimiser: Optimiser
     first_entropy: float
     last_entropy: float = 0.0
+    anchor: Anchor | None = None
 
     def entropy_reward(self, share_spent: float) -> float:
         return self.first_entropy + share_spent * (self.last_entropy - self.first_entropy)
@@ -82,6 +85,9 @@ class Ppo:
     def begin_round(self, rng: np.random.Generator) -> None:
         self._rng = rng
         self._views = self._arena.reset(int(rng.integers(2**31)))
+        for player in self._players.values():
+            if player.anchor:
+                player.anchor.reset()
 
     def improve(self, share_spent: float) -> int:
         for agent, rollout in self._play(share_spent).items():
@@ -89,10 +95,12 @@ class Ppo:
             loss = partial(_loss, player.model, player.entropy_reward(share_spent), rollout)
             for rows in np.array_split(self._rng.permutation(steps), -(-steps // _BATCH)):
                 player.optimiser.step(loss, rows, share_spent)
+            if player.anchor:
+                player.anchor.pull(share_spent)
         return steps
 
     def state(self) -> dict[str, Any]:
-        """Every round begins with new episodes, so only a second player has to be kept."""
+        """Every round begins with new episodes and anchors, so only a second player is kept."""
         _, *others = self._players.items()
         return {
             agent: {"model": player.model.state_dict(), "optimiser": player.optimiser.state()}
