@@ -8,6 +8,7 @@ import pytest
 import torch
 from cpenv_agents.bayes import BayesOptimal
 from cpenv_agents.learning.training import descent, publishing
+from cpenv_agents.learning.training.anchor import Anchor
 from cpenv_agents.learning.training.arenas import Sparring
 from cpenv_agents.learning.training.models import RelationalModel
 from cpenv_agents.learning.training.optimiser import Optimiser
@@ -128,6 +129,18 @@ def test_descent_alone_raises_the_worst_case():
     for number in range(30):
         trainer.improve(number / 30)
     assert worst_case(policy(), env.rules, [0], 0) > 0.45
+
+
+@pytest.mark.parametrize(("last_pull", "settles"), [(0.0, False), (0.5, True)])
+def test_an_anchor_brings_players_that_circle_to_the_equilibrium(last_pull, settles):
+    # In matching pennies the payoff is the product of the two players' leanings toward heads.
+    players = torch.nn.ParameterDict({"matcher": torch.ones(1), "evader": torch.ones(1)})
+    matcher, evader = players["matcher"].data, players["evader"].data
+    anchor = Anchor(players, first_pull=0.0, last_pull=last_pull)
+    for number in range(500):
+        matcher[:], evader[:] = matcher + 0.3 * evader, evader - 0.3 * matcher
+        anchor.pull(number / 500)
+    assert (float(torch.hypot(matcher, evader)) < 0.01) == settles
 
 
 @pytest.mark.parametrize(("method", "budget"), [("distil", 1000), ("ppo", 80_000)][: 1 + SLOW])
