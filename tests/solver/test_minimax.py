@@ -108,6 +108,8 @@ def test_the_value_is_that_of_a_linear_program_in_random_games(extra_cost):
         games = [(contest(seed, (1, 2), seed % 2 == 0), 3 + seed % 4), (road_network(seed), 6)]
         for (world, max_cycles), objective in product(games, ["stopped", "valid"]):
             env = cpenv.parallel_env(world, objective=objective, max_cycles=max_cycles)
+            if sum(map(len, plans_by_goal(ground(env.world.task(0)), extra_cost))) > 80:
+                continue  # Listing the pure strategies against so many plans can take too long.
             values.append(check_against_the_linear_program(env, extra_cost) * env.world.goal_count)
     # A preventer that does not draw wins against a whole number of goals.
     assert any(abs(value - round(value)) > 0.01 for value in values)
