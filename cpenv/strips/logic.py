@@ -61,6 +61,15 @@ def conditions_in(formula: Formula) -> Iterator[Condition]:
             yield from conditions_in(part)
 
 
+def variables_bound_in(formula: Formula) -> Iterator[str]:
+    if isinstance(formula, Quantified):
+        yield from (name for name, _ in formula.variables)
+        yield from variables_bound_in(formula.body)
+    elif isinstance(formula, Junction):
+        for part in formula.parts:
+            yield from variables_bound_in(part)
+
+
 def simplified(formula: Formula) -> Formula:
     """Without each `or` that always holds, or that has one part which follows from all others."""
     if isinstance(formula, Quantified):

@@ -13,7 +13,13 @@ import cpenv
 from cpenv.cli import main
 from cpenv.planning import Planner, recognize
 from cpenv.strips.lifted import Problem
-from cpenv.strips.pddl import read_folder, read_problem, read_recognition, to_unified_planning
+from cpenv.strips.pddl import (
+    read_folder,
+    read_problem,
+    read_recognition,
+    to_unified_planning,
+    write_folder,
+)
 
 PUBLIC = sorted(path.parent.name for path in DATA.glob("adl/*/domain.pddl"))
 
@@ -78,6 +84,14 @@ def test_the_metric_total_time_is_the_length(tmp_path):
         )
         == 2
     )
+
+
+def test_an_export_keeps_apart_variables_of_one_name(tmp_path):
+    drop = "(when (exists (?q - parcel) (has ?q)) (forall (?q - parcel) (not (lies ?q ?t))))"
+    domain = changed(DOMAIN, ("(has ?p) ", f"(has ?p) {drop} "))
+    scenario = read_folder(make_folder(tmp_path / "written", {"domain.pddl": domain}))
+    write_folder(scenario, tmp_path / "exported")
+    assert read_folder(tmp_path / "exported") == scenario
 
 
 def test_too_many_variants_are_refused_before_they_are_built(tmp_path):

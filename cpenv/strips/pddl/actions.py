@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, field
 
 from cpenv.strips.lifted import TRUE, Atom, Effect, Formula, Schema, Variables
-from cpenv.strips.logic import junction, split_conjuncts
+from cpenv.strips.logic import junction, split_conjuncts, variables_bound_in
 from cpenv.strips.pddl.formulas import (
     TOTAL_COST,
     Scope,
@@ -85,7 +85,8 @@ class _EffectReader:
     ) -> None:
         first, body = operands(group, 2)
         if group.head == "forall":
-            scope, more = scope.with_variables(first)
+            # Flattening puts these variables around the condition, and so around its own.
+            scope, more = scope.with_variables(first, taken=set(variables_bound_in(condition)))
             variables += more
         else:
             condition = junction(True, [condition, scope.formula([first])])

@@ -67,8 +67,11 @@ class Scope:
         """What a precondition or a goal asks for. A part with a mistake is noted and left out."""
         return simplified(self._junction(True, [(node, True) for node in nodes]))
 
-    def with_variables(self, node: Node) -> tuple["Scope", Variables]:
-        """The scope inside an action or a quantifier, and the variables that it declares."""
+    def with_variables(self, node: Node, taken: Collection[str] = ()) -> tuple["Scope", Variables]:
+        """The scope inside an action or a quantifier, and the variables that it declares.
+
+        A variable is renamed if its name is in use further out, or is among those `taken`.
+        """
         declared = list(typed_list(as_group(node, "the variables"), variables=True))
         with self.mistakes.noting():
             check_types(declared, self.types)
@@ -78,7 +81,7 @@ class Scope:
             if variable in names:
                 raise mistake(variable, f"there are two parameters named {variable}")
             name = str(variable)
-            while name in (*self.variables.values(), *names.values()):
+            while name in (*taken, *self.variables.values(), *names.values()):
                 name += "_"
             names[variable] = name
             variables.append((name, kinds))
