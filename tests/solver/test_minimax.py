@@ -34,8 +34,12 @@ def plans_by_goal(task, extra_cost):
     return [feint_plans(task, goal, extra_cost) for goal in range(len(task.goals))]
 
 
+def maximal(sets):
+    return [each for each in sets if not any(each < other for other in sets)]
+
+
 def sets_won_by_pure_strategies(task, secrets, max_cycles, objective):
-    """For each pure strategy the secrets that it wins. A set within another one is left out."""
+    """For each pure strategy the secrets that it wins. After the first step none is dominated."""
     valid, is_lost = objective == "valid", validity_test(task)
 
     @cache
@@ -54,9 +58,9 @@ def sets_won_by_pure_strategies(task, secrets, max_cycles, objective):
                         [{n for n in short if not valid or is_lost(after, secrets[n][0])}]
                     )
                 else:
-                    by_move.append(won(after, step + 1, tuple(short)))
+                    by_move.append(maximal(won(after, step + 1, tuple(short))))
             found |= {frozenset().union(*parts) for parts in product(*by_move)}
-        return [each for each in found if not any(each < other for other in found)]
+        return list(found)
 
     return won(task.start, 0, tuple(range(len(secrets))))
 
@@ -108,8 +112,6 @@ def test_the_value_is_that_of_a_linear_program_in_random_games(extra_cost):
         games = [(contest(seed, (1, 2), seed % 2 == 0), 3 + seed % 4), (road_network(seed), 6)]
         for (world, max_cycles), objective in product(games, ["stopped", "valid"]):
             env = cpenv.parallel_env(world, objective=objective, max_cycles=max_cycles)
-            if sum(map(len, plans_by_goal(ground(env.world.task(0)), extra_cost))) > 80:
-                continue  # Listing the pure strategies against so many plans can take too long.
             values.append(check_against_the_linear_program(env, extra_cost) * env.world.goal_count)
     # A preventer that does not draw wins against a whole number of goals.
     assert any(abs(value - round(value)) > 0.01 for value in values)
