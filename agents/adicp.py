@@ -43,7 +43,9 @@ class Dicp:
     """
 
     recognizer = "probabilistic"
+    predictable = True
     _stops_recognising = True
+    _briefing: Briefing | None = None
 
     def __init__(
         self,
@@ -81,9 +83,11 @@ class Dicp:
             else SeekerModel(seeker)
         )
         self.history = History(task)
-        # Forks share these two, since they mostly meet the same situations.
-        self._models: dict[tuple[int, ...], SeekerModel] = {}
-        self._lists: dict[tuple[State, State, tuple[int, ...]], LandmarkLists] = {}
+        # Forks share these two, and so do rehearsals, which all get one briefing.
+        if briefing is not self._briefing:
+            self._models: dict[tuple[int, ...], SeekerModel] = {}
+            self._lists: dict[tuple[State, State, tuple[int, ...]], LandmarkLists] = {}
+        self._briefing = briefing
         self.counterplan: tuple[int, ...] = ()
         self.ranked: dict[Literal, int] = {}
         self.target, self._decided = None, False
@@ -225,6 +229,8 @@ class RandomAdicp(Dicp):
     It takes the arguments of `Dicp`.
     """
 
+    predictable = False
+
     def anticipate(self, state: State) -> int:
         """Draw an applicable action."""
         _, *actions = self.planner.game.legal(PREVENTER, state).values()
@@ -236,6 +242,8 @@ class RandomGoalAdicp(Dicp):
 
     It takes the arguments of `Dicp`.
     """
+
+    predictable = False
 
     def reset(self, briefing: Briefing) -> None:
         super().reset(briefing)

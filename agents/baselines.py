@@ -12,6 +12,7 @@ class Passive:
     """A seeker or preventer that always waits."""
 
     memoryless = True
+    predictable = True
 
     def reset(self, briefing: Briefing) -> None:
         """Do nothing, since this policy needs no preparation."""

@@ -63,6 +63,7 @@ class BayesOptimal:
             `allow_replanning`.
     """
 
+    predictable = True
     _waits_until_certain = False
 
     def __init__(self, *, budget: int = 1_000_000) -> None:
@@ -234,6 +235,8 @@ class OpenLoop:
         exact: Whether it is proven that no sequence has a better chance. It is false under
             `allow_replanning`, where the sequence is that for the default rules.
     """
+
+    predictable = True
 
     def __init__(self, *, width: int = 4096, budget: int = 1_000_000) -> None:
         self.width = whole_number("width", width, 1)

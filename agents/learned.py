@@ -24,9 +24,14 @@ from .learning.weights import FEATURES, RELATIONAL, About, domain_names, read_we
 
 __all__ = ["GnnDistilled", "GnnPpo", "GnnRobust", "Ppo", "PpoRaw", "load_sb3", "load_weights"]
 
+_ROUNDING = 1e-3
+"""A score in a batch differs by far less than this from the same score alone."""
+
 
 class NetworkPolicy(ABC):
     """Plays a network's scores, as its weights file says: by the highest one, or by sampling."""
+
+    predictable = True
 
     def __init__(self, name: str, about: About, parameters: Parameters) -> None:
         self.name, self.about, self.parameters = name, about, parameters
@@ -119,8 +124,14 @@ class RelationalPolicy(NetworkPolicy):
         return scores
 
     def many_probabilities(self, observations: Sequence[Observation]) -> list[Array]:
-        """The `probabilities` of several observations, by one forward pass."""
-        return [*map(softmax, drawable(self._scorer.scores(observations), self.about.cutoff))]
+        """The chance of each command for several observations, mostly by one forward pass."""
+        scores = self._scorer.scores(observations)
+        if len(observations) > 1:
+            for row in np.flatnonzero(self._is_close_call(scores)).tolist():
+                scores[row] = self.scores(observations[row])
+        if self.about.samples:
+            return [*map(softmax, drawable(scores, self.about.cutoff))]
+        return list(np.arange(scores.shape[1]) == scores.argmax(axis=1, keepdims=True))
 
     def batch_policy(self, world: World) -> BatchPolicy:
         return partial(self._batch_commands, world)
@@ -132,6 +143,15 @@ class RelationalPolicy(NetworkPolicy):
 
     def _read(self, observation: Observation, info: Info) -> Array:
         return self.scores(observation)
+
+    def _is_close_call(self, scores: Array) -> Array:
+        """For each row, whether a batch's rounding could change which commands may be played."""
+        cutoff = self.about.cutoff if self.about.samples else 1.0
+        margin = np.exp(_ROUNDING)
+        surely = np.isfinite(drawable(scores, min(cutoff * margin, 1.0))).sum(axis=1)
+        maybe = np.isfinite(drawable(scores, cutoff / margin)).sum(axis=1)
+        is_close: Array = maybe > (surely if cutoff < 1 else 1)
+        return is_close
 
 
 def _policy(name: str, about: About, parameters: Parameters) -> WeightsPolicy | RelationalPolicy:
@@ -166,6 +186,7 @@ class Ppo:
     """
 
     name = "ppo"
+    predictable = True
 
     def reset(self, briefing: Briefing) -> None:
         """Load the shipped weights for the episode's world, and begin the episode."""
@@ -217,6 +238,11 @@ class GnnDistilled(Ppo):
     name = "gnn-distilled"
     memoryless = True
 
+    def many_probabilities(self, observations: Sequence[Observation]) -> list[Array]:
+        """The chance of each command for several observations, mostly by one forward pass."""
+        assert isinstance(self._policy, RelationalPolicy)
+        return self._policy.many_probabilities(observations)
+
     def _trained_world(self, briefing: Briefing) -> str:
         worlds = {about.domains: world for world, (about, _) in _shipped(self.name).items()}
         return worlds.get(domain_names(briefing.task.game), briefing.world)
@@ -242,8 +268,3 @@ class GnnRobust(GnnDistilled):
     def probabilities(self, observation: Observation, info: Info) -> Array:
         """The chance of each command that `act` would now draw. This changes nothing."""
         return self._policy.probabilities(observation, info)
-
-    def many_probabilities(self, observations: Sequence[Observation]) -> list[Array]:
-        """The `probabilities` of several observations, by one forward pass."""
-        assert isinstance(self._policy, RelationalPolicy)
-        return self._policy.many_probabilities(observations)

@@ -11,6 +11,7 @@ from cpenv.core.chance import KEYS
 from cpenv.core.compiled import Array
 from cpenv.core.errors import whole_number
 from cpenv.core.forks import forked
+from cpenv.interface.exactness import BUDGET, REPLANNING
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.planning.feints import Feints, with_feints
 from cpenv.planning.planner import Planner
@@ -99,6 +100,8 @@ class Minimax:
             plans that the preventer allows for, and it is false under `allow_replanning`.
     """
 
+    predictable = True
+
     def __init__(self, extra_cost: int = 0, *, budget: int = 2_000_000) -> None:
         self.extra_cost = whole_number("extra_cost", extra_cost)
         self.budget = whole_number("budget", budget, 1)
@@ -114,6 +117,7 @@ class Minimax:
         _, self._equilibrium, self._reply = self._solution
         self.value, self.upper_bound = self._equilibrium.lower_bound, self._equilibrium.upper_bound
         self.exact = self.upper_bound - self.value <= TOLERANCE and not briefing.allow_replanning
+        self._limitation = REPLANNING if briefing.allow_replanning else BUDGET
         self._rng = briefing.rng
         self._commands: tuple[tuple[int, int], ...] = ()
         self._place = Place() if self._equilibrium.layers else None
@@ -121,6 +125,11 @@ class Minimax:
         if briefing.agent == SEEKER:
             self._seeker, self.chosen_plan = OptimalSeeker(), self._draw_plan(secret(briefing)[0])
             self._seeker.reset(replace(briefing, plan=self.chosen_plan))
+
+    @property
+    def reason_not_exact(self) -> str | None:
+        """Why the seeker is not `exact`: `"budget"` or `"replanning"`."""
+        return None if self.exact else self._limitation
 
     def act(self, observation: Observation, info: Info) -> int:
         """Draw a command. Only the `info` of the last step is read."""

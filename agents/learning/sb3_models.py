@@ -1,6 +1,5 @@
 """Stable-Baselines3 models as policies."""
 
-import copy
 import inspect
 import json
 import math
@@ -113,16 +112,17 @@ class Sb3Policy:
             None if self._reads_features or self._observe or is_recurrent else self._batch_commands
         )
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Sb3Policy":
-        """The copy has a network of its own, and nothing that only training needs."""
-        twin = self.fork()
-        twin.model = copy.deepcopy(getattr(self.model, "policy", self.model), memo)
-        twin._normaliser, twin._observe = copy.deepcopy((self._normaliser, self._observe), memo)
-        for normaliser in (twin._normaliser, getattr(twin._observe, "__self__", None)):
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has the network, and nothing that only training needs."""
+        return {**vars(self), "model": getattr(self.model, "policy", self.model)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for normaliser in (self._normaliser, getattr(self._observe, "__self__", None)):
             if hasattr(type(normaliser), "normalize_obs"):
                 # A copy of `VecNormalize` lacks these, and could not be copied in its turn.
-                vars(normaliser).update(class_attributes={}, returns=None)
-        return twin
+                vars(normaliser).setdefault("class_attributes", {})
+                vars(normaliser).setdefault("returns", None)
 
     def _batch_commands(self, observations: Array, masks: Array, rngs: object) -> Array:
         commands, _ = self._predict(observations, masks, None)

@@ -1,13 +1,16 @@
 """The episode as a graph, each step of which is simulated once however often it is rehearsed."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
+
+import numpy as np
 
 from cpenv.envs.observer import Observations
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.objectives import VALID
-from cpenv.interface.policy import Info, Observation
+from cpenv.interface.policy import Info
 from cpenv.simulation.endings import GOAL_REACHED
-from cpenv.strips.state import PREVENTER, SEEKER, State
+from cpenv.strips.state import PREVENTER, SEEKER
 
 
 class Score(NamedTuple):
@@ -24,32 +27,43 @@ class Score(NamedTuple):
         return Score(round(won, 12), round(missed, 12))
 
 
+CERTAIN_WIN = Score(0.0, 0.0)
+"""For the seeker."""
+UNKNOWN_SCORE = Score(np.inf, np.inf)
+
+
 class Sight(NamedTuple):
     """A moment at which the preventer decides, and the info that it gets on the way there."""
 
     moment: "Moment"
     info: Info
 
-    def arguments(self) -> tuple[Observation, Info]:
-        """Those of `act`. They are copies, since a policy may change them."""
-        observation = {name: array.copy() for name, array in self.moment.observation.items()}
-        return observation, dict(self.info)
+    @property
+    def info_key(self) -> Hashable:
+        """Equal for equal infos. A flat one also has the mask, which the observation has too."""
+        return tuple(entry for entry in self.info.items() if entry[0] != "action_mask")
 
 
 class Moment:
-    """A state after some number of steps. The ways that lead to it share it.
+    """A state and the preventer's observation of it, after some number of steps.
 
-    With planning features they share nothing, since those depend on the way.
+    The ways that lead to both share the moment. The state alone is not enough, since an observation
+    may show a trail. With planning features nothing is shared, since those depend on the way.
     """
 
     def __init__(
-        self,
-        env: CounterplanningEnv,
-        observations: Observations,
-        known: dict[tuple[State, int], "Moment"],
+        self, env: CounterplanningEnv, observations: Observations, known: dict[Hashable, "Moment"]
     ) -> None:
-        self._env, self._known, self.observation = env, known, observations[PREVENTER]
+        self._env = env
+        self._known = known
         self._steps: dict[tuple[int, int], Sight | Score] = {}
+        self.state = env.episode.state
+        seen = observations[PREVENTER]
+        self.observation_key = tuple(array.tobytes() for array in seen.values())
+        self.observation = {  # These arrays take no memory beside the key's.
+            name: np.frombuffer(cells, array.dtype).reshape(array.shape)
+            for (name, array), cells in zip(seen.items(), self.observation_key, strict=True)
+        }
 
     def after(self, seeker_command: int, preventer_command: int) -> Sight | Score:
         """The next decision, or the score if the step ends the episode."""
@@ -66,15 +80,25 @@ class Moment:
             return Score(env.valid if env.objective == VALID else missed, missed)
         moment = Moment(env, observations, self._known)
         if not env.features:
-            moment = self._known.setdefault((env.episode.state, len(env.commands)), moment)
+            key = moment.state, moment.observation_key, len(env.commands)
+            moment = self._known.setdefault(key, moment)
         return Sight(moment, infos[PREVENTER])
 
 
-def first_sight(env: CounterplanningEnv) -> Sight:
-    """The start of an environment's episode, under the default rules. It leaves `env` as it is."""
+def at_the_start(env: CounterplanningEnv, goal: int | None = None) -> CounterplanningEnv:
+    """A fork at the start of the episode, under the default rules and for any goal of its task."""
     twin = env.fork()
     twin.rules = env.episode.rules
     if twin.allow_replanning:
         twin.allow_replanning = False
+    if goal is not None:
+        twin.episode.goal = goal
+    twin.restart()
+    return twin
+
+
+def first_sight(env: CounterplanningEnv) -> Sight:
+    """The start of an environment's episode. It leaves `env` as it is."""
+    twin = at_the_start(env)
     observations, infos = twin.restart()
     return Sight(Moment(twin, observations, {}), infos[PREVENTER])

@@ -41,6 +41,9 @@ def check(
 
 
 def _print(report: "FolderReport") -> None:
+    from cpenv.evaluation.reporting.results import printable
+    from cpenv.interface.exactness import Bounds
+
     lines = [f"  problem: {each}" for each in report.problems]
     lines += [f"  warning: {each}" for each in report.warnings]
     for predicate, agents in report.shared.items():
@@ -55,6 +58,7 @@ def _print(report: "FolderReport") -> None:
         blockable = ", ".join(blocks) or "no single literal that they need"
         lines.append(f"    the preventer can make false: {blockable}")
     for objective, rungs in report.ladder.items():
-        chances = ", ".join(f"{name} {chance:.2f}" for name, chance in rungs.items())
+        upper = report.upper_bounds[objective]
+        chances = ", ".join(f"{name} {Bounds(rungs[name], upper[name]).text(2)}" for name in rungs)
         lines.append(f"  the ladder under {objective}: {chances}")
-    print(report.folder, *lines, "", sep="\n", flush=True)
+    print(*map(printable, [report.folder, *lines]), "", sep="\n", flush=True)

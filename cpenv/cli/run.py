@@ -1,5 +1,6 @@
 """`cpenv run`."""
 
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
@@ -111,6 +112,7 @@ def _narrated(
     from cpenv.cli.narration import narrate, verdict
     from cpenv.evaluation.playing.episodes import is_stopped
     from cpenv.evaluation.reporting.results import printable
+    from cpenv.evaluation.reporting.tables import reason_notes
 
     for scene in scenes:
         if not scene.turns:
@@ -118,8 +120,6 @@ def _narrated(
             if folder := env.world.folder_of(env.episode.number):
                 episode += f" ({printable(folder)})"
             print(f"{episode}: {match}\n")
-            if getattr(seeker, "exact", None) is False:
-                print("The seeker's search was not exact, so it may have a better plan.\n")
         print_progress(narrate(scene))
         if scene.outcome:
             goal = env.episode.goal
@@ -127,4 +127,8 @@ def _narrated(
             print(f"true goal {goal}: {env.world.goal_name(scene.task, goal)}")
             stopped, valid = ("yes" if it else "no" for it in (is_stopped(env), env.valid))
             print(f"outcome: {scene.outcome}; stopped: {stopped}; valid: {valid}\n")
+            if getattr(seeker, "exact", None) is False:
+                notes = reason_notes([getattr(seeker, "reason_not_exact", "")])
+                print("The seeker's search was not exact, so it may have a better plan.")
+                print(*map(textwrap.fill, notes), "", sep="\n")
         yield scene

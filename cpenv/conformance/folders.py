@@ -1,6 +1,5 @@
 """Finds all problems of a task folder, and measures what a sound one tests."""
 
-import statistics
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,6 +11,7 @@ import numpy as np
 from cpenv.core.errors import InputError
 from cpenv.core.limits import Limits
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.interface.exactness import Bounds
 from cpenv.interface.objectives import OBJECTIVES
 from cpenv.interface.policy_loading import make_policy
 from cpenv.interface.world import World
@@ -53,7 +53,9 @@ class FolderReport:
     """Each predicate that both domains declare, with the agents that change it."""
     goals: list[GoalReport] = field(default_factory=list)
     ladder: dict[str, dict[str, float]] = field(default_factory=dict)
-    """For each objective, each rung's chance if all goals are equally likely."""
+    """For each objective, each rung's chance if all goals are equally likely, or a lower bound."""
+    upper_bounds: dict[str, dict[str, float]] = field(default_factory=dict)
+    """The same with upper bounds. They are higher where a solver has not decided the chance."""
 
 
 def check_folders(path: Path, limits: Limits) -> Iterator[FolderReport]:
@@ -129,14 +131,16 @@ def _measure(world: World, limits: Limits, report: FolderReport) -> None:
         report.goals.append(GoalReport(name, graph.cost, graph.plans.item(ROOT), blockable))
     for objective in OBJECTIVES:
         env = CounterplanningEnv(world, objective=objective, limits=limits)
-        report.ladder[objective] = {name: _value(env, name) for name in _RUNGS}
+        bounds = {name: _bounds(env, name) for name in _RUNGS}
+        report.ladder[objective] = {name: each.lower for name, each in bounds.items()}
+        report.upper_bounds[objective] = {name: each.upper for name, each in bounds.items()}
 
 
-def _value(env: CounterplanningEnv, name: str) -> float:
+def _bounds(env: CounterplanningEnv, name: str) -> Bounds:
     rung: Any = make_policy(PREVENTER, name)
     values = []
     for goal in range(env.world.goal_count if getattr(rung, "privileged", False) else 1):
         env.reset(seed=0, options={"goal": goal})
         env.brief(PREVENTER, rung)
-        values.append(rung.value)
-    return statistics.fmean(values)
+        values.append(Bounds.of_rung(rung))
+    return Bounds.mean(values)

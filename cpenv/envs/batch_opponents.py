@@ -8,7 +8,7 @@ import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.envs.infos import flat_entries, running_infos
-from cpenv.envs.opponents import is_optimal, own_copy
+from cpenv.envs.opponents import is_optimal, opponent_copy
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.spaces import checked_command
 from cpenv.interface.policy import BatchPolicy, Policy, has_own
@@ -53,7 +53,8 @@ class BatchOpponents:
         """Let later episodes draw from these. Each is reset once, and so may refuse the world."""
         invited = []
         for policy in policies:
-            trial, as_batch = own_copy(policy), None  # Its `reset` may leave it unfit to be copied.
+            trial = opponent_copy(policy)  # Its `reset` may leave it unfit to be copied.
+            as_batch = None
             self._reset(trial, task, goal=0, key=0)
             if has_own(trial, "batch_policy"):
                 as_batch = trial.batch_policy(self._rules.world)  # type: ignore[attr-defined]
@@ -72,7 +73,7 @@ class BatchOpponents:
                 self._rngs[row] = policy_rng(key, self.agent)
             elif not opponent.is_optimal:
                 if row not in opponent.copies:
-                    opponent.copies[row] = own_copy(opponent.policy)
+                    opponent.copies[row] = opponent_copy(opponent.policy)
                 goal -= batch.pool.tasks.first_goal.item(task)
                 self._reset(opponent.copies[row], batch.numbers[task], goal, key)
 

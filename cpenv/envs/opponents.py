@@ -1,13 +1,13 @@
 """The opponents of a Gymnasium environment, each frozen as it was when the user passed it."""
 
-import copy
+import inspect
 import os
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 from cpenv.core.errors import InputError, unknown
 from cpenv.interface.policy import Policy
+from cpenv.interface.policy_copies import copy_of
 from cpenv.interface.policy_loading import (
     FunctionPolicy,
     PolicyLike,
@@ -37,7 +37,7 @@ def frozen(agent: str, given: Opponents, allow_replanning: bool = True) -> list[
     """Policies that share nothing with the given ones, so a model may go on learning.
 
     Raises:
-        InputError: If one is no policy or cannot be copied, or needs `allow_replanning` in vain.
+        InputError: If one is no policy, or needs `allow_replanning` in vain.
     """
     several: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
     if not several:
@@ -45,7 +45,8 @@ def frozen(agent: str, given: Opponents, allow_replanning: bool = True) -> list[
     policies = []
     for each in several:
         check_needs_no_preventer(policy := make_policy(agent, each), "a Gymnasium environment")
-        policies.append(policy if isinstance(each, str | os.PathLike | type) else own_copy(policy))
+        is_new = isinstance(each, str | os.PathLike | type)
+        policies.append(policy if is_new else opponent_copy(policy))
     if needs_replanning(policies) and not allow_replanning:
         raise InputError("this opponent needs an environment with allow_replanning=True")
     return policies
@@ -60,23 +61,7 @@ def is_optimal(policy: Policy) -> bool:
     return type(policy) is type(make_policy(SEEKER, DEFAULT_OPPONENTS[SEEKER]))
 
 
-def own_copy(policy: Policy) -> Policy:
-    """A deep copy. PyTorch refuses to copy a tensor that is part of a computation of gradients."""
-    try:
-        if (torch := sys.modules.get("torch")) is None:
-            return copy.deepcopy(policy)
-
-        class Detaching(torch.overrides.TorchFunctionMode):  # type: ignore[misc, name-defined]
-            def __torch_function__(
-                self, function: Any, types: Any, arguments: Any = (), keywords: Any = None
-            ) -> Any:
-                if function.__name__ == "__deepcopy__" and not arguments[0].is_leaf:
-                    return arguments[0].detach().clone()
-                return function(*arguments, **(keywords or {}))
-
-        with Detaching():
-            return copy.deepcopy(policy)
-    except Exception as error:
-        if isinstance(policy, FunctionPolicy):  # It is then shared, as a plain function is.
-            return policy
-        raise InputError(f"the opponent cannot be copied, and so not frozen: {error}") from error
+def opponent_copy(policy: Policy) -> Policy:
+    """A plain function is not copied, so that it can follow a model which goes on learning."""
+    is_plain = isinstance(policy, FunctionPolicy) and inspect.isfunction(policy.function)
+    return policy if is_plain else copy_of(policy)

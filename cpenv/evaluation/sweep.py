@@ -12,7 +12,6 @@ import warnings
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from cpenv.core.activity import current_activity, reporting_slow_work
@@ -20,10 +19,10 @@ from cpenv.core.errors import InputError, plain, unknown, whole_number
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
 from cpenv.evaluation.playing import pool
-from cpenv.evaluation.playing.clock import DEFAULT_TIMEOUT, checked_timeout
 from cpenv.evaluation.playing.cluster import on_cluster
 from cpenv.evaluation.playing.episodes import check_backend
 from cpenv.evaluation.playing.experiment import Experiment, Job, by_name, with_sets_read
+from cpenv.evaluation.playing.model_files import with_file_read
 from cpenv.evaluation.playing.own_process import (
     failing_on_exit,
     fatal_in_a_worker,
@@ -31,15 +30,17 @@ from cpenv.evaluation.playing.own_process import (
 )
 from cpenv.evaluation.playing.packing import NotPortableError, pack
 from cpenv.evaluation.playing.runner import EpisodeRunner, playing_text
-from cpenv.evaluation.playing.status import Status
 from cpenv.evaluation.reporting.metrics import LADDER
 from cpenv.evaluation.reporting.report import Report, ordered_report
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed
-from cpenv.evaluation.storage.description import Description, Fingerprints
+from cpenv.evaluation.storage.description import Description, fingerprints_of
 from cpenv.evaluation.storage.results_folder import ResultsFolder
+from cpenv.guard.clock import DEFAULT_TIMEOUT, checked_timeout
+from cpenv.guard.status import Status
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.simulation.threads import usable_cores
+from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.registry import SUITES, WorldLike
 
 Policies = Iterable[PolicyLike] | Mapping[str, PolicyLike]
@@ -104,7 +105,8 @@ def evaluate(
             everything plays in the calling thread.
         scheduler: The address of a Dask cluster, which then plays the episodes.
         out: A folder for the results. A later call with the same arguments resumes from it. If
-            a policy or a world has changed, its episodes are played anew.
+            a policy or a world may have changed, its episodes are played anew. So are those of
+            your own policies, once the sweep has finished.
         progress: Whether a slow sweep shows a bar on standard error.
 
     Returns:
@@ -136,8 +138,8 @@ def evaluate(
         named_worlds = with_sets_read(by_name("world", worlds), options or {}, limits)
     experiment = Experiment(
         worlds=named_worlds,
-        seekers=by_name("seeker", seekers),
-        preventers=by_name("preventer", preventers),
+        seekers=_policies(SEEKER, seekers),
+        preventers=_policies(PREVENTER, preventers),
         tasks=range(first_task, first_task + episodes),
         options=plain(options or {}),
         backend=backend,
@@ -145,13 +147,17 @@ def evaluate(
         timeout=timeout,
     )
     with ExitStack() as stack:
-        folder = None if out is None else stack.enter_context(ResultsFolder.held(Path(out)))
+        folder = None if out is None else stack.enter_context(ResultsFolder.held(out))
         sweep = stack.enter_context(closing(_Sweep(experiment, jobs, scheduler, folder)))
         with failing_on_exit(sweep.activity):
             report = sweep.complete(progress)
         if folder:
             folder.write_reports(report)
     return report
+
+
+def _policies(agent: str, given: Policies) -> dict[str, PolicyLike]:
+    return {name: with_file_read(policy) for name, policy in by_name(agent, given).items()}
 
 
 def failure_summary(report: Report) -> str | None:
@@ -194,14 +200,14 @@ class _Sweep:
             progressed, done = stack.enter_context(reporting_slow_work(activity)), []
             # A worker is the first to import a user's modules, since that may end a process.
             unchecked = self._check_in_a_worker()
-            fingerprints = Fingerprints(experiment) if folder else None
+            fingerprints = fingerprints_of(experiment) if folder else {}
             # A resumed sweep has passed before, or died here. It risks no `reset` in this process.
             is_resumed = bool(folder and folder.has_results) or self._earlier_death is not None
             for match in unchecked:
                 self._runner.check(match, with_resets=not is_resumed)
-            if folder and fingerprints:
-                stack.callback(fingerprints.note_what_playing_changed)
-                done = folder.resume(Description.of(experiment), fingerprints)
+            if folder:
+                description = Description.of(experiment)
+                done = folder.resume(description, fingerprints, self._replay)
             jobs = experiment.jobs_without(done)
             total = sum(len(job.matches) for job in jobs)
             label = f"Resuming after {len(done):,} episodes" if done else "Playing"
@@ -222,6 +228,7 @@ class _Sweep:
         """End every worker process."""
         if self._pool:
             self._pool.close()
+            self._pool = None
 
     def _check_in_a_worker(self) -> list[Match]:
         """Refuse a match that cannot be played at all. Returns those that must be checked here."""
@@ -234,6 +241,22 @@ class _Sweep:
             except NotPortableError as error:
                 self._keep_here([match], error)
         return [match for match in self._experiment.matches() if match in self._matches_here]
+
+    def _replay(self, stored: Sequence[EpisodeResult]) -> list[EpisodeResult]:
+        """Play stored episodes again, but for those that may end this very process."""
+        jobs = [
+            Job(episode.task, (episode.match,))
+            for episode in stored
+            if episode.error is None
+            or episode.ended_process is False
+            or episode.match not in self._matches_here
+        ]
+        if not jobs:
+            return []
+        with closing(self._play(jobs)) as results:
+            played = list(results)
+        self.close()
+        return played
 
     def _play(self, jobs: list[Job]) -> Generator[EpisodeResult, None, None]:
         """Yield the result of every episode of the jobs, in any order."""
@@ -277,7 +300,8 @@ class _Sweep:
             return None
         if death.is_second:
             result = self._runner.unplayed(death.match, death.task)
-            return failed(result, death.party, f"the sweep's process died twice in {death.culprit}")
+            message = f"the sweep's process died twice in {death.culprit}"
+            return failed(result, death.party, message, ended_process=True)
         return fatal_in_a_worker(self._experiment, death) if self._stays_here else None
 
     @cached_property

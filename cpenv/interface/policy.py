@@ -96,15 +96,19 @@ class Policy(Protocol):
     - `probabilities(observation, info)` gives an array with the chance of each command that `act`
       would now draw, and changes nothing.
     - `memoryless` is true if the policy's chances depend on the present observation alone.
+    - `many_probabilities(observations)` gives those chances for a list of observations, in a
+      policy that is `memoryless`. If it does not draw, the command that it plays has the chance 1.
+    - `predictable` is true if it draws nothing, or only as its `probabilities` say.
     - `fork()` gives a copy that goes on independently.
     - `memory()` gives a hashable value, in a policy that has `fork`. Two forks with equal values
-      must play alike if they next see the same command of the seeker and the same state.
+      must play alike if they next get the same observation and info, in the same state.
     - `batch_policy(world)` is called after one `reset`, in a batch whose opponent this policy is.
       It gives a function that plays all copies at once, or None. That function takes an array of
       flat observations, one of masks, and each episode's `briefing.rng`, and returns the commands.
     - `chosen_plan` holds the ground actions that a seeker means to take, which `reveal` draws.
     - `ceiling` names the `rung` of the preventer that is the best possible against this seeker.
     - `exact` tells whether the policy solved this episode exactly.
+    - `reason_not_exact` is a seeker's short text for why it did not, which a report shows.
     - `value` is the chance of a win that the policy predicts for this episode.
     """
 

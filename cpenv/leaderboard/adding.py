@@ -9,8 +9,10 @@ from pathlib import Path
 from cpenv.core.errors import InputError, plain, unknown
 from cpenv.core.files import replacing
 from cpenv.evaluation.playing.experiment import by_name
+from cpenv.evaluation.playing.model_files import ModelFile, with_file_read
+from cpenv.evaluation.reporting.metrics import reasons_not_exact
 from cpenv.evaluation.reporting.results import EpisodeResult, printable
-from cpenv.evaluation.reporting.tables import illegal_command_notes
+from cpenv.evaluation.reporting.tables import illegal_command_notes, reason_notes
 from cpenv.evaluation.sweep import evaluate, failure_summary
 from cpenv.interface.policy_loading import PolicyLike, make_policy
 from cpenv.leaderboard.board import Leaderboard, checked_episodes, with_own_rows
@@ -84,6 +86,7 @@ def add_row(
         training_minutes = 0
     episodes, policies = checked_episodes(episodes), _policy_of_each_world(preventer, worlds)
     name = row_name(name, preventer)
+    policies = _with_files_read(policies)
     for policy in policies.values():
         _check_weights(policy, track)
     folder = None if out is None else BoardFolder(Path(out), episodes)
@@ -108,6 +111,8 @@ def add_row(
             warnings.warn(failures, stacklevel=3)
         for note in illegal_command_notes(report.episodes) if seeker == "optimal" else ():
             warnings.warn(f"in {world}, {note}", stacklevel=3)
+        for note in reason_notes(reasons_not_exact(report.episodes)):
+            warnings.warn(f"in {world}, {seeker} was not exact; {note}", stacklevel=3)
         return report.episodes
 
     records = {}
@@ -133,10 +138,21 @@ def _write_reports(board: Leaderboard, beside: Path) -> None:
 
 def _check_weights(policy: PolicyLike, track: str) -> None:
     """Refuse a missing or misplaced weights file before any world is played."""
-    if isinstance(policy, str) and policy.endswith(".npz"):
-        reads_features = getattr(make_policy(PREVENTER, policy), "reads_features", False)
-        if reads_features and track != FEATURES:
-            raise InputError(f"{policy} reads the planning features, so its track is {FEATURES}")
+    if isinstance(policy, str | ModelFile) and (path := os.fspath(policy)).endswith(".npz"):
+        loaded = (
+            make_policy(PREVENTER, policy) if isinstance(policy, str) else policy.load(PREVENTER)
+        )
+        if getattr(loaded, "reads_features", False) and track != FEATURES:
+            raise InputError(f"{path} reads the planning features, so its track is {FEATURES}")
+
+
+def _with_files_read(policies: Mapping[str, PolicyLike]) -> dict[str, PolicyLike]:
+    """Each file is read once, so that one model plays all of a row."""
+    paths = {policy for policy in policies.values() if isinstance(policy, str)}
+    files = {path: with_file_read(path) for path in paths}
+    return {
+        world: files[each] if isinstance(each, str) else each for world, each in policies.items()
+    }
 
 
 def _policy_of_each_world(

@@ -12,7 +12,7 @@ from filelock import FileLock
 from cpenv.core.errors import InputError
 from cpenv.core.files import unused_path
 from cpenv.evaluation.reporting.report import Report
-from cpenv.evaluation.storage.results_folder import OtherSweepError
+from cpenv.evaluation.storage.results_folder import OtherSweepError, PartOfRun
 from cpenv.leaderboard.entries import EPISODES, Entry, read_entries, write_entries
 
 _READABLE_LENGTH, _DIGEST_LENGTH = 40, 8
@@ -59,10 +59,10 @@ class BoardFolder:
         """Call a sweep with its `out`. The episodes of another preventer are moved aside."""
         results = self._unfinished(name) / subfolder
         try:
-            return sweep(out=results)
+            return sweep(out=PartOfRun(results))
         except OtherSweepError:
             results.rename(unused_path(results.parent, f"{subfolder}-interrupted"))
-            return sweep(out=results)
+            return sweep(out=PartOfRun(results))
 
     @contextmanager
     def adding(self, entry: Entry) -> Iterator[list[Entry]]:

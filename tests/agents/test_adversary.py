@@ -5,19 +5,18 @@ import random
 import threading
 import time
 import zlib
-from functools import cache, partial
+from functools import partial
 from types import SimpleNamespace
 
 import gymnasium
 import numpy as np
 import pytest
+from brute_force import LEFT, RIGHT, Network, naive_worst_case, played
 from cpenv_agents.adicp import Adicp
 from cpenv_agents.adversary import Adversary
-from cpenv_agents.learned import GnnDistilled
 from cpenv_agents.minimax import Minimax
-from helpers import SLOW, steps
+from helpers import SLOW
 from naive_play import (
-    Scripted,
     contest,
     exact_chance,
     feint_plans,
@@ -29,97 +28,28 @@ from naive_play import (
 import cpenv
 from cpenv.worlds.registry import HARD_WORLDS
 
-LEFT, RIGHT = 1, 2
-"""The preventer's commands that shut each gate of `fork_in_the_road`."""
 HISTORY = []
 
 
-def score(env):
-    missed = env.outcome != "goal_reached"
-    return (env.valid if env.objective == "valid" else missed), missed
-
-
-def played(env, seeker, preventer, seed, **options):
-    for _ in steps(env, seeker, preventer, seed, **options):
-        pass
-    return score(env)
-
-
-def paths(graph, node=0):
-    if not (edges := graph.edges(node)):
-        yield ()
-    for action, child in edges.items():
-        yield from ((action, *rest) for rest in paths(graph, child))
-
-
-def naive_worst_case(env, preventer, seed, plans=None, **options):
-    """Each plan is a list of commands. The default is all optimal plans."""
-    env.reset(seed=seed, options={"task": seed} | options)
-    if plans is None:
-        graph = env.episode.prepared.graph(env.episode.goal)
-        plans = (map(env.world.game.command, plan) for plan in paths(graph))
-    scores = set()
-    for plan in plans:
-        scores.add(played(env, Scripted(plan), preventer, seed, **options))
-        if (False, False) in scores:
-            break
-    return min(scores)
-
-
-class Network:
-    """`gnn-distilled`, which the many replays can afford because its answers are kept."""
-
-    def reset(self, briefing):
-        self.answer = answers_in(briefing)
-
-    def act(self, observation, info):
-        return self.answer(
-            observation["observation"].tobytes(), observation["action_mask"].tobytes()
-        )
-
-
-def answers_in(briefing, kept={}):  # noqa: B006
-    if briefing.task not in kept:
-        network = GnnDistilled()
-        network.reset(briefing)
-
-        @cache
-        def answer(cells, mask):
-            arrays = np.frombuffer(cells, np.uint8), np.frombuffer(mask, np.int8)
-            return network.act(dict(zip(("observation", "action_mask"), arrays, strict=True)), {})
-
-        kept.clear()
-        kept[briefing.task] = answer
-    return kept[briefing.task]
-
-
-class Moody(Network):
+class MoodyWithGlobal(Network):
     """Plays like the network, but waits after one history in forty."""
 
     def reset(self, briefing):
         super().reset(briefing)
-        self.history().clear()
-
-    def history(self):
-        return self.__dict__.setdefault("seen", [])
+        HISTORY.clear()
 
     def act(self, observation, info):
-        self.history().append(info.get("seeker_action"))
-        is_sulking = zlib.crc32(repr(self.history()).encode()) % 40 == 0
+        HISTORY.append(info.get("seeker_action"))
+        is_sulking = zlib.crc32(repr(HISTORY).encode()) % 40 == 0
         return 0 if is_sulking else super().act(observation, info)
 
 
-class MoodyWithGlobal(Moody):
-    def history(self):
-        return HISTORY
-
-
-@pytest.mark.parametrize("kind", [Adicp, GnnDistilled, Moody, MoodyWithGlobal])
+@pytest.mark.parametrize("kind", [Adicp, MoodyWithGlobal])
 @pytest.mark.parametrize("world", HARD_WORLDS)
 def test_it_agrees_with_replaying_every_optimal_plan(world, kind):
     env, seeker = cpenv.parallel_env(world), Adversary()
     for seed in range(100_000, 100_050) if SLOW else (100_000, 100_005):
-        expected = naive_worst_case(env, Network() if kind is GnnDistilled else kind(), seed)
+        expected = naive_worst_case(env, kind(), seed)
         assert played(env, seeker, kind(), seed) == expected, seed
         assert seeker.exact and seeker.chance == expected[0]
 
@@ -306,23 +236,6 @@ def test_the_chance_is_exact_for_a_preventer_that_remembers_its_draws():
     assert sum(0 < chance < 1 for chance in chances) >= 3
 
 
-CALLS = {"count": 0}
-
-
-def counting(observation, seen=[]):  # noqa: B006
-    """Shuts the left gate at its very first call only."""
-    CALLS["count"] += 1
-    seen.append(1)
-    return LEFT if CALLS["count"] == len(seen) == 1 else 0
-
-
-def test_rehearsals_leave_the_memory_of_a_function_as_it_was(road):
-    seeker = Adversary()
-    assert played(road, seeker, counting, 0) == (False, False)
-    assert seeker.exact and road.commands[0][1] == LEFT
-    assert CALLS["count"] == len(road.commands)
-
-
 class CountingCallable:
     def __init__(self, calls):
         self.calls = calls
@@ -345,10 +258,11 @@ def count_in(calls, observation):
         lambda calls: lambda observation: count_in(calls, observation),
     ],
 )
-def test_rehearsals_leave_any_other_callable_as_it_was(road, form):
+def test_rehearsals_leave_a_callable_as_it_was(road, form):
     for seed in range(4):
         calls = SimpleNamespace(count=0)
-        assert played(road, "adversary", form(calls), seed) == (False, False)
+        played(road, seeker := Adversary(), form(calls), seed)
+        assert seeker.reason_not_exact == "random"  # Its copy plays the first episode otherwise.
         assert calls.count == len(road.commands) and road.commands[0][1] == LEFT
 
 

@@ -125,10 +125,10 @@ def test_descent_alone_raises_the_worst_case():
     model, policy = untrained(env)
     trainer = descent.Descent(model, Optimiser(model, 0.1), policy, env.rules, [0], 0)
     trainer.begin_round(np.random.default_rng(0))
-    assert worst_case(policy(), env.rules, [0], 0) < 0.35
+    assert worst_case(policy(), env.rules, [0], 0).upper < 0.35
     for number in range(30):
         trainer.improve(number / 30)
-    assert worst_case(policy(), env.rules, [0], 0) > 0.45
+    assert worst_case(policy(), env.rules, [0], 0).lower > 0.45
 
 
 @pytest.mark.parametrize(("last_pull", "settles"), [(0.0, False), (0.5, True)])

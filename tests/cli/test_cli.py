@@ -112,7 +112,7 @@ def test_the_objective_reaches_the_narration_the_file_and_the_folder(cli):
     assert (episode["version"], episode["objective"], episode["valid"]) == (2, "valid", False)
     sweep = "evaluate --world paper-example --preventer adicp --episodes 2 --out out --json"
     report = json.loads(cli(f"{sweep} --option objective=valid").out)
-    assert (report["version"], report["rows"][0]["objective"]) == (2, "valid")
+    assert (report["version"], report["rows"][0]["objective"]) == (3, "valid")
     assert "objective: valid there, stopped here" in cli(sweep, status=2).err
 
 

@@ -1,20 +1,28 @@
 """An old answer is never passed off as new, and a real resume still goes on where it stopped."""
 
 import importlib
-import json
-import subprocess
+import shutil
 import sys
 import threading
 import types
 from functools import partial, update_wrapper
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
+from cpenv_agents.adicp import Adicp
+from cpenv_agents.learned import load_weights
+from cpenv_agents.learning.weights import read_weights, save_weights
+from cpenv_agents.minimax import Minimax
 
 import cpenv
+from cpenv.core.assets import ASSETS
 from cpenv.core.fingerprints import fingerprint
 from cpenv.evaluation import read_report
+from cpenv.evaluation.storage.results_folder import ResultsFolder
+from cpenv.interface.world_fingerprints import tasks_fingerprint, world_fingerprint
+from cpenv.leaderboard import add_row
 
 WORLD = "paper-example"
 
@@ -80,10 +88,16 @@ def played(report):
     return [(each.preventer, each.task, each.steps, each.actions) for each in report.episodes]
 
 
+def interrupt(folder, kept):
+    """Make a finished folder look as if its sweep had been stopped after so many episodes."""
+    file = folder / "episodes.jsonl"
+    file.write_text("".join(file.read_text().splitlines(keepends=True)[: 1 + kept]))
+    return read_report(folder)
+
+
 @pytest.mark.parametrize("make", KINDS)
-def test_another_policy_under_the_same_name_is_played_anew(make, tmp_path):
+def test_a_users_policy_plays_a_finished_sweep_anew(make, tmp_path):
     first = sweep(make(0), tmp_path)
-    assert sweep(make(0), tmp_path) == first  # The times are equal too, so nothing was played.
     with pytest.warns(cpenv.InputWarning, match="the preventer mine may have changed.* 3 episodes"):
         second = sweep(make(-1), tmp_path)
     assert played(second) == played(sweep(make(-1))) != played(first)
@@ -92,105 +106,155 @@ def test_another_policy_under_the_same_name_is_played_anew(make, tmp_path):
     assert len((tmp_path / "replaced-1.jsonl").read_text().splitlines()) == 1 + 6
 
 
-def test_a_policy_that_changed_by_playing_resumes(tmp_path):
-    first = sweep(policy := Table([-1]), tmp_path)
-    assert policy.steps and sweep(policy, tmp_path) == first
+@pytest.mark.parametrize("make", KINDS)
+def test_an_unfinished_sweep_resumes_only_if_the_policy_plays_alike(make, tmp_path):
+    sweep(make(0), tmp_path)
+    stored = interrupt(tmp_path, 4)
+    # The times are equal too, so these episodes were kept.
+    assert set(stored.episodes) < set(sweep(make(0), tmp_path).episodes)
+    interrupt(tmp_path, 4)
+    with pytest.warns(cpenv.InputWarning, match="the preventer mine may have changed.* 2 episodes"):
+        assert played(sweep(make(-1), tmp_path)) == played(sweep(make(-1)))
 
 
-def test_a_policy_that_cannot_be_looked_into_is_played_anew(tmp_path):
-    policy = Table([0])
-    policy.stream = (number for number in range(3))
+def test_a_policy_that_differs_between_processes_or_by_playing_resumes(tmp_path):
+    """Python 3.14 gives a class with an annotated attribute members of this kind."""
+    policy = Table([-1])
     sweep(policy, tmp_path)
-    with pytest.warns(cpenv.InputWarning, match="played anew"):
-        sweep(policy, tmp_path)
+    stored = interrupt(tmp_path, 4)
+    policy.stream = (number for number in range(3))
+    assert policy.steps and set(stored.episodes) < set(sweep(policy, tmp_path).episodes)
 
 
-@pytest.mark.parametrize("is_plain", [True, False])
-def test_a_folder_without_fingerprints_resumes_as_far_as_its_labels_tell(
-    is_plain, tmp_path, recwarn
-):
-    policy = "adicp" if is_plain else partial(choose, place=0)
-    first, file = sweep(policy, tmp_path), tmp_path / "episodes.jsonl"
-    header, *lines = file.read_text().splitlines()
-    released = {name: value for name, value in json.loads(header).items() if name != "fingerprints"}
-    file.write_text("\n".join([json.dumps(released), *lines, ""]))
-    again = sweep(policy, tmp_path)
-    assert played(again) == played(first) and (again == first) == is_plain
-    assert any("played anew" in str(each.message) for each in recwarn) != is_plain
+def test_the_sample_is_spread_over_the_stored_episodes(tmp_path):
+    class Late(Table):
+        def reset(self, briefing):
+            resets.append(briefing.task)
+
+        def act(self, observation, info):
+            is_late = resets[-1] in late_tasks
+            return choose(observation, -1 if is_late else 0)
+
+    def run():
+        arguments = {"episodes": 61, "options": {"max_cycles": 1}, "jobs": 1, "out": tmp_path}
+        return cpenv.evaluate("police-control", [Late([0])], **arguments)
+
+    resets, late_tasks = [], []
+    run()
+    interrupt(tmp_path, 60)
+    resets.clear()
+    run()
+    assert len(resets) < 30
+    interrupt(tmp_path, 60)
+    late_tasks += map(cpenv.load_world("police-control").task, range(55, 61))
+    with pytest.warns(cpenv.InputWarning, match="60 episodes are played anew"):
+        run()
 
 
 POLICY = """
-import logging, random
-from dataclasses import dataclass, field
-from enum import Enum
-from functools import cache, cached_property
-from random import choice
-import numpy as np
-import torch
-import helper
+import importlib, numpy as np
+import held
 
-log, generator, NAMES = logging.getLogger("mine"), np.random.default_rng(), set("abcdef")
-
-class Mood(Enum):
-    CALM = 1
-
-@cache
-def place():
-    import late
-    return helper.place() + late.SHIFT + int(np.load("shift.npy"))
-
-@dataclass
 class Policy:
-    names: set = field(default_factory=lambda: set(NAMES))
-    network: object = field(default_factory=lambda: torch.nn.ReLU())
-
-    @cached_property
-    def mood(self):
-        return Mood.CALM
-
-    @staticmethod
-    def draw():
-        return choice([0]) + random.choice([0]) + generator.integers(1)
+    helper = held
 
     def reset(self, briefing):
-        log.debug("begin")
+        import late
+        by_name = getattr(importlib.import_module("na" + "med"), "PLACE")
+        self.place = self.helper.PLACE + late.PLACE + by_name + int(np.load(f"{'shift'}.npy"))
 
     def act(self, observation, info):
-        return int(np.flatnonzero(observation["action_mask"])[place() + self.draw()])
+        return int(np.flatnonzero(observation["action_mask"])[self.place])
 """
 
 
-def test_a_fingerprint_is_the_same_in_a_new_process_and_sees_all_that_the_code_names(tmp_path):
-    files = {"mine": POLICY, "helper": "def place(): return 0", "late": "SHIFT = 0"}
-    for name, text in files.items():
-        (tmp_path / f"{name}.py").write_text(text)
-    np.save(tmp_path / "shift.npy", 0)
-    program = """if True:
-        import numpy, helper, mine
-        from cpenv.core.fingerprints import fingerprint
-        show = lambda: print(fingerprint(mine.Policy()))
-        show()
-        helper.place = lambda: -1
-        show()
-        open("late.py", "a").write("  # edited")
-        show()
-        numpy.save("shift.npy", 1)
-        show()
-        open("late.py", "w").write("SHIFT = 0"), numpy.save("shift.npy", 0)
-    """
-    first, second = (
-        subprocess.check_output(
-            [sys.executable, "-B", "-c", program], cwd=tmp_path, text=True
-        ).split()
-        for _ in range(2)
-    )
-    assert first == second and len(set(first) - {"None"}) == 4
+@pytest.mark.parametrize("changed", ["held", "late", "named", "shift"])
+@pytest.mark.parametrize("kept", [4, 6])
+def test_a_change_behind_a_policy_is_never_passed_over(changed, kept, tmp_path, monkeypatch):
+    def write(places):
+        for name in ("held", "late", "named"):
+            (tmp_path / f"{name}.py").write_text(f"PLACE = {places.get(name, 0)}")
+        np.save(tmp_path / "shift.npy", places.get("shift", 0))
+        for name in ("reaching", "held", "late", "named"):
+            sys.modules.pop(name, None)
+
+    (tmp_path / "reaching.py").write_text(POLICY)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    write({})
+    first = sweep("reaching:Policy", "out")
+    interrupt(tmp_path / "out", kept)
+    write({changed: -1})
+    with pytest.warns(cpenv.InputWarning, match="played anew"):
+        assert (
+            played(sweep("reaching:Policy", "out")) == played(sweep(closure(-1))) != played(first)
+        )
+
+
+def test_our_agents_and_model_files_are_not_played_again(tmp_path, recwarn):
+    weights = ASSETS / "rovers-and-martians-hard" / "gnn-ppo.npz"
+
+    def run(loaded=weights):
+        policies = {"name": "adicp", "object": Adicp(select="soonest"), "class": Adicp}
+        policies |= {"file": weights, "loaded": load_weights(weights)}
+        policies["loaded"].parameters = load_weights(loaded).parameters
+        return cpenv.evaluate(
+            "rovers-and-martians-hard", policies, episodes=2, jobs=1, out=tmp_path
+        )
+
+    assert run() == run() and not recwarn
+    with pytest.warns(cpenv.InputWarning, match="the preventer loaded may have changed"):
+        run(weights.with_name("gnn-distilled.npz"))
+
+
+def test_a_version_2_folder_resumes_but_for_its_worst_cases(tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "data" / "results-v2", tmp_path / "out")
+    stored = read_report(tmp_path / "out")
+    assert len(stored.episodes) == 12
+    interrupt(tmp_path / "out", 11)
+    policies, seekers = {"adicp": "adicp", "best": Minimax()}, ["optimal", "adversary"]
+    with pytest.warns(cpenv.InputWarning, match=r"^\S+ the seeker adversary may have changed"):
+        again = cpenv.evaluate(
+            WORLD, policies, seekers=seekers, episodes=3, jobs=1, out=tmp_path / "out"
+        )
+    kept = set(again.episodes) & set(stored.episodes)
+    assert len(kept) >= 5 and {episode.seeker for episode in kept} == {"optimal"}
+
+
+def test_one_model_plays_a_whole_row_while_its_file_is_replaced(tmp_path, monkeypatch):
+    world, weights = "rovers-and-martians-hard", tmp_path / "weights.npz"
+    shutil.copy(ASSETS / world / "gnn-distilled.npz", weights)
+    about, parameters = read_weights(weights)
+    append = ResultsFolder.append
+
+    def append_and_train(folder, episode):
+        save_weights(weights, about, parameters | {"score.weight": -parameters["score.weight"]})
+        append(folder, episode)
+
+    monkeypatch.setattr(ResultsFolder, "append", append_and_train)
+    arguments = {"worlds": [world], "episodes": 6, "jobs": 1, "out": tmp_path / "board"}
+    board = add_row(weights, name="mine", track="distilled", **arguments)
+    assert board.worst_case("mine", world) == board.worst_case("gnn-distilled", world) > 0
 
 
 def test_a_fingerprint_tells_like_things_apart():
     things = [1, 1.0, True, "1", (1,), [1], {1}, {1: 1}, np.array([1]), np.array([[1]])]
-    things += [np.random.default_rng(1), np.random.default_rng(2), torch.ones(1), torch.ones(1, 1)]
+    things += [np.int64(1), np.random.default_rng(1), np.random.default_rng(2)]
     assert len(set(map(fingerprint, things)) - {None}) == len(things)
+
+
+@pytest.mark.parametrize(
+    ("name", "of_world", "of_tasks"),
+    [
+        ("police-control", "8ebd52796bdc5d12b0d2e5af0865e1b2", "097197bf7bdf1f4a67c8cf66ef1903cc"),
+        ("painted-blocks", "73739e7772e838a8af24f3b3f9ab0244", "9f88c81caf9a481155d08970717b50ce"),
+    ],
+)
+def test_the_fingerprints_that_released_training_runs_have_stored_stay(name, of_world, of_tasks):
+    world = cpenv.load_world(name)
+    assert world_fingerprint(world, [1, 2]) == of_world
+    assert tasks_fingerprint(world, [1, 2]) == of_tasks
 
 
 GENERATOR = """

@@ -244,7 +244,7 @@ def test_a_version_1_folder_opens_and_resumes(sample):
     assert set(stored.episodes) < set(report.episodes)
     assert [row.episodes for row in report.rows] == [4, 4]
     assert read_report(sample) == report
-    assert json.loads((sample / "episodes.jsonl").read_text().splitlines()[0])["version"] == 2
+    assert json.loads((sample / "episodes.jsonl").read_text().splitlines()[0])["version"] == 3
     assert contents(sample).keys() == {"episodes.jsonl", *REPORTS}
     assert (sample / "results.csv").read_bytes().decode() == report.to_csv()
     assert (sample / "results.png").read_bytes().startswith(b"\x89PNG")
@@ -321,7 +321,8 @@ def test_folders_models_and_code_are_known_by_content(tmp_path, monkeypatch):
         path.write_bytes(original)
     with pytest.raises(InputError, match="soonest"):
         sweep("soonest")
-    assert sweep() == first
+    with pytest.warns(UserWarning, match="mine:make may have changed"):
+        assert set(sweep().episodes) & set(first.episodes) == set(first.episodes[::2])
 
 
 @pytest.mark.parametrize(
@@ -330,7 +331,7 @@ def test_folders_models_and_code_are_known_by_content(tmp_path, monkeypatch):
         ("results.csv", "mine", "holds results.csv and no results"),
         ("episodes.jsonl", "mine", "line 1: not valid JSON"),
         ("episodes.jsonl", '{"reward": 1}\n', "line 1: format"),
-        ("episodes.jsonl", '{"version": 3}\n', "format 3.* upgrade"),
+        ("episodes.jsonl", '{"version": 4}\n', "format 4.* upgrade"),
     ],
 )
 def test_foreign_files_are_left_alone(tmp_path, name, text, message):

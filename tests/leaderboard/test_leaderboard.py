@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import re
 import shlex
 import sys
@@ -12,6 +11,7 @@ import pytest
 
 import cpenv
 from cpenv.cli import main
+from cpenv.evaluation import read_report
 from cpenv.leaderboard import Entry, Record, add_row, read_leaderboard
 from cpenv.leaderboard.entries import write_entries
 from cpenv.worlds.registry import SUITES
@@ -162,28 +162,28 @@ def test_a_folder_of_previews_says_how_to_show_them(tmp_path):
         assert read_leaderboard(folder, episodes=20).rate("wait", POLICE) == 1
 
 
-def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path, monkeypatch):
-    shapes = []
-    monkeypatch.setenv("INTERRUPTING", "1")  # A variable of the policy would make it another one.
+def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path):
+    interrupting = [True]
 
     def look(observation):
-        shapes.append(observation["observation"].ndim)
-        if os.environ.get("INTERRUPTING") and shapes[-1] == 1:
+        if interrupting and observation["observation"].ndim == 1:
             raise KeyboardInterrupt
         return 0
 
-    def worlds_played():
-        shapes.clear()
-        add_row(
-            look, track="planning", worlds=[POLICE, ROVERS], out=tmp_path, **QUICK | {"episodes": 2}
-        )
-        return {POLICE if dimensions == 3 else ROVERS for dimensions in shapes}
+    def add():
+        arguments = QUICK | {"episodes": 2, "out": tmp_path}
+        add_row(look, track="planning", worlds=[POLICE, ROVERS], **arguments)
+
+    def police_episodes(run):
+        return read_report(next(tmp_path.glob(f"*/episodes/*/{run}/{POLICE}"))).episodes
 
     with pytest.raises(KeyboardInterrupt):
-        worlds_played()
-    monkeypatch.delenv("INTERRUPTING")
-    assert worlds_played() == {ROVERS}
-    assert worlds_played() == {POLICE, ROVERS}
+        add()
+    stored = police_episodes("unfinished")
+    interrupting.clear()
+    add()
+    add()
+    assert police_episodes("run-1") == stored != police_episodes("run-2")  # Their times tell.
     assert len(list(tmp_path.glob("*/episodes/*/run-*/*/episodes.jsonl"))) == 8
 
 

@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cpenv.core.files import replacing
 from cpenv.evaluation.reporting.figures import colour_of, line_of, write_figure
+from cpenv.interface.exactness import Bounds
+from cpenv.solver.equilibrium import TOLERANCE
 
 VERSION = 2
 """Version 1 is the curve that `scripts/train_preventer.py` writes."""
@@ -35,6 +38,8 @@ class Point:
     """The share of validation episodes that the model won."""
     worst_case: float | None = None
     """In a robust run, its chance against the seeker `adversary`."""
+    worst_case_is_bound: bool = False
+    """Whether a search for that was not exact, so that the true worst case may be lower."""
 
 
 @dataclass(frozen=True)
@@ -44,14 +49,21 @@ class Curve:
     settings: dict[str, Any]
     objective: str
     ladder: dict[str, float]
-    """Each rung's chance of a win on the validation tasks."""
+    """Each rung's chance of a win on the validation tasks, or a lower bound on it."""
     points: list[Point] = field(default_factory=list)
+    upper_bounds: dict[str, float] = field(default_factory=dict)
+    """The same with upper bounds. They are higher where a solver has not decided the chance."""
 
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Curve":
         """The curve whose `dataclasses.asdict`, or whose JSON file, has these fields."""
         points = [Point(**point) for point in fields["points"]]
-        return cls(fields["settings"], fields["objective"], fields["ladder"], points)
+        upper_bounds = fields.get("upper_bounds", {})
+        return cls(fields["settings"], fields["objective"], fields["ladder"], points, upper_bounds)
+
+    def bounds(self, rung: str) -> Bounds:
+        """Those on a rung's chance. An earlier release stored only the lower one."""
+        return Bounds(self.ladder[rung], self.upper_bounds.get(rung, self.ladder[rung]))
 
     def is_going_nowhere(self) -> bool:
         """Whether it wins under half of what is possible, and has not gained in two rounds."""
@@ -71,6 +83,15 @@ def draw_curves(worlds: Mapping[str, Sequence[Curve]], path: Path) -> None:
     write_figure(lambda: _figure(worlds), path)
 
 
+def _draw_rung(axes: Axes, name: str, bounds: Bounds) -> None:
+    """A line, with a band up to the upper bound if a solver has left the chance open."""
+    label = _CEILINGS.get(name, name)
+    if bounds.upper - bounds.lower > TOLERANCE:
+        label += f" ({bounds.text(2)})"
+        axes.axhspan(*bounds, color=line_of(name)["color"], alpha=0.12, linewidth=0)
+    axes.axhline(bounds.lower, label=label, **line_of(name))
+
+
 def _figure(worlds: Mapping[str, Sequence[Curve]]) -> Figure:
     figure = Figure(figsize=(max(6.4, 2.7 * len(worlds)), 3.6), layout="constrained")
     learned: dict[str, Any] = {"color": colour_of("learned"), "markersize": 4}
@@ -82,11 +103,11 @@ def _figure(worlds: Mapping[str, Sequence[Curve]]) -> Figure:
             axes.plot(minutes, rates, "o-", label="learned, on average", **learned)
             if "minimax" in curve.ladder:
                 worst = np.array([point.worst_case for point in curve.points])
-                axes.plot(
-                    minutes, worst, "s--", fillstyle="none", label="learned, at worst", **learned
-                )
-        for name, value in curves[0].ladder.items():
-            axes.axhline(value, label=_CEILINGS.get(name, name), **line_of(name))
+                is_bound = any(point.worst_case_is_bound for point in curve.points)
+                label = "learned, at worst (upper bound)" if is_bound else "learned, at worst"
+                axes.plot(minutes, worst, "s--", fillstyle="none", label=label, **learned)
+        for name in curves[0].ladder:
+            _draw_rung(axes, name, curves[0].bounds(name))
         axes.set(xlabel="minutes of CPU time", xlim=(0, None), ylim=(-0.02, 1.03))
         axes.set_title(title)
     panels[0].set_ylabel("share of validation episodes won")

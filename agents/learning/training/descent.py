@@ -18,10 +18,10 @@ from cpenv.interface.policy import Policy
 from cpenv.simulation.rules import Rules
 from cpenv.strips.state import NO_OP
 
-from ...rehearsal.moments import Moment, Score, first_sight
+from ...rehearsal.moments import Moment, Score, at_the_start, first_sight
 from .models import Model
 from .optimiser import Optimiser
-from .validation import adversaries, single_env
+from .validation import single_env, worst_plans
 
 _TASKS_AT_ONCE, _BATCH = 8, 256
 _ADVERSARY_BUDGET = 300
@@ -102,9 +102,10 @@ class Descent:
         env, policy, plans = self._env, self._frozen(), dict[Moment, Sequence[int]]()
         for place in self._rng.integers(len(self._tasks), size=_TASKS_AT_ONCE).tolist():
             number, seed = self._tasks[place], int(self._rng.integers(KEYS))
-            for each in adversaries(env, policy, number, self._extra_cost, _ADVERSARY_BUDGET, seed):
-                commands = map(env.episode.task.game.command, each.chosen_plan or ())
-                plans[first_sight(env).moment] = list(commands)
+            found = worst_plans(env, policy, number, self._extra_cost, _ADVERSARY_BUDGET, seed)
+            for goal, finding in found.items():
+                start = first_sight(at_the_start(env, goal)).moment
+                plans[start] = list(map(env.world.game.command, finding.plan))
         return plans
 
 

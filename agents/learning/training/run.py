@@ -110,10 +110,12 @@ class _Run:
                 ladder["minimax"] = minimax_value(
                     rules, self._worst_case_tasks, settings.extra_cost
                 )
-            self.curve = Curve(identity, rules.objective, ladder)
+            lower = {name: bounds.lower for name, bounds in ladder.items()}
+            upper = {name: bounds.upper for name, bounds in ladder.items()}
+            self.curve = Curve(identity, rules.objective, lower, upper_bounds=upper)
         else:
             self._resume(saved)
-        rungs = ", ".join(f"{name} {value:.3f}" for name, value in self.curve.ladder.items())
+        rungs = ", ".join(f"{name} {self.curve.bounds(name).text(3)}" for name in self.curve.ladder)
         report(f"The ladder on the validation tasks: {rungs}")
 
     def _resume(self, saved: dict[str, Any]) -> None:
@@ -144,8 +146,7 @@ class _Run:
         self._publish()
         self._report(
             f"round {number}/{settings.rounds}: {self._steps:,} steps, "
-            f"{self._seconds:.0f} s of CPU time, average {point.won:.3f}"
-            + ("" if point.worst_case is None else f", worst case {point.worst_case:.3f}")
+            f"{self._seconds:.0f} s of CPU time, average {point.won:.3f}" + _worst_case_text(point)
         )
         if self.curve.is_going_nowhere():
             self._report(
@@ -155,13 +156,19 @@ class _Run:
             )
 
     def _validate(self) -> Point:
-        settings, rules, worst = self._settings, self._rules, None
+        settings = self._settings
+        rules = self._rules
+        worst = None
         won = win_rate(self._model, rules, self._validation, settings.features, self._cutoff)
         if settings.robust:
             policy = as_policy(settings, rules.world, self._model)
             worst = worst_case(policy, rules, self._worst_case_tasks, settings.extra_cost)
         other_seconds = time.process_time() - self._started - self._seconds
-        return Point(self._steps, self._seconds, other_seconds, won, worst)
+        point = Point(self._steps, self._seconds, other_seconds, won)
+        if worst is None:
+            return point
+        is_bound = worst.lower < worst.upper
+        return dataclasses.replace(point, worst_case=worst.upper, worst_case_is_bound=is_bound)
 
     def _share_spent(self) -> float:
         return self._settings.share_spent(self._steps, self._seconds)
@@ -188,6 +195,13 @@ class _Run:
         description = about(self._settings, self._rules.world, self._model, cost)
         save_weights(self._folder / WEIGHTS, description, self._model.arrays())
         self.curve.write(self._folder, self._rules.world.name)
+
+
+def _worst_case_text(point: Point) -> str:
+    if point.worst_case is None:
+        return ""
+    label = "worst case at most" if point.worst_case_is_bound else "worst case"
+    return f", {label} {point.worst_case:.3f}"
 
 
 def _read_checkpoint(

@@ -1,7 +1,6 @@
 """Chooses the validation tasks, and measures a learner and the ladder on them."""
 
-import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 from cpenv.core.progress import with_progress
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing.episodes import play_from
+from cpenv.interface.exactness import Bounds
 from cpenv.interface.policy import Policy
 from cpenv.interface.world import World
 from cpenv.simulation.rules import Rules
@@ -19,6 +19,7 @@ from cpenv.strips.state import PREVENTER, SEEKER
 from ...adversary import Adversary
 from ...bayes import BayesOptimal, OpenLoop, Reactive
 from ...minimax import Minimax
+from ...rehearsal.search import Finding
 from ...seekers import OptimalSeeker
 from .arenas import AgainstOptimalSeeker
 from .models import Model, sample
@@ -79,46 +80,53 @@ def _is_win(last_reward: Any) -> Any:
     return last_reward >= 0
 
 
-def worst_case(policy: Policy, rules: Rules, tasks: Sequence[int], extra_cost: int) -> float:
-    """A preventer's mean chance against the seeker `adversary`, on every goal of some tasks."""
+def worst_case(policy: Policy, rules: Rules, tasks: Sequence[int], extra_cost: int) -> Bounds:
+    """A preventer's mean chance against the seeker `adversary`, on every goal of some tasks.
+
+    Where the search is not exact, the chance that it found is only an upper bound.
+    """
     env = single_env(rules)
-    return statistics.fmean(_worst_case(env, policy, number, extra_cost) for number in tasks)
+    return Bounds.mean(_worst_case(env, policy, number, extra_cost) for number in tasks)
 
 
-def _worst_case(env: CounterplanningEnv, policy: Policy, number: int, extra_cost: int) -> float:
-    found = adversaries(env, policy, number, extra_cost, _ADVERSARY_BUDGET)
-    return statistics.fmean(adversary.chance or 0.0 for adversary in found)
+def _worst_case(env: CounterplanningEnv, policy: Policy, number: int, extra_cost: int) -> Bounds:
+    def bounds(found: Finding) -> Bounds:
+        chance = 1.0 if found.chance is None else found.chance
+        return Bounds(0.0 if found.reason_not_exact else chance, chance)
+
+    findings = worst_plans(env, policy, number, extra_cost, _ADVERSARY_BUDGET)
+    return Bounds.mean(map(bounds, findings.values()))
 
 
-def adversaries(
+def worst_plans(
     env: CounterplanningEnv,
     policy: Policy,
     number: int,
     extra_cost: int,
     budget: int,
     seed: int = 0,
-) -> Iterator[Adversary]:
-    """Reset `env` for each goal of a task in turn, and give a seeker that has met the preventer."""
-    true_goal = env.world.true_goal_of(number)
-    for goal in range(len(env.world.task(number).goals)) if true_goal is None else [true_goal]:
-        env.reset(seed=seed, options={"task": number, "goal": goal})
-        env.brief(PREVENTER, policy)
-        env.brief(SEEKER, adversary := Adversary(extra_cost, budget))
-        yield adversary
+) -> dict[int, Finding]:
+    """Reset `env` to a task, and give what `adversary` finds for each of its goals."""
+    env.reset(seed=seed, options={"task": number})
+    env.brief(PREVENTER, policy)
+    env.brief(SEEKER, adversary := Adversary(extra_cost, budget))
+    return adversary.every_goal()
 
 
 @lru_cache(maxsize=8)
-def minimax_value(rules: Rules, tasks: Sequence[int], extra_cost: int) -> float:
+def minimax_value(rules: Rules, tasks: Sequence[int], extra_cost: int) -> Bounds:
     """The mean of the best worst cases. `tasks` is a range or a tuple."""
-    env, minimax, values = single_env(rules), Minimax(extra_cost), []
+    env = single_env(rules)
+    minimax = Minimax(extra_cost)
+    values = []
     for number in with_progress(tasks, len(tasks), "Solving for the worst case"):
         if env.world.true_goal_of(number) is None:
             env.reset(seed=0, options={"task": number})
             env.brief(PREVENTER, minimax)
-            values.append(minimax.value)
+            values.append(Bounds.of_rung(minimax))
         else:
             values.append(_worst_case(env, minimax, number, extra_cost))
-    return statistics.fmean(values)
+    return Bounds.mean(values)
 
 
 def single_env(rules: Rules) -> CounterplanningEnv:
@@ -128,25 +136,25 @@ def single_env(rules: Rules) -> CounterplanningEnv:
 
 
 @lru_cache(maxsize=8)
-def ladder_values(rules: Rules, tasks: Sequence[int]) -> dict[str, float]:
+def ladder_values(rules: Rules, tasks: Sequence[int]) -> dict[str, Bounds]:
     """Each rung's mean chance of a win. `tasks` is a range or a tuple."""
     env = single_env(rules)
-    values: dict[str, list[float]] = {name: [] for name in _RUNGS}
+    values: dict[str, list[Bounds]] = {name: [] for name in _RUNGS}
     for number in with_progress(tasks, len(tasks), "Solving the validation tasks"):
         for name, kind in _RUNGS.items():
             values[name].append(_chance(env, kind(), number))
-    return {name: statistics.fmean(each) for name, each in values.items()}
+    return {name: Bounds.mean(each) for name, each in values.items()}
 
 
-def _chance(env: CounterplanningEnv, rung: BayesOptimal | OpenLoop, number: int) -> float:
+def _chance(env: CounterplanningEnv, rung: BayesOptimal | OpenLoop, number: int) -> Bounds:
     if env.world.true_goal_of(number) is None:
         env.reset(seed=0, options={"task": number})
         env.brief(PREVENTER, rung)
-        return rung.value
+        return Bounds.of_rung(rung)
     # A rung's value is a mean over all goals, but only one is ever true in this task.
     wins = 0
     for seed in range(_EPISODES_A_TASK):
         for _ in play_from(env, OptimalSeeker(), rung, *env.reset(seed, {"task": number})):
             pass
         wins += _is_win(env.episode.rewards().preventer)
-    return wins / _EPISODES_A_TASK
+    return Bounds(wins / _EPISODES_A_TASK, wins / _EPISODES_A_TASK)

@@ -5,7 +5,6 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from itertools import count, product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from cpenv.core.errors import InputError
@@ -14,7 +13,7 @@ from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing.episodes import make_env, own_options
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, printable
 from cpenv.interface.policy import Policy
-from cpenv.interface.policy_loading import PolicyLike, policy_names
+from cpenv.interface.policy_loading import PolicyLike
 from cpenv.strips.lifted import Scenario
 from cpenv.strips.state import AGENTS, SEEKER
 from cpenv.worlds.registry import WorldLike, folder_path
@@ -66,8 +65,7 @@ class Experiment:
     def has_only_our_code(self) -> bool:
         """Whether the planner and each policy are given by a name that this package registers."""
         for agent in AGENTS:
-            registered = entry_points(group=f"cpenv.{agent}s")
-            ours = {point.name for point in registered if point.module.startswith("cpenv_agents.")}
+            ours = our_names(agent)
             if not all(isinstance(p, str) and p in ours for p in self.policies(agent).values()):
                 return False
         return isinstance(self.backend, str)
@@ -88,6 +86,12 @@ class Experiment:
             options = {name: value for name, value in options.items() if name not in given.settings}
             given = given.world_of(task)
         return make_env(given, options, self.limits, seeker=seeker)
+
+
+def our_names(agent: str) -> set[str]:
+    """The names of the seekers or the preventers that this package registers."""
+    registered = entry_points(group=f"cpenv.{agent}s")
+    return {point.name for point in registered if point.module.startswith("cpenv_agents.")}
 
 
 def with_sets_read(
@@ -132,8 +136,3 @@ def _name(thing: Any) -> str:
         thing = thing.seeker
     names = (getattr(thing, "name", None), getattr(thing, "__name__", None), type(thing).__name__)
     return printable(next(name for name in names if isinstance(name, str) and name))
-
-
-def is_model_file(agent: str, policy: Any) -> bool:
-    named = _is_text(policy) and os.fspath(policy) not in policy_names(agent)
-    return named and Path(policy).is_file()

@@ -16,9 +16,10 @@ from itertools import product
 from cpenv.evaluation.playing.experiment import Experiment, Job
 from cpenv.evaluation.playing.packing import NotPortableError, pack
 from cpenv.evaluation.playing.runner import playing_text
-from cpenv.evaluation.playing.status import Status, episode_key
+from cpenv.evaluation.playing.status import episode_key
 from cpenv.evaluation.playing.worker import Worker
 from cpenv.evaluation.reporting.results import EpisodeResult, Match
+from cpenv.guard.status import Status
 
 UNFINISHED = 70
 """The exit status, which `sysexits.h` has for an internal error."""

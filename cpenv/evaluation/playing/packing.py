@@ -3,12 +3,13 @@
 import pickle
 import sys
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, cast
 
 from cpenv.core.errors import InputError
-from cpenv.evaluation.playing.episodes import describe, make_env
-from cpenv.evaluation.playing.experiment import Experiment, is_model_file
+from cpenv.evaluation.playing.episodes import make_env
+from cpenv.evaluation.playing.experiment import Experiment
+from cpenv.guard.guarded_policy import describe
+from cpenv.interface.policy_copies import pickled
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike, add_world, added_class, built_in_name
 from cpenv.worlds.task_set import MixedSet
@@ -34,9 +35,8 @@ def pack(experiment: Experiment) -> bytes:
 
     def packed(agent: str, name: str, policy: Any) -> _PackedPolicy:
         label = f"the {agent} {name}"
-        anchored = Path(policy).absolute() if is_model_file(agent, policy) else policy
         try:
-            return _PackedPolicy(label, cloudpickle.dumps(anchored))
+            return _PackedPolicy(label, pickled(policy))
         except Exception as error:
             return _PackedPolicy(label, problem=str(error))
 

@@ -3,6 +3,7 @@
 A worker process runs this same code.
 """
 
+import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -16,20 +17,15 @@ from cpenv.core.errors import InputError, LimitError
 from cpenv.core.global_generators import seeded_globals
 from cpenv.core.version import __version__
 from cpenv.envs.parallel import CounterplanningEnv
-from cpenv.evaluation.playing.clock import Clock, Overrun
-from cpenv.evaluation.playing.episodes import (
-    GuardedPolicy,
-    PolicyFailure,
-    describe,
-    is_stopped,
-    make_env,
-    play,
-    start,
-)
+from cpenv.evaluation.playing.episodes import is_stopped, make_env, play, start
 from cpenv.evaluation.playing.experiment import Experiment, Job
+from cpenv.evaluation.playing.model_files import ModelFile
 from cpenv.evaluation.playing.packing import unpacked
-from cpenv.evaluation.playing.status import LOADING, Status, episode_key
-from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match, failed, printable
+from cpenv.evaluation.playing.status import episode_key
+from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed, printable
+from cpenv.guard.clock import Clock, Overrun
+from cpenv.guard.guarded_policy import GuardedPolicy, PolicyFailure, describe
+from cpenv.guard.status import ENVIRONMENT, LOADING, Status
 from cpenv.interface.policy import Policy
 from cpenv.interface.policy_loading import make_policy
 from cpenv.planning.planner import Planner
@@ -170,7 +166,11 @@ class EpisodeRunner:
             self.status.set_call(agent, LOADING)
             given = unpacked(self._experiment.policies(agent)[name])
             try:
-                self._policies[agent, name] = make_policy(agent, given, self._experiment.backend)
+                self._policies[agent, name] = (
+                    given.load(agent)
+                    if isinstance(given, ModelFile)
+                    else make_policy(agent, given, self._experiment.backend)
+                )
             except SystemExit as error:  # As from a module that parses the command line.
                 raise InputError(f"cannot make {name}: {describe(error)}") from None
             self.status.set_call()
@@ -227,7 +227,16 @@ def _played(
         value=_chance(preventer, "value"),
         upper_bound=_chance(preventer, "upper_bound"),
         seeker_exact=_switch(seeker, "exact"),
+        seeker_not_exact_reason=_text(seeker, "reason_not_exact"),
+        commands_digest=_commands_digest(env),
     )
+
+
+def _commands_digest(env: CounterplanningEnv) -> str:
+    """Of their names, which are the same whether a task folder is played alone or in a set."""
+    names = env.world.game.commands
+    played = [(names[SEEKER][seeker], names[PREVENTER][own]) for seeker, own in env.commands]
+    return hashlib.blake2b(ascii(played).encode(), digest_size=6).hexdigest()
 
 
 def _per_iteration(preventer: GuardedPolicy, had_counterplan: list[bool | None]) -> float:

@@ -21,10 +21,9 @@ from pathlib import Path
 
 from cpenv.core.activity import COMPILING
 from cpenv.core.errors import InputError
-from cpenv.evaluation.playing.clock import overrun_text
 from cpenv.evaluation.playing.experiment import Job
 from cpenv.evaluation.playing.runner import playing_text, preparing_text
-from cpenv.evaluation.playing.status import LOADING, episode_key, mapped_status
+from cpenv.evaluation.playing.status import episode_key, mapped_status
 from cpenv.evaluation.playing.worker_program import (
     BOOTSTRAP,
     UNWIND_SIGNAL,
@@ -34,6 +33,8 @@ from cpenv.evaluation.playing.worker_program import (
     UnplayedResult,
 )
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed
+from cpenv.guard.clock import overrun_text
+from cpenv.guard.status import LOADING
 
 _LOOK_SECONDS = 0.05
 _GRACE_SECONDS = 1.0
@@ -216,7 +217,8 @@ class Worker:
                 if (death.may_be_from_outside or not was_playing) and left[0] not in retried:
                     retried.add(left[0])
                 elif was_playing:
-                    yield failed(self._unplayed(left.pop(0), job.task), death.party, death.message)
+                    unplayed = self._unplayed(left.pop(0), job.task)
+                    yield failed(unplayed, death.party, death.message, ended_process=True)
                 else:
                     raise _cannot_start(left[0], death) from None
 

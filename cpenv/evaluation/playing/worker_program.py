@@ -17,12 +17,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from cpenv.core.errors import InputError
-from cpenv.evaluation.playing.episodes import describe
 from cpenv.evaluation.playing.experiment import Job
 from cpenv.evaluation.playing.packing import unpack
 from cpenv.evaluation.playing.runner import EpisodeRunner
 from cpenv.evaluation.playing.status import mapped_status
 from cpenv.evaluation.reporting.results import Match
+from cpenv.guard.guarded_policy import describe
 
 BOOTSTRAP = f"""
 import os, pickle, sys

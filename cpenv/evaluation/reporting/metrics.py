@@ -1,7 +1,7 @@
 """From episodes to the figures of a report."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
@@ -9,13 +9,14 @@ from statistics import fmean
 from typing import NamedTuple
 
 from cpenv.core.errors import InputError
-from cpenv.evaluation.reporting.results import ENVIRONMENT, EpisodeResult, Match
+from cpenv.evaluation.reporting.results import EpisodeResult, Match
 from cpenv.evaluation.reporting.statistics import (
     Interval,
     clustered_difference_interval,
     clustered_mean_interval,
     clustered_rate_interval,
 )
+from cpenv.guard.status import ENVIRONMENT
 from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.simulation.endings import GOAL_REACHED, TIMEOUT
 from cpenv.strips.state import SEEKER
@@ -94,6 +95,8 @@ class Row:
         ceiling: The preventer that is the best possible against this seeker. It is `minimax`
             against `adversary` and `minimax`, and else `bayes-optimal`.
         upper_bound: The mean of the preventer's `upper_bound`, which `minimax` has.
+        seeker_not_exact_reasons: The reasons for `seeker_not_exact`, each with its number of
+            episodes, as in `"random: 57; budget: 3"`.
     """
 
     world: str
@@ -135,6 +138,7 @@ class Row:
     seeker_not_exact: int | None = None
     ceiling: str = CEILING
     upper_bound: float | None = None
+    seeker_not_exact_reasons: str | None = None
 
 
 def summarise(episodes: Iterable[EpisodeResult]) -> tuple[Row, ...]:
@@ -210,7 +214,17 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
         seeker_not_exact=_count_false(episode.seeker_exact for episode in episodes),
         ceiling=ceiling,
         upper_bound=_mean(episodes, lambda episode: episode.upper_bound).value,
+        seeker_not_exact_reasons=_counts_text(reasons_not_exact(episodes)),
     )
+
+
+def reasons_not_exact(episodes: Iterable[EpisodeResult]) -> Counter[str]:
+    """How many episodes the seeker gave each reason for."""
+    return Counter(filter(None, (episode.seeker_not_exact_reason for episode in episodes)))
+
+
+def _counts_text(counts: Counter[str]) -> str | None:
+    return "; ".join(f"{name}: {count}" for name, count in counts.most_common()) or None
 
 
 def _ceiling(match: Match, matches: Mapping[Match, _ByTask]) -> str:

@@ -11,11 +11,11 @@ from cpenv.core.version import __version__
 from cpenv.evaluation.reporting import formats
 from cpenv.evaluation.reporting.latex import latex
 from cpenv.evaluation.reporting.metrics import Row, summarise
-from cpenv.evaluation.reporting.results import EpisodeResult
+from cpenv.evaluation.reporting.results import EpisodeResult, with_rows_marked
 from cpenv.evaluation.reporting.tables import tables
 from cpenv.evaluation.reporting.terminal import plain
 
-VERSION = 2
+VERSION = 3
 _TERMINAL_DIGITS, _PAGE_DIGITS = 2, 3
 
 
@@ -91,4 +91,4 @@ def ordered_report(episodes: Iterable[EpisodeResult], *orders: Iterable[str]) ->
     def place(episode: EpisodeResult) -> list[int]:
         return [*(of[name] for of, name in zip(ranks, episode.match, strict=True)), episode.task]
 
-    return Report(tuple(sorted(episodes, key=place)))
+    return Report(tuple(with_rows_marked(sorted(episodes, key=place))))

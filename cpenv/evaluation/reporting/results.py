@@ -1,13 +1,13 @@
 """What is kept of an episode."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from cpenv.guard.status import ENVIRONMENT
+from cpenv.interface.exactness import SIGNS_OF_CHANCE
 from cpenv.interface.objectives import OBJECTIVES, STOPPED
 from cpenv.strips.state import PREVENTER, SEEKER
-
-ENVIRONMENT = "environment"
-"""Stands beside the two agents as the one who failed, when neither policy did."""
 
 _LARGEST = 1e12
 _MESSAGE_LENGTH = 500
@@ -72,6 +72,10 @@ class EpisodeResult:
         seeker_exact: Whether the seeker says that its search was complete, if it has `exact`.
         rung: The rung of the ladder that the preventer says it is, if it has `rung`.
         ceiling: The rung that is the best possible against the seeker, if that has `ceiling`.
+        seeker_not_exact_reason: Why `seeker_exact` is false, if the seeker says.
+        commands_digest: It is equal for episodes in which both agents gave the same commands.
+        ended_process: Whether the `error` ended the process that played the episode. It is None if
+            that was not recorded.
 
     Raises:
         ValueError: If a figure is not finite, or the fields contradict each other.
@@ -105,6 +109,9 @@ class EpisodeResult:
     seeker_exact: bool | None = None
     rung: str | None = None
     ceiling: str | None = None
+    seeker_not_exact_reason: str | None = None
+    commands_digest: str | None = None
+    ended_process: bool | None = None
 
     def __post_init__(self) -> None:
         for name in _FIGURES:
@@ -139,7 +146,9 @@ class EpisodeResult:
         return Match(self.world, self.seeker, self.preventer)
 
 
-def failed(blank: EpisodeResult, party: str, message: str) -> EpisodeResult:
+def failed(
+    blank: EpisodeResult, party: str, message: str, ended_process: bool = False
+) -> EpisodeResult:
     """The result of an episode that an agent or the `ENVIRONMENT` made fail."""
     return replace(
         blank,
@@ -147,7 +156,23 @@ def failed(blank: EpisodeResult, party: str, message: str) -> EpisodeResult:
         failed_by=party,
         stopped=party == SEEKER,
         valid_is_known=party == PREVENTER,
+        ended_process=ended_process,
     )
+
+
+def with_rows_marked(episodes: Sequence[EpisodeResult]) -> list[EpisodeResult]:
+    """A preventer that showed a sign of chance in one episode may have hidden it in the others."""
+    signs = {
+        episode.match: episode.seeker_not_exact_reason
+        for episode in reversed(episodes)
+        if episode.seeker_not_exact_reason in SIGNS_OF_CHANCE
+    }
+    return [
+        replace(episode, seeker_exact=False, seeker_not_exact_reason=signs[episode.match])
+        if episode.seeker_exact and episode.match in signs
+        else episode
+        for episode in episodes
+    ]
 
 
 def printable(text: str) -> str:

@@ -5,14 +5,18 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from cpenv.evaluation.reporting.metrics import ADICPS, BASELINE, UNKNOWN_RATE, Row, rate_of
-from cpenv.evaluation.reporting.results import (
-    ENVIRONMENT,
-    EpisodeResult,
-    Match,
-    printable,
+from cpenv.evaluation.reporting.metrics import (
+    ADICPS,
+    BASELINE,
+    UNKNOWN_RATE,
+    Row,
+    rate_of,
+    reasons_not_exact,
 )
+from cpenv.evaluation.reporting.results import EpisodeResult, Match, printable
 from cpenv.evaluation.reporting.statistics import Interval
+from cpenv.guard.status import ENVIRONMENT
+from cpenv.interface.exactness import EXPLANATIONS
 from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.strips.state import PREVENTER, SEEKER
 
@@ -28,8 +32,12 @@ _OBJECTIVE_NOTES = {
 }
 _TIMEOUT_NOTE = "timeouts: the share that ran out of steps, which counts as stopped."
 _NOT_EXACT_NOTE = (
-    "not exact: the episodes in which the seeker's search was cut short, or had to guess at the "
-    "preventer's draws. They can flatter the preventer."
+    "not exact: the episodes in which the seeker may have had a better plan. They can flatter the "
+    "preventer."
+)
+_PREDICTION_NOTE = (
+    "not exact: the episodes in which a solver passed its budget, the seeker strayed from the "
+    "expected plans, or replanning was allowed. Past the budget, a prediction is a lower bound."
 )
 _ERROR_NOTES = {
     PREVENTER: "A preventer's error counts as not stopped.",
@@ -98,12 +106,14 @@ def tables(rows: Sequence[Row], episodes: Sequence[EpisodeResult], digits: int) 
             own = [row for row in played if row.seeker == seeker]
             against = f"against the {seeker} seeker"
             matches = {Match(row.world, row.seeker, row.preventer) for row in own}
-            illegal = illegal_command_notes(each for each in episodes if each.match in matches)
-            yield _rates(own, against, digits, illegal)
+            own_episodes = [each for each in episodes if each.match in matches]
+            yield _rates(own, against, digits, illegal_command_notes(own_episodes))
             if any(row.strongest_adicp not in (None, BASELINE) for row in own):
                 yield _lead_over_strongest(own, against, digits)
             if seeker != _USUAL_SEEKER:
                 yield _seekers_side(own, against, digits)
+            if doubtful := [row for row in own if row.seeker_not_exact_reasons]:
+                yield _reasons(doubtful, against, reasons_not_exact(own_episodes))
             yield _effort(own, against)
             yield _time(own, against)
             if any(row.regret is not None or row.value is not None or row.not_exact for row in own):
@@ -201,6 +211,19 @@ def _seekers_side(rows: Sequence[Row], against: str, digits: int) -> Table:
     return _table(f"Endings {against} (95% intervals)", rows, columns, notes)
 
 
+def _reasons(rows: Sequence[Row], against: str, reasons: Iterable[str]) -> Table:
+    columns: dict[str, _Column] = {
+        "episodes by reason": lambda row: f"{row.seeker_not_exact_reasons}"
+    }
+    table = _table(f"Why the search was not exact {against}", rows, columns, reason_notes(reasons))
+    return replace(table, ends_in_prose=True)
+
+
+def reason_notes(reasons: Iterable[str]) -> list[str]:
+    """What each of a seeker's reasons means, and what would make its search exact."""
+    return [f"{reason}: {EXPLANATIONS[reason]}" for reason in reasons if reason in EXPLANATIONS]
+
+
 def _effort(rows: Sequence[Row], against: str) -> Table:
     columns: dict[str, _Column] = {
         "plan executed": lambda row: _mean(row.plan_share, row.plan_share_interval),
@@ -237,7 +260,9 @@ def _regret(rows: Sequence[Row], against: str, digits: int) -> Table:
         columns["upper bound"] = lambda row: ranged(row.upper_bound, None, f".{digits}f")
     ceiling = rows[0].ceiling
     is_absent = all(row.preventer != ceiling for row in rows)
-    notes = [f"Add the preventer {printable(ceiling)} to measure the regret."] * is_absent
+    notes = [f"Add the preventer {printable(ceiling)} to measure the regret."] if is_absent else []
+    if any(row.not_exact for row in rows):
+        notes.append(_PREDICTION_NOTE)
     return _table(f"Regret to {ceiling} {against} (95% intervals)", rows, columns, notes)
 
 

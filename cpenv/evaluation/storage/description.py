@@ -1,7 +1,8 @@
 """How a later run knows a sweep again.
 
 A *description* holds its arguments, and a run with other ones is refused. Behind equal arguments a
-policy or a world can still be another, which its *fingerprint* shows. Its episodes are played anew.
+generated world can still be another, which its *fingerprint* shows. A user's policy has none, since
+it can keep anything anywhere. It is known again only by how it plays.
 """
 
 import hashlib
@@ -10,23 +11,22 @@ import os
 import pkgutil
 import sys
 from contextlib import suppress
-from dataclasses import asdict, dataclass
-from functools import partial
-from importlib.metadata import entry_points
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
 
-from cpenv.core.fingerprints import file_digest, fingerprint
+from cpenv.core.fingerprints import fingerprint
 from cpenv.core.limits import DEFAULT_LIMITS
 from cpenv.evaluation.playing.episodes import options_of
-from cpenv.evaluation.playing.experiment import Experiment, is_model_file
+from cpenv.evaluation.playing.experiment import Experiment, our_names
+from cpenv.evaluation.playing.model_files import ModelFile
+from cpenv.interface.policy import package_of
 from cpenv.interface.policy_loading import policy_names
 from cpenv.interface.world_fingerprints import is_named_by_its_id, world_fingerprint
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 from cpenv.worlds.task_set import MixedSet
 
 BACKEND = "the back end"
-_before_playing: dict[str, str] = {}
-"""A policy that plays in this process changes. This maps its fingerprint after to that before."""
+_OUR_PACKAGES = ("cpenv", "cpenv_agents")
 
 
 @dataclass(frozen=True)
@@ -64,48 +64,59 @@ class Description:
             },
         )
 
+    def without_our_sources(self, present: "Description") -> Self:
+        """Up to version 2, the label of an object of ours ended in a digest of its source."""
+
+        def shortened(old: dict[str, str], new: dict[str, str]) -> dict[str, str]:
+            short = {name: label.rpartition(" ")[0] for name, label in old.items()}
+            return old | {name: label for name, label in short.items() if label == new.get(name)}
+
+        return replace(
+            self,
+            seekers=shortened(self.seekers, present.seekers),
+            preventers=shortened(self.preventers, present.preventers),
+        )
+
 
 def part_name(kind: str, name: str) -> str:
     """The key of a world's or a policy's fingerprint."""
     return f"the {kind} {name}"
 
 
-class Fingerprints:
-    """Those of a sweep's policies, worlds and back end. Take them before any policy is used.
+def fingerprints_of(experiment: Experiment) -> dict[str, str | None]:
+    """Those of the parts of a sweep that their labels do not fix. A user's code has None."""
+    found: dict[str, str | None] = {}
+    if not isinstance(experiment.backend, str):
+        found[BACKEND] = None
+    for agent in AGENTS:
+        for name, policy in experiment.policies(agent).items():
+            is_named = isinstance(policy, str) and policy in our_names(agent)
+            if not (is_named or isinstance(policy, ModelFile)):
+                found[part_name(agent, name)] = _fingerprint_of_our_agent(policy)
+    for name in experiment.worlds:
+        if not is_named_by_its_id(world := experiment.env(name, experiment.tasks.start).world):
+            found[part_name("world", name)] = world_fingerprint(world, experiment.tasks)
+    return found
 
-    Attributes:
-        by_part: It is None for a part that cannot be looked into.
-    """
 
-    def __init__(self, experiment: Experiment) -> None:
-        self._things = {BACKEND: experiment.backend}
-        self._shown_by_label = {BACKEND: _is_shown_by_label(experiment.backend)}
-        self.by_part: dict[str, str | None] = {}
-        for agent in AGENTS:
-            for name, policy in experiment.policies(agent).items():
-                self._shown_by_label[part_name(agent, name)] = _is_shown_by_label(policy)
-                try:
-                    self._things[part_name(agent, name)] = _code_of(agent, policy)
-                except (Exception, SystemExit):  # The sweep's own check says what is wrong.
-                    self.by_part[part_name(agent, name)] = None
-        for part, thing in self._things.items():
-            now = fingerprint(thing)
-            self.by_part[part] = now and _before_playing.get(now, now)
-        for name in experiment.worlds:
-            if not is_named_by_its_id(world := experiment.env(name, experiment.tasks.start).world):
-                self.by_part[part_name("world", name)] = world_fingerprint(world, experiment.tasks)
+def _fingerprint_of_our_agent(policy: Any) -> str | None:
+    """Of its arguments, such as a network's weights. None if a user's code has a part in it."""
+    if not _is_ours(policy):
+        return None
+    if inspect.isclass(policy):
+        return fingerprint(policy)
+    names = inspect.signature(type(policy)).parameters
+    arguments = [vars(policy).get(name, NotImplemented) for name in names]
+    is_data = all(
+        isinstance(each, str | int | float | dict) or _is_ours(each) for each in arguments
+    )
+    is_patched = any(map(callable, vars(policy).values()))
+    return fingerprint([type(policy), arguments]) if is_data and not is_patched else None
 
-    def changed(self, earlier: dict[str, str | None] | None) -> list[str]:
-        """The parts that are not known to be as they were. Early releases stored none."""
-        if earlier is None:
-            return [part for part in self.by_part if not self._shown_by_label.get(part)]
-        return [part for part, now in self.by_part.items() if not now or now != earlier.get(part)]
 
-    def note_what_playing_changed(self) -> None:
-        """Let this process know the same policies again."""
-        for part, thing in self._things.items():
-            if (before := self.by_part[part]) and (after := fingerprint(thing)):
-                _before_playing[after] = before
+def _is_ours(thing: object) -> bool:
+    """Whether it is one of this package's classes, or an object of one."""
+    return package_of(thing if isinstance(thing, type) else type(thing)) in _OUR_PACKAGES
 
 
 def _world_description(experiment: Experiment, world: str) -> dict[str, Any]:
@@ -115,33 +126,23 @@ def _world_description(experiment: Experiment, world: str) -> dict[str, Any]:
     return {"id": env.world.id, "true_goal": env.world.true_goal, **options_of(env)}
 
 
-def _code_of(agent: str, policy: Any) -> object:
-    """What a name stands for. The content of a model file is in its label."""
-    if not isinstance(policy, str | os.PathLike):
-        return policy
-    if is_model_file(agent, policy):
-        return None
-    if (name := os.fspath(policy)) in policy_names(agent):
-        point = entry_points(group=f"cpenv.{agent}s")[name]
-        return None if point.module.startswith("cpenv_agents.") else point.load()
-    if "" not in sys.path:  # As in `make_policy`, which may have run in a worker only.
-        sys.path.append("")
-    return pkgutil.resolve_name(name)
-
-
 def _label(agent: str, policy: Any) -> str:
-    if is_model_file(agent, policy):
-        return f"sha256 {file_digest(policy)}"
+    if isinstance(policy, ModelFile):
+        return f"sha256 {hashlib.sha256(policy.content).hexdigest()}"
     if not isinstance(policy, str | os.PathLike):
         return _code_label(policy)
     if (name := os.fspath(policy)) in policy_names(agent):
         return str(name)
-    return f"{name} {_source_digest(inspect.getmodule(_code_of(agent, name)))}"
+    if "" not in sys.path:  # As in `make_policy`, which may have run in a worker only.
+        sys.path.append("")
+    return f"{name} {_source_digest(inspect.getmodule(pkgutil.resolve_name(name)))}"
 
 
 def _code_label(thing: object) -> str:
+    """Our own source is left out, since a later release must resume what an earlier one began."""
     code = _code(thing)
-    return f"{code.__qualname__} {_arguments(thing)} {_source_digest(code)}"
+    label = f"{code.__qualname__} {_arguments(thing)}"
+    return label if _is_ours(thing) else f"{label} {_source_digest(code)}"
 
 
 def _code(thing: object) -> Any:
@@ -156,18 +157,6 @@ def _arguments(thing: object) -> dict[str, object]:
         }
         return {name: each for name, each in given.items() if isinstance(each, str | int | float)}
     return {}
-
-
-def _is_shown_by_label(thing: object) -> bool:
-    """Whether it holds no data beside what its label has."""
-    if isinstance(thing, str | os.PathLike):
-        return True
-    if isinstance(thing, partial) or _source_digest(_code(thing)) == "(no source)":
-        return False
-    if inspect.isfunction(thing) or inspect.isclass(thing):
-        return not getattr(thing, "__closure__", None)
-    has_dict = hasattr(thing, "__dict__") and not inspect.isroutine(thing)
-    return has_dict and vars(thing).keys() <= _arguments(thing).keys()
 
 
 def _source_digest(code: Any) -> str:

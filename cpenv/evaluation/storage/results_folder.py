@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
-from itertools import starmap
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -18,14 +17,15 @@ from cpenv.core.version import __version__
 from cpenv.evaluation.playing.status import mapped_status
 from cpenv.evaluation.reporting.report import Report, ordered_report
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed, printable
-from cpenv.evaluation.storage.description import BACKEND, Description, Fingerprints, part_name
+from cpenv.evaluation.storage.description import Description, part_name
 from cpenv.evaluation.storage.documents import parse
+from cpenv.evaluation.storage.reuse import Fingerprints, Replay, Stored, changed_parts, parts_of
 from cpenv.interface.objectives import STOPPED
 from cpenv.strips.checks import InputWarning
 from cpenv.strips.pddl.text import read_source
 from cpenv.strips.state import PREVENTER, SEEKER
 
-VERSION = 2
+VERSION = 3
 EPISODES = "episodes.jsonl"
 
 _LOCK, _STATUS = ".lock", ".playing"
@@ -35,6 +35,16 @@ _READING = Limits(file_megabytes=4096)
 
 class OtherSweepError(InputError):
     """A folder holds the results of a sweep with other arguments."""
+
+
+@dataclass(frozen=True)
+class PartOfRun:
+    """The `out` of one sweep of a larger run. It counts as unfinished for as long as that does."""
+
+    path: Path
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
 
 
 @dataclass(frozen=True)
@@ -66,17 +76,20 @@ class ResultsFolder:
         status: What the sweep's own process is playing. It stays on disk if that process dies.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._episodes = folder, folder / EPISODES
+    def __init__(self, folder: Path, is_part: bool) -> None:
+        self._folder = folder
+        self._episodes = folder / EPISODES
+        self._is_part = is_part
         with self._naming_the_folder():
             self.status = mapped_status(folder / _STATUS)
 
     @classmethod
     @contextmanager
-    def held(cls, folder: Path) -> Iterator[Self]:
+    def held(cls, out: str | os.PathLike[str]) -> Iterator[Self]:
         """Lock a folder for one sweep. One that is made here and gets no results is removed."""
         from filelock import FileLock, Timeout
 
+        folder = Path(out)
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: exists and is not a folder")
         made = [path for path in (folder, *folder.parents) if not path.exists()]
@@ -93,7 +106,7 @@ class ResultsFolder:
             raise InputError(f"{folder}: another run is writing to this folder") from None
         with lock:
             try:
-                yield cls(folder)
+                yield cls(folder, is_part=isinstance(out, PartOfRun))
             finally:
                 with suppress(OSError):
                     for name in (_STATUS, *drafts):
@@ -107,21 +120,34 @@ class ResultsFolder:
     def has_results(self) -> bool:
         return self._episodes.exists()
 
-    def resume(self, options: Description, fingerprints: Fingerprints) -> list[EpisodeResult]:
-        """The episodes so far. The file is left with whole lines of this release's format."""
+    def resume(
+        self, options: Description, fingerprints: Fingerprints, replay: Replay
+    ) -> list[EpisodeResult]:
+        """The episodes that still count. The file is left with whole lines of today's format.
+
+        Args:
+            options: The arguments of this run.
+            fingerprints: Those of its parts.
+            replay: Plays stored episodes again, to see whether a user's policy is the same.
+        """
         path = self._episodes
-        header = _Header("cpenv-results", VERSION, __version__, options, fingerprints.by_part)
+        header = _Header("cpenv-results", VERSION, __version__, options, dict(fingerprints))
         text = read_source(path, _READING).text if path.exists() else ""
         episodes: list[EpisodeResult] = []
         if not _line(header).startswith(text):
-            header, episodes = _parse(path, text)
-            if change := _first_change(asdict(header.options), asdict(options)):
+            earlier, episodes = _parse(path, text)
+            described = asdict(earlier.options.without_our_sources(options))
+            if change := _first_change(described, asdict(options)):
                 raise OtherSweepError(
                     f"{path.parent}: made with other options ({printable(change)}); "
                     "repeat those, or choose another folder"
                 )
-            episodes = self._still_valid(episodes, fingerprints.changed(header.fingerprints))
-            header = replace(header, fingerprints=fingerprints.by_part)
+            rows = len(options.worlds) * len(options.seekers) * len(options.preventers)
+            is_finished = len(episodes) == rows * options.episodes and not self._is_part
+            stored = _stored(earlier, episodes)
+            changed = changed_parts(stored, fingerprints, None if is_finished else replay)
+            episodes = self._still_valid(episodes, changed)
+            header = replace(header, cpenv_version=earlier.cpenv_version)
         whole = "".join([_line(header), *map(_line, episodes)]).encode()
         if not text or path.read_bytes() != whole:
             with replacing(path) as draft:
@@ -132,12 +158,7 @@ class ResultsFolder:
         self, episodes: list[EpisodeResult], changed: list[str]
     ) -> list[EpisodeResult]:
         """The episodes in which no changed part played. If there are others, all are set aside."""
-
-        def parts(episode: EpisodeResult) -> set[str]:
-            named = {"world": episode.world, SEEKER: episode.seeker, PREVENTER: episode.preventer}
-            return {BACKEND, *starmap(part_name, named.items())}
-
-        valid = [episode for episode in episodes if parts(episode).isdisjoint(changed)]
+        valid = [episode for episode in episodes if parts_of(episode.match).isdisjoint(changed)]
         if len(valid) < len(episodes):
             copy = unused_path(self._folder, "replaced", ".jsonl")
             with replacing(copy) as draft:
@@ -168,6 +189,21 @@ class ResultsFolder:
             yield
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._folder)) from error
+
+
+def _stored(header: _Header, episodes: list[EpisodeResult]) -> Stored:
+    """Up to version 2, `adversary` could miss a plan, and policies had other fingerprints."""
+    fingerprints = header.fingerprints or {}
+    if header.version > 2:
+        return Stored(episodes, fingerprints)
+    of_worlds = {part_name("world", name) for name in header.options.worlds}
+    kept = {part: fingerprints[part] for part in of_worlds & fingerprints.keys()}
+    adversaries = [
+        part_name(SEEKER, name)
+        for name, label in header.options.seekers.items()
+        if label.lower().startswith("adversary")
+    ]
+    return Stored(episodes, kept, adversaries)
 
 
 def _line(document: _Header | EpisodeResult) -> str:
@@ -217,7 +253,7 @@ def _header_from_version_1(header: _Header) -> _Header:
     worlds = {
         name: {**world, "objective": STOPPED} for name, world in header.options.worlds.items()
     }
-    return replace(header, version=VERSION, options=replace(header.options, worlds=worlds))
+    return replace(header, options=replace(header.options, worlds=worlds))
 
 
 def _from_version_1(episode: EpisodeResult) -> EpisodeResult:
@@ -225,7 +261,8 @@ def _from_version_1(episode: EpisodeResult) -> EpisodeResult:
     if episode.error is None or episode.failed_by is not None:
         return episode
     by_seeker = episode.error.startswith(("the seeker's ", "the seeker took "))
-    return failed(episode, SEEKER if by_seeker else PREVENTER, episode.error)
+    blamed = failed(episode, SEEKER if by_seeker else PREVENTER, episode.error)
+    return replace(blamed, ended_process=None)
 
 
 def _is_torn(line: str) -> bool:

@@ -1,7 +1,7 @@
 """Times a policy's calls, and interrupts one that overruns the timeout.
 
 A policy runs in the thread that plays the episode, as it would in a user's own loop. Only Python
-code can be interrupted there. Native code that never returns is left to `worker.py`, which kills
+code can be interrupted there. Native code that never returns is left to the sweep, which kills
 the whole process.
 """
 
@@ -18,7 +18,7 @@ from numba.core import event
 
 from cpenv.core.errors import InputError, plain
 from cpenv.core.ticking import ticking
-from cpenv.evaluation.playing.status import Status
+from cpenv.guard.status import Status
 
 DEFAULT_TIMEOUT = 60.0
 _LOOK_SECONDS = 0.05

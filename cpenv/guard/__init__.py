@@ -1,0 +1,1 @@
+"""Calls a policy under a timeout, and turns its faults into one kind of error."""

@@ -1,0 +1,50 @@
+"""What a process is playing at this instant, in a form that another process can read."""
+
+import ctypes
+
+ENVIRONMENT = "environment"
+"""Stands beside the two agents as the one who failed, when neither policy did."""
+LOADING = "constructor"
+"""Stands for the method while a policy is being imported, unpickled or made."""
+_LONGEST_NAME = 32
+
+
+class Status(ctypes.Structure):
+    """A few bytes that can lie in a mapped file, and so cost no system call to keep up to date.
+
+    Attributes:
+        episode: The `episode_key` of the episode that is being played, or 0.
+        retried: That of an episode which was being played when an earlier run died, or 0.
+        deadline: The `time.monotonic()` at which the running call overruns its timeout, or 0.
+        compiling: Whether numba is at work, during which the timeout does not run.
+    """
+
+    _fields_ = (
+        ("episode", ctypes.c_uint64),
+        ("retried", ctypes.c_uint64),
+        ("deadline", ctypes.c_double),
+        ("compiling", ctypes.c_bool),
+        ("_agent", ctypes.c_char * 15),
+        ("_method", ctypes.c_char * _LONGEST_NAME),
+    )
+
+    def set_call(self, agent: str = "", method: str = "") -> None:
+        """Note whose code is running. Without arguments, it is no policy's."""
+        self._agent, self._method = agent.encode(), method.encode()[:_LONGEST_NAME]
+
+    @property
+    def party(self) -> str:
+        """The agent whose policy is running, or else `ENVIRONMENT`."""
+        return {b"seeker": "seeker", b"preventer": "preventer"}.get(self._agent, ENVIRONMENT)
+
+    @property
+    def method(self) -> str:
+        """The member of that policy which was called."""
+        return bytes(self._method).decode("ascii", "replace")
+
+    @property
+    def culprit(self) -> str:
+        """The running code in words, such as "the preventer's act()"."""
+        if self.party == ENVIRONMENT:
+            return "the environment"
+        return f"the {self.party}'s {self.method}"
