@@ -4,18 +4,19 @@ import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from cpenv.core.errors import InputError, whole_number
 from cpenv.core.global_generators import seeded_globals
+from cpenv.core.limits import Limits
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.guard.clock import DEFAULT_TIMEOUT, Clock, checked_timeout
 from cpenv.guard.guarded_policy import GuardedPolicy
 from cpenv.guard.status import Status
-from cpenv.interface.exactness import REPLANNING
+from cpenv.interface.exactness import REPLANNING, Bounds
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.interface.policy_loading import make_policy
 from cpenv.planning.feints import Feints, with_feints
@@ -23,9 +24,11 @@ from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.simulation.episode import Episode
 from cpenv.strips.checks import InputWarning
+from cpenv.strips.game import Task
 from cpenv.strips.state import PREVENTER, SEEKER
 
 from .bayes import optimal_plans
+from .minimax import value_of_game
 from .rehearsal.decisions import NotExact, Play
 from .rehearsal.goal_rehearsal import GoalRehearsal, OutOfBudget
 from .rehearsal.moments import at_the_start, first_sight
@@ -40,6 +43,7 @@ _NOT_MET = (
     "adversary has not met the preventer: after each reset, call env.brief for the seeker and for "
     "the preventer, or use the seeker minimax, which needs no preventer"
 )
+_KEPT_GOALS = 16
 _REPEATS = 8
 _REPEATS_FOR_OTHER_GOALS = 2
 """They add to those for the true goal, since a sign of chance counts for the whole task."""
@@ -139,6 +143,12 @@ class Adversary(OptimalSeeker):
             raise InputError(_NOT_MET)
         return self._task.every_goal()
 
+    def best_possible(self, env: CounterplanningEnv) -> Bounds:
+        """Bounds on the highest worst case that any preventer has in the task of `env`."""
+        episode = env.episode
+        briefing = env.briefing(PREVENTER)
+        return value_of_game(briefing, self.extra_cost, episode.prepared.true_goal)
+
     def __getstate__(self) -> dict[str, Any]:
         """A copy goes on with its plan, and leaves the rehearsals behind."""
         return {**vars(self), "_task": None, "_is_proved": self.exact}
@@ -158,7 +168,8 @@ class _TaskRehearsal:
         preventer: As `Adversary.rehearse` got it.
         env: The environment at the start of the episode.
         rng: The seeker's generator.
-        sign: A sign of chance that this preventer has shown in an earlier episode.
+        earlier_sign: A sign of chance that this preventer has shown in an earlier episode. It
+            changes no plan and no chance, so that those do not depend on the order of the episodes.
     """
 
     def __init__(
@@ -167,7 +178,7 @@ class _TaskRehearsal:
         preventer: Any,
         env: CounterplanningEnv,
         rng: np.random.Generator,
-        sign: str | None,
+        earlier_sign: str | None,
     ) -> None:
         self._extra_cost = seeker.extra_cost
         self._budget = seeker.budget
@@ -175,7 +186,8 @@ class _TaskRehearsal:
         self._env = at_the_start(env)
         self._real_episode = env.episode
         self._rng = rng
-        self._sign = sign
+        self._earlier_sign = earlier_sign
+        self._sign: str | None = None
         sweeps_clock = preventer.clock if isinstance(preventer, GuardedPolicy) else None
         self._own_clock = None if sweeps_clock else Clock(seeker.timeout, Status())
         policy = make_policy(PREVENTER, self._given)
@@ -188,12 +200,13 @@ class _TaskRehearsal:
     def reason_not_exact(self) -> str | None:
         is_replanning = self._real_episode.rules.allow_replanning
         limitation = REPLANNING if is_replanning else None
-        return self._sign_so_far() or self.found.reason_not_exact or limitation
+        sign = self._sign_so_far() or self._earlier_sign
+        return sign or self.found.reason_not_exact or limitation
 
     def sign_shown_by(self, preventer: Any, env: CounterplanningEnv) -> str | None:
         """The sign of chance so far, if this preventer has shown it in this world."""
         is_same = _unguarded(preventer) is self._given and env.world is self._env.world
-        return self._sign_so_far() if is_same else None
+        return (self._sign_so_far() or self._earlier_sign) if is_same else None
 
     def every_goal(self) -> dict[int, Finding]:
         episode = self._real_episode
@@ -235,6 +248,7 @@ class _TaskRehearsal:
             start=start,
             budget=self._budget,
             rng=self._rng,
+            is_played=goal == self._real_episode.goal,
             under_way=env.episode.optimal_plan(),
         )
 
@@ -265,7 +279,13 @@ def plans_of(episode: Episode, extra_cost: int) -> PlanGraph | Feints:
     task, goal = episode.task, episode.goal
     if not extra_cost:
         return episode.prepared.graph(goal)
-    planner = Planner(task, SEEKER, limits=episode.rules.limits)
+    return _feints(task, goal, extra_cost, episode.rules.limits)
+
+
+@lru_cache(maxsize=_KEPT_GOALS)
+def _feints(task: Task, goal: int, extra_cost: int, limits: Limits) -> Feints:
+    """The rows of a sweep meet a task one after another, and share the searches for its feints."""
+    planner = Planner(task, SEEKER, limits=limits)
     optimal = optimal_plans(planner, task.initial, range(len(task.goals)))
     return Feints(planner, optimal, goal, extra_cost)
 

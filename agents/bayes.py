@@ -91,12 +91,11 @@ class BayesOptimal:
         action = NO_ACTION
         if decision.goal_probabilities:
             action = self._solver.best_action(decision, self._chances)
-        weights = decision.goal_probabilities or dict.fromkeys(self._goals, 1.0)
-        total = sum(weights.values())
+        belief = self.belief()
         self._explanation = Explanation(
             state=decision.state,
-            belief=tuple(weights.get(goal, 0.0) / total for goal in range(len(task.goals))),
-            candidates=tuple(sorted(weights)),
+            belief=tuple(belief.get(goal, 0.0) for goal in range(len(task.goals))),
+            candidates=tuple(belief),
             chance=self._chances.by_action[action],
         )
         return task.game.command(action)
@@ -112,6 +111,12 @@ class BayesOptimal:
         self._observe(info)
         command = self._history.task.game.command
         return {command(action): chance for action, chance in self._chances.by_action.items()}
+
+    def belief(self) -> dict[int, float]:
+        """The chance of each goal that is still possible, as of the last info that it got."""
+        weights = self._decision.goal_probabilities or dict.fromkeys(self._goals, 1.0)
+        total = sum(weights.values())
+        return {goal: weights[goal] / total for goal in sorted(weights)}
 
     def explain(self) -> Explanation | None:
         """Return its belief and its chance at the last decision, or None before the first."""

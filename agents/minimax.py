@@ -11,12 +11,12 @@ from cpenv.core.chance import KEYS
 from cpenv.core.compiled import Array
 from cpenv.core.errors import whole_number
 from cpenv.core.forks import forked
-from cpenv.interface.exactness import BUDGET, REPLANNING
+from cpenv.interface.exactness import BUDGET, REPLANNING, Bounds
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.planning.feints import Feints, with_feints
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
-from cpenv.solver.equilibrium import TOLERANCE, Equilibrium, Place, equilibrium
+from cpenv.solver.equilibrium import Equilibrium, Place, equilibrium
 from cpenv.strips.history import new_commands
 from cpenv.strips.state import PREVENTER, SEEKER
 
@@ -25,6 +25,7 @@ from .seekers import OptimalSeeker, secret
 
 __all__ = ["Minimax"]
 
+_BUDGET = 2_000_000
 _POSITIONS_A_FEINT_NODE = 50
 """A node of the feints may take a search, and so uses far more of the budget than a position."""
 
@@ -52,12 +53,15 @@ class _AverageReply(BayesOptimal):
         graphs: The plans of each goal.
     """
 
-    def __init__(self, extra_cost: int, budget: int) -> None:
+    def __init__(self, extra_cost: int, budget: int, true_goal: int | None) -> None:
         super().__init__(budget=budget)
         self._extra_cost = extra_cost
+        self._true_goal = true_goal
 
     def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
         self.graphs = all_plans(self._problem.seeker, self._extra_cost, self.budget)
+        if self._true_goal is not None:
+            return {self._true_goal: self.graphs[self._true_goal]}
         return self.graphs
 
     def equilibrium(self) -> Equilibrium:
@@ -72,6 +76,30 @@ class _AverageReply(BayesOptimal):
             twin._update_belief(twin._history.advance(*both))
         twin._solve_present_step()
         return twin
+
+
+def _solve(
+    briefing: Briefing, extra_cost: int, budget: int, true_goal: int | None = None
+) -> tuple[Equilibrium, _AverageReply]:
+    """If the feints do not fit the budget, the game without them still bounds the value."""
+    try:
+        reply = _AverageReply(extra_cost, budget, true_goal)
+        reply.reset(briefing)
+        if (found := reply.equilibrium()).layers or not extra_cost:
+            return found, reply
+    except TooManyFeints:
+        pass
+    reply = _AverageReply(0, budget, true_goal)
+    reply.reset(briefing)
+    return replace(reply.equilibrium(), lower_bound=0.0), reply
+
+
+def value_of_game(
+    briefing: Briefing, extra_cost: int, true_goal: int | None = None, budget: int = _BUDGET
+) -> Bounds:
+    """Bounds on the highest worst case. `true_goal` is for a task that always has the same one."""
+    found, _ = _solve(briefing, extra_cost, budget, true_goal)
+    return Bounds(found.lower_bound, found.upper_bound)
 
 
 class _Solution(NamedTuple):
@@ -102,7 +130,7 @@ class Minimax:
 
     predictable = True
 
-    def __init__(self, extra_cost: int = 0, *, budget: int = 2_000_000) -> None:
+    def __init__(self, extra_cost: int = 0, *, budget: int = _BUDGET) -> None:
         self.extra_cost = whole_number("extra_cost", extra_cost)
         self.budget = whole_number("budget", budget, 1)
         self.name = self.rung = self.ceiling = with_feints("minimax", self.extra_cost)
@@ -113,10 +141,13 @@ class Minimax:
         rules = (briefing.objective, briefing.max_cycles, briefing.allow_replanning)
         game = (briefing.task, rules, briefing.limits, self.extra_cost, self.budget)
         if self._solution is None or self._solution.game != game:
-            self._solution = _Solution(game, *self._solve(replace(briefing, agent=PREVENTER)))
+            solved = _solve(replace(briefing, agent=PREVENTER), self.extra_cost, self.budget)
+            self._solution = _Solution(game, *solved)
         _, self._equilibrium, self._reply = self._solution
         self.value, self.upper_bound = self._equilibrium.lower_bound, self._equilibrium.upper_bound
-        self.exact = self.upper_bound - self.value <= TOLERANCE and not briefing.allow_replanning
+        self.exact = (
+            Bounds(self.value, self.upper_bound).are_closed and not briefing.allow_replanning
+        )
         self._limitation = REPLANNING if briefing.allow_replanning else BUDGET
         self._rng = briefing.rng
         self._commands: tuple[tuple[int, int], ...] = ()
@@ -149,19 +180,6 @@ class Minimax:
     def memory(self) -> Hashable:
         """All that its later decisions depend on, beside the state and the seeker's actions."""
         return self._equilibrium.knowledge(self._place) if self._place else self._reply.memory()
-
-    def _solve(self, briefing: Briefing) -> tuple[Equilibrium, _AverageReply]:
-        """If the feints do not fit the budget, the game without them still bounds the value."""
-        try:
-            reply = _AverageReply(self.extra_cost, self.budget)
-            reply.reset(briefing)
-            if (found := reply.equilibrium()).layers or not self.extra_cost:
-                return found, reply
-        except TooManyFeints:
-            pass
-        reply = _AverageReply(0, self.budget)
-        reply.reset(briefing)
-        return replace(reply.equilibrium(), lower_bound=0.0), reply
 
     def _chances(self, observation: Observation, info: Info) -> dict[int, float]:
         if self._seeker:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from cpenv.interface.policy import Briefing, Explanation, Policy
     from cpenv.interface.policy_loading import make_policy
     from cpenv.interface.relational import RelationalStructure
+    from cpenv.reviewing import review
     from cpenv.simulation.endings import OUTCOMES
     from cpenv.strips.checks import InputWarning
     from cpenv.strips.pddl import from_unified_planning
@@ -48,6 +49,7 @@ __all__ = [
     "make_policy",
     "parallel_env",
     "register_world",
+    "review",
     "vector_parallel_env",
 ]
 
@@ -60,6 +62,7 @@ _HOMES = {
     "InputWarning": "cpenv.strips.checks",
     "check_world": "cpenv.conformance",
     "evaluate": "cpenv.evaluation",
+    "review": "cpenv.reviewing",
     "from_unified_planning": "cpenv.strips.pddl",
     "make_policy": "cpenv.interface.policy_loading",
 } | dict.fromkeys(("Briefing", "Explanation", "Policy"), "cpenv.interface.policy")

@@ -12,7 +12,7 @@ from cpenv.strips.game import Game
 from cpenv.strips.state import NO_OP
 
 from .decisions import Play
-from .moments import Score, Sight
+from .moments import CERTAIN_WIN, Score, Sight
 from .preventer_copy import PreventerCopy
 
 Plan = tuple[int, ...]
@@ -34,6 +34,8 @@ class GoalRehearsal:
         start: The episode's first decision.
         budget: The most decisions of the preventer to look at.
         rng: Orders the plans.
+        is_played: Whether the plan will be played. If not, only its chance matters, and not
+            whether it reaches the goal.
         spent: How many decisions were looked at.
         under_way: The beginning of the plan that was rehearsed last.
     """
@@ -45,6 +47,7 @@ class GoalRehearsal:
     start: Sight
     budget: int
     rng: np.random.Generator
+    is_played: bool
     spent: int = 0
     under_way: Plan = ()
 
@@ -52,6 +55,10 @@ class GoalRehearsal:
         self.spent += decisions
         if self.spent > self.budget:
             raise OutOfBudget
+
+    def is_unbeatable(self, score: Score) -> bool:
+        """Whether the search may end with a plan of this score."""
+        return score == CERTAIN_WIN or (score.won == 0 and not self.is_played)
 
     def completed(self, beginning: Plan = ()) -> Plan:
         """A whole plan with some beginning and a random rest, without the waits after its end."""

@@ -14,8 +14,12 @@ from cpenv.strips.state import NO_ACTION
 
 from .decisions import BrokenMember, Decision, NotExact
 from .goal_rehearsal import GoalRehearsal, OutOfBudget, Plan
-from .moments import CERTAIN_WIN, UNKNOWN_SCORE, Moment, Score
+from .moments import UNKNOWN_SCORE, Moment, Score
 from .trials import confirm, estimated_chance, sampled_plan, trial
+
+_MOST_ABREAST = 64
+_BUDGET_A_PLAN = 100
+"""With a small budget, many plans abreast would all be cut short."""
 
 
 class Finding(NamedTuple):
@@ -72,7 +76,7 @@ _Lines = dict[_Line, float]
 
 @dataclass(order=True)
 class _Branch:
-    """The beginning of a plan, whose last action has not been played yet."""
+    """The beginning of a plan. While it waits, its last action has not been played."""
 
     length: int
     draw: float
@@ -87,7 +91,8 @@ class _TreeSearch:
     """Follows one plan at a time to its end, and keeps the branches that it passes.
 
     The shortest of those comes next. So the plans differ as early as they can, and a budget that
-    runs out has been spread over the whole tree.
+    runs out has been spread over the whole tree. Against a preventer that answers in batches, ever
+    more plans are followed abreast.
     """
 
     def __init__(self, rehearsal: GoalRehearsal) -> None:
@@ -121,17 +126,26 @@ class _TreeSearch:
         # compared with the later ones, and decides nothing.
         warm_up = [] if preventer.is_predictable else trial(rehearsal, rehearsal.first_plan)
         first_line = _Line(rehearsal.start.moment, preventer.first)
-        self._follow(self._branch_out((), ROOT, {first_line: 1.0}, Score()))
+        self._follow([_Branch(0, 0.0, (), ROOT, {first_line: 1.0}, Score())])
         preventer.compare(rehearsal.start, warm_up)
-        while self._waiting and self._best_score != CERTAIN_WIN:
-            self._follow(heapq.heappop(self._waiting))
+        abreast = 1
+        while self._waiting and not rehearsal.is_unbeatable(self._best_score):
+            if preventer.plays_batches:
+                abreast = min(2 * abreast, _MOST_ABREAST, 1 + rehearsal.budget // _BUDGET_A_PLAN)
+            count = min(abreast, len(self._waiting))
+            self._follow(self._played([heapq.heappop(self._waiting) for _ in range(count)]))
 
-    def _follow(self, branch: _Branch | None) -> None:
-        while branch:
-            branch = self._play(branch)
+    def _follow(self, branches: list[_Branch]) -> None:
+        """Follow a plan from each of some branches, whose last actions have been played."""
+        while branches and not self._rehearsal.is_unbeatable(self._best_score):
+            self._let_the_preventer_decide(branches)
+            branches = self._played([*map(self._branch_out, branches)])
+
+    def _played(self, branches: list[_Branch]) -> list[_Branch]:
+        return [*filter(None, map(self._play, branches))]
 
     def _play(self, branch: _Branch) -> _Branch | None:
-        """Play a branch's last action. Returns the next branch, unless the plan is done with."""
+        """The branch after its last action, or None if its plans are done with."""
         lines, score = self._step(branch)
         if len(lines) > MOST_LINES:
             raise NotExact(TOO_MANY_LINES)
@@ -145,7 +159,7 @@ class _TreeSearch:
         if self._scores_so_far.get(place, UNKNOWN_SCORE) <= score:
             return None  # Another beginning has led to the same lines.
         self._scores_so_far[place] = score
-        return self._branch_out(branch.plan, branch.node, lines, score)
+        return _Branch(branch.length, branch.draw, branch.plan, branch.node, lines, score)
 
     def _step(self, branch: _Branch) -> tuple[_Lines, Score]:
         """The lines that go on after a branch's last action, and the score of all others."""
@@ -163,18 +177,27 @@ class _TreeSearch:
                     lines[_Line(after.moment, following)] += reach * chance
         return lines, score
 
-    def _branch_out(self, plan: Plan, node: int, lines: _Lines, score: Score) -> _Branch:
-        """Let the preventer decide in each line. Returns one branch, and keeps the others."""
+    def _let_the_preventer_decide(self, branches: list[_Branch]) -> None:
         rehearsal = self._rehearsal
-        rehearsal.under_way = plan
-        rehearsal.spend(len(lines))
+        decisions = [line.decision for branch in branches for line in branch.lines]
+        rehearsal.under_way = branches[0].plan
+        rehearsal.spend(len(decisions))
         redraws = self._preventer.redraws
-        self._preventer.ask(line.decision for line in lines)
+        self._preventer.ask(decisions)
         rehearsal.spend(self._preventer.redraws - redraws)
+
+    def _branch_out(self, stem: _Branch) -> _Branch:
+        """Make a branch for each next action. Returns one, and keeps the others."""
+        rehearsal = self._rehearsal
+        plan = stem.plan
         # A seeker whose plan has run out waits.
         branches = [
-            _Branch(len(plan), rehearsal.rng.random(), (*plan, action), child, lines, score)
-            for action, child in (rehearsal.plans.edges(node) or {NO_ACTION: node}).items()
+            _Branch(
+                len(plan), rehearsal.rng.random(), (*plan, action), child, stem.lines, stem.score
+            )
+            for action, child in (
+                rehearsal.plans.edges(stem.node) or {NO_ACTION: stem.node}
+            ).items()
         ]
         first = rehearsal.first_plan[: len(plan) + 1]
         chosen, *others = sorted(branches, key=lambda branch: (branch.plan != first, branch.draw))

@@ -88,7 +88,7 @@ def sampled_plan(rehearsal: GoalRehearsal) -> Plan:
             best_plan = plan
             best_score = score
             best_start = start
-        if best_score == CERTAIN_WIN:
+        if rehearsal.is_unbeatable(best_score):
             break
     return best_plan
 

@@ -9,7 +9,18 @@ from typing import Annotated
 
 import typer
 
-from cpenv.cli import catalogue, check, evaluate, export, leaderboard, run, solve, train, watch
+from cpenv.cli import (
+    catalogue,
+    check,
+    evaluate,
+    export,
+    leaderboard,
+    review,
+    run,
+    solve,
+    train,
+    watch,
+)
 from cpenv.cli.output import announcing_compilation, reporting_silence
 from cpenv.core.errors import InputError
 from cpenv.core.version import __version__
@@ -19,6 +30,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "evaluate": evaluate.evaluate,
     "leaderboard": leaderboard.leaderboard,
+    "review": review.review,
     "train": train.train,
     "play": watch.play,
     "replay": watch.replay,
@@ -28,7 +40,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "recognize": solve.recognize,
     "list": catalogue.list_names,
 }
-_SWEEPS = ("evaluate", "leaderboard")
+_SWEEPS = ("evaluate", "leaderboard", "review")
 
 
 def _show_version(wanted: bool) -> None:

@@ -9,8 +9,11 @@ import typer
 
 from cpenv.cli.options import (
     BackendOption,
+    FirstTaskOption,
+    JobsOption,
     JsonOption,
     LimitOptions,
+    TimeoutOption,
     WorldOptions,
     parse_limits,
     parse_options,
@@ -49,25 +52,12 @@ def evaluate(
         list[str] | None, typer.Option(metavar="S", help="May be repeated.  [default: optimal]")
     ] = None,
     episodes: Annotated[int, typer.Option(metavar="N", help="For each row.")] = 100,
-    first_task: Annotated[int, typer.Option(metavar="K", help="The first episode's number.")] = 0,
+    first_task: FirstTaskOption = 0,
     option: WorldOptions = None,
     backend: BackendOption = "builtin",
     limit: LimitOptions = None,
-    timeout: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SECONDS",
-            help="For one decision. Overrunning it costs the episode.  "
-            "[default: 60; 600 with fast-downward]",
-        ),
-    ] = None,
-    jobs: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N",
-            help="Worker processes; 1 plays in this one.  [default: all cores for a long sweep]",
-        ),
-    ] = None,
+    timeout: TimeoutOption = None,
+    jobs: JobsOption = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Play on this Dask cluster.")
     ] = None,
@@ -75,6 +65,14 @@ def evaluate(
         Path | None,
         typer.Option(metavar="DIR", help="Write episodes, tables and a plot; resume from them."),
     ] = None,
+    expected: Annotated[
+        bool,
+        typer.Option(
+            "--expected",
+            help="Add expected scores and regrets, which hold far less luck than wins. The seekers "
+            "must be optimal, adversary or adversary-feint-2.",
+        ),
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Compare preventers; by default, the paper's experiment."""
@@ -98,6 +96,7 @@ def evaluate(
             jobs=jobs,
             scheduler=scheduler,
             out=out,
+            expected=expected,
         )
     if as_json:
         print_json(report.to_dict())

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cpenv.cli.options import JsonOption
+from cpenv.cli.options import JobsOption, JsonOption, TimeoutOption
 from cpenv.cli.output import print_json, stdout_to_stderr
 from cpenv.core.errors import InputError
 
@@ -21,7 +21,7 @@ def leaderboard(
         typer.Option(
             metavar="P",
             help="The preventer to add: package.module:name, a model file or a name. "
-            "In it, {world} stands for the name of each world in turn.",
+            "In it, {world} stands for the name of each world in turn, and {seed} for each seed.",
         ),
     ] = None,
     track: Annotated[
@@ -47,17 +47,20 @@ def leaderboard(
         Path | None,
         typer.Option(metavar="DIR", help="Keep your rows, the tables and the picture here."),
     ] = None,
-    timeout: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="For one decision.  [default: 60]")
-    ] = None,
-    jobs: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", help="Worker processes; 1 plays in this one.  [default: all cores]"
-        ),
-    ] = None,
+    timeout: TimeoutOption = None,
+    jobs: JobsOption = None,
     no_worst_case: Annotated[
         bool, typer.Option("--no-worst-case", help="Measure the average only, which is quicker.")
+    ] = False,
+    no_feints: Annotated[
+        bool, typer.Option("--no-feints", help="Leave out the worst case against feints.")
+    ] = False,
+    seeds: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="The seeds of several trainings, such as 0,1,2."),
+    ] = None,
+    wins: Annotated[
+        bool, typer.Option("--wins", help="Show the counted wins in place of the expected scores.")
     ] = False,
     as_json: JsonOption = False,
 ) -> None:
@@ -74,6 +77,8 @@ def leaderboard(
             "timeout": timeout,
             "jobs": jobs,
             "no-worst-case": no_worst_case or None,
+            "no-feints": no_feints or None,
+            "seeds": seeds,
         }
         if given := [flag for flag, value in of_a_row.items() if value is not None]:
             raise InputError(f"--{given[0]} describes a new row, and so needs --preventer")
@@ -93,17 +98,26 @@ def leaderboard(
                 timeout=timeout,
                 jobs=jobs,
                 worst_case=not no_worst_case,
+                feints=not no_feints,
+                seeds=None if seeds is None else _parsed_seeds(seeds),
             )
     if as_json:
         print_json(board.to_dict())
     else:
-        print(board, end="")
+        print(board.to_text(wins), end="")
     if preventer and not no_worst_case:
         advice = _exploit_advice(board, preventer, name, world, track)
         print(f"\n{advice}", file=sys.stderr if as_json else sys.stdout)
     if out and preventer:
         kept = BoardFolder(out, episodes).path
         print(f"cpenv: the row, the tables and the picture are in {kept}", file=sys.stderr)
+
+
+def _parsed_seeds(text: str) -> list[int]:
+    try:
+        return [int(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"--seeds takes whole numbers such as 0,1,2, not {text!r}") from None
 
 
 def _exploit_advice(
@@ -117,10 +131,11 @@ def _exploit_advice(
     from cpenv.leaderboard.adding import filled_in, row_name
     from cpenv.leaderboard.entries import FEATURES, WORLDS
 
+    (entry,) = (each for each in board.entries if each.name == row_name(name, preventer))
     for world in worlds or WORLDS:
-        if tasks := board.exploits(row_name(name, preventer), world):
+        if tasks := board.exploits(entry.name, world):
             words = ["cpenv", "run", world, "--seed", str(tasks[0])]
-            words += ["--preventer", str(filled_in(preventer, world))]
+            words += ["--preventer", str(filled_in(preventer, world, entry.records[world].seed))]
             words += ["--option", "features=true"] * (track == FEATURES)
             words += ["--seeker", "optimal", "--seeker", "adversary"]
             return (

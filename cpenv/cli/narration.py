@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from cpenv.interface.objectives import STOPPED
 from cpenv.interface.policy import Explanation
-from cpenv.interface.scene import Scene
+from cpenv.interface.scene import CommandCost, Scene
 from cpenv.simulation.endings import GOAL_REACHED, PLAN_BROKEN
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, true_facts
 
@@ -34,6 +34,8 @@ def narrate(scene: Scene) -> str:
         name = task.game.name(action)
         failure = "interfered with" if turn.interfered else "illegal"
         lines.append(_line(agent, [name or "waits", *[failure] * bool(name and not applied)]))
+    if scene.cost:
+        lines.append(_line("cost", _cost(scene, scene.cost), "; "))
     if scene.outcome:
         lines += ["", world.text(task, scene.state)]
     return "\n".join([*lines, ""])
@@ -68,6 +70,17 @@ def result_for(agent: str, last: Scene) -> str:
     steps, kind = len(last.turns), kind_of_stop(last)
     result = f"{'won' if winner(last) == agent else 'lost'} in {steps} step{'s' * (steps != 1)}"
     return f"{result} ({last.outcome})" + (f": {kind}" if kind else "")
+
+
+def _cost(scene: Scene, cost: CommandCost) -> list[str]:
+    if not cost.cost:
+        return ["none", f"its best chance was {cost.chance:.2f}"]
+    names = scene.task.game.commands[PREVENTER]
+    return [
+        f"{cost.cost:.2f} of a chance of {cost.chance:.2f}",
+        f"played {names[cost.played]}",
+        f"{names[cost.best]} was best",
+    ]
 
 
 def _grounds(scene: Scene, why: Explanation) -> list[str]:

@@ -46,6 +46,22 @@ LimitOptions = Annotated[
         + ", ".join(f"{name}={value}" for name, value in _LIMITS.items()),
     ),
 ]
+FirstTaskOption = Annotated[int, typer.Option(metavar="K", help="The first episode's number.")]
+TimeoutOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS",
+        help="For one decision. Overrunning it costs the episode.  "
+        "[default: 60; 600 with fast-downward]",
+    ),
+]
+JobsOption = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="Worker processes; 1 plays in this one.  [default: all cores for a long sweep]",
+    ),
+]
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON value and nothing else on standard output.")
 ]

@@ -58,17 +58,23 @@ def run(
     reveal: Annotated[
         bool, typer.Option("--reveal", help="Show the true goal and plan from the start.")
     ] = False,
+    review: Annotated[
+        bool, typer.Option("--review", help="Show what each of the preventer's commands costs.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Play one episode and explain each decision."""
     from cpenv.core.global_generators import seeded_globals
     from cpenv.evaluation.playing.episodes import check_backend, make_env, scenes
+    from cpenv.evaluation.playing.judge import check_can_be_reviewed, with_costs
     from cpenv.evaluation.storage.episode_file import episode_json
     from cpenv.interface.policy_loading import make_policy
 
     seekers, preventers = seeker or ["optimal"], preventer or ["adicp"]
     if as_json and len(seekers) * len(preventers) > 1:
         raise InputError("--json describes one episode: give one --preventer and one --seeker")
+    if as_json and review:
+        raise InputError("an episode file holds no costs; cpenv review --json lists them")
     with stdout_to_stderr() if as_json else nullcontext():
         if render:
             from cpenv import rendering
@@ -84,7 +90,11 @@ def run(
                 columns.append([])
                 match = f"{name} against {seeker_name}"
                 title = match if len(seekers) > 1 else name
-                shown = _kept(scenes(env, opponent, policy, seed, goal, title), columns[-1])
+                shown = scenes(env, opponent, policy, seed, goal, title)
+                if review:
+                    check_can_be_reviewed(env, opponent, getattr(policy, "privileged", False))
+                    shown = with_costs(env, shown)
+                shown = _kept(shown, columns[-1])
                 if not as_json:
                     shown = _narrated(shown, env, match, opponent)
                 with seeded_globals(whole_number("seed", seed)):  # As in a sweep.

@@ -39,6 +39,7 @@ from cpenv.guard.clock import DEFAULT_TIMEOUT, checked_timeout
 from cpenv.guard.status import Status
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.planning.backends.protocol import BUILTIN
+from cpenv.simulation.rules import check_switches
 from cpenv.simulation.threads import usable_cores
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.registry import SUITES, WorldLike
@@ -77,6 +78,8 @@ def evaluate(
     scheduler: str | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
+    expected: bool = False,
+    ceilings: bool = True,
 ) -> Report:
     """Play every preventer against every seeker on the same episodes of every world.
 
@@ -108,6 +111,11 @@ def evaluate(
             a policy or a world may have changed, its episodes are played anew. So are those of
             your own policies, once the sweep has finished.
         progress: Whether a slow sweep shows a bar on standard error.
+        expected: Whether each row also gets its expected score, the best possible one and its
+            regret, which hold far less luck than its wins. The differences then use them too.
+            The seekers must be `optimal` or `adversary`, with or without feints.
+        ceilings: With False, the best possible score against `adversary` is left out, and so is
+            the regret. That saves solving each task, which can take seconds with feints.
 
     Returns:
         The result of every episode, and the figures that follow from them. An episode in which
@@ -132,6 +140,7 @@ def evaluate(
     if timeout is None:
         timeout = DEFAULT_TIMEOUT if backend == BUILTIN else _ENGINE_TIMEOUT
     timeout = checked_timeout(timeout)
+    check_switches(expected=expected, ceilings=ceilings)
     if not isinstance(limits, Limits):
         raise InputError(f"limits must be a cpenv.Limits, not {limits!r}")
     with reporting_slow_work(current_activity if progress else lambda: None):
@@ -145,6 +154,8 @@ def evaluate(
         backend=backend,
         limits=limits,
         timeout=timeout,
+        expected=bool(expected),
+        ceilings=bool(ceilings) or not expected,
     )
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(ResultsFolder.held(out))

@@ -17,13 +17,19 @@ class Status(ctypes.Structure):
         retried: That of an episode which was being played when an earlier run died, or 0.
         deadline: The `time.monotonic()` at which the running call overruns its timeout, or 0.
         compiling: Whether numba is at work, during which the timeout does not run.
+        has_stakes: Whether the next two are set, as in a sweep with expected scores.
+        expected_after_an_error: The episode's expected score, if the preventer now fails.
+        best_possible: The two bounds on the best score in its task, or NaN.
     """
 
     _fields_ = (
         ("episode", ctypes.c_uint64),
         ("retried", ctypes.c_uint64),
         ("deadline", ctypes.c_double),
+        ("expected_after_an_error", ctypes.c_double),
+        ("best_possible", ctypes.c_double * 2),
         ("compiling", ctypes.c_bool),
+        ("has_stakes", ctypes.c_bool),
         ("_agent", ctypes.c_char * 15),
         ("_method", ctypes.c_char * _LONGEST_NAME),
     )

@@ -11,10 +11,14 @@ TOO_MANY_LINES = "too many lines"
 BUDGET = "budget"
 FAILED_REHEARSAL = "failed rehearsal"
 REPLANNING = "replanning"
+UNSOLVED = "unsolved"
+PRIVILEGED = "privileged"
 
 SIGNS_OF_CHANCE = (RANDOM, FALSE_PROBABILITIES)
 """These tell about the preventer and not about one episode, so one of them marks a whole row."""
 
+TOLERANCE = 0.005
+"""Bounds that are this close count as exact."""
 MOST_LINES = 256
 """If a preventer's draws can take one plan's episode more ways than this, they are sampled."""
 
@@ -34,9 +38,12 @@ EXPLANATIONS = {
     "preventer can also declare memoryless = True, or fork() and memory().",
     FAILED_REHEARSAL: "the preventer failed in a rehearsal, and the seeker played that plan. Mend "
     "the error that the warning names.",
-    REPLANNING: "the search keeps to the default rules. Play without allow_replanning.",
+    REPLANNING: "the solvers keep to the default rules. Play without allow_replanning.",
+    UNSOLVED: "the task is too large for the exact solver, so the episode counts by its outcome.",
+    PRIVILEGED: "the exact solver is not told the goal and the plan as this preventer is, so the "
+    "episode counts by its outcome.",
 }
-"""What each reason of a seeker means, and what the user can do about it."""
+"""What each reason means, and what the user can do about it."""
 
 
 class Bounds(NamedTuple):
@@ -48,12 +55,18 @@ class Bounds(NamedTuple):
     @classmethod
     def of_rung(cls, rung: Any) -> "Bounds":
         """Those on the value of a task, from a rung of the ladder that was reset for it."""
-        return cls(rung.value, getattr(rung, "upper_bound", rung.value if rung.exact else 1.0))
+        upper = rung.value if rung.exact else 1.0
+        return cls(rung.value, getattr(rung, "upper_bound", upper))
 
     @classmethod
     def mean(cls, several: Iterable["Bounds"]) -> "Bounds":
         lowers, uppers = zip(*several, strict=True)
         return cls(fmean(lowers), fmean(uppers))
+
+    @property
+    def are_closed(self) -> bool:
+        """Whether they are so near that either stands for the chance."""
+        return self.upper - self.lower <= TOLERANCE
 
     def text(self, digits: int) -> str:
         """One figure if both bounds round to it, and else the range."""

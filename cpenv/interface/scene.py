@@ -9,6 +9,27 @@ from cpenv.strips.game import Task
 from cpenv.strips.history import Turn
 from cpenv.strips.state import State
 
+ERROR = -1
+"""Stands for the command of a preventer that has failed."""
+
+
+@dataclass(frozen=True)
+class CommandCost:
+    """How much of its chance a preventer gave away by one command, as the exact solver sees it."""
+
+    step: int
+    """The step at which the command was played. The first is 1."""
+    played: int
+    """The command, or -1 if the preventer failed."""
+    best: int
+    """A command that would have cost nothing."""
+    chance: float
+    """The chance of a win after that one, with the best play from then on."""
+    cost: float
+    """How much lower the chance is after the played command."""
+    goals: tuple[int, ...]
+    """The candidate goals that were still possible."""
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -34,6 +55,8 @@ class Scene:
     """What the preventer is rewarded for."""
     valid: bool | None = None
     """Whether the episode has ended in a lasting block. It is None while the episode runs."""
+    cost: CommandCost | None = None
+    """That of the preventer's last command, if the episode is being reviewed."""
 
     @property
     def state(self) -> State:

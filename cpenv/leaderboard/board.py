@@ -1,19 +1,27 @@
 """The shipped rows and a user's own as one leaderboard."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, unknown, whole_number
 from cpenv.evaluation.reporting import formats
 from cpenv.evaluation.reporting.latex import latex
+from cpenv.evaluation.reporting.metrics import Rate
 from cpenv.evaluation.reporting.tables import Table
 from cpenv.evaluation.reporting.terminal import plain
+from cpenv.interface.exactness import Bounds
 from cpenv.leaderboard import standings
 from cpenv.leaderboard.entries import EPISODES, SHIPPED, VERSION, WORLDS, Entry, read_entries
 from cpenv.leaderboard.folder import BoardFolder, preview_sizes
+from cpenv.leaderboard.scores import AVERAGE, SCORES, WORST_CASE, score_named
+from cpenv.leaderboard.standings import Measure
 from cpenv.leaderboard.tables import tables
 
 
@@ -22,7 +30,7 @@ class Leaderboard:
     """Preventers on the same episodes of the hard suite. `print` shows its tables.
 
     Attributes:
-        entries: The rows, track by track, with the best mean first.
+        entries: The rows, track by track, with the best average first.
         own: The names of the rows that are the user's.
         episodes: How many tasks of each world every record covers.
     """
@@ -31,8 +39,46 @@ class Leaderboard:
     own: tuple[str, ...]
     episodes: int
 
+    def expected(self, name: str, world: str | None = None, score: str = "average") -> float | None:
+        """Give a row's expected score, by which it is ranked.
+
+        Args:
+            name: The row's name.
+            world: One of the hard worlds. Without it, the score is the mean over all four.
+            score: `"average"`, `"worst"` or `"feint"`.
+
+        Returns:
+            The mean over the tasks and the seeds, or None if it was not measured.
+        """
+        return self._mean(name, world, Measure(score_named(score)))
+
+    def regret(self, name: str, world: str | None = None, score: str = "average") -> Rate | None:
+        """Give the best possible score minus a row's. It takes the arguments of `expected`.
+
+        Returns:
+            Its `value` and its 95% `interval`, which covers other tasks and other seeds.
+        """
+        return standings.regret(self._entry(name), _worlds(world), Measure(score_named(score)))
+
+    def best_possible(self, world: str | None = None, score: str = "average") -> Bounds:
+        """Give the `lower` and the `upper` bound that a solver has proved on the best score."""
+        return standings.best_possible(_worlds(world), score_named(score), self.episodes)
+
+    def scores(self, name: str, world: str | None = None, score: str = "average") -> Array | None:
+        """Give a row's expected scores as an array of seeds by tasks, as rliable takes them.
+
+        It takes the arguments of `expected`. Without a world, the tasks of all four follow one
+        another.
+        """
+        entry = self._entry(name)
+        measure = Measure(score_named(score))
+        if standings.by_seed_and_task(entry, _worlds(world), measure) is None:
+            return None
+        parts: list[Any] = [standings.by_seed_and_task(entry, [w], measure) for w in _worlds(world)]
+        return np.hstack(parts)
+
     def rate(self, name: str, world: str | None = None) -> float | None:
-        """Give a row's share of valid stops.
+        """Give a row's counted share of valid stops.
 
         Args:
             name: The row's name.
@@ -41,14 +87,14 @@ class Leaderboard:
         Returns:
             The share, or None if the row has not played every world that is asked for.
         """
-        return self._share(name, world, standings.AVERAGE)
+        return self._mean(name, world, Measure(AVERAGE, counts_wins=True))
 
     def worst_case(self, name: str, world: str | None = None) -> float | None:
         """Give a row's share of valid stops against the seeker `adversary`.
 
         It takes the arguments of `rate`, and is None where the worst case was not measured.
         """
-        return self._share(name, world, standings.WORST_CASE)
+        return self._mean(name, world, Measure(WORST_CASE, counts_wins=True))
 
     def exploits(self, name: str, world: str) -> list[int]:
         """List the episodes that a row wins against `optimal` and loses against `adversary`.
@@ -68,12 +114,8 @@ class Leaderboard:
             raise unknown("row", name, by_name)
         return by_name[name]
 
-    def _share(self, name: str, world: str | None, score: standings.Score) -> float | None:
-        entry = self._entry(name)
-        if world not in (None, *WORLDS):
-            raise unknown("hard world", world, WORLDS)
-        found = standings.rate(entry, WORLDS if world is None else [world], score)
-        return found.value if found else None
+    def _mean(self, name: str, world: str | None, measure: Measure) -> float | None:
+        return standings.mean_of(self._entry(name), _worlds(world), measure)
 
     def to_dict(self) -> dict[str, Any]:
         """Give what `cpenv leaderboard --json` prints.
@@ -81,7 +123,8 @@ class Leaderboard:
         Returns:
             The format's `version`, the number of `episodes`, and the `entries`. Each entry has
             the fields of an `Entry`, its `rates` by world, and their `mean`. It has the same for
-            the worst case, as `worst_cases` and `worst_case_mean`.
+            the worst case, as `worst_cases` and `worst_case_mean`. Its `expected` has each
+            score by world and as their `mean`, and `best_possible` has the same for the ceilings.
         """
         entries = [
             asdict(entry)
@@ -89,9 +132,19 @@ class Leaderboard:
             | {"mean": self.rate(entry.name)}
             | {"worst_cases": {w: self.worst_case(entry.name, w) for w in entry.records}}
             | {"worst_case_mean": self.worst_case(entry.name)}
+            | {"expected": _by_score(partial(self.expected, entry.name))}
             for entry in self.entries
         ]
-        return {"version": VERSION, "episodes": self.episodes, "entries": entries}
+        return {
+            "version": VERSION,
+            "episodes": self.episodes,
+            "entries": entries,
+            "best_possible": _by_score(lambda *which: self.best_possible(*which)._asdict()),
+        }
+
+    def to_text(self, wins: bool = False) -> str:
+        """Give the tables that `print` shows, or with `wins` those of the counted valid stops."""
+        return "\n".join(map(plain, tables(self.entries, self.own, self.episodes, wins)))
 
     def to_markdown(self) -> str:
         """Give the tables as Markdown."""
@@ -102,7 +155,7 @@ class Leaderboard:
         return "\n".join(map(latex, self._tables()))
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw both scores of every row in every world, with the ladder as lines behind them.
+        """Draw the three scores of every row in every world, with the ceilings as lines.
 
         Args:
             path: The file to write. Its suffix chooses PNG, PDF or SVG.
@@ -113,10 +166,23 @@ class Leaderboard:
         write_figure(lambda: figure_of(self.entries, self.own, self.episodes), path)
 
     def __repr__(self) -> str:
-        return "\n".join(map(plain, self._tables()))
+        return self.to_text()
 
     def _tables(self) -> Iterator[Table]:
         return tables(self.entries, self.own, self.episodes)
+
+
+def _worlds(world: str | None) -> Sequence[str]:
+    if world not in (None, *WORLDS):
+        raise unknown("hard world", world, WORLDS)
+    return WORLDS if world is None else [world]
+
+
+def _by_score(figure: Callable[[str | None, str], object]) -> dict[str, dict[str, object]]:
+    return {
+        score.key: {world or "mean": figure(world, score.key) for world in (*WORLDS, None)}
+        for score in SCORES
+    }
 
 
 def read_leaderboard(

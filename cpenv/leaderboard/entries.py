@@ -3,28 +3,25 @@
 The shipped rows stand in one such file, and a user's own rows in another.
 """
 
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from cpenv.core.assets import ASSETS
 from cpenv.core.errors import InputError, unknown
-from cpenv.core.files import replacing
 from cpenv.core.limits import DEFAULT_LIMITS
 from cpenv.core.version import __version__
 from cpenv.evaluation.reporting.results import EpisodeResult
 from cpenv.evaluation.storage.documents import parse
+from cpenv.leaderboard.scores import AVERAGE, DIGITS, SCORES, Score, write_json
 from cpenv.strips.pddl.text import read_source
 from cpenv.worlds.registry import SUITES, load_world
 
 WORLDS = SUITES["hard"]
-EPISODES = 1000
-"""The leaderboard's episodes are tasks 0 to 999 of each world, against the `optimal` seeker."""
-WORST_CASE_EPISODES = 250
-"""The worst case is measured on the first so many of them, against the seeker `adversary`."""
+EPISODES = AVERAGE.tasks
+"""The most tasks of a world that any score has."""
 
 PLANNING, FEATURES, DISTILLED, REWARD = "planning", "features", "distilled", "reward"
 TRACKS = (PLANNING, FEATURES, DISTILLED, REWARD)
@@ -37,9 +34,37 @@ REFERENCE = "reference"
 """Stands in place of a track for the ladder and for `random`, which do not compete."""
 SECTIONS = (*TRACKS, REFERENCE)
 """The groups of rows, in the order of the tables."""
-VERSION = 2
-"""Version 1 had no worst cases, and reads as a file in which none was measured."""
+VERSION = 3
+"""Version 1 had no worst cases, and version 2 no expected scores and no feints. Either reads as a
+file in which those were not measured."""
 SHIPPED = ASSETS / "leaderboard" / "hard.json"
+
+
+class Results(NamedTuple):
+    """What a `Record` has for one score. Its fields there have these names, behind a prefix."""
+
+    wins: str
+    errors: tuple[int, ...]
+    not_exact: tuple[int, ...]
+    expected: tuple[float, ...] | None
+
+    @classmethod
+    def of(cls, episodes: Sequence[EpisodeResult]) -> "Results":
+        """From one preventer's episodes with expected scores, from task 0 on and in order."""
+        return cls(
+            wins="".join("1" if each.valid and each.error is None else "0" for each in episodes),
+            errors=tuple(each.task for each in episodes if each.error is not None),
+            not_exact=tuple(each.task for each in episodes if each.expected_not_exact_reason),
+            expected=tuple(round(each.expected or 0.0, DIGITS) for each in episodes),
+        )
+
+    def first(self, episodes: int) -> "Results":
+        return Results(
+            wins=self.wins[:episodes],
+            errors=tuple(task for task in self.errors if task < episodes),
+            not_exact=tuple(task for task in self.not_exact if task < episodes),
+            expected=self.expected and self.expected[:episodes],
+        )
 
 
 @dataclass(frozen=True)
@@ -55,7 +80,17 @@ class Record:
         worst_case_wins: The same as `wins` against the seeker `adversary`, for fewer tasks. It is
             None if the worst case was not measured.
         worst_case_errors: The tasks whose episodes against that seeker failed.
-        worst_case_not_exact: The tasks in which that seeker's search was cut short.
+        worst_case_not_exact: The tasks in which that seeker's search was not exact.
+        not_exact: The tasks whose `expected` is a mere outcome, as for a privileged preventer.
+        expected: For each task, the estimate of its chance against `optimal`. It is None in a row
+            of an earlier release.
+        worst_case_expected: The same against `adversary`, as the mean over the task's goals.
+        feint_wins: Like `worst_case_wins` against `adversary-feint-2`, and so are the next three.
+        feint_errors: The tasks whose episodes against that seeker failed.
+        feint_not_exact: The tasks in which its search was not exact.
+        feint_expected: For each task, the preventer's chance against it.
+        seed: In a row of several seeds, that of the training behind this record.
+        other_seeds: In such a row, the records of all seeds but this first one.
     """
 
     world_id: str
@@ -66,29 +101,60 @@ class Record:
     worst_case_wins: str | None = None
     worst_case_errors: tuple[int, ...] = ()
     worst_case_not_exact: tuple[int, ...] = ()
+    not_exact: tuple[int, ...] = ()
+    expected: tuple[float, ...] | None = None
+    worst_case_expected: tuple[float, ...] | None = None
+    feint_wins: str | None = None
+    feint_errors: tuple[int, ...] = ()
+    feint_not_exact: tuple[int, ...] = ()
+    feint_expected: tuple[float, ...] | None = None
+    seed: int | None = None
+    other_seeds: tuple["Record", ...] = ()
 
     def __post_init__(self) -> None:
         if not self.wins or set(self.wins) - {"0", "1"}:
             raise InputError("wins must hold a 0 or a 1 for each task")
-        worst, tasks = self.worst_case_wins, min(len(self.wins), WORST_CASE_EPISODES)
-        if worst is not None and (len(worst) != tasks or set(worst) - {"0", "1"}):
-            raise InputError(f"worst_case_wins must hold a 0 or a 1 for each of {tasks} tasks")
+        for score in SCORES:
+            if results := self.results(score):
+                tasks = len(self.wins) if score is AVERAGE else min(len(self.wins), score.tasks)
+                _check_results(results, score.prefix, tasks)
+        for other in self.other_seeds:
+            if (other.world_id, len(other.wins)) != (self.world_id, len(self.wins)):
+                raise InputError("other_seeds must have the tasks of the first seed")
         check_minutes(self.training_minutes)
+
+    @property
+    def runs(self) -> tuple["Record", ...]:
+        """The record of each seed, which is this one alone in a row without seeds."""
+        return (self, *self.other_seeds)
+
+    def results(self, score: Score) -> Results | None:
+        """Give the fields for one score, or None if that was not measured."""
+        wins, *others = (getattr(self, score.prefix + name) for name in Results._fields)
+        return None if wins is None else Results(wins, *others)
+
+    def with_results(self, results: Mapping[Score, Results]) -> Self:
+        """Give a record that has other fields for some scores."""
+        fields: dict[str, Any] = {
+            score.prefix + name: value
+            for score, of_score in results.items()
+            for name, value in of_score._asdict().items()
+        }
+        return replace(self, **fields)
 
     def first(self, episodes: int) -> Self:
         """Give the record of the first so many tasks."""
+        shortened = {s: found.first(episodes) for s in SCORES if (found := self.results(s))}
+        alone = replace(self, other_seeds=()).with_results(shortened)
+        return replace(alone, other_seeds=tuple(run.first(episodes) for run in self.other_seeds))
 
-        def among_them(tasks: tuple[int, ...]) -> tuple[int, ...]:
-            return tuple(task for task in tasks if task < episodes)
 
-        return replace(
-            self,
-            wins=self.wins[:episodes],
-            errors=among_them(self.errors),
-            worst_case_wins=self.worst_case_wins and self.worst_case_wins[:episodes],
-            worst_case_errors=among_them(self.worst_case_errors),
-            worst_case_not_exact=among_them(self.worst_case_not_exact),
-        )
+def _check_results(results: Results, prefix: str, tasks: int) -> None:
+    if len(results.wins) != tasks or set(results.wins) - {"0", "1"}:
+        raise InputError(f"{prefix}wins must hold a 0 or a 1 for each of {tasks} tasks")
+    expected = results.expected
+    if expected is not None and (len(expected) != tasks or not all(map(math.isfinite, expected))):
+        raise InputError(f"{prefix}expected must hold a number for each of {tasks} tasks")
 
 
 @dataclass(frozen=True)
@@ -125,33 +191,18 @@ def check_minutes(minutes: object) -> None:
         raise InputError(f"the training minutes must be a number from 0 on, not {minutes!r}")
 
 
-def record_of(episodes: Sequence[EpisodeResult], training_minutes: float | None) -> Record:
-    """Sum up one preventer's episodes in one world, which are those from task 0 on, in order."""
+def record_of(
+    played: Mapping[Score, Sequence[EpisodeResult]], training_minutes: float | None
+) -> Record:
+    """Sum up one preventer's episodes in one world. It must have played for the average."""
+    episodes = played[AVERAGE]
+    results = {score: Results.of(of_score) for score, of_score in played.items()}
     return Record(
         world_id=load_world(episodes[0].world).id,
-        wins=_wins(episodes),
-        errors=_errors(episodes),
+        wins=results[AVERAGE].wins,
         training_minutes=training_minutes,
         privileged=any(each.privileged for each in episodes),
-    )
-
-
-def with_worst_case(record: Record, episodes: Sequence[EpisodeResult]) -> Record:
-    """Add the same preventer's episodes against the seeker `adversary` to a record."""
-    return replace(
-        record,
-        worst_case_wins=_wins(episodes),
-        worst_case_errors=_errors(episodes),
-        worst_case_not_exact=tuple(each.task for each in episodes if each.seeker_exact is False),
-    )
-
-
-def _wins(episodes: Sequence[EpisodeResult]) -> str:
-    return "".join("1" if each.valid and each.error is None else "0" for each in episodes)
-
-
-def _errors(episodes: Sequence[EpisodeResult]) -> tuple[int, ...]:
-    return tuple(each.task for each in episodes if each.error is not None)
+    ).with_results(results)
 
 
 @dataclass(frozen=True)
@@ -175,6 +226,4 @@ def read_entries(path: Path) -> list[Entry]:
 
 
 def write_entries(path: Path, entries: Iterable[Entry]) -> None:
-    document = _Document("cpenv-leaderboard", VERSION, __version__, list(entries))
-    with replacing(path) as draft:
-        draft.write_text(json.dumps(asdict(document), indent=1) + "\n", "utf-8")
+    write_json(path, _Document("cpenv-leaderboard", VERSION, __version__, list(entries)))

@@ -1,78 +1,110 @@
-"""The leaderboard's figures. Over several worlds, a figure pools the episodes of all of them."""
+"""The leaderboard's figures. Over several worlds, task k stands for the mean of their tasks k."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from cpenv.evaluation.reporting.metrics import ADICPS, CEILING, WORST_CASE_CEILING, Rate
-from cpenv.evaluation.reporting.statistics import difference_interval, rate_interval
-from cpenv.leaderboard.entries import SECTIONS, WORLDS, WORST_CASE_EPISODES, Entry, Record
+import numpy as np
+
+from cpenv.core.compiled import Array
+from cpenv.evaluation.reporting.metrics import ADICPS, Rate
+from cpenv.evaluation.reporting.statistics import bounded_mean_interval, student_margin
+from cpenv.interface.exactness import Bounds
+from cpenv.leaderboard.entries import SECTIONS, WORLDS, Entry, Record
+from cpenv.leaderboard.scores import AVERAGE, Score, shipped_ceilings
 
 
-class Score(NamedTuple):
-    """One of the leaderboard's ways to count valid stops."""
+class Measure(NamedTuple):
+    """A score, as the expected chance of a win or as the counted wins."""
 
-    name: str
-    wins: Callable[[Record], str | None]
-    errors: Callable[[Record], Sequence[int]]
-    ceiling: str
-    """The row that is the best possible by this score."""
+    score: Score
+    counts_wins: bool = False
 
-
-AVERAGE = Score("average", lambda record: record.wins, lambda record: record.errors, CEILING)
-WORST_CASE = Score(
-    "worst case",
-    lambda record: record.worst_case_wins,
-    lambda record: record.worst_case_errors,
-    WORST_CASE_CEILING,
-)
-SAME_TASKS = AVERAGE._replace(wins=lambda record: record.wins[:WORST_CASE_EPISODES])
-"""The average on just those tasks that the worst case has."""
+    def of_run(self, run: Record) -> Sequence[float] | None:
+        results = run.results(self.score)
+        if results is None:
+            return None
+        return [*map(float, results.wins)] if self.counts_wins else results.expected
 
 
-def _wins(entry: Entry, worlds: Iterable[str], score: Score) -> str | None:
-    parts = [score.wins(entry.records[w]) if w in entry.records else None for w in worlds]
-    return None if None in parts else "".join(filter(None, parts))
-
-
-def rate(entry: Entry, worlds: Sequence[str], score: Score = AVERAGE) -> Rate | None:
-    """The share of valid stops, or None if the entry lacks it in one of these worlds."""
-    if (wins := _wins(entry, worlds, score)) is None:
+def by_seed_and_task(entry: Entry, worlds: Sequence[str], measure: Measure) -> Array | None:
+    """None unless the entry has the measure in all these worlds, with as many seeds in each."""
+    if not set(worlds) <= entry.records.keys():
         return None
-    return Rate(wins.count("1") / len(wins), rate_interval(wins.count("1"), len(wins)))
-
-
-def lead(entry: Entry, rivals: Mapping[str, Entry], score: Score) -> Rate | None:
-    """An entry's rate minus that of each world's rival, which is a shipped row."""
-    theirs = "".join(_wins(rival, [world], score) or "" for world, rival in rivals.items())
-    return _paired(_wins(entry, rivals, score), theirs)
-
-
-def fall(entry: Entry, worlds: Sequence[str]) -> Rate | None:
-    """How far an entry's worst case lies below its average on the same tasks."""
-    return _paired(_wins(entry, worlds, SAME_TASKS), _wins(entry, worlds, WORST_CASE))
-
-
-def _paired(first: str | None, second: str | None) -> Rate | None:
-    if not (first and second):
+    runs = [[*map(measure.of_run, entry.records[world].runs)] for world in worlds]
+    if any(None in of_world or len(of_world) != len(runs[0]) for of_world in runs):
         return None
-    pairs = list(zip(first, second, strict=True))
-    only_first, only_second = pairs.count(("1", "0")), pairs.count(("0", "1"))
-    interval = difference_interval(only_first, only_second, len(pairs))
-    return Rate((only_first - only_second) / len(pairs), interval)
+    mean: Array = np.array(runs, float).mean(axis=0)
+    return mean
 
 
-def strongest_adicp(entries: Iterable[Entry], world: str, score: Score = AVERAGE) -> Entry:
-    """The variant of ADICP with the most valid stops in a world, as in a sweep's report."""
+def mean_of(entry: Entry, worlds: Sequence[str], measure: Measure) -> float | None:
+    values = by_seed_and_task(entry, worlds, measure)
+    return None if values is None else float(values.mean())
+
+
+def estimate(values: Array, least: float = 0) -> Rate:
+    """The mean of an array of seeds by tasks, with an interval for other seeds and other tasks.
+
+    The margins for the tasks and for the seeds add up as the sides of a right triangle do. Both
+    hold the noise of single episodes, so the interval is a little too wide.
+    """
+    mean = float(values.mean())
+    low, high = bounded_mean_interval([[each] for each in values.mean(axis=0).tolist()], least, 1)
+    if len(values) == 1:
+        return Rate(mean, (low, high))
+    of_seeds = student_margin(values.mean(axis=1).var(ddof=1) / len(values), len(values) - 1)
+    low = max(mean - math.hypot(mean - low, of_seeds), min(least, mean))
+    high = min(mean + math.hypot(high - mean, of_seeds), 1)
+    return Rate(mean, (low, high))
+
+
+def _ceilings(worlds: Sequence[str], score: Score, episodes: int) -> tuple[Array, Array]:
+    """The lower and the upper bound for each task."""
+    stored = [shipped_ceilings()[world][score.key] for world in worlds]
+    lower = np.mean([ceiling.lower[:episodes] for ceiling in stored], axis=0)
+    upper = np.mean([ceiling.upper[:episodes] for ceiling in stored], axis=0)
+    return lower, upper
+
+
+def best_possible(worlds: Sequence[str], score: Score, episodes: int) -> Bounds:
+    lower, upper = _ceilings(worlds, score, episodes)
+    return Bounds(float(lower.mean()), float(upper.mean()))
+
+
+def regret(entry: Entry, worlds: Sequence[str], measure: Measure) -> Rate | None:
+    """The ceiling minus the entry's score. Its interval allows for the ceiling's upper bound."""
+    if (values := by_seed_and_task(entry, worlds, measure)) is None:
+        return None
+    lower, upper = _ceilings(worlds, measure.score, values.shape[1])
+    least = -1 if entry.privileged or measure.counts_wins else 0
+    at_least = estimate(lower - values, least)
+    at_most = estimate(upper - values, least)
+    return Rate(at_least.value, (at_least.interval[0], at_most.interval[1]))
+
+
+def lead(entry: Entry, rivals: Mapping[str, Entry], measure: Measure) -> Rate | None:
+    """An entry's score minus that of each world's rival, which is a shipped row."""
+    ours = by_seed_and_task(entry, list(rivals), measure)
+    theirs = [by_seed_and_task(rival, [world], measure) for world, rival in rivals.items()]
+    known = [each.mean(axis=0) for each in theirs if each is not None]
+    if ours is None or len(known) < len(rivals):
+        return None
+    return estimate(ours - np.mean(known, axis=0), least=-1)
+
+
+def strongest_adicp(entries: Iterable[Entry], world: str, measure: Measure) -> Entry:
+    """The variant of ADICP with the highest score in a world, as in a sweep's report."""
     by_name = {entry.name: entry for entry in entries}
     variants = [by_name[name] for name in ADICPS]
-    return max(variants, key=lambda variant: (_wins(variant, [world], score) or "").count("1"))
+    return max(variants, key=lambda variant: mean_of(variant, [world], measure) or 0)
 
 
-def ranked(entries: Iterable[Entry]) -> tuple[Entry, ...]:
-    """Track by track, with the best mean first. Those that lack a world come last in theirs."""
+def ranked(entries: Iterable[Entry], measure: Measure | None = None) -> tuple[Entry, ...]:
+    """Track by track, with the best mean first. Those that have none come last in theirs."""
 
     def place(entry: Entry) -> tuple[int, float]:
-        mean = rate(entry, WORLDS)
-        return SECTIONS.index(entry.track), -mean.value if mean else 1
+        mean = mean_of(entry, WORLDS, measure or Measure(AVERAGE))
+        return SECTIONS.index(entry.track), math.inf if mean is None else -mean
 
     return tuple(sorted(entries, key=place))

@@ -1,6 +1,6 @@
 """The leaderboard's tables, as cells of plain text."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from cpenv.evaluation.reporting.metrics import Rate
 from cpenv.evaluation.reporting.results import printable
@@ -11,86 +11,110 @@ from cpenv.evaluation.reporting.tables import (
     Table,
     ranged,
 )
-from cpenv.leaderboard.entries import EPISODES, WORLDS, WORST_CASE_EPISODES, Entry
+from cpenv.leaderboard.entries import EPISODES, WORLDS, Entry, Results
+from cpenv.leaderboard.scores import AVERAGE, FEINT, SCORES, WORST_CASE, Score
 from cpenv.leaderboard.standings import (
-    AVERAGE,
-    WORST_CASE,
-    Score,
-    fall,
+    Measure,
+    best_possible,
+    by_seed_and_task,
+    estimate,
     lead,
-    rate,
+    mean_of,
+    ranked,
+    regret,
     strongest_adicp,
 )
 
 SHORT_NAMES = dict(zip(WORLDS, ("police", "blocks", "rovers", "resources"), strict=True))
 _MEAN = "mean"
+_EACH_WORLD_AND_ALL = [*([world] for world in WORLDS), WORLDS]
+_MEANINGS = {
+    AVERAGE: [
+        "The seeker draws one of its best plans at random. An expected score is the chance of a "
+        "valid stop, which holds far less luck than a count of wins.",
+        "regret: the best possible mean less this one, with its 95% margin.",
+        "Training is in minutes of CPU time for one world.",
+    ],
+    WORST_CASE: [
+        "The seeker knows the preventer, and picks the best plan that beats it.",
+        "cut: the tasks in which the seeker's search was not exact, which can flatter a row.",
+    ],
+    FEINT: [
+        "The same seeker may also head for another goal first. This score has the most room to "
+        "improve in."
+    ],
+}
 
 
-def tables(entries: Sequence[Entry], own: Collection[str], episodes: int) -> Iterator[Table]:
-    """Both rankings, and then each of the user's own rows beside the two rivals that matter."""
-    yield ranking(entries, episodes)
-    yield worst_cases(entries, episodes)
+def tables(
+    entries: Sequence[Entry], own: Collection[str], episodes: int, counts_wins: bool = False
+) -> Iterator[Table]:
+    """The three rankings, and then each of the user's own rows beside the two rivals that matter."""
+    for score in SCORES:
+        yield ranking(entries, episodes, Measure(score, counts_wins))
     for entry in entries:
-        for score in (AVERAGE, WORST_CASE) if entry.name in own else ():
-            if played := [world for world in WORLDS if rate(entry, [world], score)]:
-                yield _comparison(entry, entries, score, played)
+        # A row of an earlier release has only its wins.
+        has_only_wins = all(record.expected is None for record in entry.records.values())
+        for score in SCORES if entry.name in own else ():
+            measure = Measure(score, counts_wins or has_only_wins)
+            if played := [w for w in WORLDS if mean_of(entry, [w], measure) is not None]:
+                yield _comparison(entry, entries, measure, played)
 
 
 def marked_name(entry: Entry) -> str:
-    return printable(entry.name) + " *" * entry.privileged
+    name = printable(entry.name)
+    if (seeds := max(len(record.runs) for record in entry.records.values())) > 1:
+        name += f" ({seeds} seeds)"
+    return f"{name} *" if entry.privileged else name
 
 
-def ranking(entries: Sequence[Entry], episodes: int) -> Table:
-    def cells(entry: Entry) -> list[str]:
-        return [*_rates(entry, AVERAGE), _rates(entry, WORST_CASE)[-1], training_cost(entry)]
-
-    notes = [
-        "worst: the mean against a seeker that knows the preventer, as in the next table.",
-        "Training is in minutes of CPU time for one world.",
-    ]
-    if episodes < EPISODES:
+def ranking(entries: Sequence[Entry], episodes: int, measure: Measure) -> Table:
+    score = measure.score
+    tasks = min(episodes, score.tasks)
+    ceilings = [best_possible(worlds, score, tasks) for worlds in _EACH_WORLD_AND_ALL]
+    best = Line("best possible", [*(f"{each.lower:.3f}" for each in ceilings), "", ""])
+    tracks = {"ceiling": [best]}
+    for entry in ranked(entries, measure):
+        tracks.setdefault(entry.track, []).append(Line(marked_name(entry), _cells(entry, measure)))
+    notes = list(_MEANINGS[score])
+    for name, bounds in zip(SHORT_NAMES.values(), ceilings, strict=False):
+        if not bounds.are_closed:
+            notes.append(f"In {name}, the best possible is only known to be {bounds.text(3)}.")
+    if any(entry.privileged for entry in entries):
+        notes.append(PRIVILEGED_NOTE)
+    if episodes < EPISODES and score is AVERAGE:
         notes.append(f"This is a preview. The leaderboard has {EPISODES:,} tasks a world.")
-    title = f"Valid stops in the hard suite, on tasks 0 to {episodes - 1} of each world"
-    return _by_track(title, ["worst", "training"], entries, cells, notes)
+    kind = "counted valid stops" if measure.counts_wins else "expected scores"
+    return Table(
+        title=f"The {score.name} in the hard suite: {kind} on tasks 0 to {tasks - 1} of each world",
+        columns=[*SHORT_NAMES.values(), _MEAN, "regret", "training" if score is AVERAGE else "cut"],
+        worlds=tracks,
+        notes=notes,
+        group_heading="track",
+    )
 
 
-def worst_cases(entries: Sequence[Entry], episodes: int) -> Table:
-    def cells(entry: Entry) -> list[str]:
-        measured = [each for each in entry.records.values() if each.worst_case_wins]
-        not_exact = sum(len(record.worst_case_not_exact) for record in measured)
-        found = fall(entry, WORLDS)
-        margin = found and max(abs(end - found.value) for end in found.interval)
-        fallen = f"{found.value:.2f} ± {margin:.2f}" if found else UNDEFINED
-        return [*_rates(entry, WORST_CASE), fallen, str(not_exact) if measured else UNDEFINED]
-
-    notes = [
-        "fall: how far the mean lies below the average on the same tasks, with a 95% margin.",
-        "cut: the episodes in which the seeker's search was not exact, which can flatter a row.",
-    ]
-    last = min(episodes, WORST_CASE_EPISODES) - 1
-    title = f"Valid stops in the worst case, against the adversary seeker on tasks 0 to {last}"
-    return _by_track(title, ["fall", "cut"], entries, cells, notes)
+def _cells(entry: Entry, measure: Measure) -> list[str]:
+    means = [mean_of(entry, worlds, measure) for worlds in _EACH_WORLD_AND_ALL]
+    cells = [ranged(mean, None, ".3f") for mean in means]
+    cells.append(with_margin(regret(entry, WORLDS, measure)))
+    if measure.score is AVERAGE:
+        return [*cells, training_cost(entry)]
+    measured = _all_results(entry, measure.score)
+    return [*cells, str(sum(len(each.not_exact) for each in measured)) if measured else UNDEFINED]
 
 
-def _rates(entry: Entry, score: Score) -> list[str]:
-    """In each world, and then in all."""
-    rates = [*(rate(entry, [world], score) for world in WORLDS), rate(entry, WORLDS, score)]
-    return [f"{each.value:.3f}" if each else UNDEFINED for each in rates]
+def with_margin(figure: Rate | None) -> str:
+    """A figure with the larger of its distances to the ends of its interval."""
+    if figure is None:
+        return UNDEFINED
+    margin = max(abs(end - figure.value) for end in figure.interval)
+    return f"{figure.value:z.3f}±{margin:.3f}"
 
 
-def _by_track(
-    title: str,
-    last_columns: list[str],
-    entries: Sequence[Entry],
-    cells: Callable[[Entry], list[str]],
-    notes: list[str],
-) -> Table:
-    tracks: dict[str, list[Line]] = {}
-    for entry in entries:
-        tracks.setdefault(entry.track, []).append(Line(marked_name(entry), cells(entry)))
-    notes += [PRIVILEGED_NOTE] * any(entry.privileged for entry in entries)
-    columns = [*SHORT_NAMES.values(), _MEAN, *last_columns]
-    return Table(title, columns, tracks, notes, group_heading="track")
+def _all_results(entry: Entry, score: Score) -> list[Results]:
+    runs = (run for record in entry.records.values() for run in record.runs)
+    return [results for run in runs if (results := run.results(score))]
 
 
 def training_cost(entry: Entry) -> str:
@@ -108,28 +132,33 @@ def _minutes(value: float) -> str:
     return f"{value:,.0f}" if value >= 1 else f"{value:.1g}"
 
 
-def _comparison(entry: Entry, entries: Sequence[Entry], score: Score, played: list[str]) -> Table:
-    best = next(other for other in entries if other.name == score.ceiling)
-    strongest = {world: strongest_adicp(entries, world, score) for world in WORLDS}
+def _comparison(
+    entry: Entry, entries: Sequence[Entry], measure: Measure, played: list[str]
+) -> Table:
+    score = measure.score
+    strongest = {world: strongest_adicp(entries, world, measure) for world in WORLDS}
 
     def line(name: str, worlds: Sequence[str]) -> Line:
-        over_adicp = lead(entry, {world: strongest[world] for world in worlds}, score)
-        over_best = lead(entry, dict.fromkeys(worlds, best), score)
-        own = rate(entry, worlds, score)
-        return Line(name, [_cell(own, ""), _cell(over_adicp, "+"), _cell(over_best, "+")])
+        values = by_seed_and_task(entry, worlds, measure)
+        own = None if values is None else estimate(values)
+        over_adicp = lead(entry, {world: strongest[world] for world in worlds}, measure)
+        return Line(
+            name, [_cell(own), _cell(over_adicp, "+"), _cell(regret(entry, worlds, measure))]
+        )
 
     lines = [line(SHORT_NAMES[world], [world]) for world in played]
     if len(played) == len(WORLDS):
         lines.append(line(_MEAN, WORLDS))
     rivals = ", ".join(f"{strongest[world].name} in {SHORT_NAMES[world]}" for world in played)
     notes = [f"The strongest ADICP is {rivals}."]
-    if score is WORST_CASE and any(strongest[w].records[w].worst_case_not_exact for w in played):
+    of_rivals = (strongest[world].records[world].results(score) for world in played)
+    if score is not AVERAGE and any(results and results.not_exact for results in of_rivals):
         notes.append("Where that variant draws at random, its true worst case may be lower.")
-    if errors := sum(len(score.errors(record)) for record in entry.records.values()):
+    if errors := sum(len(results.errors) for results in _all_results(entry, score)):
         notes.append(f"{errors:,} of its episodes ended in an error, and count as lost.")
     return Table(
         title=f"Your row's {score.name}, with 95% intervals; the differences are paired by task",
-        columns=["valid", "minus strongest ADICP", f"minus {score.ceiling}"],
+        columns=["valid" if measure.counts_wins else "expected", "minus strongest ADICP", "regret"],
         worlds={marked_name(entry): lines},
         notes=notes,
         group_heading="preventer",
@@ -137,5 +166,5 @@ def _comparison(entry: Entry, entries: Sequence[Entry], score: Score, played: li
     )
 
 
-def _cell(figure: Rate | None, sign: str) -> str:
-    return ranged(figure.value, figure.interval, f"{sign}.2f") if figure else UNDEFINED
+def _cell(figure: Rate | None, sign: str = "") -> str:
+    return ranged(figure.value, figure.interval, f"{sign}z.3f") if figure else UNDEFINED

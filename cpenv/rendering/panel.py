@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pygame import Rect
 
 from cpenv.interface.objectives import STOPPED
-from cpenv.interface.scene import Scene
+from cpenv.interface.scene import CommandCost, Scene
 from cpenv.rendering import style
 from cpenv.rendering.board import Sheet
 from cpenv.rendering.canvas import Canvas, Point
@@ -15,7 +15,7 @@ from cpenv.rendering.style import Colour
 from cpenv.rendering.text import line_height, text_width
 from cpenv.rendering.view import View
 from cpenv.strips.lifted import Atom
-from cpenv.strips.state import NO_ACTION, negation
+from cpenv.strips.state import NO_ACTION, PREVENTER, negation
 
 _LEGEND_ROW = 24
 _SIGNS = {
@@ -139,6 +139,9 @@ def _status(canvas: Canvas, area: Rect, view: View) -> None:
 
 def _reasons(canvas: Canvas, area: Rect, view: View) -> None:
     why = view.scene.explanation
+    if view.scene.cost:
+        _cost(canvas, area, view, view.scene.cost)
+        return
     if why is None:
         return
     count = f"{len(why.landmarks) or 'no'} landmark{'s' * (len(why.landmarks) != 1)}"
@@ -154,21 +157,38 @@ def _reasons(canvas: Canvas, area: Rect, view: View) -> None:
     else:
         prize = "a stop" if view.scene.objective == STOPPED else "a lasting block"
         heading, lines = f"Chance of {prize}", []
+    card = _card(canvas, area, heading, "" if why.chance is None else f"{why.chance:.0%}", lines)
+    if why.chance is not None and not lines:
+        track = Rect(card.x + 10, card.y + 34, card.width - 20, 14)
+        canvas.box(track, style.WHITE, 7)
+        track.width = max(3, round(track.width * why.chance))
+        canvas.box(track, style.PREVENTER_COLOUR, 7)
+
+
+def _cost(canvas: Canvas, area: Rect, view: View, cost: CommandCost) -> None:
+    if not cost.cost:
+        _card(canvas, area, "Cost of this command", "none", [f"best chance: {cost.chance:.0%}"])
+        return
+    lines = [
+        f"chance fell from {cost.chance:.0%} to {max(cost.chance - cost.cost, 0):.0%}",
+        f"best: {view.game.commands[PREVENTER][cost.best]}",
+    ]
+    _card(canvas, area, "Cost of this command", f"{cost.cost:.2f}", lines)
+
+
+def _card(canvas: Canvas, area: Rect, heading: str, figure: str, lines: Sequence[str]) -> Rect:
+    """Draw a card in the preventer's colour, with a figure beside its heading."""
     card = Rect(area.topleft, (area.width, area.height - 6))
     canvas.box(card, style.PREVENTER_TINT, 8)
     canvas.text(heading, (card.x + 10, card.y + 14), 13, style.PREVENTER_COLOUR, True, "midleft")
-    if why.chance is not None:
+    if figure:
         at = (card.right - 10, card.y + 14)
-        canvas.text(f"{why.chance:.0%}", at, 13, style.PREVENTER_COLOUR, True, "midright")
-        if not lines:
-            track = Rect(card.x + 10, card.y + 34, card.width - 20, 14)
-            canvas.box(track, style.WHITE, 7)
-            track.width = max(3, round(track.width * why.chance))
-            canvas.box(track, style.PREVENTER_COLOUR, 7)
+        canvas.text(figure, at, 13, style.PREVENTER_COLOUR, True, "midright")
     pitch = (card.height - 28) // 2
     for number, line in enumerate(lines):
         space = Rect(card.x + 10, card.y + 24 + number * pitch, card.width - 20, pitch)
         canvas.paragraph(line, space, 12)
+    return card
 
 
 def _plan(canvas: Canvas, area: Rect, view: View) -> None:

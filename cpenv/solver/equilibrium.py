@@ -14,6 +14,7 @@ import numpy as np
 
 from cpenv.core.activity import SOLVING, doing
 from cpenv.core.compiled import Array
+from cpenv.interface.exactness import TOLERANCE
 from cpenv.solver.exact_solver import Decision, ExactSolver
 from cpenv.solver.position_graph import (
     ENDED,
@@ -27,8 +28,6 @@ from cpenv.solver.regret_matching import Decisions, Learner
 from cpenv.solver.sequence_form import SequenceForm, sequence_form
 from cpenv.solver.transitions import MOST_GOALS
 
-TOLERANCE = 0.005
-"""Bounds that are this close count as exact."""
 _CLOSED = 1e-6
 _ROUNDS_A_CHECK = 20
 _ROUND_OVERHEAD = 2000

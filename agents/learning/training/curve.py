@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 from cpenv.core.files import replacing
 from cpenv.evaluation.reporting.figures import colour_of, line_of, write_figure
 from cpenv.interface.exactness import Bounds
-from cpenv.solver.equilibrium import TOLERANCE
 
 VERSION = 2
 """Version 1 is the curve that `scripts/train_preventer.py` writes."""
@@ -86,7 +85,7 @@ def draw_curves(worlds: Mapping[str, Sequence[Curve]], path: Path) -> None:
 def _draw_rung(axes: Axes, name: str, bounds: Bounds) -> None:
     """A line, with a band up to the upper bound if a solver has left the chance open."""
     label = _CEILINGS.get(name, name)
-    if bounds.upper - bounds.lower > TOLERANCE:
+    if not bounds.are_closed:
         label += f" ({bounds.text(2)})"
         axes.axhspan(*bounds, color=line_of(name)["color"], alpha=0.12, linewidth=0)
     axes.axhline(bounds.lower, label=label, **line_of(name))

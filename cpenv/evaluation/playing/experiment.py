@@ -43,6 +43,8 @@ class Experiment:
     backend: object
     limits: Limits
     timeout: float
+    expected: bool = False
+    ceilings: bool = True
 
     def policies(self, agent: str) -> Mapping[str, PolicyLike]:
         return self.seekers if agent == SEEKER else self.preventers

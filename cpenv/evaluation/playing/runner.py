@@ -16,8 +16,16 @@ from cpenv.core.activity import COMPILING
 from cpenv.core.errors import InputError, LimitError
 from cpenv.core.global_generators import seeded_globals
 from cpenv.core.version import __version__
+from cpenv.envs.infos import Infos
+from cpenv.envs.opponents import is_optimal
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing.episodes import is_stopped, make_env, play, start
+from cpenv.evaluation.playing.expectation import (
+    Expectation,
+    FromDecisions,
+    FromEveryGoal,
+    check_has_expected_scores,
+)
 from cpenv.evaluation.playing.experiment import Experiment, Job
 from cpenv.evaluation.playing.model_files import ModelFile
 from cpenv.evaluation.playing.packing import unpacked
@@ -83,6 +91,8 @@ class EpisodeRunner:
         with self._under_way(match, task) as clock:
             self._playing = preparing_text(match)
             setup = self._setup(match, task)
+            if self._experiment.expected:
+                check_has_expected_scores(match.seeker, setup.policies[SEEKER])
             _load_kernels()
             start(setup.env, task)
             for agent in AGENTS if with_resets else ():
@@ -104,7 +114,8 @@ class EpisodeRunner:
             return self._unplayed(match, task)
 
     def _episode(self, match: Match, task: int, clock: Clock) -> EpisodeResult:
-        setup, result = self._setup(match, task), self._unplayed(match, task)
+        setup = self._setup(match, task)
+        blank = self._unplayed(match, task)
         seeker, preventer = (setup.guarded(agent, clock) for agent in AGENTS)
         try:
             if not self._tried.issuperset((setup.env, id(p)) for p in setup.policies.values()):
@@ -112,13 +123,27 @@ class EpisodeRunner:
                 for agent in AGENTS:
                     self._try_reset(setup, agent, clock)
             with seeded_globals(task):
+                steps = play(setup.env, seeker, preventer, task)
+                expectation = self._expectation(setup, blank)
                 try:
-                    return _played(setup.env, seeker, preventer, result)
+                    result = _played(setup.env, seeker, preventer, blank, steps, expectation)
                 except PolicyFailure as failure:
-                    broken = failed(result, failure.agent, str(failure))
-                    return _judged(setup.env, broken) if failure.agent == SEEKER else broken
+                    result = failed(blank, failure.agent, str(failure))
+                    if failure.agent == SEEKER:
+                        return _judged(setup.env, result)
+                return expectation.added_to(result)
         except (Exception, Overrun) as error:
-            return failed(result, ENVIRONMENT, describe(error))
+            return failed(blank, ENVIRONMENT, describe(error))
+
+    def _expectation(self, setup: _Setup, blank: EpisodeResult) -> Expectation:
+        """For the episode that has just begun."""
+        experiment = self._experiment
+        seeker = setup.policies[SEEKER]
+        if not experiment.expected:
+            return Expectation()
+        if is_optimal(seeker):
+            return FromDecisions(setup.env, blank.privileged, self.status)
+        return FromEveryGoal(setup.env, seeker, experiment.ceilings, self.status, blank)
 
     def _unplayed(self, match: Match, task: int) -> EpisodeResult:
         setup = self._setup(match, task)
@@ -181,6 +206,7 @@ class EpisodeRunner:
         """Only the death of this process leaves the episode standing in the status."""
         clock = Clock(self._experiment.timeout, self.status)
         self.status.episode = episode_key(match, task)
+        self.status.has_stakes = False
         self._playing = f"playing {playing_text(match, task)}"
         try:
             with clock.running():
@@ -191,10 +217,14 @@ class EpisodeRunner:
 
 
 def _played(
-    env: CounterplanningEnv, seeker: GuardedPolicy, preventer: GuardedPolicy, result: EpisodeResult
+    env: CounterplanningEnv,
+    seeker: GuardedPolicy,
+    preventer: GuardedPolicy,
+    result: EpisodeResult,
+    steps: Iterator[Infos],
+    expectation: Expectation,
 ) -> EpisodeResult:
-    """Play the episode that `result` names, and fill in its figures."""
-    steps = play(env, seeker, preventer, result.task)
+    """Take the steps of the episode that `result` names, and fill in its figures."""
     task = env.episode.task
     if task.bound:  # The world keeps these, so the first preventer would pay for all.
         for goal in task.goals:
@@ -203,6 +233,7 @@ def _played(
     had_counterplan: list[bool | None] = []
     illegal_commands = 0
     for infos in steps:
+        expectation.follow()
         had_counterplan.append(getattr(preventer, "has_counterplan", None))
         illegal_commands += bool(infos[PREVENTER]["illegal"])
     turns, secret = env.history.turns, env.briefing(SEEKER)

@@ -21,6 +21,7 @@ from pathlib import Path
 
 from cpenv.core.activity import COMPILING
 from cpenv.core.errors import InputError
+from cpenv.evaluation.playing.expectation import after_a_crash
 from cpenv.evaluation.playing.experiment import Job
 from cpenv.evaluation.playing.runner import playing_text, preparing_text
 from cpenv.evaluation.playing.status import episode_key, mapped_status
@@ -34,7 +35,7 @@ from cpenv.evaluation.playing.worker_program import (
 )
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed
 from cpenv.guard.clock import overrun_text
-from cpenv.guard.status import LOADING
+from cpenv.guard.status import LOADING, Status
 
 _LOOK_SECONDS = 0.05
 _GRACE_SECONDS = 1.0
@@ -48,10 +49,12 @@ class _Death(Exception):
     """How a process ended, and what it was doing."""
 
     message: str
-    party: str
-    was_loading: bool
-    episode: int
+    status: Status
     may_be_from_outside: bool
+
+    @property
+    def was_loading(self) -> bool:
+        return self.status.method == LOADING
 
 
 class _Process:
@@ -125,16 +128,16 @@ class _Process:
                 return
 
     def _death(self, overrun_timeout: float | None) -> _Death:
-        code, party, method = self._popen.returncode, self.status.party, self.status.method
+        code = self._popen.returncode
         who = self.status.culprit
         if overrun_timeout is not None:
-            message = overrun_text(party, overrun_timeout)
+            message = overrun_text(self.status.party, overrun_timeout)
         elif code < 0:
             message = f"{who} crashed its process: {signal.strsignal(-code)} (signal {-code})"
         else:
             message = f"{who} ended its process with status {code}"
         from_outside = overrun_timeout is None and code in _FROM_OUTSIDE
-        return _Death(message, party, method == LOADING, self.status.episode, from_outside)
+        return _Death(message, Status.from_buffer_copy(self.status), from_outside)
 
     def interrupt(self) -> None:
         """Let a running policy unwind, and so stop a planner that has a session of its own."""
@@ -194,7 +197,7 @@ class Worker:
         try:
             list(self._ask(match))
         except _Death as death:
-            if death.was_loading or not death.episode:
+            if death.was_loading or not death.status.episode:
                 raise _cannot_start(match, death) from None
         finally:
             self._playing = None
@@ -212,13 +215,14 @@ class Worker:
             except _Death as death:
                 if not left:
                     return
-                was_playing = death.episode == episode_key(left[0], job.task)
+                was_playing = death.status.episode == episode_key(left[0], job.task)
                 # A user or the system may have killed it, which is no fault of a policy.
                 if (death.may_be_from_outside or not was_playing) and left[0] not in retried:
                     retried.add(left[0])
                 elif was_playing:
                     unplayed = self._unplayed(left.pop(0), job.task)
-                    yield failed(unplayed, death.party, death.message, ended_process=True)
+                    lost = failed(unplayed, death.status.party, death.message, ended_process=True)
+                    yield after_a_crash(lost, death.status)
                 else:
                     raise _cannot_start(left[0], death) from None
 
@@ -255,5 +259,5 @@ class Worker:
 
 def _cannot_start(match: Match, death: _Death) -> InputError:
     if death.was_loading:
-        return InputError(f"cannot make {getattr(match, death.party)}: {death.message}")
+        return InputError(f"cannot make {getattr(match, death.status.party)}: {death.message}")
     return InputError(f"a worker process does not start: {death.message}")

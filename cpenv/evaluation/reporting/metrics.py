@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import chain
 from statistics import fmean
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from cpenv.core.errors import InputError
 from cpenv.evaluation.reporting.results import EpisodeResult, Match
 from cpenv.evaluation.reporting.statistics import (
     Interval,
+    bounded_mean_interval,
     clustered_difference_interval,
     clustered_mean_interval,
     clustered_rate_interval,
@@ -97,6 +98,16 @@ class Row:
         upper_bound: The mean of the preventer's `upper_bound`, which `minimax` has.
         seeker_not_exact_reasons: The reasons for `seeker_not_exact`, each with its number of
             episodes, as in `"random: 57; budget: 3"`.
+        expected: In a sweep with expected scores, the preventer's chance of meeting the objective.
+            `difference`, `strongest_adicp` and `difference_to_strongest` then go by it too.
+        best_possible: The highest such chance that a preventer can have on the same tasks. Where a
+            solver has not decided a task, it is a lower bound.
+        best_possible_upper_bound: An upper bound on that.
+        expected_regret: `best_possible` minus `expected`. Its interval reaches as far up as the
+            upper bound allows.
+        expected_not_exact: The number of episodes whose part of `expected` is a mere outcome, is
+            sampled, or rests on a search that was cut short.
+        expected_not_exact_reasons: The reasons for that, each with its number of episodes.
     """
 
     world: str
@@ -139,6 +150,14 @@ class Row:
     ceiling: str = CEILING
     upper_bound: float | None = None
     seeker_not_exact_reasons: str | None = None
+    expected: float | None = None
+    expected_interval: Interval | None = None
+    best_possible: float | None = None
+    best_possible_upper_bound: float | None = None
+    expected_regret: float | None = None
+    expected_regret_interval: Interval | None = None
+    expected_not_exact: int | None = None
+    expected_not_exact_reasons: str | None = None
 
 
 def summarise(episodes: Iterable[EpisodeResult]) -> tuple[Row, ...]:
@@ -162,7 +181,11 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
     if any(episode.objective != objective for episode in episodes):
         raise InputError(f"{match.world} was played with both objectives; give it two names")
     adicps = [name for name in ADICPS if of(name)]
-    strongest = max(adicps, key=lambda name: _rate(of(name), objective).value, default=None)
+    strongest = max(
+        adicps,
+        key=lambda name: _mean(of(name).values(), EpisodeResult.score).value or 0,
+        default=None,
+    )
     wins = [episode for episode in episodes if episode.success() and episode.error is None]
     ceiling, goal_reached = _ceiling(match, matches), _share(own, _goal_reached)
     stopped, valid = _rate(own, STOPPED), _rate(own, VALID)
@@ -171,10 +194,10 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
     anticipatory_share = _mean(wins, _anticipatory_share, most=1)
     per_decision = _mean(wins, lambda win: win.seconds / win.steps if win.steps else None)
     per_iteration = _mean(wins, lambda win: win.seconds_per_iteration)
-    difference = _paired(own, rival(BASELINE), objective)
-    to_strongest = _paired(own, rival(strongest), objective)
+    difference = _lead(own, rival(BASELINE), objective)
+    to_strongest = _lead(own, rival(strongest), objective)
     regret = _paired(rival(ceiling), own, objective)
-    return Row(
+    row = Row(
         world=match.world,
         seeker=match.seeker,
         preventer=match.preventer,
@@ -214,17 +237,72 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
         seeker_not_exact=_count_false(episode.seeker_exact for episode in episodes),
         ceiling=ceiling,
         upper_bound=_mean(episodes, lambda episode: episode.upper_bound).value,
-        seeker_not_exact_reasons=_counts_text(reasons_not_exact(episodes)),
+        seeker_not_exact_reasons=_counts_text(each.seeker_not_exact_reason for each in episodes),
     )
+    return _with_expected_scores(row, episodes) if _has_expected_scores(own) else row
 
 
-def reasons_not_exact(episodes: Iterable[EpisodeResult]) -> Counter[str]:
-    """How many episodes the seeker gave each reason for."""
-    return Counter(filter(None, (episode.seeker_not_exact_reason for episode in episodes)))
+def _has_expected_scores(episodes: _ByTask) -> bool:
+    return any(episode.expected is not None for episode in episodes.values())
 
 
-def _counts_text(counts: Counter[str]) -> str | None:
-    return "; ".join(f"{name}: {count}" for name, count in counts.most_common()) or None
+def _with_expected_scores(row: Row, episodes: Sequence[EpisodeResult]) -> Row:
+    def regret_to(best: _Figure) -> _Estimate:
+        def regret(episode: EpisodeResult) -> float | None:
+            score, ceiling = episode.score(), best(episode)
+            return None if score is None or ceiling is None else ceiling - score
+
+        return _bounded_mean(episodes, regret, least=-1 if row.privileged else 0)
+
+    expected = _bounded_mean(episodes, EpisodeResult.score, least=0)
+    reasons = [episode.expected_not_exact_reason for episode in episodes]
+    row = replace(
+        row,
+        expected=expected.value,
+        expected_interval=expected.interval,
+        best_possible=_mean(episodes, lambda episode: episode.best_possible).value,
+        best_possible_upper_bound=_mean(
+            episodes, lambda each: each.best_possible_upper_bound
+        ).value,
+        expected_not_exact=len(reasons) - reasons.count(None),
+        expected_not_exact_reasons=_counts_text(reasons),
+    )
+    at_least = regret_to(lambda episode: episode.best_possible)
+    at_most = regret_to(lambda episode: episode.best_possible_upper_bound)
+    if at_least.interval is None or at_most.interval is None:
+        return row
+    interval = at_least.interval[0], at_most.interval[1]
+    return replace(row, expected_regret=at_least.value, expected_regret_interval=interval)
+
+
+def _bounded_mean(episodes: Iterable[EpisodeResult], figure: _Figure, least: float) -> _Estimate:
+    if not (clusters := _clusters(episodes, figure)):
+        return _Estimate()
+    return _Estimate(fmean(chain(*clusters)), bounded_mean_interval(clusters, least, 1))
+
+
+def _lead(first: _ByTask, second: _ByTask, objective: str) -> _Estimate:
+    """The difference of the expected scores if both have them, and else that of the rates."""
+    if not (_has_expected_scores(first) and _has_expected_scores(second)):
+        return _paired(first, second, objective)
+
+    def gain(episode: EpisodeResult) -> float | None:
+        ours = episode.score()
+        theirs = second[episode.task].score() if episode.task in second else None
+        return None if ours is None or theirs is None else ours - theirs
+
+    return _bounded_mean(first.values(), gain, least=-1)
+
+
+def reasons_not_exact(episodes: Iterable[EpisodeResult]) -> list[str]:
+    """Each reason why a figure of these episodes is not exact."""
+    given = [(each.seeker_not_exact_reason, each.expected_not_exact_reason) for each in episodes]
+    return list(dict.fromkeys(filter(None, chain(*given))))
+
+
+def _counts_text(reasons: Iterable[str | None]) -> str | None:
+    counts = Counter(filter(None, reasons)).most_common()
+    return "; ".join(f"{reason}: {count}" for reason, count in counts) or None
 
 
 def _ceiling(match: Match, matches: Mapping[Match, _ByTask]) -> str:

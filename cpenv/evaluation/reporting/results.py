@@ -7,6 +7,7 @@ from typing import NamedTuple
 from cpenv.guard.status import ENVIRONMENT
 from cpenv.interface.exactness import SIGNS_OF_CHANCE
 from cpenv.interface.objectives import OBJECTIVES, STOPPED
+from cpenv.interface.scene import CommandCost
 from cpenv.strips.state import PREVENTER, SEEKER
 
 _LARGEST = 1e12
@@ -21,6 +22,10 @@ _FIGURES = (
     "value",
     "upper_bound",
     "illegal_commands",
+    "expected",
+    "best_possible",
+    "best_possible_upper_bound",
+    "seeker_chance",
 )
 
 
@@ -76,6 +81,14 @@ class EpisodeResult:
         commands_digest: It is equal for episodes in which both agents gave the same commands.
         ended_process: Whether the `error` ended the process that played the episode. It is None if
             that was not recorded.
+        expected: In a sweep with expected scores, this episode's estimate of the preventer's chance
+            in the task. One estimate can lie below 0, but their mean is right.
+        expected_not_exact_reason: Why that estimate holds luck or rests on a cut search, if so.
+        best_possible: The highest chance that a preventer can have in the task, or a lower bound.
+        best_possible_upper_bound: An upper bound on it.
+        seeker_chance: The chance that `adversary` computed for its plan, if `expected` rests on it.
+        mistakes: Against `optimal`, each of the preventer's commands that had a cost.
+        commands: If there are mistakes, the seeker's and the preventer's command at each step.
 
     Raises:
         ValueError: If a figure is not finite, or the fields contradict each other.
@@ -112,6 +125,13 @@ class EpisodeResult:
     seeker_not_exact_reason: str | None = None
     commands_digest: str | None = None
     ended_process: bool | None = None
+    expected: float | None = None
+    expected_not_exact_reason: str | None = None
+    best_possible: float | None = None
+    best_possible_upper_bound: float | None = None
+    seeker_chance: float | None = None
+    mistakes: tuple[CommandCost, ...] = ()
+    commands: tuple[tuple[int, int], ...] | None = None
 
     def __post_init__(self) -> None:
         for name in _FIGURES:
@@ -140,6 +160,11 @@ class EpisodeResult:
             return self.stopped
         return self.valid if self.valid_is_known else None
 
+    def score(self) -> float | None:
+        """Give `expected`, or the outcome as 0 or 1 if there is none. None is as in `success`."""
+        won = self.success()
+        return self.expected if self.expected is not None or won is None else float(won)
+
     @property
     def match(self) -> Match:
         """The names of the world, the seeker and the preventer."""
@@ -167,12 +192,20 @@ def with_rows_marked(episodes: Sequence[EpisodeResult]) -> list[EpisodeResult]:
         for episode in reversed(episodes)
         if episode.seeker_not_exact_reason in SIGNS_OF_CHANCE
     }
-    return [
-        replace(episode, seeker_exact=False, seeker_not_exact_reason=signs[episode.match])
-        if episode.seeker_exact and episode.match in signs
-        else episode
-        for episode in episodes
-    ]
+    return [_marked(each, signs[each.match]) if each.match in signs else each for each in episodes]
+
+
+def _marked(episode: EpisodeResult, sign: str) -> EpisodeResult:
+    if episode.seeker_exact:
+        episode = replace(episode, seeker_exact=False, seeker_not_exact_reason=sign)
+    if episode.expected is None:
+        return episode
+    expected = episode.expected
+    if episode.seeker_chance is not None:
+        # The computed chances may be wrong. The true goal is a random one, so on average its
+        # outcome less its chance is the error of their mean.
+        expected += bool(episode.success()) - episode.seeker_chance
+    return replace(episode, expected=expected, expected_not_exact_reason=sign, seeker_chance=None)
 
 
 def printable(text: str) -> str:

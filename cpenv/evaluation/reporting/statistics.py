@@ -86,6 +86,28 @@ def clustered_mean_interval(clusters: Clusters) -> Interval | None:
     return mean - margin, mean + margin
 
 
+def bounded_mean_interval(clusters: Clusters, least: float, most: float) -> Interval:
+    """An interval for the mean of values that are mostly alike, but may be as far out as this.
+
+    A regret is 0 in most episodes and large in a few, so a sample can well lack the large ones,
+    and Student's interval is then far too narrow. Here each end is that of Student's interval with
+    one more cluster at the extreme. That approximates the bound of Gaffke (2005). For equal values
+    it gives the rule of three.
+    """
+    values = _flat(clusters)
+    size = round(len(values) / len(clusters))
+
+    def end(extreme: float, direction: int) -> float:
+        widened = [*clusters, [extreme] * size]
+        margin = student_margin(_jackknife_variance(widened), len(clusters))
+        return fmean(_flat(widened)) + direction * margin
+
+    mean = fmean(values)
+    low = max(end(min(least, *values), -1), least)
+    high = min(end(max(most, *values), +1), most)
+    return min(low, mean), max(high, mean)
+
+
 def design_effect(clusters: Clusters) -> float:
     """How many episodes are worth one independent episode, for estimating their mean.
 

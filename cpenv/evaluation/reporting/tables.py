@@ -16,7 +16,7 @@ from cpenv.evaluation.reporting.metrics import (
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, printable
 from cpenv.evaluation.reporting.statistics import Interval
 from cpenv.guard.status import ENVIRONMENT
-from cpenv.interface.exactness import EXPLANATIONS
+from cpenv.interface.exactness import EXPLANATIONS, Bounds
 from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.strips.state import PREVENTER, SEEKER
 
@@ -34,6 +34,10 @@ _TIMEOUT_NOTE = "timeouts: the share that ran out of steps, which counts as stop
 _NOT_EXACT_NOTE = (
     "not exact: the episodes in which the seeker may have had a better plan. They can flatter the "
     "preventer."
+)
+_EXPECTED_NOTE = (
+    "An expected score leaves out the luck of the goal and the plan. The regret is the best "
+    "possible on the same tasks, less that score."
 )
 _PREDICTION_NOTE = (
     "not exact: the episodes in which a solver passed its budget, the seeker strayed from the "
@@ -107,12 +111,16 @@ def tables(rows: Sequence[Row], episodes: Sequence[EpisodeResult], digits: int) 
             against = f"against the {seeker} seeker"
             matches = {Match(row.world, row.seeker, row.preventer) for row in own}
             own_episodes = [each for each in episodes if each.match in matches]
+            if any(row.expected is not None for row in own):
+                yield _expected_scores(own, against)
             yield _rates(own, against, digits, illegal_command_notes(own_episodes))
             if any(row.strongest_adicp not in (None, BASELINE) for row in own):
                 yield _lead_over_strongest(own, against, digits)
             if seeker != _USUAL_SEEKER:
                 yield _seekers_side(own, against, digits)
-            if doubtful := [row for row in own if row.seeker_not_exact_reasons]:
+            if doubtful := [
+                row for row in own if row.seeker_not_exact_reasons or row.expected_not_exact
+            ]:
                 yield _reasons(doubtful, against, reasons_not_exact(own_episodes))
             yield _effort(own, against)
             yield _time(own, against)
@@ -163,7 +171,7 @@ def _rates(rows: Sequence[Row], against: str, digits: int, last_notes: Sequence[
     if any(row.timeout_share for row in rows):
         columns["timeouts"] = lambda row: _share(row.timeout_share, digits)
         notes.append(_TIMEOUT_NOTE)
-    if any(row.difference is not None for row in rows):
+    if any(row.difference is not None and row.expected is None for row in rows):
         columns[f"{objective} minus {BASELINE}"] = lambda row: ranged(
             row.difference, row.difference_interval, f"+.{digits}f"
         )
@@ -187,10 +195,37 @@ def _set_notes(rows: Sequence[Row]) -> Iterator[str]:
         yield played + "; the intervals allow for repeated episodes of a folder" * recurs + "."
 
 
+def _expected_scores(rows: Sequence[Row], against: str) -> Table:
+    def best_possible(row: Row) -> str:
+        if row.best_possible is None or row.best_possible_upper_bound is None:
+            return UNDEFINED
+        return bounds_text(Bounds(row.best_possible, row.best_possible_upper_bound))
+
+    columns: dict[str, _Column] = {
+        "expected": lambda row: ranged(row.expected, row.expected_interval, ".3f"),
+        "best possible": best_possible,
+        "regret": lambda row: ranged(row.expected_regret, row.expected_regret_interval, ".3f"),
+    }
+    if any(row.difference is not None for row in rows):
+        columns[f"minus {BASELINE}"] = lambda row: ranged(
+            row.difference, row.difference_interval, "+.3f"
+        )
+    if any(row.expected_not_exact for row in rows):
+        columns["not exact"] = lambda row: ranged(row.expected_not_exact, None, ",")
+    title = f"Expected scores under {rows[0].objective} {against} (95% intervals)"
+    return _table(title, rows, columns, [_EXPECTED_NOTE])
+
+
+def bounds_text(bounds: Bounds) -> str:
+    """One figure where the solver has closed the bounds as far as it tries to, and else both."""
+    return f"{bounds.lower:.3f}" if bounds.are_closed else bounds.text(3)
+
+
 def _lead_over_strongest(rows: Sequence[Row], against: str, digits: int) -> Table:
+    measure = rows[0].objective if rows[0].expected is None else "expected"
     columns: dict[str, _Column] = {
         "strongest ADICP": lambda row: row.strongest_adicp or UNDEFINED,
-        f"{rows[0].objective} minus the strongest": lambda row: ranged(
+        f"{measure} minus the strongest": lambda row: ranged(
             row.difference_to_strongest, row.difference_to_strongest_interval, f"+.{digits}f"
         ),
     }
@@ -212,15 +247,16 @@ def _seekers_side(rows: Sequence[Row], against: str, digits: int) -> Table:
 
 
 def _reasons(rows: Sequence[Row], against: str, reasons: Iterable[str]) -> Table:
-    columns: dict[str, _Column] = {
-        "episodes by reason": lambda row: f"{row.seeker_not_exact_reasons}"
-    }
-    table = _table(f"Why the search was not exact {against}", rows, columns, reason_notes(reasons))
+    def cell(row: Row) -> str:
+        return row.expected_not_exact_reasons or row.seeker_not_exact_reasons or UNDEFINED
+
+    title = f"Why episodes are not exact {against}"
+    table = _table(title, rows, {"episodes by reason": cell}, reason_notes(reasons))
     return replace(table, ends_in_prose=True)
 
 
 def reason_notes(reasons: Iterable[str]) -> list[str]:
-    """What each of a seeker's reasons means, and what would make its search exact."""
+    """What each of some reasons means, and what would make the figure exact."""
     return [f"{reason}: {EXPLANATIONS[reason]}" for reason in reasons if reason in EXPLANATIONS]
 
 

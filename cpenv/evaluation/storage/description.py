@@ -42,6 +42,8 @@ class Description:
     timeout: float
     limits: dict[str, str]
     """Those that differ from their defaults."""
+    expected: bool = False
+    ceilings: bool = True
 
     @classmethod
     def of(cls, experiment: Experiment) -> "Description":
@@ -62,6 +64,8 @@ class Description:
                 for name, value in asdict(experiment.limits).items()
                 if value != getattr(DEFAULT_LIMITS, name)
             },
+            expected=experiment.expected,
+            ceilings=experiment.ceilings,
         )
 
     def without_our_sources(self, present: "Description") -> Self:
