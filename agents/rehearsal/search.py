@@ -17,7 +17,9 @@ from .goal_rehearsal import GoalRehearsal, OutOfBudget, Plan
 from .moments import UNKNOWN_SCORE, Moment, Score
 from .trials import confirm, estimated_chance, sampled_plan, trial
 
+_FIRST_ABREAST = 3
 _MOST_ABREAST = 64
+_DECISIONS_A_NEW_PLAN = 8
 _BUDGET_A_PLAN = 100
 """With a small budget, many plans abreast would all be cut short."""
 
@@ -126,23 +128,28 @@ class _TreeSearch:
         # compared with the later ones, and decides nothing.
         warm_up = [] if preventer.is_predictable else trial(rehearsal, rehearsal.first_plan)
         first_line = _Line(rehearsal.start.moment, preventer.first)
-        self._follow([_Branch(0, 0.0, (), ROOT, {first_line: 1.0}, Score())])
-        preventer.compare(rehearsal.start, warm_up)
+        followed = [_Branch(0, 0.0, (), ROOT, {first_line: 1.0}, Score())]
+        while followed:
+            self._let_the_preventer_decide(followed)
+            followed = [*filter(None, (self._play(self._branch_out(each)) for each in followed))]
+            if warm_up and self._best_score != UNKNOWN_SCORE:
+                preventer.compare(rehearsal.start, warm_up)
+                warm_up = []
+            self._take_up_waiting(followed)
+
+    def _take_up_waiting(self, followed: list[_Branch]) -> None:
+        """Fill the list of the branches that are followed, or empty it if the search is over."""
+        rehearsal = self._rehearsal
         abreast = 1
-        while self._waiting and not rehearsal.is_unbeatable(self._best_score):
-            if preventer.plays_batches:
-                abreast = min(2 * abreast, _MOST_ABREAST, 1 + rehearsal.budget // _BUDGET_A_PLAN)
-            count = min(abreast, len(self._waiting))
-            self._follow(self._played([heapq.heappop(self._waiting) for _ in range(count)]))
-
-    def _follow(self, branches: list[_Branch]) -> None:
-        """Follow a plan from each of some branches, whose last actions have been played."""
-        while branches and not self._rehearsal.is_unbeatable(self._best_score):
-            self._let_the_preventer_decide(branches)
-            branches = self._played([*map(self._branch_out, branches)])
-
-    def _played(self, branches: list[_Branch]) -> list[_Branch]:
-        return [*filter(None, map(self._play, branches))]
+        if self._preventer.plays_batches:
+            growing = _FIRST_ABREAST + rehearsal.spent // _DECISIONS_A_NEW_PLAN
+            abreast = min(growing, _MOST_ABREAST, 1 + rehearsal.budget // _BUDGET_A_PLAN)
+        while not rehearsal.is_unbeatable(self._best_score):
+            if len(followed) >= abreast or not self._waiting:
+                return
+            if branch := self._play(heapq.heappop(self._waiting)):
+                followed.append(branch)
+        followed.clear()
 
     def _play(self, branch: _Branch) -> _Branch | None:
         """The branch after its last action, or None if its plans are done with."""

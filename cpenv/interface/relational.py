@@ -87,6 +87,7 @@ class RelationalStructure:
             ones included, there are `type t`, `start p`, `goal p` and `goal not p`. In a set of
             task folders, `type t` is true only of the objects of the folder that is played.
         schemas: The number of arguments of each of the agent's action schemas, from `no-op` on.
+        identifying: The predicates whose true atoms tell which objects and goals a task has.
 
     Raises:
         InputError: If the agent is unknown, or the encoding does not say what its cells show.
@@ -110,6 +111,14 @@ class RelationalStructure:
         self._folders = _Folders.of(game, encoding)
         atoms = self._folders.own_atoms([*static, *shown]) if self._folders else [*static, *shown]
         self.relations: Mapping[str, Relation] = _relations(atoms, number)
+        self._partly_static = {
+            name for name, each in self.relations.items() if ALWAYS in each.cells
+        }
+        self.identifying = {
+            name
+            for name, each in self.relations.items()
+            if name.startswith(TYPE) or each.objects.max(initial=0) >= self.first_goal
+        }
         names = _schema_names(game, agent)
         self.schemas: Mapping[str, int] = {NO_OP_NAME: 0} | {
             name: len(game.schemas[schema].parameters) for schema, name in names.items()
@@ -129,7 +138,9 @@ class RelationalStructure:
         cells, found = self._flattened(observations), {}
         types = self._folders.true_types(cells) if self._folders else {}
         for name, relation in self.relations.items():
-            true = (cells[:, relation.cells] == relation.values) | (relation.cells == ALWAYS)
+            true = cells.take(relation.cells, axis=1) == relation.values
+            if name in self._partly_static:
+                true |= relation.cells == ALWAYS
             true = types.get(name, true)
             rows, atoms = np.divmod(np.flatnonzero(true), len(relation.cells))
             found[name] = TrueAtoms(rows, relation.objects.take(atoms, axis=0))

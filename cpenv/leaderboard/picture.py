@@ -62,7 +62,8 @@ def _draw_panel(axes: Axes, world: str, score: Score, tasks: int, rows: Sequence
         if found := regret(entry, [world], measure):
             colour = colour_of(entry.name)
             marker = _DOTS[entry.track].marker
-            axes.hlines(place, *(ceiling - end for end in found.interval), colors=colour, zorder=3)
+            least, most = found.interval
+            axes.hlines(place, ceiling - most, ceiling - least, colors=colour, zorder=3)
             dot = ceiling - found.value
             axes.scatter(dot, place, 20, colour, marker=marker, clip_on=False, zorder=3)
     axes.set_title(world, fontsize="medium")

@@ -49,7 +49,7 @@ _MEANINGS = {
 def tables(
     entries: Sequence[Entry], own: Collection[str], episodes: int, counts_wins: bool = False
 ) -> Iterator[Table]:
-    """The three rankings, and then each of the user's own rows beside the two rivals that matter."""
+    """The three rankings, and then each of the user's own rows beside ADICP and the ceiling."""
     for score in SCORES:
         yield ranking(entries, episodes, Measure(score, counts_wins))
     for entry in entries:

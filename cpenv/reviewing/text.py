@@ -102,7 +102,7 @@ def _bars(title: str, bars: Mapping[str, float]) -> list[str]:
 def _described(mistake: Mistake) -> list[str]:
     left = max(mistake.chance - mistake.cost, 0)
     goals = ", ".join(map(str, mistake.goals))
-    possible = f"goal {goals} was" if len(mistake.goals) == 1 else f"goals {goals} were"
+    possible = f"only goal {goals} was" if len(mistake.goals) == 1 else f"goals {goals} were"
     return [
         f"  episode {mistake.task}, step {mistake.step}: "
         f"played {mistake.played}, where {mistake.best} was best",

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.interface.relational import TYPE, LegalCommands, RelationalStructure
+from cpenv.interface.relational import LegalCommands, RelationalStructure
 
 from .kernels import Edges, sorted_edges
 
@@ -99,10 +99,8 @@ def build_graph(
     """
     atoms, count = structure.true_atoms(observations), len(observations)
     present = np.zeros((count, len(structure.objects)), bool)
-    for name, true in atoms.items():
-        is_about_goals = structure.relations[name].objects.max(initial=0) >= structure.first_goal
-        if is_about_goals or name.startswith(TYPE):
-            present[true.rows[:, None], true.objects] = True
+    for name in structure.identifying:
+        present[atoms[name].rows[:, None], atoms[name].objects] = True
     node_of = (present.cumsum(dtype=np.int32) - 1).astype(np.int32)
 
     def nodes(rows: Array, objects: Array) -> Array:
@@ -111,10 +109,12 @@ def build_graph(
 
     rows, links = [present.nonzero()[0]], {}
     for name, true in atoms.items():
+        if true.objects.shape[1] < 2:
+            continue
         arguments = nodes(*true)
         if arguments.shape[1] == 2:
             links[vocabulary.links.index((name, 0))] = arguments
-        elif arguments.shape[1] > 2:
+        else:
             own = sum(map(len, rows)) + np.arange(len(arguments), dtype=np.int32)
             rows.append(true.rows)
             for place, argument in enumerate(arguments.T):
