@@ -1,13 +1,13 @@
 """The PettingZoo parallel environment: a thin adapter around one `Episode` at a time."""
 
+import copy
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv, ParallelEnv
-from pettingzoo.utils import parallel_to_aec
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, NotStartedError, unknown
@@ -57,7 +57,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         LimitError: If the world is larger than `limits` allow.
     """
 
-    metadata: ClassVar[dict[str, Any]] = {
+    metadata: dict[str, Any] = {  # noqa: RUF012
         "name": "cpenv",
         "render_modes": ["ansi", "human", "rgb_array"],
         "render_fps": 2,
@@ -80,8 +80,8 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         limits: Limits = DEFAULT_LIMITS,
         **options: Any,
     ) -> None:
-        if render_mode is not None and render_mode not in self.metadata["render_modes"]:
-            raise unknown("render_mode", render_mode, self.metadata["render_modes"])
+        self.metadata = copy.deepcopy(self.metadata)  # Users and vectorisers write into it.
+        self._check_render_mode(render_mode)
         check_switches(features=features, pad=pad, flat_infos=flat_infos, reveal=reveal)
         self.world = load_world(world, limits, **options)
         self.rules = Rules.checked(self.world, objective, allow_replanning, max_cycles, limits)
@@ -313,13 +313,23 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         if self.render_mode is None:
             warnings.warn("render() does nothing without a render_mode", stacklevel=2)
             return None
+        self._check_render_mode(self.render_mode)
         if self.render_mode == "ansi":
             return self.scene().text()
+        fps = self.metadata.get("render_fps")
         if self._renderer is None:
             from cpenv.rendering import Renderer
 
-            self._renderer = Renderer(self.world, self.render_mode, self.metadata["render_fps"])
+            self._renderer = Renderer(self.world, self.render_mode, fps)
+        # As in Gymnasium's own environments, both may have changed since the last frame.
+        self._renderer.mode = self.render_mode
+        self._renderer.fps = fps
         return self._renderer.render(self.scene())
+
+    def _check_render_mode(self, mode: str | None) -> None:
+        known = type(self).metadata["render_modes"]
+        if mode is not None and mode not in known:
+            raise unknown("render_mode", mode, known)
 
     def close(self) -> None:
         """Close the window, if there is one."""
@@ -346,6 +356,8 @@ def aec_env(world: WorldLike = "police-control", **arguments: Any) -> AECEnv:
 
     Returns:
         An environment in which the seeker chooses first. Both commands take effect together, once
-        the preventer has chosen too.
+        the preventer has chosen too. Its `unwrapped` is the parallel environment.
     """
-    return parallel_to_aec(CounterplanningEnv(world, **arguments))
+    from cpenv.envs.turns import turn_based
+
+    return turn_based(world, **arguments)

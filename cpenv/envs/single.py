@@ -1,5 +1,6 @@
 """The Gymnasium view: one agent of the parallel environment, against a fixed opponent."""
 
+import copy
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ from cpenv.strips.state import AGENTS, PREVENTER, SEEKER, other_agent
 from cpenv.worlds.registry import WorldLike
 
 _RULES = ("objective", "allow_replanning", "max_cycles")
-_PASSED_ON = frozenset({*_RULES, "render_mode", "np_random"})
+_PASSED_ON = frozenset({*_RULES, "render_mode", "metadata", "np_random"})
 
 
 @dataclass
@@ -63,7 +64,10 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         self.parallel = CounterplanningEnv(world, **arguments)
         self.observation_space = self.parallel.observation_space(role)["observation"]
         self.action_space = self.parallel.action_space(role)
-        self.render_mode, self._last = self.parallel.render_mode, _LastStep()
+        self.render_mode = self.parallel.render_mode
+        # Users and vectorisers write into it, so the class's own must not be handed out.
+        self.metadata = self.parallel.metadata | copy.deepcopy(self.metadata)
+        self._last = _LastStep()
         made_with = {
             *inspect.signature(CounterplanningEnv).parameters,
             *self.parallel.world.settings,

@@ -1,6 +1,7 @@
 """What `gymnasium.make_vec` builds: the batched environment, or Gymnasium's own vectoriser."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from gymnasium import Env, spaces
 from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 from gymnasium.vector.utils import batch_space
-from gymnasium.wrappers import TimeLimit
+from gymnasium.wrappers import RenderCollection, TimeLimit
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, whole_number
@@ -37,6 +38,8 @@ USE_SINGLE_COPIES = (
     "gymnasium.make"
 )
 _NOT_BATCHED = ("allow_replanning", "pad", "render_mode")
+_LIST_MODES = {f"{mode}_list": mode for mode in SingleAgentEnv.metadata["render_modes"]}
+"""`gymnasium.make` serves these with a wrapper, but `make_vec` leaves them to us."""
 _SINGLE_ENV_BYTES = 20_000
 
 
@@ -178,7 +181,7 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
             "observation_space": self.single_observation_space,
             "action_space": self.single_action_space,
             "action_names": self.action_names,
-            "metadata": SingleAgentEnv.metadata,
+            "metadata": deepcopy(SingleAgentEnv.metadata),
             "render_mode": None,
             "role": self.role,
         }
@@ -260,13 +263,19 @@ def make_vector_env(
             "threads is for the batched kernel, which plays under the default rules against the "
             "optimal seeker, a network or a list; cpenv.vector_parallel_env batches both agents"
         )
-    copies, first = whole_number("num_envs", num_envs, 1), SingleAgentEnv(**arguments)
+    copies = whole_number("num_envs", num_envs, 1)
+    collected_mode = _LIST_MODES.get(str(arguments.get("render_mode")))
+    if collected_mode:
+        arguments["render_mode"] = collected_mode
+    first = SingleAgentEnv(**arguments)
     cells = spaces.flatdim(first.observation_space)
     check_batch_size(first.parallel.rules, copies, _SINGLE_ENV_BYTES + 16 * cells)
 
     def single() -> Env[Array, int]:
-        env = SingleAgentEnv(**arguments)
-        return TimeLimit(env, limit) if limit else env
+        env: Env[Array, int] = SingleAgentEnv(**arguments)
+        if limit:
+            env = TimeLimit(env, limit)
+        return RenderCollection(env) if collected_mode else env
 
     return MaskedSyncVectorEnv(
         [single] * copies, copy=checked_copy(copy), autoreset_mode=autoreset_mode_of(autoreset_mode)

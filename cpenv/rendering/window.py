@@ -22,6 +22,7 @@ _POLL_MILLISECONDS = 100
 """Python handles Ctrl-C only between two waits."""
 _SHARE_OF_DESKTOP = 0.92
 _NOTICE_SIZE = (420, 44)
+_HIDDEN_SIZE = (1, 1)
 
 
 class NoDisplayError(InputError):
@@ -71,11 +72,31 @@ class Window:
 
     def show(self, picture: Surface) -> None:
         resized = self._picture is None or self._picture.get_size() != picture.get_size()
-        # Another environment's close() may have taken the window away.
-        if resized or not pygame.display.get_surface():
+        # Another environment may have taken the window away.
+        if resized or not pygame.display.get_surface() or _is_hidden():
             self._open(picture.get_rect())
-        self._picture, self.refreshed_at = picture, time.monotonic()
+        self._picture = picture
+        self.refreshed_at = time.monotonic()
         self._present(picture)
+
+    def hold(self, seconds: float) -> None:
+        """Keep the picture up for some time, if anyone can see it. All events stay in the queue."""
+        if not (self._picture and pygame.display.get_surface()):
+            return
+        end = time.monotonic() + seconds
+        pygame.event.pump()
+        while self.visible and time.monotonic() < end:
+            self._present(self._picture)  # The window may have been resized or uncovered.
+            time.sleep(max(0, min(_POLL_MILLISECONDS / 1000, end - time.monotonic())))
+            pygame.event.pump()
+
+    def is_asked_to_close(self) -> bool:
+        """Whether a click on the close button is waiting. It stays in the queue."""
+        return pygame.display.get_init() and bool(pygame.event.peek(pygame.QUIT))
+
+    def hide(self) -> None:
+        """Take the window off the screen. Unlike after `close`, pygame's events can be read."""
+        pygame.display.set_mode(_HIDDEN_SIZE, pygame.HIDDEN)
 
     def show_notice(self, text: str) -> None:
         """Put a line over the picture until the next one, and keep the window responsive."""
@@ -110,6 +131,8 @@ class Window:
 
     def _open(self, area: Rect) -> None:
         self._start()
+        if _is_hidden():
+            pygame.event.clear(pygame.QUIT)  # Hiding the window has answered it.
         desktop = Rect((0, 0), pygame.display.get_desktop_sizes()[0]).scale_by(_SHARE_OF_DESKTOP)
         if self.visible and (area.width > desktop.width or area.height > desktop.height):
             area = area.fit(desktop)
@@ -142,6 +165,11 @@ class Window:
 
     def close(self) -> None:
         pygame.display.quit()
+
+
+def _is_hidden() -> bool:
+    screen = pygame.display.get_surface()
+    return screen is not None and screen.get_size() == _HIDDEN_SIZE
 
 
 def _no_display(reason: str) -> NoDisplayError:

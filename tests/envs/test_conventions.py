@@ -148,3 +148,12 @@ def test_a_batch_of_stable_baselines_passes_set_opponent_on_and_says_that_it_has
     assert [info["seeker_action"] for info in envs.step(WAITS)[3]] == [0, 0]
     with pytest.warns(UserWarning, match="render_mode"):
         assert envs.get_images() == [None, None]
+
+
+@pytest.mark.parametrize("mode", ["sync", "vector_entry_point"])
+def test_no_environment_hands_out_the_metadata_of_its_class(mode):
+    """Gymnasium 1.2.2 writes a vectoriser's `autoreset_mode` into that of its first copy."""
+    first, second = (gymnasium.make_vec(ID, 1, vectorization_mode=mode, tasks=POOL) for _ in "12")
+    first.get_attr("metadata")[0]["autoreset_mode"] = "changed"
+    assert second.get_attr("metadata")[0].get("autoreset_mode") != "changed"
+    assert "autoreset_mode" not in gymnasium.make(ID).metadata

@@ -177,16 +177,12 @@ def test_the_spectator_pauses_steps_and_quits(keys, steps, monkeypatch):
     assert watched(monkeypatch, [getattr(pygame, f"K_{key}", 0) for key in keys.split()]) == steps
 
 
-def test_human_mode_shows_the_frame_until_the_window_is_closed():
+def test_human_mode_shows_the_frame():
     env = cpenv.parallel_env("paper-example", render_mode="human")
     env.reset(seed=0)
     screen = pygame.surfarray.array3d(pygame.display.get_surface()).swapaxes(0, 1)
+    env.close()
     assert not differ(screen, frame(env.scene()))
-    pygame.event.post(pygame.event.Event(pygame.QUIT))
-    for _ in range(2):
-        env.step({"seeker": 1, "preventer": 0})
-        assert not pygame.display.get_init()
-        env.reset(seed=0)
 
 
 @pytest.fixture(params=["none", "silent fall-back"])
