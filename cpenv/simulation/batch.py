@@ -84,7 +84,8 @@ class Batch:
         features: Whether to append the planning features to the preventer's observation. They
             need the `optimal` seeker.
         threads: How many threads share the copies. The results do not depend on it. None
-            chooses by the cores and the batch's size.
+            chooses by the cores and the batch's size. A number also bounds the cores on which a
+            new pool is built.
         copies_arrays: Whether each step shows new arrays, or the ones that the kernel updates.
 
     Raises:
@@ -118,7 +119,7 @@ class Batch:
         check_batch_size(rules, copies, cells + 16 * (seekers + preventers) + 2 * COPY.itemsize)
         seeker_actions = rules.endings.needs_lasting_block or shows_seeker
         contents = Contents(plans=plans, features=features, seeker_actions=seeker_actions)
-        self.pool = pool = task_pool(world, numbers, contents, rules.limits)
+        self.pool = pool = task_pool(world, numbers, contents, rules.limits, self._threads)
         words = pool.tasks.states.shape[1]
         self.arrays = BatchArrays(
             copies=np.zeros(copies, COPY),

@@ -1,4 +1,4 @@
-"""Gets a pool: from memory, from the disk cache, or by building it on all cores."""
+"""Gets a pool: from memory, from the disk cache, or by building it on several cores."""
 
 import multiprocessing
 import pickle
@@ -13,6 +13,7 @@ from cpenv.interface.world import World
 from cpenv.simulation.pool import Contents, Pool, small_pool
 from cpenv.simulation.pool_cache import cached_pool, pool_key
 from cpenv.simulation.pool_joining import joined_pools
+from cpenv.simulation.threads import usable_cores
 
 _TASKS_A_PART = 128
 _SAMPLE_SECONDS = 0.5
@@ -21,14 +22,21 @@ _IDLE_SECONDS = 5
 recent_pools = Recent(2)
 
 
-def task_pool(world: World, numbers: Sequence[int], contents: Contents, limits: Limits) -> Pool:
+def task_pool(
+    world: World,
+    numbers: Sequence[int],
+    contents: Contents,
+    limits: Limits,
+    most_cores: int | None = None,
+) -> Pool:
     """The pool of some tasks. It is the same however it was got, and must not be changed."""
 
     def build() -> Pool:
         starts = range(0, len(numbers), _TASKS_A_PART)
         runs = [numbers[start : start + _TASKS_A_PART] for start in starts]
         label = f"Preparing {len(numbers):,} tasks of {world.name}"
-        parts = with_progress(_parts(world, runs, contents, limits), len(runs), label)
+        cores = usable_cores() if most_cores is None else min(most_cores, usable_cores())
+        parts = with_progress(_parts(world, runs, contents, limits, cores), len(runs), label)
         return joined_pools(parts)
 
     key = pool_key(world, numbers, contents)
@@ -36,19 +44,19 @@ def task_pool(world: World, numbers: Sequence[int], contents: Contents, limits: 
 
 
 def _parts(
-    world: World, runs: list[Sequence[int]], contents: Contents, limits: Limits
+    world: World, runs: list[Sequence[int]], contents: Contents, limits: Limits, cores: int
 ) -> Iterator[Pool]:
     """Work here until the rest proves worth starting workers for."""
     yield small_pool(world, runs[0], contents, limits)  # This also loads the kernels.
     started, parcel = time.monotonic(), None
-    may_use_workers = not multiprocessing.current_process().daemon
+    may_use_workers = cores > 1 and not multiprocessing.current_process().daemon
     for timed, run in enumerate(runs[1:], 1):
         yield small_pool(world, run, contents, limits)
         spent, rest = time.monotonic() - started, runs[timed + 1 :]
         is_slow = spent > _SAMPLE_SECONDS and spent / timed * len(rest) > _WORTH_WORKERS_SECONDS
         if is_slow and may_use_workers:
             if parcel := _pickled(world):
-                yield from _parts_from_workers(parcel, rest, contents, limits)
+                yield from _parts_from_workers(parcel, rest, contents, limits, cores)
                 return
             may_use_workers = False
 
@@ -64,12 +72,12 @@ def _pickled(world: World) -> bytes | None:
 
 
 def _parts_from_workers(
-    world: bytes, runs: list[Sequence[int]], contents: Contents, limits: Limits
+    world: bytes, runs: list[Sequence[int]], contents: Contents, limits: Limits, cores: int
 ) -> Iterator[Pool]:
     import joblib
 
     parallel = joblib.Parallel(
-        -1, backend="loky", return_as="generator", idle_worker_timeout=_IDLE_SECONDS
+        cores, backend="loky", return_as="generator", idle_worker_timeout=_IDLE_SECONDS
     )
     yield from parallel(joblib.delayed(_part)(world, run, contents, limits) for run in runs)
 

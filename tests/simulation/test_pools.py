@@ -5,10 +5,12 @@ import os
 import threading
 
 import gymnasium
+import joblib
 import numpy as np
 import pytest
 
 import cpenv
+from cpenv.core.caches import Recent
 from cpenv.core.chance import draw
 from cpenv.planning import Planner
 from cpenv.planning.search.plan_graph import pick_edge
@@ -68,13 +70,35 @@ class Builder:
         )
 
 
-def test_workers_build_the_same_pool_as_one_process(world, monkeypatch):
+@pytest.fixture
+def worth_workers(monkeypatch):
+    """Makes every pool seem slow enough to share among processes."""
     for name, value in {
         "_TASKS_A_PART": 2,
         "_SAMPLE_SECONDS": 0,
         "_WORTH_WORKERS_SECONDS": 0,
     }.items():
         monkeypatch.setattr(pool_building, name, value)
+
+
+@pytest.mark.parametrize(("threads", "processes"), [(1, []), (3, [3]), (None, [6])])
+def test_threads_bounds_the_cores_that_build_a_pool(threads, processes, worth_workers, monkeypatch):
+    started = []
+
+    def in_this_process(count, **options):
+        started.append(count)
+        return lambda calls: (function(*arguments) for function, arguments, _ in calls)
+
+    monkeypatch.setattr(joblib, "Parallel", in_this_process)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 6)
+    monkeypatch.setattr(pool_building, "recent_pools", Recent(1))
+    monkeypatch.setenv("CPENV_POOL_CACHE_MB", "0")
+    gymnasium.make_vec("cpenv/HumanResources-v0", 2, tasks=range(8), threads=threads)
+    assert started == processes
+
+
+def test_workers_build_the_same_pool_as_one_process(world, worth_workers, monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
     sent, original = [], pool_building._parts_from_workers
     monkeypatch.setattr(
         pool_building, "_parts_from_workers", lambda *a: sent.append(a) or original(*a)
