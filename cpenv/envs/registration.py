@@ -1,11 +1,12 @@
 """Puts every world into the registries of PettingZoo and Gymnasium."""
 
-from typing import TYPE_CHECKING, Any, TypeVar
+import pickle
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import gymnasium
 import pettingzoo
 
-from cpenv.worlds.registry import CUSTOM_ID, add_world, entries
+from cpenv.worlds.registry import CUSTOM_ID, add_world, added_class, entries
 
 if TYPE_CHECKING:
     from cpenv.interface.generated_world import GeneratedWorld
@@ -23,10 +24,10 @@ def register_worlds() -> None:
 
 
 def register_world(kind: _World) -> _World:
-    """Give a world its name and its ids in this process, and in the workers of its sweeps.
+    """Give a world its name and its ids in this process.
 
-    A package can declare an entry point in the group `cpenv.worlds` instead, which the command
-    line finds too.
+    The workers of a sweep and of `gymnasium.make_vec` are sent the world. A package can declare an
+    entry point in the group `cpenv.worlds` instead, which the command line finds too.
 
     Args:
         kind: A subclass of `cpenv.authoring.GeneratedWorld`. Its `name` and `id` are used.
@@ -35,8 +36,30 @@ def register_world(kind: _World) -> _World:
         InputError: If it is not such a class, or another world has its name or its id.
     """
     add_world(kind)
-    _register(kind.id, kind.name)
+    _register(kind.id, _AddedName(kind.name))
     return kind
+
+
+class _AddedName(str):
+    """The name of a world that a call has added. A pickle of it takes the world along.
+
+    A worker that is spawned gets the arguments of an id, but has not made the call. The class
+    itself cannot be the argument, because Gymnasium must be able to write those as JSON.
+    """
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        return _unpickled_name, (str(self), cloudpickle.dumps(added_class(self)))
+
+
+def _unpickled_name(name: str, pickled_class: bytes) -> _AddedName:
+    if added_class(name) is None:
+        register_world(pickle.loads(pickled_class))
+    return _AddedName(name)
 
 
 def _register(env_id: str, world: str) -> None:

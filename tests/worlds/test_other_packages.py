@@ -156,6 +156,22 @@ def test_a_world_that_a_call_registered_plays_in_a_worker(forgetful):
     ] * 2
 
 
+def test_a_world_that_a_call_registered_plays_in_a_spawned_vectoriser(forgetful):
+    @cpenv.register_world
+    class Hiring(HumanResources):
+        name, id = "hiring", "lab/Hiring-v3"
+
+    spawning = {"vector_kwargs": {"context": "spawn"}, "graduates": 6}
+    envs = gymnasium.make_vec("lab/Hiring-v3", 1, "async", **spawning)
+    try:
+        observations, _ = envs.reset(seed=5)
+    finally:
+        envs.close(terminate=True)
+    single = gymnasium.make("lab/Hiring-v3", graduates=6)
+    assert (observations[0] == single.reset(seed=5)[0]).all()
+    assert json.loads(single.spec.to_json())["kwargs"] == {"world": "hiring", "graduates": 6}
+
+
 @dataclass(frozen=True)
 class WithoutDefault:
     size: int
