@@ -39,6 +39,8 @@ it does not import the user's script, which therefore needs no `__main__` guard.
 UNWIND_SIGNAL = getattr(signal, "SIGUSR1", signal.SIGTERM)
 """Asks a worker to leave. Until it has a handler, this ends it without a traceback."""
 _PR_SET_PDEATHSIG = 1
+_NO_SUCH_PROCESS = 87
+"""`ERROR_INVALID_PARAMETER`, with which Windows refuses to open a process that has ended."""
 _LOOK_SECONDS = 0.5
 
 
@@ -127,11 +129,26 @@ def _leave_with(parent: int) -> None:
     """End this process when its parent is killed, even in the middle of an endless call."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(_LOOK_SECONDS)
+        _wait_for_end_of(parent)
         os._exit(1)
 
     if sys.platform == "linux":  # The kernel needs no interpreter lock, which a policy may hold.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.name == "posix":
-        threading.Thread(target=watch, name="cpenv parent watch", daemon=True).start()
+    threading.Thread(target=watch, name="cpenv parent watch", daemon=True).start()
+
+
+def _wait_for_end_of(parent: int) -> None:
+    if sys.platform == "win32":
+        # There an orphan keeps its parent's id, so this waits as `multiprocessing` does.
+        import _winapi
+
+        try:
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        except OSError as error:
+            if error.winerror == _NO_SUCH_PROCESS:
+                return
+            raise
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(_LOOK_SECONDS)
