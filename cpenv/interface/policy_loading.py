@@ -3,13 +3,14 @@
 import inspect
 import os
 import pkgutil
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any, Protocol
 
 from cpenv.core.errors import InputError, unknown
@@ -25,6 +26,10 @@ class Sb3Model(Protocol):
 
 PolicyLike = str | os.PathLike[str] | Policy | Sb3Model | Callable[..., Any]
 """A name, `package.module:name`, a model or its path, a policy, its class, or a function."""
+
+_FOLDER_SEPARATOR = re.compile(r"[/\\]")
+_FILE_AND_MEMBER = re.compile(r"(?P<file>.*?)(:(?P<member>[\w.]*))?", re.DOTALL)
+"""The colon of a drive, as in `C:/mine.py`, is part of the file."""
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,7 @@ def _named(agent: str, name: str, backend: object) -> Any:
         return loaders[path.suffix].load()(path)
     if advice := _advice(name):
         raise InputError(f"{name} is no {agent}: {advice}")
-    if ":" not in name:
+    if ":" not in name or _FOLDER_SEPARATOR.search(name):
         others = ["package.module:name", f"or a model file ({', '.join(loaders)})"]
         raise unknown(agent, name, policy_names(agent) + others)
     # A console script, unlike `python -m`, does not look for modules in the current folder.
@@ -147,9 +152,18 @@ def _advice(name: str) -> str | None:
     This asks `os.path`, because pathlib raises an error on a name that is too long.
     """
     path = Path(name)
-    file, _, member = name.partition(":")
-    if file.endswith(".py") and os.path.isfile(file):  # noqa: PTH113
-        return f"give the module's name without .py, as in {Path(file).stem}:{member or 'NAME'}"
+    parts = _FILE_AND_MEMBER.fullmatch(name)
+    assert parts is not None
+    file = PureWindowsPath(parts["file"])  # It knows the separators of every system.
+    example = f"{file.stem}:{parts['member'] or 'NAME'}"
+    is_source = file.suffix.lower() == ".py"
+    if _FOLDER_SEPARATOR.search(name) and (is_source or parts["member"]):
+        return (
+            f"give the module's name without .py, as in {example}, and work in its folder or add "
+            "that to PYTHONPATH"
+        )
+    if is_source and os.path.isfile(parts["file"]):  # noqa: PTH113
+        return f"give the module's name without .py, as in {example}"
     weights = (path.parent if path.suffix == ".pt" else path) / "weights.npz"
     return f"give its weights, {weights}" if os.path.isfile(weights) else None  # noqa: PTH113
 

@@ -186,6 +186,10 @@ def wait_with_info(observation, info):
     [
         ("mine.py", "without .py, as in mine:NAME"),
         ("mine.py:wander", "without .py, as in mine:wander"),
+        ("C:/thesis/mine.py:Mine", "without .py, as in mine:Mine, and work in its folder"),
+        (r"d:\my thesis\mine.py", "without .py, as in mine:NAME, and work in its folder"),
+        ("agents/mine:Mine", "as in mine:Mine, and work in its folder"),
+        ("C:/thesis/absent", "unknown preventer 'C:/thesis/absent'"),
         ("run", "give its weights, run/weights.npz"),
         ("run/checkpoint.pt", "give its weights, run/weights.npz"),
         ("test_env:wait_with_info", "takes 2 arguments, but a function gets only the observation"),
