@@ -22,18 +22,20 @@ def plan(
 ) -> None:
     """Find an optimal plan for a PDDL task."""
     from cpenv.planning import Planner
-    from cpenv.strips.game import IDLE, Task
     from cpenv.strips.goals import GOAL_TEST
-    from cpenv.strips.lifted import Scenario, pddl
+    from cpenv.strips.lifted import pddl
     from cpenv.strips.pddl import read_problem
+    from cpenv.strips.stepwise import STEP, single_agent_task
 
     limits = parse_limits(limit)
     with stdout_to_stderr(), _plain_warnings():
         read = read_problem(domain, problem, limits)
-        task = Task.of(Scenario(read.domain, IDLE, read.situation, (read.goal,)), limits)
+        task = single_agent_task(read.domain, read.situation, (read.goal,), limits)
         found = Planner(task, backend=backend, limits=limits).plan(task.initial, task.goals[0])
     taken = [task.game.actions[action] for action in found.actions] if found else []
-    steps = [pddl(action) for action in taken if action[0] != GOAL_TEST] if found else None
+    steps = (
+        [pddl(action) for action in taken if action[0] not in (GOAL_TEST, STEP)] if found else None
+    )
     if as_json:
         print_json({"cost": found.cost if found else None, "plan": steps})
     else:

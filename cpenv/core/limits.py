@@ -18,6 +18,8 @@ class Limits:
         seconds: The time of one grounding or one search.
         memory_megabytes: The memory of one search.
         variants: The number of cases into which one ground action with `or` or `when` may fall.
+        literals: The number of literals to which the quantifiers of all actions, those of all
+            goals, or the variants of one ground action may be written out.
     """
 
     file_megabytes: float = 16
@@ -26,6 +28,7 @@ class Limits:
     seconds: float = 600
     memory_megabytes: float = 8192
     variants: int = field(default=10_000, repr=False)  # Released signatures show the `repr`.
+    literals: int = field(default=5_000_000, repr=False)
 
     def __post_init__(self) -> None:
         for limit in fields(self):

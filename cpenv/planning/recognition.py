@@ -22,9 +22,9 @@ from cpenv.strips.checks import (
     listed,
     shown,
 )
-from cpenv.strips.game import IDLE, Task
-from cpenv.strips.lifted import Atom, RecognitionProblem, Scenario, pddl
+from cpenv.strips.lifted import Atom, RecognitionProblem, pddl
 from cpenv.strips.state import SEEKER, Goal
+from cpenv.strips.stepwise import single_agent_task
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def recognize(
     """
     checked_instance("the problem", problem, RecognitionProblem)
     beta = checked_beta(beta)
-    task = Task.of(Scenario(problem.domain, IDLE, problem.situation, problem.goals), limits)
+    task = single_agent_task(problem.domain, problem.situation, problem.goals, limits)
     if not task.goals:
         raise InputError("there must be at least one candidate goal")
     planner = Planner(task, SEEKER, backend, limits)

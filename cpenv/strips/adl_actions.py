@@ -14,9 +14,13 @@ from cpenv.strips.logic import (
     conditions_in,
     filled,
     junction,
+    literal_count,
     settled,
     split_conjuncts,
 )
+
+_Undecided = tuple[Formula, frozenset[Formula]]
+"""What is left of a precondition and of the effects' conditions."""
 
 
 class Variant(NamedTuple):
@@ -64,26 +68,50 @@ class GroundAdl(NamedTuple):
         effects = (each._replace(condition=settled(each.condition, truth)) for each in self.effects)
         return GroundAdl(precondition, tuple(each for each in effects if each.condition != FALSE))
 
-    def variant_count(self, most: int, tick: Callable[[], None]) -> int:
-        """The number of variants, or any number above `most`. This builds none of them."""
-        counted: dict[tuple[Formula, frozenset[Formula]], int] = {}
-        pending = [(self, False)]
+    def tests(self) -> int:
+        """How many literals its precondition and the conditions of its effects have."""
+        formulas = (self.precondition, *(effect.condition for effect in self.effects))
+        return sum(map(literal_count, formulas))
+
+    def writes(self) -> int:
+        """How many atoms its effects add and delete."""
+        return sum(len(effect.add) + len(effect.delete) for effect in self.effects)
+
+    def variant_count(self, most: int, most_literals: int, tick: Callable[[], None]) -> int | None:
+        """The number of variants, or any number above `most`. This builds none of them.
+
+        It is None if the formulas in the tree's nodes, or the effects of its leaves, would have
+        more than `most_literals` literals.
+        """
+        counted: dict[_Undecided, int] = {}
+        pending: list[tuple[GroundAdl, list[GroundAdl] | None]] = [(self, None)]
+        literals = 0
         while pending:  # No recursion, since a tree is as deep as the action has facts.
             tick()
-            action, has_counted_children = pending.pop()
+            action, children = pending.pop()
             if (key := action._undecided()) in counted:
                 continue
-            if (least := action._fewest_variants()) > most:
-                return least
-            children = [child for _, child in action._cases()]
-            if not has_counted_children and children:
-                pending += [(action, True), *((child, False) for child in children)]
+            if children is None:
+                if (least := action._fewest_variants()) > most:
+                    return least
+                if (literals := literals + action.tests()) > most_literals:
+                    return None
+                children = [child for _, child in action._cases()]
+                pending += [(action, children), *((child, None) for child in children)]
                 continue
-            total = sum(counted[child._undecided()] for child in children)
-            counted[key] = total if children else action.precondition == TRUE
+            if children:
+                counted[key] = sum(counted[child._undecided()] for child in children)
+            else:
+                counted[key] = 1 if action.precondition == TRUE else 0
             if counted[key] > most:
                 return counted[key]
-        return counted[self._undecided()]
+        count = counted[self._undecided()]
+        return count if count * self.writes() <= most_literals else None
+
+    def has_few_variants(self, most: int, most_literals: int, tick: Callable[[], None]) -> bool:
+        """Whether it has no more than `most` variants, and no more tests either."""
+        count = self.variant_count(most, most_literals, tick) if self.tests() <= most else None
+        return count is not None and count <= most
 
     def variants(self) -> Iterator[Variant]:
         pending: list[tuple[tuple[Condition, ...], GroundAdl]] = [((), self)]
@@ -106,7 +134,7 @@ class GroundAdl(NamedTuple):
                 taken |= atoms
         return least
 
-    def _undecided(self) -> tuple[Formula, frozenset[Formula]]:
+    def _undecided(self) -> _Undecided:
         return self.precondition, frozenset(effect.condition for effect in self.effects) - {TRUE}
 
     def _cases(self) -> list[tuple[tuple[Condition, ...], "GroundAdl"]]:

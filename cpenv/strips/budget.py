@@ -26,6 +26,15 @@ class Budget:
                 f"{self._work} took over {self._limits.seconds:g} s (the limit seconds)"
             )
 
+    def check_literals(self, count: int, owner: str) -> None:
+        """Raise `LimitError` if writing out some quantifiers would give too many literals."""
+        if count > self._limits.literals:
+            raise LimitError(
+                f"writing out the quantifiers of {owner} for all objects would take the formulas "
+                f"past {self._limits.literals:,} literals (the limit literals); use fewer "
+                "variables in one quantifier, or narrower types"
+            )
+
     def out_of_memory(self, states: int = 0) -> LimitError:
         """The error for a search that cannot grow, with the states that it holds if it has any."""
         return LimitError(

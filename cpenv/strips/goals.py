@@ -7,7 +7,7 @@ from cpenv.core.limits import Limits
 from cpenv.strips.budget import Budget
 from cpenv.strips.grounding import objects_by_type
 from cpenv.strips.lifted import Condition, Domain, Formula, Problem, Schema, Situation
-from cpenv.strips.logic import Universe, simplified, split_conjuncts
+from cpenv.strips.logic import Universe, literal_count, simplified, split_conjuncts
 
 GOAL_TEST = "cpenv-goal-test"
 """The name of the actions that `problem_with_goal` adds. They are no part of a plan."""
@@ -23,7 +23,11 @@ class GoalGrounder:
     """Fills in the quantifiers of goals, and the facts in them that no action changes."""
 
     def __init__(self, domains: Sequence[Domain], situation: Situation, limits: Limits) -> None:
-        self._domains, self._situation, self._limits = domains, situation, limits
+        self._domains = domains
+        self._situation = situation
+        self._limits = limits
+        self._expanded = 0
+        """How many literals the quantifiers have left in the goals so far."""
 
     def parts(self, goal: Formula) -> tuple[tuple[Condition, ...], tuple[Formula, ...]]:
         """The literals that a goal asks for, and the rest of it."""
@@ -34,12 +38,17 @@ class GoalGrounder:
         changed = {
             name for d in self._domains for s in d.schemas for name in s.changed_predicates()
         }
+        budget = Budget(self._limits, "grounding")
         universe = Universe(
             objects_by_type(self._domains, self._situation.objects),
             lambda atom: None if atom[0] in changed else atom in facts,
-            Budget(self._limits, "grounding").check_time,
+            budget.check_time,
         )
-        ground = [split_conjuncts(simplified(universe.ground(each, {}))) for each in others]
+        most = universe.expansion(goal)
+        budget.check_literals(self._expanded + most, "the goal")
+        written_out = [simplified(universe.ground(each, {})) for each in others]
+        self._expanded += min(most, sum(map(literal_count, written_out)))
+        ground = [split_conjuncts(each) for each in written_out]
         more = (literal for found, _ in ground for literal in found)
         return (*literals, *more), tuple(part for _, rest in ground for part in rest)
 

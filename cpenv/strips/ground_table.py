@@ -1,7 +1,6 @@
 """Numbers the facts and ground actions of two domains, and writes the actions as a table."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,16 @@ from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import Limits
 from cpenv.strips.adl_actions import Variant
 from cpenv.strips.budget import Budget
-from cpenv.strips.checks import checked_instance, listed, shown
-from cpenv.strips.grounding import AtomTemplates, Grounder, objects_by_type
-from cpenv.strips.lifted import EQUALS, FALSE, MAX_COST, Atom, Domain, Schema, Situation, pddl
+from cpenv.strips.checks import checked_instance, shown
+from cpenv.strips.grounding import AtomTemplates
+from cpenv.strips.lifted import EQUALS, MAX_COST, Atom, Domain, Schema, Situation, pddl
 from cpenv.strips.logic import filled
+from cpenv.strips.reachable_actions import ReachableActions, reachable_actions
 from cpenv.strips.table import ActionTable, Row
+
+
+class TooManyVariantsError(LimitError):
+    """The variants of an action go past a limit."""
 
 
 class GroundTable(NamedTuple):
@@ -44,49 +48,32 @@ def ground_table(
     checked_instance("the situation", situation, Situation)
     checked_instance("the limits", limits, Limits)
     schemas = (*seeker.schemas, *preventer.schemas)
-    changed = {name for schema in schemas for name in schema.changed_predicates()}
-    fixed = frozenset(atom for atom in situation.facts if atom[0] not in changed)
-    names = [*seeker.constants, *preventer.constants, *situation.objects]
-    rank = {name: number for number, name in enumerate(dict.fromkeys(names))}
-
-    possible = situation.facts | set(optional)
+    optional = set(optional)
     goal_atoms = set(goal_atoms)
-    if strangers := {term for atom in (possible - fixed) | goal_atoms for term in atom[1:]} - {
-        *rank
-    }:
-        raise InputError(f"facts name objects that are not declared: {listed(sorted(strangers))}")
-    members = objects_by_type([seeker, preventer], situation.objects)
-
-    def truth(atom: Atom) -> bool | None:
-        return (
-            None
-            if atom[0] in changed or (atom in possible and atom not in fixed)
-            else atom in fixed
-        )
-
-    grounder = Grounder(schemas, members, fixed, situation.values, truth, limits)
-    found = grounder.run(possible)
-    ordered = [sorted(lists, key=lambda terms: [rank[term] for term in terms]) for lists in found]
+    found = reachable_actions(seeker, preventer, situation, optional, goal_atoms, limits)
+    _check_variants(schemas, found, limits)
+    changed = found.changed
+    ordered = list(found.argument_lists)
 
     # Facts are numbered as the actions mention them, and then again in their final order.
-    seen = {atom: n for n, atom in enumerate({*(possible - fixed), *goal_atoms})}
-    variants = _variants(schemas, len(seeker.schemas), ordered, grounder, situation, limits)
+    varying = (situation.facts | optional) - found.fixed
+    seen = {atom: n for n, atom in enumerate({*varying, *goal_atoms})}
     rows: list[Row] = []
     for number, schema in enumerate(schemas):
         if schema.is_strips:
             rows += _rows(schema, ordered[number], situation, changed, seen)
         else:
-            own = [(terms, each) for terms in ordered[number] for each in variants(number, terms)]
+            own = [(t, each) for t in ordered[number] for each in found.adl[number, t].variants()]
             ordered[number] = [terms for terms, _ in own]
             rows += [_row(each, _cost(schema, terms, situation), seen) for terms, each in own]
     table = ActionTable.of(rows)
-    facts = sorted(seen, key=lambda a: (a[0] not in changed, a[0], [rank[t] for t in a[1:]]))
+    facts = sorted(seen, key=lambda a: (a[0] not in changed, a[0], [found.rank[t] for t in a[1:]]))
     final = np.empty(len(facts), np.uint32)
     final[[seen[atom] for atom in facts]] = np.arange(len(facts))
     return GroundTable(
         facts=tuple(facts),
         dynamic_facts=sum(atom[0] in changed for atom in facts),
-        fixed=fixed,
+        fixed=found.fixed,
         actions=tuple(
             (schemas[number].name, *arguments)
             for number, lists in enumerate(ordered)
@@ -127,7 +114,8 @@ def _effects(added: Iterable[Atom], deleted: Iterable[Atom], seen: dict[Atom, in
     """An atom that is both added and deleted ends up true."""
     add = [2 * seen.setdefault(atom, len(seen)) for atom in added]
     delete = [2 * seen.setdefault(atom, len(seen)) for atom in deleted]
-    return [*dict.fromkeys(add + [literal + 1 for literal in delete if literal not in add])]
+    kept = set(add)
+    return [*dict.fromkeys(add + [literal + 1 for literal in delete if literal not in kept])]
 
 
 def _cost(schema: Schema, arguments: Atom, situation: Situation) -> int:
@@ -144,57 +132,24 @@ def _cost(schema: Schema, arguments: Atom, situation: Situation) -> int:
     return cost
 
 
-def _variants(
-    schemas: Sequence[Schema],
-    seekers: int,
-    argument_lists: Sequence[Sequence[Atom]],
-    grounder: Grounder,
-    situation: Situation,
-    limits: Limits,
-) -> Callable[[int, Atom], Iterator[Variant]]:
-    """Count the variants of all actions, and give the function that builds those of one.
-
-    Args:
-        schemas: Those of both agents.
-        seekers: How many of them are the seeker's.
-        argument_lists: Those of each schema.
-        grounder: It has found them.
-        situation: What is true at the start of every task.
-        limits: Bounds on the number of variants.
-    """
-    actions = {key: action for key, action in grounder.adl.items() if action.precondition != FALSE}
-    written, deleted = (set[Atom](), set[Atom]()), set[Atom]()
-    for number, schema in enumerate(schemas if actions else ()):
-        adds, deletes = AtomTemplates(schema, schema.add), AtomTemplates(schema, schema.delete)
-        for terms in argument_lists[number]:
-            effects = () if schema.is_strips else actions[number, terms].effects
-            add = [*adds.fill(terms), *(atom for each in effects for atom in each.add)]
-            delete = [*deletes.fill(terms), *(atom for each in effects for atom in each.delete)]
-            written[number >= seekers].update(add, delete)
-            deleted.update(delete)
-
-    def truth(of_the_other: set[Atom], atom: Atom) -> bool | None:
-        """An atom that the other agent writes stays, since interference may turn on it."""
-        if atom in of_the_other:
-            return None
-        if atom in situation.facts and atom not in deleted:
-            return True
-        return None if atom in grounder.reached else False
-
-    total, budget = sum(map(len, argument_lists)), Budget(limits, "grounding")
-    for number, terms in sorted(actions):
-        action = actions[number, terms].given(partial(truth, written[number < seekers]))
-        actions[number, terms], count = (
-            action,
-            action.variant_count(limits.variants, budget.check_time),
+def _check_variants(schemas: Sequence[Schema], found: ReachableActions, limits: Limits) -> None:
+    """Count the variants of all actions before any is built."""
+    budget = Budget(limits, "grounding")
+    total = sum(map(len, found.argument_lists))
+    for number, terms in sorted(found.adl):
+        action = found.adl[number, terms]
+        count = action.variant_count(limits.variants, limits.literals, budget.check_time)
+        if count is None:
+            limit = "literals"
+        elif count > limits.variants:
+            limit = "variants"
+        elif (total := total + count - 1) > limits.ground_actions:
+            limit = "ground_actions"
+        else:
+            continue
+        name = schemas[number].name
+        raise TooManyVariantsError(
+            f"the action {name!r} has too many variants, one for each way in which its conditions "
+            f"can turn out: {pddl((name, *terms))} takes them past {getattr(limits, limit):,} "
+            f"(the limit {limit}); split the action, or keep a fact that sums up such a condition"
         )
-        total += count - 1
-        if count > limits.variants or total > limits.ground_actions:
-            limit = "variants" if count > limits.variants else "ground_actions"
-            raise LimitError(
-                f"the action {schemas[number].name!r} has too many variants, one for each way in "
-                f"which its conditions can turn out: {pddl((schemas[number].name, *terms))} takes "
-                f"them past {getattr(limits, limit):,} (the limit {limit}); split the action, or "
-                "keep a fact that sums up such a condition"
-            )
-    return lambda number, terms: actions[number, terms].variants()

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import chain, count
 from operator import itemgetter
 
 from cpenv.core.errors import InputError, LimitError
@@ -115,11 +115,15 @@ class Grounder:
             for schema in schemas
         ]
         self._indexes: dict[str, dict[tuple[int, ...], _Index]] = defaultdict(dict)
-        self._triggers: dict[str, list[tuple[int, _Join, list[_Join]]]] = defaultdict(list)
+        self._triggers: dict[str | Atom, list[tuple[int, _Join, list[_Join]]]] = defaultdict(list)
+        """By a precondition's predicate, or by its whole atom if that has no variable."""
         self._found: list[set[tuple[str, ...]]] = [set() for _ in schemas]
         self._tests = [_Tests.of(schema) for schema in schemas]
         self._adds = [AtomTemplates(schema, schema.add) for schema in schemas]
         self._universe = Universe(members, truth, self._tick)
+        self._expansions = [self._universe.action_expansion(schema) for schema in schemas]
+        self._expanded = 0
+        """How many literals the quantifiers have left in the ground actions so far."""
         self.adl: dict[tuple[int, Atom], GroundAdl] = {}
         """Each ground action that is not plain STRIPS, by its schema and its arguments."""
         self.reached: set[Atom] = set()
@@ -149,7 +153,9 @@ class Grounder:
         while pending:
             atom = pending.pop()
             self._file(atom)
-            for number, first, joins in self._triggers[atom[0]]:
+            for number, first, joins in chain(
+                self._triggers[atom[0]], self._triggers.get(atom, ())
+            ):
                 first.index.clear()
                 unknown = {position for position, _ in first.unknown}
                 first.index[tuple(t for p, t in enumerate(atom) if p and p not in unknown)] = [atom]
@@ -168,7 +174,7 @@ class Grounder:
                 first = self._join(atom, set())
                 rest = self._order(number, [a for a in atoms if a != atom], set(atom[1:]))
                 private = _Join({}, first.known, first.unknown)
-                self._triggers[atom[0]].append((number, private, rest))
+                self._triggers[atom[0] if first.unknown else atom].append((number, private, rest))
         return starters
 
     def _order(self, number: int, atoms: list[Atom], bound: set[str]) -> list[_Join]:
@@ -230,7 +236,7 @@ class Grounder:
                 continue
             if not schema.is_strips:
                 if (number, arguments) not in self.adl:
-                    self.adl[number, arguments] = GroundAdl.of(schema, arguments, self._universe)
+                    self.adl[number, arguments] = self._written_out(number, arguments)
                 if (action := self.adl[number, arguments]).precondition == FALSE:
                     continue
                 yield from (atom for effect in action.effects for atom in effect.add)
@@ -242,6 +248,15 @@ class Grounder:
                     f"ground_actions), {len(found):,} of them from {schema.name!r}"
                 )
             yield from self._adds[number].fill(arguments)
+
+    def _written_out(self, number: int, arguments: Atom) -> GroundAdl:
+        schema = self._schemas[number]
+        most = self._expansions[number]
+        self._budget.check_literals(self._expanded + most, f"the action {schema.name!r}")
+        action = GroundAdl.of(schema, arguments, self._universe)
+        if most:  # The facts that never change often leave far fewer.
+            self._expanded += min(most, action.tests() + action.writes())
+        return action
 
     def _passes(self, tests: _Tests, arguments: Atom) -> bool:
         for condition, atom in zip(tests.conditions, tests.atoms.fill(arguments), strict=True):

@@ -1,5 +1,6 @@
 """Builds, simplifies and fills in the formulas of `lifted.py`."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
@@ -59,6 +60,15 @@ def conditions_in(formula: Formula) -> Iterator[Condition]:
     else:
         for part in formula.parts if isinstance(formula, Junction) else [formula.body]:
             yield from conditions_in(part)
+
+
+def literal_count(formula: Formula) -> int:
+    """How many literals it has as it is written."""
+    if isinstance(formula, Condition):
+        return 1
+    if isinstance(formula, Quantified):
+        return literal_count(formula.body)
+    return sum(map(literal_count, formula.parts))
 
 
 def variables_bound_in(formula: Formula) -> Iterator[str]:
@@ -148,6 +158,34 @@ class Universe:
     ) -> None:
         self._members, self._truth, self._tick = members, truth, tick
         self._admitted: dict[Sequence[str], list[str]] = {}
+
+    def expansion(self, formula: Formula) -> int:
+        """The most literals that its quantifiers can give when it is grounded. This builds none."""
+        if isinstance(formula, Condition):
+            return 0
+        if isinstance(formula, Junction):
+            return sum(map(self.expansion, formula.parts))
+        return self._binding_count(formula.variables) * self._ground_size(formula.body)
+
+    def action_expansion(self, schema: Schema) -> int:
+        """The same for all formulas and effects of one ground action."""
+        total = sum(map(self.expansion, schema.formulas))
+        for effect in schema.effects:
+            # Each deleted atom gets a condition of its own.
+            copies = 1 + len(effect.delete)
+            size = copies * self._ground_size(effect.condition) + len(effect.add)
+            if effect.variables:
+                total += self._binding_count(effect.variables) * size
+            else:
+                total += copies * self.expansion(effect.condition)
+        return total
+
+    def _ground_size(self, formula: Formula) -> int:
+        """It is at least 1, since even an empty formula takes time for each binding."""
+        return max(1, literal_count(formula) + self.expansion(formula))
+
+    def _binding_count(self, variables: Variables) -> int:
+        return math.prod(len(self._objects(kinds)) for _, kinds in variables)
 
     def bindings(self, variables: Variables, outer: Binding) -> Iterator[Binding]:
         """`outer`, with each way to give objects to some more variables."""

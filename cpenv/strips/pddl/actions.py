@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass, field
 
+from cpenv.core.errors import LimitError
 from cpenv.strips.lifted import TRUE, Atom, Effect, Formula, Schema, Variables
-from cpenv.strips.logic import junction, split_conjuncts, variables_bound_in
+from cpenv.strips.logic import junction, literal_count, split_conjuncts, variables_bound_in
 from cpenv.strips.pddl.formulas import (
     TOTAL_COST,
     Scope,
@@ -16,6 +17,8 @@ from cpenv.strips.pddl.formulas import (
 from cpenv.strips.pddl.syntax import Group, Node, as_name, mistake, unsupported
 
 _FIELDS = (":parameters", ":precondition", ":effect")
+_MOST_REPEATED = 1_000_000
+"""Of literals in one action. Each effect inside a `when` repeats the conditions around it."""
 
 
 def read_action(
@@ -59,6 +62,7 @@ class _EffectReader:
     functions: Mapping[str, Sized]
     conditional: list[Effect] = field(default_factory=list)
     costs: list[int | Atom] = field(default_factory=list)
+    repeated: int = 0
 
     def read(
         self, nodes: Iterable[Node], scope: Scope, variables: Variables, condition: Formula
@@ -84,6 +88,12 @@ class _EffectReader:
         self, group: Group, scope: Scope, variables: Variables, condition: Formula
     ) -> None:
         first, body = operands(group, 2)
+        self.repeated += literal_count(condition)
+        if self.repeated > _MOST_REPEATED:
+            raise LimitError(
+                f"{group.where}: the effects inside a 'when' repeat more than "
+                f"{_MOST_REPEATED:,} literals of its condition"
+            )
         if group.head == "forall":
             # Flattening puts these variables around the condition, and so around its own.
             scope, more = scope.with_variables(first, taken=set(variables_bound_in(condition)))

@@ -6,7 +6,7 @@ from typing import Any
 
 from unified_planning.model import FNode, InstantaneousAction, Problem  # type: ignore[import-untyped]
 
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, LimitError
 from cpenv.core.limits import DEFAULT_LIMITS
 from cpenv.strips.goals import HOW_TO_REWRITE, GoalGrounder
 from cpenv.strips.lifted import (
@@ -90,7 +90,7 @@ def _domain(problem: Any, agent: str) -> Domain:
         name = problem.name.lower() if is_name((problem.name or "").lower()) else agent
         return Domain(name, types, {}, predicates, _priced_schemas(problem), functions)
     except InputError as error:
-        raise InputError(f"the {agent}'s problem: {error}") from None
+        raise type(error)(f"the {agent}'s problem: {error}") from None
 
 
 def _signatures(problem: Any) -> tuple[Signatures, Signatures]:
@@ -120,7 +120,7 @@ def _priced_schemas(problem: Any) -> tuple[Schema, ...]:
             cost = _cost(metrics[0].get_action_cost(action)) if metrics else 1
             schemas.append(_schema(action, cost))
         except InputError as error:
-            raise InputError(f"action {action.name}: {error}") from None
+            raise type(error)(f"action {action.name}: {error}") from None
     return tuple(schemas)
 
 
@@ -188,11 +188,26 @@ def _schema(action: Any, cost: int | Atom) -> Schema:
     return Schema(_name(action), tuple(parameters.items()), *plain, formulas, tuple(effects))
 
 
-def _all_of(nodes: Iterable[Any]) -> Formula:
+def _all_of(nodes: Sequence[Any]) -> Formula:
+    sizes: dict[Any, int] = {}
     try:
+        if sum(_size(node, sizes) for node in nodes) > DEFAULT_LIMITS.literals:
+            raise LimitError(
+                f"a condition has more than {DEFAULT_LIMITS.literals:,} literals once each Iff "
+                "and each shared part is written out"
+            )
         return simplified(junction(True, [_formula(node, True) for node in nodes]))
     except RecursionError:
         raise InputError("a condition is nested too deeply") from None
+
+
+def _size(node: Any, known: dict[Any, int]) -> int:
+    """How many literals `_formula` would make. It writes both sides of an `Iff` twice."""
+    if node not in known:
+        parts = () if node.is_fluent_exp() or node.is_equals() else node.args
+        size = max(1, sum(_size(part, known) for part in parts))
+        known[node] = 2 * size if node.is_iff() else size
+    return known[node]
 
 
 def _formula(node: Any, positive: bool) -> Formula:
