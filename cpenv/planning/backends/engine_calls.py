@@ -20,6 +20,7 @@ from cpenv.planning.backends.protocol import BACKENDS, FAST_DOWNWARD
 from cpenv.strips.checks import shown
 from cpenv.strips.lifted import Atom, Problem
 from cpenv.strips.pddl import to_unified_planning
+from cpenv.strips.stepwise import STEP
 
 _FAST_DOWNWARD_ENGINE = "fast-downward-opt"
 _OUT_OF_MEMORY = re.compile("MemoryError|bad_alloc|allocate memory|failed to map segment")
@@ -66,13 +67,11 @@ def solve(wanted: object, problem: Problem, limits: Limits) -> list[tuple[int, A
     useful = {n: s for n, s in enumerate(problem.domain.schemas) if s.changed_predicates()}
     domain = replace(problem.domain, schemas=tuple(useful.values()))
     task = to_unified_planning(replace(problem, domain=domain))
-    engine = optimal_engine(wanted)
-    result = _run(engine, task, limits)
-    if result.status.name == "UNSUPPORTED_PROBLEM" and hasattr(engine, "_fd_translate_options"):
-        # Grouping facts into variables can make a delete conditional, which LM-cut refuses.
-        engine = copy.copy(engine)
-        engine._fd_translate_options = ["--invariant-generation-max-candidates", "0"]
+    has_steps = any(schema.name == STEP for schema in domain.schemas)
+    for engine in _configurations(optimal_engine(wanted), has_steps):
         result = _run(engine, task, limits)
+        if result.status.name != "UNSUPPORTED_PROBLEM":
+            break
     if not _found_plan(result, limits):
         return None
     number = {action.name: n for n, action in zip(useful, task.actions, strict=True)}
@@ -82,6 +81,26 @@ def solve(wanted: object, problem: Problem, limits: Limits) -> list[tuple[int, A
         (number[step.action.name], tuple(name_of[p.object().name] for p in step.actual_parameters))
         for step in result.plan.actions
     ]
+
+
+def _configurations(engine: Any, has_steps: bool) -> Iterator[Any]:
+    """The engine, and for Fast Downward what to try next if its LM-cut refuses a task."""
+    if not hasattr(engine, "_fd_translate_options"):
+        yield engine
+        return
+    # The plug-in refuses all conditional effects, though grounding removes many of them.
+    usual = copy.copy(engine)
+    usual.skip_checks = True
+    if not has_steps:  # Among those, looking for groups of facts takes far longer than the search.
+        yield usual
+    # Grouping facts into variables can make a delete conditional.
+    ungrouped = copy.copy(usual)
+    ungrouped._fd_translate_options = ["--invariant-generation-max-candidates", "0"]
+    yield ungrouped
+    # Blind A* stays optimal with conditional effects, and with the axioms that `forall` becomes.
+    blind = copy.copy(ungrouped)
+    blind._fd_search_config = "astar(blind())"
+    yield blind
 
 
 def _is_optimal(engine: Any) -> bool:

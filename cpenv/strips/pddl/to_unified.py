@@ -5,8 +5,9 @@ less, a type is widened and a static predicate stands in for it, and a name gets
 """
 
 from collections import OrderedDict
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
+from functools import cache
 from itertools import count
 from typing import Any
 
@@ -24,6 +25,7 @@ from cpenv.strips.lifted import (
     Junction,
     Problem,
     Quantified,
+    Schema,
     Variables,
 )
 from cpenv.strips.logic import with_guarded_quantifiers
@@ -136,11 +138,14 @@ def _tidy(task: Problem) -> Problem:
             facts.update((name, *arguments) for arguments in true_of)
         return guards[key]
 
-    def retyped(variables: Variables, bound: object = ()) -> tuple[Variables, list[Condition]]:
+    def retyped(variables: Variables, bound: object = None) -> tuple[Variables, list[Condition]]:
+        """`bound` is None for the parameters of an action, which are never dropped."""
         typed, extra = [], []
         for variable, kinds in variables:
             admitted = {kind for kind, (real, _) in above.items() if real.intersection(kinds)}
-            if admitted == {kind for kind, (_, kept) in above.items() if kinds[0] in kept}:
+            in_tree = {kind for kind, (_, kept) in above.items() if kinds[0] in kept}
+            # unified-planning drops a variable that no atom uses, even if its type has no objects.
+            if admitted == in_tree and (admitted or bound is None):
                 typed.append((variable, kinds[:1]))
                 continue
             members: list[Atom] = [(name,) for name, kind in objects.items() if kind in admitted]
@@ -148,10 +153,14 @@ def _tidy(task: Problem) -> Problem:
             extra.append(Condition((guard(("is", *kinds), ((ROOT_TYPE,),), members), variable)))
         return tuple(typed), extra
 
+    @cache
+    def same() -> str:
+        return guard(("same",), ((ROOT_TYPE,), (ROOT_TYPE,)), [(name, name) for name in objects])
+
     schemas = []
     for schema in domain.schemas:
         parameters, extra = retyped(schema.parameters)
-        schema = with_guarded_quantifiers(schema, retyped)
+        schema = _without_bound_equalities(with_guarded_quantifiers(schema, retyped), same)
         if not isinstance(schema.cost, int):
             # An action whose cost has no value cannot be taken.
             function, *arguments = schema.cost
@@ -177,6 +186,31 @@ def _tidy(task: Problem) -> Problem:
         _widened(domain.functions, value_uses, tree),
     )
     return Problem(tidy, replace(situation, facts=frozenset(facts)), task.goal)
+
+
+def _without_bound_equalities(schema: Schema, same: Callable[[], str]) -> Schema:
+    """The action with the static predicate `same()` for each equality of a variable of `exists`.
+
+    unified-planning would put the other side in the variable's place, and forget its type.
+    """
+
+    def rewritten(formula: Formula, bound: frozenset[str]) -> Formula:
+        if isinstance(formula, Junction):
+            return formula._replace(parts=tuple(rewritten(part, bound) for part in formula.parts))
+        if isinstance(formula, Quantified):
+            inner = bound if formula.is_all else bound.union(dict(formula.variables))
+            return formula._replace(body=rewritten(formula.body, inner))
+        name, *terms = formula.atom
+        if name == EQUALS and bound.intersection(terms):
+            return formula._replace(atom=(same(), *terms))
+        return formula
+
+    formulas = tuple(rewritten(formula, frozenset()) for formula in schema.formulas)
+    effects = tuple(
+        effect._replace(condition=rewritten(effect.condition, frozenset()))
+        for effect in schema.effects
+    )
+    return replace(schema, formulas=formulas, effects=effects)
 
 
 def _typed_atoms(
