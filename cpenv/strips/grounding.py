@@ -153,9 +153,8 @@ class Grounder:
         while pending:
             atom = pending.pop()
             self._file(atom)
-            for number, first, joins in chain(
-                self._triggers[atom[0]], self._triggers.get(atom, ())
-            ):
+            triggers = chain(self._triggers[atom[0]], self._triggers.get(atom, ()))
+            for number, first, joins in triggers:
                 first.index.clear()
                 unknown = {position for position, _ in first.unknown}
                 first.index[tuple(t for p, t in enumerate(atom) if p and p not in unknown)] = [atom]
