@@ -20,7 +20,7 @@ from cpenv.strips.state import AGENTS, PREVENTER, SEEKER, other_agent
 from cpenv.worlds.registry import WorldLike
 
 _RULES = ("objective", "allow_replanning", "max_cycles")
-_PASSED_ON = frozenset({*_RULES, "render_mode", "metadata", "np_random"})
+_PASSED_ON = frozenset({*_RULES, "render_mode", "np_random"})
 
 
 @dataclass
@@ -81,7 +81,8 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
                 f"{name} is fixed when the environment is made, so make another; you can set "
                 f"{', '.join(_RULES)} and render_mode, and call set_opponent"
             )
-        if name in _PASSED_ON:
+        # A subclass may set its metadata before there is an environment to pass it to.
+        if name in _PASSED_ON or (name == "metadata" and hasattr(self, "parallel")):
             setattr(self.parallel, name, value)
         if name in AGENTS:
             self.set_opponent(value)

@@ -152,6 +152,9 @@ def _advice(name: str) -> str | None:
     This asks `os.path`, because pathlib raises an error on a name that is too long.
     """
     path = Path(name)
+    weights = (path.parent if path.suffix == ".pt" else path) / "weights.npz"
+    if os.path.isfile(weights):  # noqa: PTH113
+        return f"give its weights, {weights}"
     parts = _FILE_AND_MEMBER.fullmatch(name)
     assert parts is not None
     file = PureWindowsPath(parts["file"])  # It knows the separators of every system.
@@ -164,8 +167,7 @@ def _advice(name: str) -> str | None:
         )
     if is_source and os.path.isfile(parts["file"]):  # noqa: PTH113
         return f"give the module's name without .py, as in {example}"
-    weights = (path.parent if path.suffix == ".pt" else path) / "weights.npz"
-    return f"give its weights, {weights}" if os.path.isfile(weights) else None  # noqa: PTH113
+    return None
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from sb3_contrib import MaskablePPO
 
 import cpenv
 from cpenv.envs.sb3 import CounterplanningVecEnv
+from cpenv.envs.single import SingleAgentEnv
 
 WORLD, ID, POOL = "police-control-hard", "cpenv/PoliceControlHard-v0", range(100_000, 100_008)
 WAITS = np.zeros(2, int)
@@ -157,3 +158,12 @@ def test_no_environment_hands_out_the_metadata_of_its_class(mode):
     first.get_attr("metadata")[0]["autoreset_mode"] = "changed"
     assert second.get_attr("metadata")[0].get("autoreset_mode") != "changed"
     assert "autoreset_mode" not in gymnasium.make(ID).metadata
+
+
+def test_a_subclass_may_set_its_metadata_first():
+    class Quick(SingleAgentEnv):
+        def __init__(self):
+            self.metadata = {**self.metadata, "render_fps": 30}
+            super().__init__(WORLD)
+
+    assert Quick().parallel.metadata["render_fps"] == 30
