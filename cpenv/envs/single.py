@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, SupportsFloat
@@ -66,7 +67,7 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         self.action_space = self.parallel.action_space(role)
         self.render_mode = self.parallel.render_mode
         # Users and vectorisers write into it, so the class's own must not be handed out.
-        self.metadata = self.parallel.metadata | copy.deepcopy(self.metadata)
+        self.metadata = copy.deepcopy(self.metadata)
         self._last = _LastStep()
         made_with = {
             *inspect.signature(CounterplanningEnv).parameters,
@@ -81,9 +82,12 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
                 f"{name} is fixed when the environment is made, so make another; you can set "
                 f"{', '.join(_RULES)} and render_mode, and call set_opponent"
             )
-        # A subclass may set its metadata before there is an environment to pass it to.
-        if name in _PASSED_ON or (name == "metadata" and hasattr(self, "parallel")):
+        if name in _PASSED_ON:
             setattr(self.parallel, name, value)
+        # A subclass may set its metadata before the parallel environment exists.
+        if name == "metadata" and hasattr(self, "parallel"):
+            # That one draws the frames, so it must see each later change of `render_fps`.
+            setattr(self.parallel, name, ChainMap(value, CounterplanningEnv.metadata))
         if name in AGENTS:
             self.set_opponent(value)
         elif name not in _RULES:
