@@ -1,6 +1,8 @@
 """The Gymnasium view: one agent of the parallel environment, against a fixed opponent."""
 
+import copy
 import inspect
+from collections import ChainMap
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, SupportsFloat
@@ -63,7 +65,10 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         self.parallel = CounterplanningEnv(world, **arguments)
         self.observation_space = self.parallel.observation_space(role)["observation"]
         self.action_space = self.parallel.action_space(role)
-        self.render_mode, self._last = self.parallel.render_mode, _LastStep()
+        self.render_mode = self.parallel.render_mode
+        # Users and vectorisers write into it, so the class's own must not be handed out.
+        self.metadata = copy.deepcopy(self.metadata)
+        self._last = _LastStep()
         made_with = {
             *inspect.signature(CounterplanningEnv).parameters,
             *self.parallel.world.settings,
@@ -79,6 +84,10 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
             )
         if name in _PASSED_ON:
             setattr(self.parallel, name, value)
+        # A subclass may set its metadata before the parallel environment exists.
+        if name == "metadata" and hasattr(self, "parallel"):
+            # That one draws the frames, so it must see each later change of `render_fps`.
+            setattr(self.parallel, name, ChainMap(value, CounterplanningEnv.metadata))
         if name in AGENTS:
             self.set_opponent(value)
         elif name not in _RULES:
