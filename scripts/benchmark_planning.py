@@ -1,7 +1,6 @@
 """The sections of `benchmark.py` that measure planning and growth."""
 
 import importlib.resources
-import multiprocessing
 import re
 import resource
 import statistics
@@ -10,11 +9,15 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import cpenv
-from cpenv.leaderboard.entries import WORST_CASE_EPISODES
+from cpenv.leaderboard import add_row
+from cpenv.leaderboard.scores import SCORES
 from cpenv.planning import Planner
 from cpenv.strips.game import IDLE, Task
 from cpenv.strips.lifted import Scenario
@@ -31,6 +34,7 @@ LARGE: dict[str, dict[str, int]] = {
     "human-resources": {"graduates": 500},
 }
 LARGE_RESETS = 50
+PREVIEW_TASKS = 50
 
 
 def decision_seconds(world: str, episodes: int, **arguments: Any) -> float:
@@ -144,36 +148,44 @@ def growth(world: str) -> str:
 def scale() -> Iterator[Row]:
     """Each world in a process of its own, so that its peak memory is its own."""
     titles = ["set-up, s", "fresh reset, ms", "step, µs", "ADICP, ms a decision", "peak memory, MB"]
-    with multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
+    with get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
         yield "Large: options", [", ".join(f"{k}={v}" for k, v in LARGE[w].items()) for w in WORLDS]
         for title, *cells in zip(titles, *pool.map(large, WORLDS, 1), strict=True):
             yield f"Large: {title}", cells
         yield "Memory gained in 100,000 fresh resets, MB", pool.map(growth, WORLDS, 1)
 
 
-def worst_case_in(world: str) -> list[str]:
-    def sweep(preventer: str, seeker: str) -> tuple[float, float]:
-        """The time of the whole sweep, and the preventer's own mean time for an episode."""
+def seconds_of_scores(preventer: str, world: str) -> list[float]:
+    """Each score's sweep as the leaderboard plays it, and then the peak memory of a worker."""
+    figures = []
+    for score in SCORES:
         start = time.perf_counter()
         report = cpenv.evaluate(
-            [world], [preventer], seekers=[seeker], episodes=WORST_CASE_EPISODES, jobs=2
+            [world],
+            [preventer],
+            seekers=[score.seeker],
+            episodes=score.tasks,
+            jobs=2,
+            progress=False,
+            expected=True,
+            ceilings=False,
         )
         assert not report.row().errors
-        return time.perf_counter() - start, statistics.fmean(e.seconds for e in report.episodes)
-
-    columns = [f"{sweep(name, 'adversary')[0]:.0f}" for name in ("adicp", "gnn-distilled")]
-    _, solving = sweep("minimax", "optimal")
-    return [*columns, f"{solving:.2f}", f"{peak_megabytes(resource.RUSAGE_CHILDREN):,.0f}"]
+        figures.append(time.perf_counter() - start)
+    return [*figures, peak_megabytes(resource.RUSAGE_CHILDREN)]
 
 
 def worst_case() -> Iterator[Row]:
-    """Each world in a process of its own, so that the peak memory of its workers is theirs."""
-    titles = [
-        "The worst case of `adicp`, s",
-        "The worst case of `gnn-distilled`, s",
-        "`minimax`, s a task",
-        "Peak memory of a worker, MB",
-    ]
-    with multiprocessing.get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
-        for title, *cells in zip(titles, *pool.map(worst_case_in, SUITES["hard"], 1), strict=True):
-            yield title, cells
+    """The leaderboard's scores. Each world has a process, so that the peak memory is its own."""
+    titles = [*(f"{score.name}, s" for score in SCORES), "peak memory of a worker, MB"]
+    for preventer in ("adicp", "gnn-distilled"):
+        with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
+            by_world = list(pool.map(partial(seconds_of_scores, preventer), SUITES["hard"]))
+        for title, *figures in zip(titles, *by_world, strict=True):
+            yield f"`{preventer}`: {title}", [f"{figure:,.0f}" for figure in figures]
+        seconds = sum(sum(figures[: len(SCORES)]) for figures in by_world)
+        yield f"`{preventer}`: all scores in all worlds, minutes", [f"{seconds / 60:.1f}"]
+        start = time.perf_counter()
+        add_row(preventer, track="planning", name="preview", episodes=PREVIEW_TASKS, jobs=2)
+        seconds = time.perf_counter() - start
+        yield f"`{preventer}`: a preview on {PREVIEW_TASKS} tasks, s", [f"{seconds:.0f}"]

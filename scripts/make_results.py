@@ -1,51 +1,64 @@
 """Play the sweeps behind the manual's results, and write the leaderboard and all tables from them.
 
-    python scripts/make_results.py [FOLDER] [--part P]... [--jobs N]
+    python scripts/make_results.py [FOLDER] [--part P]... [--preventer NAME]... [--world W]...
 
 The episodes go to FOLDER (runs/results), from which an interrupted run resumes. The part `times`
-needs an idle machine.
+needs an idle machine. The parts `hard`, `worst` and `feints` measure the leaderboard's three
+scores, which takes hours. They store each world as it is finished, and can be held to some
+preventers and worlds.
 """
 
 import argparse
+import hashlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+import results_ceilings
 import results_leaderboard
 import results_tables as tables
 from results_tables import (
     ADICPS,
-    ADVERSARY,
     AGAINST_EVERY_SEEKER,
-    AGAINST_FEINTS,
     LADDER,
     LEARNED,
     LEARNED_FOR_PAPER,
-    MINIMAX,
     OTHER_SEEDS,
     PAPER,
     RELATIONAL,
     SEEKERS,
     STRONG,
     TWICE_AS_LARGE,
-    WITHOUT_A_NAME,
 )
 
 import cpenv
 from cpenv.core.assets import ASSETS
 from cpenv.core.files import replacing
 from cpenv.evaluation import Report
-from cpenv.leaderboard.entries import WORST_CASE_EPISODES
+from cpenv.leaderboard import read_leaderboard
+from cpenv.leaderboard.scores import AVERAGE, FEINT, WORST_CASE, Score
 from cpenv.worlds.registry import SUITES
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = ("docs/learned.md", "docs/results.md")
 PICTURE = ROOT / "docs" / "media" / "leaderboard.png"
-FEINT_TASKS = CERTIFICATE_TASKS = 100
 TASKS, SEEKER_TASKS, TRANSFER_TASKS, TIMED_TASKS = 1000, 500, 300, 100
 PPO_SEEDS = dict.fromkeys(SUITES["hard"], (3, 4, 5)) | {"human-resources-hard": range(3, 8)}
 _TIMEOUT = 3600
 """A busy machine must not turn a decision into an error."""
+
+
+class Request(NamedTuple):
+    """What the command line asks of one part."""
+
+    folder: Path
+    jobs: int | None
+    rows: Sequence[str]
+    """The leaderboard's rows to measure."""
+    worlds: Sequence[str]
+    """The worlds in which to measure those rows, or the ceilings."""
 
 
 def is_shipped(name: str, world: str) -> bool:
@@ -63,30 +76,21 @@ def joined(reports: Iterable[Report]) -> Report:
     return Report(tuple(episode for report in reports for episode in report.episodes))
 
 
-def groups(world: str, preventers: Sequence[str], seeker: str) -> dict[str, dict[str, str | Path]]:
-    """The preventers of each sweep.
+def policy_of(name: str, world: str) -> str | Path:
+    return ASSETS / world / f"{name}.npz" if name in OTHER_SEEDS else name
 
-    Each learned preventer has a sweep of its own, so that new weights replay no other. Against
-    `adversary` so has every preventer. Against `minimax` all share one, and so its solutions.
-    """
-    found: dict[str, dict[str, str | Path]] = {}
-    for name in preventers:
-        policy: str | Path = name
-        if name in WITHOUT_A_NAME and not (policy := ASSETS / world / f"{name}.npz").exists():
-            continue
-        if name in LEARNED and not is_shipped(name, world):
-            continue
-        is_alone = name in (*LEARNED, *WITHOUT_A_NAME) or seeker.startswith(ADVERSARY)
-        group = "all" if seeker == MINIMAX else name if is_alone else "planners"
-        found.setdefault(group, {})[name] = policy
-    return found
+
+def groups(world: str, preventers: Sequence[str]) -> dict[str, list[str]]:
+    """Each learned preventer has a sweep of its own, so that new weights replay no other."""
+    learned = {name: [name] for name in preventers if name in LEARNED and is_shipped(name, world)}
+    planners = [name for name in preventers if name not in LEARNED]
+    return ({"planners": planners} if planners else {}) | learned
 
 
 def play(
-    folder: Path,
+    request: Request,
     suite: str,
     preventers: Sequence[str],
-    jobs: int | None,
     episodes: int = TASKS,
     seeker: str = "optimal",
     options: Mapping[str, Mapping[str, int]] | None = None,
@@ -95,77 +99,109 @@ def play(
     report = joined(
         cpenv.evaluate(
             [world],
-            policies,
+            names,
             seekers=[seeker],
             episodes=episodes,
             options=options[world] if options else None,
-            jobs=jobs,
+            jobs=request.jobs,
             timeout=_TIMEOUT,
-            out=folder / f"{world}-{seeker}-{group}",
+            out=request.folder / f"{world}-{seeker}-{group}",
         )
         for world in SUITES[suite]
-        for group, policies in groups(world, preventers, seeker).items()
+        for group, names in groups(world, preventers).items()
     )
     print(f"{len(report.episodes):,} episodes, {sum(row.errors for row in report.rows)} errors")
     return report
 
 
-def hard(folder: Path, jobs: int | None) -> dict[str, str]:
-    report = play(folder, "hard", ["random", *ADICPS, *LADDER, *LEARNED, *OTHER_SEEDS], jobs)
-    results_leaderboard.write(report, Report(()), PICTURE)
-    return tables.hard_suite(report) | results_leaderboard.tables()
+def ceilings(request: Request) -> dict[str, str]:
+    results_ceilings.solve(request.folder, request.worlds, request.jobs)
+    return leaderboard(request)
 
 
-def worst(folder: Path, jobs: int | None) -> dict[str, str]:
-    """The worst case of every row, and all that concerns `minimax`."""
-    rows = list(results_leaderboard.TRACKS)
-    average = play(folder, "hard", [MINIMAX], jobs)
-    at_worst = play(folder, "hard", rows, jobs, WORST_CASE_EPISODES, ADVERSARY)
-    results_leaderboard.write(average, at_worst, PICTURE)
-    unprivileged = [name for name in rows if name != "goal-oracle"]
-    certified = play(folder, "hard", unprivileged, jobs, CERTIFICATE_TASKS, MINIMAX)
-    return tables.worst_case(average, at_worst, certified) | results_leaderboard.tables()
+def measure(score: Score, request: Request) -> dict[str, str]:
+    """One score of the leaderboard. The rows share a sweep, and so the solutions of its tasks."""
+    selection = hashlib.sha256(" ".join(request.rows).encode()).hexdigest()[:8]
+    for world in request.worlds:
+        report = cpenv.evaluate(
+            [world],
+            {name: policy_of(name, world) for name in request.rows},
+            seekers=[score.seeker],
+            episodes=score.tasks,
+            jobs=request.jobs,
+            timeout=_TIMEOUT,
+            out=request.folder / f"{world}-{selection}",
+            expected=True,
+            ceilings=False,
+        )
+        results_leaderboard.store(report, score)
+        errors = sum(row.errors for row in report.rows)
+        print(f"{world}, the {score.name}: {errors} errors", flush=True)
+    return leaderboard(request)
 
 
-def feints(folder: Path, jobs: int | None) -> dict[str, str]:
-    bounds = play(folder, "hard", [f"{MINIMAX}-feint-2"], jobs, FEINT_TASKS)
-    at_worst = play(folder, "hard", AGAINST_FEINTS, jobs, FEINT_TASKS, f"{ADVERSARY}-feint-2")
-    return tables.feints(bounds, at_worst)
+def leaderboard(request: Request) -> dict[str, str]:
+    """The picture and the tables of the stored scores. It plays nothing."""
+    read_leaderboard().plot(PICTURE)
+    return results_leaderboard.tables()
 
 
-def paper(folder: Path, jobs: int | None) -> dict[str, str]:
-    return tables.paper_suite(play(folder, "paper", [*ADICPS, *LADDER, *LEARNED_FOR_PAPER], jobs))
+def ladder(request: Request) -> dict[str, str]:
+    return {"hard_ladder": tables.ladder(play(request, "hard", LADDER))}
 
 
-def times(folder: Path, jobs: int | None) -> dict[str, str]:
-    of_the_paper = play(folder, "paper", PAPER, jobs, TIMED_TASKS)
-    return tables.times(of_the_paper, play(folder, "hard", LADDER, jobs, TIMED_TASKS))
+def paper(request: Request) -> dict[str, str]:
+    return tables.paper_suite(play(request, "paper", [*ADICPS, *LADDER, *LEARNED_FOR_PAPER]))
 
 
-def seekers(folder: Path, jobs: int | None) -> dict[str, str]:
-    reports = [play(folder, "paper", AGAINST_EVERY_SEEKER, jobs, SEEKER_TASKS, s) for s in SEEKERS]
+def times(request: Request) -> dict[str, str]:
+    of_the_paper = play(request, "paper", PAPER, TIMED_TASKS)
+    return tables.times(of_the_paper, play(request, "hard", LADDER, TIMED_TASKS))
+
+
+def seekers(request: Request) -> dict[str, str]:
+    reports = [play(request, "paper", AGAINST_EVERY_SEEKER, SEEKER_TASKS, s) for s in SEEKERS]
     return tables.harder_seekers(joined(reports))
 
 
-def transfer(folder: Path, jobs: int | None) -> dict[str, str]:
+def transfer(request: Request) -> dict[str, str]:
     """The relational networks in larger worlds, and against seekers that they never met."""
     names = [STRONG, *RELATIONAL]
-    larger = play(folder / "larger", "hard", names, jobs, TRANSFER_TASKS, options=TWICE_AS_LARGE)
-    harder = joined(play(folder, "hard", names, jobs, TRANSFER_TASKS, s) for s in SEEKERS)
+    in_subfolder = request._replace(folder=request.folder / "larger")
+    larger = play(in_subfolder, "hard", names, TRANSFER_TASKS, options=TWICE_AS_LARGE)
+    harder = joined(play(request, "hard", names, TRANSFER_TASKS, s) for s in SEEKERS)
     return tables.transfer(larger, harder)
 
 
-def seeds(folder: Path, jobs: int | None) -> dict[str, str]:
+def seeds(request: Request) -> dict[str, str]:
     """PPO with the default settings, on seeds that no design was chosen with. It needs PyTorch."""
     from cpenv_agents.learning.training.curve import draw_curves
     from cpenv_agents.learning.training.run import train
 
     curves = {
-        world: [train(world, folder / f"{world}-{n}", minutes=15, seed=n) for n in PPO_SEEDS[world]]
+        world: [
+            train(world, request.folder / f"{world}-{seed}", minutes=15, seed=seed)
+            for seed in PPO_SEEDS[world]
+        ]
         for world in SUITES["hard"]
     }
     draw_curves(curves, PICTURE.with_name("curves-seeds.png"))
     return tables.ppo_seeds(curves)
+
+
+PARTS: dict[str, Callable[[Request], dict[str, str]]] = {
+    "ceilings": ceilings,
+    "hard": partial(measure, AVERAGE),
+    "worst": partial(measure, WORST_CASE),
+    "feints": partial(measure, FEINT),
+    "leaderboard": leaderboard,
+    "ladder": ladder,
+    "transfer": transfer,
+    "paper": paper,
+    "seekers": seekers,
+    "seeds": seeds,
+    "times": times,
+}
 
 
 def write_tables(made: dict[str, str]) -> None:
@@ -182,19 +218,24 @@ def write_tables(made: dict[str, str]) -> None:
 
 
 def main() -> None:
-    parts: dict[str, Callable[[Path, int | None], dict[str, str]]] = {
-        part.__name__: part
-        for part in (hard, worst, feints, transfer, paper, seekers, seeds, times)
-    }
+    rows = list(results_leaderboard.TRACKS)
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("folder", nargs="?", type=Path, default=ROOT / "runs" / "results")
-    parser.add_argument("--part", action="append", choices=parts, help="default: all")
+    parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
+    parser.add_argument("--preventer", action="append", choices=rows, metavar="NAME")
+    parser.add_argument("--world", action="append", choices=SUITES["hard"], metavar="W")
     parser.add_argument("--jobs", type=int, help="processes; default: all cores")
     arguments = parser.parse_args()
-    for part in arguments.part or parts:
-        write_tables(parts[part](arguments.folder / part, arguments.jobs))
+    for part in arguments.part or PARTS:
+        request = Request(
+            folder=arguments.folder / part,
+            jobs=arguments.jobs,
+            rows=arguments.preventer or rows,
+            worlds=arguments.world or SUITES["hard"],
+        )
+        write_tables(PARTS[part](request))
 
 
 if __name__ == "__main__":

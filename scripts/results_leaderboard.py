@@ -1,15 +1,24 @@
-"""The shipped rows of the leaderboard, from the hard suite's reports of `make_results.py`."""
+"""The shipped rows of the leaderboard, and the manual's tables of them."""
 
-from dataclasses import asdict, replace
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from cpenv_agents.learning.weights import read_weights
-from results_tables import ADICPS, MINIMAX, OTHER_SEEDS, ROBUST, label, markdown
+from results_tables import (
+    ADICPS,
+    MINIMAX,
+    OTHER_SEEDS,
+    RELATIONAL,
+    ROBUST,
+    STRONG,
+    label,
+    markdown,
+)
 
 from cpenv.core.assets import ASSETS
-from cpenv.evaluation import EpisodeResult, Report
-from cpenv.evaluation.reporting.metrics import LADDER
-from cpenv.evaluation.reporting.tables import Table
+from cpenv.evaluation import Report
+from cpenv.evaluation.reporting.metrics import LADDER, Rate
+from cpenv.evaluation.reporting.tables import Table, ranged
 from cpenv.leaderboard import Entry, read_leaderboard
 from cpenv.leaderboard.entries import (
     DISTILLED,
@@ -19,12 +28,14 @@ from cpenv.leaderboard.entries import (
     REWARD,
     SHIPPED,
     WORLDS,
+    Results,
     read_entries,
     record_of,
-    with_worst_case,
     write_entries,
 )
-from cpenv.leaderboard.tables import ranking, worst_cases
+from cpenv.leaderboard.scores import AVERAGE, FEINT, WORST_CASE, Score
+from cpenv.leaderboard.standings import Measure, lead, strongest_adicp
+from cpenv.leaderboard.tables import SHORT_NAMES, ranking, with_margin
 
 LEARNED_TRACKS = {"ppo": FEATURES, "gnn-distilled": DISTILLED, ROBUST: DISTILLED, "gnn-ppo": REWARD}
 TRAINED = LEARNED_TRACKS | dict.fromkeys(OTHER_SEEDS, REWARD)
@@ -33,6 +44,7 @@ TRACKS = (
     | TRAINED
     | dict.fromkeys([*LADDER, MINIMAX, "random"], REFERENCE)
 )
+_COMPARED = ["adicp", STRONG, "ppo", *RELATIONAL, ROBUST]
 
 
 def cost(name: str, world: str) -> dict[str, float]:
@@ -40,49 +52,72 @@ def cost(name: str, world: str) -> dict[str, float]:
     return dict(about.cost)
 
 
-def _episodes(report: Report, world: str, name: str) -> list[EpisodeResult]:
-    return [e for e in report.episodes if (e.world, e.preventer) == (world, name)]
-
-
-def _played(report: Report) -> list[tuple[str, str]]:
-    return [(row.world, row.preventer) for row in report.rows if row.preventer in TRACKS]
-
-
-def write(average: Report, worst_case: Report, picture: Path) -> None:
-    """Replace the shipped scores that the reports have, and keep all others."""
+def store(report: Report, score: Score) -> None:
+    """Replace one score of the shipped rows that a report has, and keep all else."""
     records = {entry.name: dict(entry.records) for entry in read_entries(SHIPPED)}
-    for world, name in _played(average):
-        seconds = cost(name, world)["seconds"] if name in TRAINED else 0
-        new = record_of(_episodes(average, world, name), round(seconds / 60, 2))
-        old = asdict(records.setdefault(name, {}).get(world, new))
-        kept = {field: value for field, value in old.items() if field.startswith("worst_case")}
-        records[name][world] = replace(new, **kept)
-    for world, name in _played(worst_case):
-        episodes = _episodes(worst_case, world, name)
-        records[name][world] = with_worst_case(records[name][world], episodes)
+    for row in report.rows:
+        name = row.preventer
+        episodes = [e for e in report.episodes if (e.world, e.preventer) == (row.world, name)]
+        of_row = records.setdefault(name, {})
+        if score is AVERAGE:
+            minutes = round(cost(name, row.world)["seconds"] / 60, 2) if name in TRAINED else 0
+            known = of_row.get(row.world) or record_of({AVERAGE: episodes}, minutes)
+            of_row[row.world] = replace(known, training_minutes=minutes)
+        of_row[row.world] = of_row[row.world].with_results({score: Results.of(episodes)})
     write_entries(SHIPPED, [Entry(name, TRACKS[name], records[name]) for name in TRACKS])
-    read_leaderboard().plot(picture)
 
 
 def _by_track(table: Table) -> str:
     lines = [
-        [track * (place == 0), label(line.preventer.removesuffix(" *")), *line.cells]
+        [track if place == 0 else "", _row_label(line.preventer), *line.cells]
         for track, of_track in table.worlds.items()
         for place, line in enumerate(of_track)
     ]
     return markdown(["Track", "Preventer", *map(str.capitalize, table.columns)], lines, 2)
 
 
+def _row_label(marked_name: str) -> str:
+    name = marked_name.removesuffix(" *")
+    return label(name) if name in TRACKS else name
+
+
+def _by_world(names: Sequence[str], cell: Callable[[str, str], str]) -> str:
+    lines = [[label(name), *(cell(name, world) for world in WORLDS)] for name in names]
+    return markdown(["Preventer", *map(str.capitalize, SHORT_NAMES.values())], lines)
+
+
 def tables() -> dict[str, str]:
     board = read_leaderboard()
+    by_name = {entry.name: entry for entry in board.entries}
+
+    def ranked_by(score: Score) -> str:
+        return _by_track(ranking(board.entries, board.episodes, Measure(score)))
+
+    def regrets(score: Score) -> str:
+        def cell(name: str, world: str) -> str:
+            return with_margin(board.regret(name, world, score.key))
+
+        return _by_world(_COMPARED, cell)
+
+    def over_strongest_adicp(name: str, world: str) -> str:
+        strongest = strongest_adicp(board.entries, world, Measure(AVERAGE))
+        if strongest.name == name:
+            return "the strongest"
+        difference: Rate | None = lead(by_name[name], {world: strongest}, Measure(AVERAGE))
+        return ranged(difference.value, difference.interval, "+z.3f") if difference else "-"
 
     def spent(name: str, world: str) -> str:
         run = cost(name, world)
         return f"{run['steps']:,.0f} steps, {run['seconds']:,.0f} + {run['other_seconds']:.0f} s"
 
-    costs = [[label(name), *(spent(name, world) for world in WORLDS)] for name in LEARNED_TRACKS]
+    unprivileged = [*ADICPS, *LEARNED_TRACKS, "open-loop", "reactive", "bayes-optimal"]
     return {
-        "leaderboard": _by_track(ranking(board.entries, board.episodes)),
-        "worst_case": _by_track(worst_cases(board.entries, board.episodes)),
-        "training_cost": markdown(["Preventer", *WORLDS], costs),
+        "leaderboard": ranked_by(AVERAGE),
+        "worst_case": ranked_by(WORST_CASE),
+        "feints": ranked_by(FEINT),
+        "regret": regrets(AVERAGE),
+        "exploitability": regrets(WORST_CASE),
+        "feint_regret": regrets(FEINT),
+        "hard_difference": _by_world(unprivileged, over_strongest_adicp),
+        "training_cost": _by_world(list(LEARNED_TRACKS), spent),
     }

@@ -12,16 +12,13 @@ from cpenv.worlds.registry import SUITES
 PAPER = ["dicp", "random-adicp", "random-goal-adicp", "adicp"]
 ADICPS = [*PAPER, "adicp-consistent", "strong-adicp"]
 LADDER = ["open-loop", "reactive", "bayes-optimal", "goal-oracle", "clairvoyant"]
-ADVERSARY, MINIMAX = "adversary", "minimax"
+MINIMAX = "minimax"
 STRONG = "strong-adicp"
 LEARNED_FOR_PAPER, RELATIONAL = ["ppo", "ppo-raw"], ["gnn-distilled", "gnn-ppo"]
 ROBUST = "gnn-robust"
 LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL, ROBUST]
 OTHER_SEEDS = ["gnn-ppo-seed-1", "gnn-ppo-seed-2"]
-FOR_FEINTS = f"{ROBUST}-feint-2"
-WITHOUT_A_NAME = [*OTHER_SEEDS, FOR_FEINTS]
 """These weights are in `assets/`, and are played by their paths."""
-AGAINST_FEINTS = ["adicp", STRONG, "bayes-optimal", "gnn-distilled", FOR_FEINTS]
 TWICE_AS_LARGE = {
     "police-control-hard": {"width": 17, "height": 17},
     "painted-blocks-hard": {"blocks": 17, "min_towers": 12, "max_towers": 14, "rooms": 8},
@@ -117,20 +114,6 @@ def ladder(report: Report) -> str:
     return by_world(report, LADDER, cell)
 
 
-def hard_suite(report: Report) -> dict[str, str]:
-    unprivileged = [*ADICPS, *LEARNED, "open-loop", "reactive", "bayes-optimal"]
-
-    def over_strongest(row: Row) -> str:
-        if row.preventer == row.strongest_adicp:
-            return "the strongest"
-        return with_interval(row, "difference_to_strongest", "+")
-
-    return {
-        "hard_ladder": ladder(report),
-        "hard_difference": by_world(report, unprivileged, over_strongest),
-    }
-
-
 def paired(report: Report, first: Match, second: Match) -> str:
     """The objective's rate in one match minus that in another, which has the same tasks."""
     ours, theirs = (
@@ -157,62 +140,6 @@ def ppo_seeds(curves: Mapping[str, Sequence[Curve]]) -> dict[str, str]:
 
     columns = ["World", "Seeds", "Valid", "Highest minus lowest", "`bayes-optimal`"]
     return {"seeds": markdown(columns, [line(*each) for each in curves.items()], 3)}
-
-
-def _by_figure(figures: dict[str, Callable[[str], str]]) -> str:
-    """A line for each figure, and a column for each hard world."""
-    lines = [[title, *map(cell, SUITES["hard"])] for title, cell in figures.items()]
-    return markdown(["Figure", *SUITES["hard"]], lines)
-
-
-def _bounds(row: Row) -> str:
-    return f"{row.value:.3f} to {row.upper_bound:.3f}"
-
-
-def worst_case(average: Report, at_worst: Report, certified: Report) -> dict[str, str]:
-    """The reports are against `optimal`, `adversary` and the seeker `minimax`."""
-
-    def best_rival(world: str) -> str:
-        rivals = [row for row in certified.rows if row.world == world]
-        best = max(rivals, key=lambda row: row.valid)
-        return f"{with_interval(best, 'valid')} {label(best.preventer)}"
-
-    def regret(row: Row) -> str:
-        return with_interval(row, "regret", "+")
-
-    figures: dict[str, Callable[[str], str]] = {
-        "Tasks 0 to 999: its bounds": lambda world: _bounds(average.row(world)),
-        "Tasks 0 to 999: not exact": lambda world: str(average.row(world).not_exact),
-        "Tasks 0 to 249: its bounds": lambda world: _bounds(at_worst.row(world, MINIMAX)),
-        "Tasks 0 to 249: its score against `adversary`": lambda world: with_interval(
-            at_worst.row(world, MINIMAX), "valid"
-        ),
-        "Tasks 0 to 99: its bounds": lambda world: _bounds(certified.row(world, MINIMAX)),
-        "Tasks 0 to 99: the highest score against the seeker `minimax`": best_rival,
-    }
-    compared = ["adicp", STRONG, "ppo", *RELATIONAL, ROBUST, "bayes-optimal"]
-    return {"minimax": _by_figure(figures), "exploitability": by_world(at_worst, compared, regret)}
-
-
-def feints(bounds: Report, at_worst: Report) -> dict[str, str]:
-    def score(name: str) -> Callable[[str], str]:
-        def cell(world: str) -> str:
-            if not any((row.world, row.preventer) == (world, name) for row in at_worst.rows):
-                return "-"
-            row = at_worst.row(world, name)
-            cut = f" ({row.seeker_not_exact} not exact)" if row.seeker_not_exact else ""
-            return with_interval(row, "valid") + cut
-
-        return cell
-
-    def undecided(world: str) -> str:
-        row = bounds.row(world)
-        return f"{(row.not_exact or 0) / row.episodes:.0%}"
-
-    figures = {label(name): score(name) for name in AGAINST_FEINTS}
-    figures["The value, as `minimax` bounds it"] = lambda world: _bounds(bounds.row(world))
-    figures["Tasks whose value was not decided"] = undecided
-    return {"feints": _by_figure(figures)}
 
 
 def transfer(larger: Report, harder: Report) -> dict[str, str]:

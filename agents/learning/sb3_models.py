@@ -205,6 +205,8 @@ def _read_zip(path: Any) -> Any:
 
     # A zip names its policy's class and not its algorithm. PPO loads any plain actor and critic.
     with zipfile.ZipFile(path) as archive:
+        if "data" not in archive.namelist():
+            raise ValueError(_what_it_is(archive))
         pickled = json.loads(archive.read("data"))["policy_class"]
     policy = json_to_data(json.dumps({"policy": pickled}))["policy"]
     algorithm: Any = PPO
@@ -214,3 +216,14 @@ def _read_zip(path: Any) -> Any:
     # Prediction needs no buffer, which would otherwise be allocated in full.
     buffer = {"buffer_size": 1} if algorithm in (DQN, QRDQN) else {"n_steps": 2}
     return algorithm.load(path, device="cpu", custom_objects={"n_envs": 1} | buffer)
+
+
+def _what_it_is(archive: zipfile.ZipFile) -> str:
+    """Of a zip file that `model.save` did not write."""
+    if any(name.endswith("/data.pkl") for name in archive.namelist()):
+        return (
+            "it is a PyTorch file, as policy.save() or torch.save() writes it, and does not say "
+            "how to play; load it in your own code, as by ActorCriticPolicy.load(path), and pass "
+            "that policy"
+        )
+    return "it is a zip file without the entry 'data', which model.save() writes"

@@ -94,7 +94,7 @@ class _TreeSearch:
 
     The shortest of those comes next. So the plans differ as early as they can, and a budget that
     runs out has been spread over the whole tree. Against a preventer that answers in batches, ever
-    more plans are followed abreast.
+    more lines are followed abreast.
     """
 
     def __init__(self, rehearsal: GoalRehearsal) -> None:
@@ -145,7 +145,7 @@ class _TreeSearch:
             growing = _FIRST_ABREAST + rehearsal.spent // _DECISIONS_A_NEW_PLAN
             abreast = min(growing, _MOST_ABREAST, 1 + rehearsal.budget // _BUDGET_A_PLAN)
         while not rehearsal.is_unbeatable(self._best_score):
-            if len(followed) >= abreast or not self._waiting:
+            if sum(len(each.lines) for each in followed) >= abreast or not self._waiting:
                 return
             if branch := self._play(heapq.heappop(self._waiting)):
                 followed.append(branch)

@@ -22,7 +22,7 @@ from cpenv.cli import (
     watch,
 )
 from cpenv.cli.output import announcing_compilation, reporting_silence
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, printable
 from cpenv.core.version import __version__
 
 _BAD_INPUT, _BROKEN_PIPE = 2, 141
@@ -90,12 +90,17 @@ def run_command(arguments: Sequence[str] | None) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(_BROKEN_PIPE)
     except (InputError, OSError) as error:
-        print(f"cpenv: {_message(error)}", file=sys.stderr)
+        print(f"cpenv: {_as_text(_message(error))}", file=sys.stderr)
         sys.exit(_BAD_INPUT)
 
 
 def _show_warning(message: Warning | str, *where: object, **more: object) -> None:
-    print(f"cpenv: warning: {message}", file=sys.stderr)
+    print(f"cpenv: warning: {_as_text(str(message))}", file=sys.stderr)
+
+
+def _as_text(message: str) -> str:
+    """A message may have several lines, and a user's names in any of them."""
+    return "\n".join(map(printable, message.split("\n")))
 
 
 def _message(error: Exception) -> str:

@@ -41,7 +41,7 @@ def check(
 
 
 def _print(report: "FolderReport") -> None:
-    from cpenv.evaluation.reporting.results import printable
+    from cpenv.core.errors import printable
     from cpenv.interface.exactness import Bounds
 
     lines = [f"  problem: {each}" for each in report.problems]

@@ -120,8 +120,8 @@ def _narrated(
     scenes: Iterable["Scene"], env: "CounterplanningEnv", match: str, seeker: object
 ) -> Iterator["Scene"]:
     from cpenv.cli.narration import narrate, verdict
+    from cpenv.core.errors import printable
     from cpenv.evaluation.playing.episodes import is_stopped
-    from cpenv.evaluation.reporting.results import printable
     from cpenv.evaluation.reporting.tables import reason_notes
 
     for scene in scenes:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, printable
 from cpenv.core.limits import Limits
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.exactness import Bounds
@@ -69,7 +69,7 @@ def check_folders(path: Path, limits: Limits) -> Iterator[FolderReport]:
                 _measure(custom_world(str(each), scenario, limits), limits, report)
                 report.shared = _shared_predicates(scenario)
             except InputError as error:
-                report.problems = [_placed(line, each, limits) for line in str(error).split("\n")]
+                report.problems = [_placed(line, each, limits) for line in _lines(error, each)]
         report.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
         is_sound &= not report.problems
         yield report
@@ -91,14 +91,19 @@ def _read(path: Path, limits: Limits) -> Scenario:
         return read_folder(path, limits)
 
 
+def _lines(error: InputError, path: Path) -> list[str]:
+    """An error has a line for each problem. A line break in the folder's name begins none."""
+    return str(error).replace(str(path), printable(str(path))).split("\n")
+
+
 def _placed(problem: str, path: Path, limits: Limits) -> str:
     """A game knows a goal only by its number. This puts its file and line in front."""
-    rest = problem.removeprefix(f"{path}: ")
+    rest = problem.removeprefix(f"{printable(str(path))}: ")
     if not rest.startswith(CANDIDATE):
         return problem
     source = read_bundle(path, [folders.GOALS], (), limits)[folders.GOALS]
     number = int(rest.removeprefix(CANDIDATE).partition(",")[0])
-    return f"{source.name}, line {list(goal_lines(source))[number]}: {rest}"
+    return f"{printable(source.name)}, line {list(goal_lines(source))[number]}: {rest}"
 
 
 def _shared_predicates(scenario: Scenario) -> dict[str, list[str]]:

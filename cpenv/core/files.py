@@ -5,13 +5,18 @@ import os
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 DRAFT_PREFIX = ".cpenv-draft-"
 """How the name of an unfinished file starts. Only a killed process leaves one behind."""
+
+
+class FileInUseError(PermissionError):
+    """A file cannot be replaced. On Windows that happens while another program has it open."""
 
 
 @contextmanager
@@ -40,7 +45,30 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         else:
             yield from _renaming_to(target, suffix)
     except OSError as error:
-        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
+        kind = FileInUseError if isinstance(error, FileInUseError) else OSError
+        raise kind(error.errno, error.strerror or str(error), os.fspath(path)) from error
+
+
+def write_report(path: Path, content: str | Callable[[Path], None]) -> None:
+    """Write a table or a picture. If another program holds the old one, the new one goes beside it.
+
+    Args:
+        path: The file to write.
+        content: Its text, or a function that writes it to a given path by `replacing`.
+    """
+
+    def write(target: Path) -> None:
+        if callable(content):
+            content(target)
+        else:
+            with replacing(target) as draft:
+                draft.write_bytes(content.encode())
+
+    try:
+        write(path)
+    except FileInUseError as error:
+        write(beside := unused_path(path.parent, path.stem, path.suffix))
+        warnings.warn(f"{path}: {error.strerror}; the new one is {beside.name}", stacklevel=2)
 
 
 def unused_path(folder: Path, stem: str, suffix: str = "") -> Path:
@@ -62,7 +90,11 @@ def _renaming_to(target: Path, suffix: str) -> Iterator[Path]:
             os.fsync(written.fileno())
         with suppress(OSError):  # There may be no old file, or no permissions on this disk.
             shutil.copymode(target, draft)
-        draft.replace(target)
+        try:
+            draft.replace(target)
+        except PermissionError as error:
+            problem = "it cannot be replaced, and may be open in another program"
+            raise FileInUseError(error.errno, problem) from error
     finally:
         draft.unlink(missing_ok=True)
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.envs.infos import flat_entries, running_infos
-from cpenv.envs.opponents import is_optimal, opponent_copy
+from cpenv.envs.opponents import bytes_of_copies, is_optimal, opponent_copy
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.spaces import checked_command
 from cpenv.interface.policy import BatchPolicy, Policy, has_own
-from cpenv.simulation.batch import Batch
+from cpenv.simulation.batch import Batch, check_batch_size
 from cpenv.simulation.endings import RUNNING
 from cpenv.simulation.episode import Episode
 from cpenv.simulation.prepared_task import recurring_task
@@ -59,6 +59,8 @@ class BatchOpponents:
             if has_own(trial, "batch_policy"):
                 as_batch = trial.batch_policy(self._rules.world)  # type: ignore[attr-defined]
             invited.append(_Opponent(policy, is_optimal(policy), as_batch))
+        copied = (each.policy for each in invited if not (each.is_optimal or each.batch_policy))
+        check_batch_size(self._rules, len(self._playing), opponents=bytes_of_copies(copied))
         self._invited = invited
 
     def begin(self, batch: Batch, rows: Array) -> None:

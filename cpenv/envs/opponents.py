@@ -2,12 +2,12 @@
 
 import inspect
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from cpenv.core.errors import InputError, unknown
 from cpenv.interface.policy import Policy
-from cpenv.interface.policy_copies import copy_of
+from cpenv.interface.policy_copies import bytes_of_a_copy, copy_of
 from cpenv.interface.policy_loading import (
     FunctionPolicy,
     PolicyLike,
@@ -63,5 +63,13 @@ def is_optimal(policy: Policy) -> bool:
 
 def opponent_copy(policy: Policy) -> Policy:
     """A plain function is not copied, so that it can follow a model which goes on learning."""
-    is_plain = isinstance(policy, FunctionPolicy) and inspect.isfunction(policy.function)
-    return policy if is_plain else copy_of(policy)
+    return policy if _is_plain_function(policy) else copy_of(policy)
+
+
+def bytes_of_copies(opponents: Iterable[Policy]) -> int:
+    """About how much memory it takes to copy each of them once."""
+    return sum(bytes_of_a_copy(each) for each in opponents if not _is_plain_function(each))
+
+
+def _is_plain_function(policy: Policy) -> bool:
+    return isinstance(policy, FunctionPolicy) and inspect.isfunction(policy.function)

@@ -21,7 +21,14 @@ from cpenv.envs.batch_driver import (
     autoreset_mode_of,
     checked_copy,
 )
-from cpenv.envs.opponents import Opponents, frozen, is_optimal, needs_replanning, opponents_of
+from cpenv.envs.opponents import (
+    Opponents,
+    bytes_of_copies,
+    frozen,
+    is_optimal,
+    needs_replanning,
+    opponents_of,
+)
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.single import SingleAgentEnv
 from cpenv.interface.policy import Policy, has_own
@@ -228,6 +235,9 @@ class MaskedSyncVectorEnv(SyncVectorEnv):
         return super().reset(seed=seed.tolist() if is_numpy else seed, options=options)
 
     def set_opponent(self, opponent: Opponents) -> None:
+        first: Any = self.envs[0].unwrapped
+        needed = bytes_of_copies(frozen(other_agent(first.role), opponent))
+        check_batch_size(first.parallel.rules, self.num_envs, opponents=needed)
         self.call("set_opponent", opponent)
 
     def action_masks(self) -> Array:
@@ -269,7 +279,8 @@ def make_vector_env(
         arguments["render_mode"] = collected_mode
     first = SingleAgentEnv(**arguments)
     cells = spaces.flatdim(first.observation_space)
-    check_batch_size(first.parallel.rules, copies, _SINGLE_ENV_BYTES + 16 * cells)
+    own_bytes = _SINGLE_ENV_BYTES + 16 * cells
+    check_batch_size(first.parallel.rules, copies, own_bytes, bytes_of_copies(opponents))
 
     def single() -> Env[Array, int]:
         env: Env[Array, int] = SingleAgentEnv(**arguments)

@@ -75,6 +75,20 @@ def copy_of(policy: Policy) -> Policy:
     return twin
 
 
+def bytes_of_a_copy(policy: Policy) -> int:
+    """About how much memory `copy_of` takes. It is 0 for what cannot be pickled."""
+
+    class Pickler(_Pickler):
+        def persistent_id(self, thing: object) -> int | None:
+            return 0 if isinstance(thing, _SHARED) else None
+
+    stream = io.BytesIO()
+    with suppress(Exception):
+        Pickler(stream).dump(policy)
+        return stream.tell()
+    return 0
+
+
 def _declared_copy(thing: object, memo: dict[int, Any]) -> object | None:
     """What a part's own `__deepcopy__` makes, if that is a copy. TorchScript has no other way."""
     if hasattr(type(thing), "__deepcopy__"):

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from cpenv.core.errors import InputError, plain, unknown, whole_number
-from cpenv.core.files import replacing
+from cpenv.core.errors import InputError, plain, printable, unknown, whole_number
+from cpenv.core.files import write_report
 from cpenv.evaluation.playing.experiment import by_name
 from cpenv.evaluation.playing.model_files import ModelFile, with_file_read
 from cpenv.evaluation.reporting.metrics import reasons_not_exact
 from cpenv.evaluation.reporting.report import Report
-from cpenv.evaluation.reporting.results import EpisodeResult, printable
+from cpenv.evaluation.reporting.results import EpisodeResult
 from cpenv.evaluation.reporting.tables import illegal_command_notes, reason_notes
 from cpenv.evaluation.sweep import evaluate, failure_summary
 from cpenv.interface.policy_loading import PolicyLike, make_policy
@@ -164,10 +164,9 @@ def _notes(report: Report, world: str, score: Score) -> Iterator[str]:
 
 
 def _write_reports(board: Leaderboard, beside: Path) -> None:
-    for suffix, text in ((".md", board.to_markdown()), (".tex", board.to_latex())):
-        with replacing(beside.with_suffix(suffix)) as draft:
-            draft.write_text(text, "utf-8")
-    board.plot(beside.with_suffix(".png"))
+    write_report(beside.with_suffix(".md"), board.to_markdown())
+    write_report(beside.with_suffix(".tex"), board.to_latex())
+    write_report(beside.with_suffix(".png"), board.plot)
 
 
 def _check_weights(policy: PolicyLike, track: str) -> None:

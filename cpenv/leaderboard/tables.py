@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterator, Sequence
 
+from cpenv.core.errors import printable
 from cpenv.evaluation.reporting.metrics import Rate
-from cpenv.evaluation.reporting.results import printable
 from cpenv.evaluation.reporting.tables import (
     PRIVILEGED_NOTE,
     UNDEFINED,
@@ -11,7 +11,7 @@ from cpenv.evaluation.reporting.tables import (
     Table,
     ranged,
 )
-from cpenv.leaderboard.entries import EPISODES, WORLDS, Entry, Results
+from cpenv.leaderboard.entries import EPISODES, REFERENCE, WORLDS, Entry, Results
 from cpenv.leaderboard.scores import AVERAGE, FEINT, SCORES, WORST_CASE, Score
 from cpenv.leaderboard.standings import (
     Measure,
@@ -75,6 +75,8 @@ def ranking(entries: Sequence[Entry], episodes: int, measure: Measure) -> Table:
     best = Line("best possible", [*(f"{each.lower:.3f}" for each in ceilings), "", ""])
     tracks = {"ceiling": [best]}
     for entry in ranked(entries, measure):
+        if entry.track == REFERENCE and not _all_results(entry, score):
+            continue
         tracks.setdefault(entry.track, []).append(Line(marked_name(entry), _cells(entry, measure)))
     notes = list(_MEANINGS[score])
     for name, bounds in zip(SHORT_NAMES.values(), ceilings, strict=False):

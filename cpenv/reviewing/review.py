@@ -5,10 +5,12 @@ import shlex
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from cpenv.core.errors import InputError
+from cpenv.core.files import write_report
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.version import __version__
 from cpenv.envs.parallel import CounterplanningEnv
@@ -112,8 +114,8 @@ class Review:
 
         path = Path(folder)
         path.mkdir(parents=True, exist_ok=True)
-        self.plot(path / "review.png")
-        self.plot(path / "review.pdf")
+        write_report(path / "review.png", self.plot)
+        write_report(path / "review.pdf", self.plot)
         episodes = {episode.task: episode for episode in self.episodes}
         for rank, mistake in enumerate(self.mistakes[:_PICTURES], 1):
             before, *after = scenes_of(self._env, episodes[mistake.task])[mistake.step - 1 :]
@@ -121,7 +123,7 @@ class Review:
             columns = [[replace(before, title=title, cost=None)]]
             if after:
                 columns.append([replace(after[0], title=f"After {mistake.played}")])
-            record(columns, path / f"mistake-{rank}.png")
+            write_report(path / f"mistake-{rank}.png", partial(record, columns))
         for rank in range(len(self.mistakes) + 1, _PICTURES + 1):  # Those of an earlier review.
             (path / f"mistake-{rank}.png").unlink(missing_ok=True)
 

@@ -21,6 +21,7 @@ from cpenv_agents.rehearsal.moments import first_sight
 from helpers import SLOW, steps
 
 import cpenv
+from cpenv.cli import main
 from cpenv.strips.pddl import write_folder
 
 
@@ -172,3 +173,16 @@ def test_it_ends_where_there_is_nothing_to_learn(tmp_path):
                 robust=robust,
                 steps=100,
             )
+
+
+def test_a_value_that_is_only_bounded_is_shown_as_bounded(tmp_path, capfd):
+    """With 65 goals `minimax` gives up, though one command wins against all of them."""
+    goals = [f"done{n}" for n in range(65)]
+    seeker = ["walk: a > b -a", *(f"pass{n}: b open > {goal} -b" for n, goal in enumerate(goals))]
+    write_folder(naive_play.written(seeker, ["shut: > -open"], "a open", goals), tmp_path / "game")
+    with pytest.raises(SystemExit):
+        main(["check", str(tmp_path / "game")])
+    assert "minimax 0.00 to 1.00" in capfd.readouterr().out
+    curve = train(tmp_path / "game", tmp_path / "run", robust=True, steps=1)
+    assert (curve.ladder["minimax"], curve.upper_bounds["minimax"]) == (0, 1)
+    assert "minimax 0.00 to 1.00" in "".join(capfd.readouterr())

@@ -1,6 +1,7 @@
 """A Stable-Baselines3 model plays as a policy just as it does in its own loop."""
 
 import pickle
+import zipfile
 
 import cloudpickle
 import gymnasium
@@ -13,6 +14,7 @@ from gymnasium.wrappers import NormalizeObservation, TransformObservation
 from helpers import AGENTS, steps
 from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import PPO
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.vec_env import VecNormalize
 
 import cpenv
@@ -178,3 +180,16 @@ def test_the_advice_about_normalised_observations_leads_to_the_models_own_play()
         as_policy(model)
     env.update_running_mean = False
     assert as_policy(load_sb3(model, env.observation)) == own_loop(model, env)
+
+
+def test_a_file_that_holds_no_whole_model_is_named_for_what_it_is(tmp_path):
+    policy = PPO("MlpPolicy", gymnasium.make(POLICE)).policy
+    policy.save(str(path := tmp_path / "cloned.zip"))
+    with pytest.raises(cpenv.InputError, match=r"as policy\.save.* ActorCriticPolicy\.load"):
+        load_sb3(path)
+    loaded = ActorCriticPolicy.load(str(path))
+    assert cpenv.evaluate("police-control", [loaded], episodes=1, jobs=1).row().errors == 0
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("notes.txt", "")
+    with pytest.raises(cpenv.InputError, match="a zip file without the entry 'data'"):
+        load_sb3(path)

@@ -91,3 +91,17 @@ def test_a_preventer_trained_on_a_set_plays_the_held_back_folders(command, how):
     options = {"hold_back": 2, "only_held_back": True}
     row = cpenv.evaluate("set", "run/weights.npz", episodes=2, options=options, jobs=1).row()
     assert (row.folders, row.errors) == (2, 0)
+
+
+@pytest.mark.parametrize("name", ["two\nlines", "red\x1b[31m", "back\rwards"])
+def test_a_folders_name_stays_text(command, capfd, name):
+    command("export police-control --tasks 2 --out set")
+    folder = min(Path("set").iterdir()).rename(Path("set", name))
+    (folder / "hyps.dat").write_text("(no-such-fact)\n")
+    for line in ("check set", "check set --json", "run set"):
+        with pytest.raises(SystemExit):
+            main(line.split())
+        printed = "".join(capfd.readouterr())
+        assert "no-such-fact" in printed and "\x1b" not in printed and "\r" not in printed
+        if line == "check set":
+            assert printed.count("problem:") == 1 and name not in printed

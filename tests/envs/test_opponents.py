@@ -220,3 +220,35 @@ def test_a_batch_answers_for_its_copies_as_gymnasiums_vectoriser_does():
         ours.get_attr("parallel")
     with pytest.raises(cpenv.InputError, match="set_opponent"):
         ours.set_attr("opponent", "adicp")
+
+
+class Heavy:
+    def __init__(self):
+        self.weights = np.ones(2**21, np.uint8)
+
+    def reset(self, briefing):
+        pass
+
+    def act(self, observation, info):
+        return 0
+
+
+class HeavyInBatches(Heavy):
+    def batch_policy(self, world):
+        return lambda observations, masks, rngs: np.zeros(len(masks), int)
+
+
+def test_the_copies_of_opponents_count_towards_the_memory_limit():
+    def make(copies, seeker):
+        limits = cpenv.Limits(memory_megabytes=100)
+        return gymnasium.make_vec(ROVERS, copies, seeker=seeker, tasks=POOL, limits=limits)
+
+    league = [Heavy() for _ in range(4)]
+    with pytest.raises(cpenv.LimitError, match=r"about 1,024 MB.*own opponents"):
+        make(128, league)
+    with pytest.raises(cpenv.LimitError, match="own opponents"):
+        make(128, Heavy())
+    for envs in (make(16, [HeavyInBatches()] * 4), make(16, Heavy())):
+        with pytest.raises(cpenv.LimitError, match="own opponents"):
+            envs.set_opponent(league)
+        envs.reset(seed=0)

@@ -10,7 +10,15 @@ import pytest
 from brute_force import LEFT, RIGHT, paths, played
 from cpenv_agents.adversary import Adversary
 from cpenv_agents.bayes import BayesOptimal
-from naive_play import Scripted, contest, feint_plans, fork_in_the_road, ground, road_network
+from naive_play import (
+    Scripted,
+    contest,
+    feint_plans,
+    fork_in_the_road,
+    ground,
+    road_network,
+    written,
+)
 
 import cpenv
 from cpenv.evaluation import Report, read_report
@@ -71,6 +79,14 @@ class Sampling:
 
     def act(self, observation, info):
         return np.flatnonzero(observation["action_mask"])[-next(self.coins)]
+
+
+def long_way(goals):
+    """A seeker needs three steps to any goal, and the preventer can shut the first gate in one."""
+    seeker = ["walk: a > b -a", "on: b > c -b"]
+    seeker += [f"pass{n}: c open{n} > done{n} -c" for n in range(goals)]
+    facts = " ".join(f"open{n}" for n in range(goals))
+    return written(seeker, ["shut: > -open0"], f"a {facts}", [f"done{n}" for n in range(goals)])
 
 
 KINDS = [partial(cpenv.make_policy, "preventer", "adicp"), Sampling, Remembering, Illegal, Raising]
@@ -140,7 +156,7 @@ def share_won(env, kind, goal, plan):
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_episode_has_the_exact_worst_case_of_its_task(kind, objective, extra_cost):
     scores = set()
-    for game in GAMES:
+    for game in [*GAMES, long_way(1), long_way(2)]:
         options = {"objective": objective, "max_cycles": STEPS}
         env = cpenv.parallel_env(game, **options)
         task = ground(env.world.task(0))

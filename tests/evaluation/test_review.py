@@ -39,8 +39,10 @@ def test_waiting_too_long_is_the_one_mistake():
 
 
 def test_a_guess_that_goes_wrong_is_no_mistake():
-    found = cpenv.review(fork_in_the_road(), "bayes-optimal", episodes=8, **QUICK)
-    assert found.unavoidable == 0.5 and found.row.stopped < 1 and not found.mistakes
+    found = cpenv.review(
+        fork_in_the_road(), "bayes-optimal", episodes=8, options={"objective": "valid"}, **QUICK
+    )
+    assert found.unavoidable == 0.5 and found.row.valid < 1 and not found.mistakes
     assert "None of its commands had a cost" in str(found)
 
 

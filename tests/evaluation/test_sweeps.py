@@ -155,6 +155,7 @@ AT_WORST = {
     "seekers": ["adversary", "minimax"],
     "episodes": 3,
 }
+EXPECTED = AT_WORST | {"seekers": ["optimal", "adversary-feint-2"], "expected": True}
 
 
 def test_the_worst_case_is_the_same_in_workers():
@@ -190,6 +191,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(gated):
         remote = evaluate(**misbehaving(), scheduler=address)
         crashed = evaluate("paper-example", lambda seen: os._exit(0), episodes=1, scheduler=address)
         at_worst = evaluate(**AT_WORST, scheduler=address)
+        expected_scores = evaluate(**EXPECTED, scheduler=address)
+    assert untimed(expected_scores) == untimed(evaluate(**EXPECTED, jobs=1))
     assert untimed(at_worst) == untimed(evaluate(**AT_WORST, jobs=1))
     assert crashed.episodes[0].error == "the preventer's act() ended its process with status 0"
     assert untimed(remote) == untimed(evaluate(**misbehaving(), jobs=1))

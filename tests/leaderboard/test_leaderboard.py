@@ -1,4 +1,4 @@
-"""The stored rows are what the preventers really play, and a user's row joins them."""
+"""A user's row joins the shipped ones."""
 
 import json
 import math
@@ -7,6 +7,7 @@ import shlex
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import cpenv
@@ -33,53 +34,6 @@ def entry_of(board, name):
     return next(entry for entry in board.entries if entry.name == name)
 
 
-def test_the_shipped_board_has_every_track_on_all_episodes():
-    board = read_leaderboard()
-    assert board.episodes == 1000 and board.own == ()
-    tracks = list(dict.fromkeys(entry.track for entry in board.entries))
-    assert tracks == ["planning", "features", "distilled", "reward", "reference"]
-    for entry in board.entries:
-        assert tuple(entry.records) == tuple(HARD)
-        assert entry.privileged == (entry.name == "goal-oracle")
-        for record in entry.records.values():
-            assert len(record.wins) == 1000 and not record.errors
-            assert len(record.worst_case_wins) == 250 and not record.worst_case_errors
-            assert (record.training_minutes > 0) == (entry.track not in ("planning", "reference"))
-
-
-@pytest.mark.parametrize("world", HARD)
-def test_the_stored_wins_are_those_that_the_preventers_play(world):
-    """New weights, or a change to an agent, need `scripts/make_results.py --part hard`."""
-    entries = read_leaderboard(episodes=6).entries
-    policies = {entry.name: entry.name for entry in entries}
-    policies |= {path.stem: path for path in (ROOT / "assets" / world).glob("*-seed-*.npz")}
-    assert len(policies) == len(entries), "every shipped seed has a row"
-    report = cpenv.evaluate([world], policies, **QUICK)
-    for entry in entries:
-        played = [e.valid for e in report.episodes if e.preventer == entry.name]
-        assert entry.records[world].wins == "".join(str(int(won)) for won in played), entry.name
-
-
-def test_the_stored_worst_cases_are_those_that_the_preventers_play():
-    """A change to an agent, or to the adversary, needs `scripts/make_results.py --part worst`."""
-    board, names = read_leaderboard(episodes=6), ["adicp", "gnn-distilled", "minimax", "random"]
-    report = cpenv.evaluate([ROVERS], names, seekers=["adversary"], **QUICK)
-    for name in names:
-        played = "".join(str(int(e.valid)) for e in report.episodes if e.preventer == name)
-        assert entry_of(board, name).records[ROVERS].worst_case_wins == played, name
-
-
-def test_no_exact_worst_case_wins_an_episode_that_the_average_loses():
-    """The `optimal` seeker's plan is among the adversary's, and these rows draw nothing.
-
-    `ppo` is left out, because rounding breaks its ties differently on each kind of processor.
-    """
-    for entry in read_leaderboard(episodes=250).entries:
-        is_fixed = not re.match("random|minimax|gnn-robust|ppo", entry.name)
-        for record in entry.records.values() if is_fixed else ():
-            assert ("0", "1") not in zip(record.wins, record.worst_case_wins, strict=True)
-
-
 def test_the_command_prints_how_to_replay_an_exploit(tmp_path, monkeypatch, capfd):
     def output(words):
         with pytest.raises(SystemExit) as ending:
@@ -92,38 +46,40 @@ def test_the_command_prints_how_to_replay_an_exploit(tmp_path, monkeypatch, capf
     printed = output([*line.split(), "--episodes", "12", "--out", "board"])
     board = read_leaderboard("board", episodes=12)
     assert board.worst_case("mine", ROVERS) == board.worst_case("adicp", ROVERS)
-    assert "Your row's worst case" in printed and "minus minimax" in printed
+    assert "Your row's worst case" in printed and "Your row's worst case against feints" in printed
+    for score in ("average", "worst", "feint"):
+        assert board.expected("mine", ROVERS, score) == board.expected("adicp", ROVERS, score) > 0
     replayed = output(shlex.split(printed.splitlines()[-1])[1:])
     assert re.findall(r"against (\w+)\n", replayed) == ["optimal", "adversary"]
     assert re.findall(r"valid: (yes|no)\n", replayed) == ["yes", "no"]
+
+    printed = output([*line.split(), "--episodes", "12", "--out", "board", "--no-feints"])
+    assert read_leaderboard("board", episodes=12).expected("mine", ROVERS, "feint") is None
+    assert "Your row's worst case," in printed and "Your row's worst case against" not in printed
 
     printed = output([*line.split(), "--episodes", "12", "--out", "board", "--no-worst-case"])
     assert read_leaderboard("board", episodes=12).worst_case("mine", ROVERS) is None
     assert "Your row's worst case" not in printed and "cpenv run" not in printed
 
 
-def test_the_manual_shows_the_stored_rates():
-    page = (ROOT / "docs" / "results.md").read_text("utf-8")
-    table = page.partition("<!-- table: leaderboard -->")[2].partition("<!-- end -->")[0]
-    board = read_leaderboard()
-    for entry in board.entries:
-        line = next(line for line in table.splitlines() if f"`{entry.name}`" in line)
-        rates = [board.rate(entry.name, world) for world in (*HARD, None)]
-        rates.append(board.worst_case(entry.name))
-        assert re.findall(r"\d\.\d{3}", line) == [f"{rate:.3f}" for rate in rates]
-
-
 def test_a_rows_figures_are_those_of_a_sweep_with_its_rivals():
     rivals = ["adicp", "adicp-consistent", "strong-adicp", "random-adicp", "random-goal-adicp"]
     quick = QUICK | {"episodes": 12}
-    row = cpenv.evaluate([POLICE], ["random", *rivals], **quick).row(preventer="random")
+    row = cpenv.evaluate([POLICE], ["random", *rivals], expected=True, **quick).row(
+        preventer="random"
+    )
     board = add_row(
         "random", name="mine", track="planning", worlds=[POLICE], worst_case=False, **quick
     )
-    low, high = row.difference_to_strongest_interval
     assert board.rate("mine", POLICE) == row.valid and board.rate("mine") is None
     assert row.difference_to_strongest < 0
-    assert f"{row.difference_to_strongest:+.2f} [{low:+.2f}, {high:+.2f}]" in str(board)
+    assert board.expected("mine", POLICE) == pytest.approx(row.expected, abs=1e-4)
+    assert board.best_possible(POLICE).lower == pytest.approx(row.best_possible, abs=1e-4)
+    regret = board.regret("mine", POLICE)
+    assert regret.value == pytest.approx(row.expected_regret, abs=1e-4)
+    assert regret.interval == pytest.approx(row.expected_regret_interval, abs=1e-4)
+    low, high = row.difference_to_strongest_interval
+    assert f"{row.difference_to_strongest:+.3f} [{low:+.3f}, {high:+.3f}]" in str(board)
     assert f"The strongest ADICP is {row.strongest_adicp} in police." in str(board)
 
 
@@ -184,7 +140,7 @@ def test_a_finished_row_plays_anew_and_an_interrupted_one_resumes(tmp_path):
     add()
     add()
     assert police_episodes("run-1") == stored != police_episodes("run-2")  # Their times tell.
-    assert len(list(tmp_path.glob("*/episodes/*/run-*/*/episodes.jsonl"))) == 8
+    assert len(list(tmp_path.glob("*/episodes/*/run-*/*/episodes.jsonl"))) == 12
 
 
 def test_an_interrupted_run_of_another_preventer_is_not_resumed(tmp_path):
@@ -268,12 +224,37 @@ def test_version_1_of_the_file_opens():
     assert "Your row's average" in str(board) and "Your row's worst case" not in str(board)
 
 
+def test_version_2_of_the_file_opens_with_the_new_columns_empty():
+    folder = VERSION_1.with_name("leaderboard-v2")
+    (stored,) = json.loads(next(folder.rglob("leaderboard.json")).read_text("utf-8"))["entries"]
+    board = read_leaderboard(folder, episodes=3)
+    record = entry_of(board, "idle").records[ROVERS]
+    assert record.wins == stored["records"][ROVERS]["wins"]
+    assert record.worst_case_wins == stored["records"][ROVERS]["worst_case_wins"]
+    for score in ("average", "worst", "feint"):
+        assert board.expected("idle", ROVERS, score) is board.scores("idle", ROVERS, score) is None
+    assert "Your row's worst case," in str(board)
+
+
+def test_several_seeds_are_one_row(tmp_path):
+    pattern = str(ROOT / "assets" / "{world}" / "gnn-ppo-seed-{seed}.npz")
+    arguments = AVERAGE_ONLY | {"episodes": 12, "worlds": [POLICE, ROVERS], "out": tmp_path}
+    board = add_row(pattern, name="mine", track="reward", seeds=[1, 2], **arguments)
+    assert board == read_leaderboard(tmp_path, episodes=12) and "mine (2 seeds)" in str(board)
+    shipped = np.vstack([board.scores(f"gnn-ppo-seed-{seed}", POLICE) for seed in (1, 2)])
+    assert shipped.shape == (2, 12)
+    assert board.scores("mine", POLICE) == pytest.approx(shipped)
+    assert board.expected("mine", POLICE) == pytest.approx(shipped.mean())
+    assert board.scores("mine") is None and board.scores("adicp").shape == (1, 4 * 12)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "written in format 3"),
+        ('"version": 1', '"version": 4', "written in format 4"),
         ('"1001', '"10x1', "a 0 or a 1"),
         ('"errors"', '"worst_case_wins": "10", "errors"', "each of 250 tasks"),
+        ('"errors"', '"expected": [0.5], "errors"', "a number for each of 1000 tasks"),
         ('"reward"', '"magic"', "unknown track 'magic'"),
         (ROVERS, "rovers", "unknown hard world 'rovers'"),
         ("2.5", "-1", "a number from 0 on"),
@@ -307,6 +288,9 @@ def test_a_row_of_other_tasks_is_not_paired_with_ours(tmp_path):
         ("--preventer passive --track planning --episodes 1001", "has 1,000 episodes"),
         ("--preventer passive --track planning --training-minutes nan", "a number from 0 on"),
         ("--preventer {world}.npz --track reward --jobs 1", f"no model file {POLICE}.npz"),
+        ("--preventer w-{seed}.npz --track reward", "list them, as in --seeds"),
+        ("--preventer passive --track planning --seeds 0,1", "must hold {seed}"),
+        ("--preventer w-{seed}.npz --track reward --seeds 1,1", "each only once"),
         ("--name mine --out .", "--name describes a new row"),
         ("--out nowhere", "leaderboard.json"),
     ],

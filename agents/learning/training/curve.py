@@ -4,6 +4,7 @@ import dataclasses
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpenv.core.files import replacing
+from cpenv.core.files import replacing, write_report
 from cpenv.evaluation.reporting.figures import colour_of, line_of, write_figure
 from cpenv.interface.exactness import Bounds
 
@@ -74,7 +75,7 @@ class Curve:
         """Write `curve.json` and `curve.png`."""
         with replacing(folder / "curve.json") as draft:
             draft.write_text(json.dumps({"version": VERSION} | dataclasses.asdict(self), indent=1))
-        draw_curves({title: [self]}, folder / "curve.png")
+        write_report(folder / "curve.png", partial(draw_curves, {title: [self]}))
 
 
 def draw_curves(worlds: Mapping[str, Sequence[Curve]], path: Path) -> None:

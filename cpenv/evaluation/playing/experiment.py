@@ -7,11 +7,11 @@ from importlib.metadata import entry_points
 from itertools import count, product
 from typing import Any, NamedTuple
 
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, printable
 from cpenv.core.limits import Limits
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing.episodes import make_env, own_options
-from cpenv.evaluation.reporting.results import EpisodeResult, Match, printable
+from cpenv.evaluation.reporting.results import EpisodeResult, Match
 from cpenv.interface.policy import Policy
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.strips.lifted import Scenario

@@ -13,7 +13,7 @@ from numbers import Real
 import numpy as np
 
 from cpenv.core.activity import COMPILING
-from cpenv.core.errors import InputError, LimitError
+from cpenv.core.errors import InputError, LimitError, printable
 from cpenv.core.global_generators import seeded_globals
 from cpenv.core.version import __version__
 from cpenv.envs.infos import Infos
@@ -30,7 +30,7 @@ from cpenv.evaluation.playing.experiment import Experiment, Job
 from cpenv.evaluation.playing.model_files import ModelFile
 from cpenv.evaluation.playing.packing import unpacked
 from cpenv.evaluation.playing.status import episode_key
-from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed, printable
+from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed
 from cpenv.guard.clock import Clock, Overrun
 from cpenv.guard.guarded_policy import GuardedPolicy, PolicyFailure, describe
 from cpenv.guard.status import ENVIRONMENT, LOADING, Status

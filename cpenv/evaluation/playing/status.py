@@ -1,22 +1,20 @@
 """Keeps the status of a process in a file, where it outlives a crash of that process."""
 
-import ctypes
 import hashlib
 import mmap
 from pathlib import Path
 
 from cpenv.evaluation.reporting.results import Match
-from cpenv.guard.status import Status
+from cpenv.guard.status import STATUS_BYTES, Status
 
 
 def mapped_status(path: Path) -> Status:
     """The status in a file, which is made if it is missing or of the wrong size."""
-    size = ctypes.sizeof(Status)
-    if not path.exists() or path.stat().st_size != size:
+    if not path.exists() or path.stat().st_size != STATUS_BYTES:
         # Real bytes, since a write to a hole in a mapped file crashes once the disk is full.
-        path.write_bytes(bytes(size))
+        path.write_bytes(bytes(STATUS_BYTES))
     with path.open("r+b") as file:
-        return Status.from_buffer(mmap.mmap(file.fileno(), size))
+        return Status(mmap.mmap(file.fileno(), STATUS_BYTES))
 
 
 def episode_key(match: Match, task: int) -> int:

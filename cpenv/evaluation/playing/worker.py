@@ -137,7 +137,7 @@ class _Process:
         else:
             message = f"{who} ended its process with status {code}"
         from_outside = overrun_timeout is None and code in _FROM_OUTSIDE
-        return _Death(message, Status.from_buffer_copy(self.status), from_outside)
+        return _Death(message, self.status, from_outside)
 
     def interrupt(self) -> None:
         """Let a running policy unwind, and so stop a planner that has a session of its own."""
@@ -166,6 +166,7 @@ class _Process:
         self._is_gone = True
         with suppress(OSError):
             popen.stdin.close()
+        self.status.unmap()
         with suppress(OSError):
             self._status_file.unlink()
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from cpenv.core.errors import printable
 from cpenv.guard.status import ENVIRONMENT
 from cpenv.interface.exactness import SIGNS_OF_CHANCE
 from cpenv.interface.objectives import OBJECTIVES, STOPPED
@@ -206,8 +207,3 @@ def _marked(episode: EpisodeResult, sign: str) -> EpisodeResult:
         # outcome less its chance is the error of their mean.
         expected += bool(episode.success()) - episode.seeker_chance
     return replace(episode, expected=expected, expected_not_exact_reason=sign, seeker_chance=None)
-
-
-def printable(text: str) -> str:
-    """Text on one line that cannot steer a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

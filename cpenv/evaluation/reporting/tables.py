@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from cpenv.core.errors import printable
 from cpenv.evaluation.reporting.metrics import (
     ADICPS,
     BASELINE,
@@ -13,7 +14,7 @@ from cpenv.evaluation.reporting.metrics import (
     rate_of,
     reasons_not_exact,
 )
-from cpenv.evaluation.reporting.results import EpisodeResult, Match, printable
+from cpenv.evaluation.reporting.results import EpisodeResult, Match
 from cpenv.evaluation.reporting.statistics import Interval
 from cpenv.guard.status import ENVIRONMENT
 from cpenv.interface.exactness import EXPLANATIONS, Bounds

@@ -5,18 +5,18 @@ import os
 import shutil
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from cpenv.core.errors import InputError
-from cpenv.core.files import DRAFT_PREFIX, replacing, unused_path
+from cpenv.core.errors import InputError, printable
+from cpenv.core.files import DRAFT_PREFIX, replacing, unused_path, write_report
 from cpenv.core.limits import Limits
 from cpenv.core.version import __version__
 from cpenv.evaluation.playing.status import mapped_status
 from cpenv.evaluation.reporting.report import Report, ordered_report
-from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed, printable
+from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed
 from cpenv.evaluation.storage.description import Description, part_name
 from cpenv.evaluation.storage.documents import parse
 from cpenv.evaluation.storage.reuse import Fingerprints, Replay, Stored, changed_parts, parts_of
@@ -104,17 +104,14 @@ class ResultsFolder:
             lock = FileLock(folder / _LOCK).acquire(blocking=False)
         except Timeout:
             raise InputError(f"{folder}: another run is writing to this folder") from None
-        with lock:
-            try:
-                yield cls(folder, is_part=isinstance(out, PartOfRun))
-            finally:
-                with suppress(OSError):
-                    for name in (_STATUS, *drafts):
-                        (folder / name).unlink(missing_ok=True)
-                    if made and not (folder / EPISODES).exists():
-                        (folder / _LOCK).unlink(missing_ok=True)
-                        for path in made:
-                            path.rmdir()
+        # Windows deletes no file that is open or mapped, so each is let go of first.
+        with ExitStack() as stack:
+            stack.callback(_remove_if_unused, folder, made)
+            stack.enter_context(lock)
+            stack.callback(_delete, [folder / name for name in (_STATUS, *drafts)])
+            held = cls(folder, is_part=isinstance(out, PartOfRun))
+            stack.callback(held.status.unmap)
+            yield held
 
     @property
     def has_results(self) -> bool:
@@ -178,9 +175,8 @@ class ResultsFolder:
     def write_reports(self, report: Report) -> None:
         texts = {"csv": report.to_csv(), "md": report.to_markdown(), "tex": report.to_latex()}
         for suffix, text in texts.items():
-            with replacing(self._folder / f"results.{suffix}") as draft:
-                draft.write_bytes(text.encode())
-        report.plot(self._folder / "results.png")
+            write_report(self._folder / f"results.{suffix}", text)
+        write_report(self._folder / "results.png", report.plot)
 
     @contextmanager
     def _naming_the_folder(self) -> Iterator[None]:
@@ -189,6 +185,21 @@ class ResultsFolder:
             yield
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self._folder)) from error
+
+
+def _delete(files: list[Path]) -> None:
+    for file in files:
+        with suppress(OSError):
+            file.unlink()
+
+
+def _remove_if_unused(folder: Path, made: list[Path]) -> None:
+    """Another run may have taken the folder by now. Its status file then keeps it."""
+    with suppress(OSError):
+        if made and {entry.name for entry in folder.iterdir()} <= {_LOCK}:
+            (folder / _LOCK).unlink(missing_ok=True)
+            for path in made:
+                path.rmdir()
 
 
 def _stored(header: _Header, episodes: list[EpisodeResult]) -> Stored:
