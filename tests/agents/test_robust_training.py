@@ -185,4 +185,4 @@ def test_a_value_that_is_only_bounded_is_shown_as_bounded(tmp_path, capfd):
     assert "minimax 0.00 to 1.00" in capfd.readouterr().out
     curve = train(tmp_path / "game", tmp_path / "run", robust=True, steps=1)
     assert (curve.ladder["minimax"], curve.upper_bounds["minimax"]) == (0, 1)
-    assert "minimax 0.00 to 1.00" in "".join(capfd.readouterr())
+    assert "minimax 0.000 to 1.000" in capfd.readouterr().out

@@ -83,7 +83,7 @@ class Sampling:
 
 def long_way(goals):
     """A seeker needs three steps to any goal, and the preventer can shut the first gate in one."""
-    seeker = ["walk: a > b -a", "on: b > c -b"]
+    seeker = ["on: b > c -b", "walk: a > b -a"]
     seeker += [f"pass{n}: c open{n} > done{n} -c" for n in range(goals)]
     facts = " ".join(f"open{n}" for n in range(goals))
     return written(seeker, ["shut: > -open0"], f"a {facts}", [f"done{n}" for n in range(goals)])
