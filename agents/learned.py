@@ -154,13 +154,15 @@ class RelationalPolicy(NetworkPolicy):
         return is_close
 
 
-def _policy(name: str, about: About, parameters: Parameters) -> WeightsPolicy | RelationalPolicy:
+def network_policy(
+    name: str, about: About, parameters: Parameters
+) -> WeightsPolicy | RelationalPolicy:
     kind = RelationalPolicy if about.network == RELATIONAL else WeightsPolicy
     return kind(name, about, parameters)
 
 
 def load_weights(path: Path) -> WeightsPolicy | RelationalPolicy:
-    """Load a weights file as a preventer. It plays without PyTorch.
+    """Load a weights file as a policy. It plays without PyTorch.
 
     Returns:
         A policy. Its `reset` refuses a world for which it was not trained. A relational network
@@ -169,7 +171,7 @@ def load_weights(path: Path) -> WeightsPolicy | RelationalPolicy:
     Raises:
         InputError: If the file is not a weights file of this package.
     """
-    return _policy(str(path), *read_weights(Path(path)))
+    return network_policy(str(path), *read_weights(Path(path)))
 
 
 @cache
@@ -197,7 +199,7 @@ class Ppo:
                 f"{self.name} has weights for {', '.join(models)}, not for {briefing.world}; "
                 "`cpenv train` trains a preventer for any world"
             )
-        self._policy = _policy(self.name, *models[world])
+        self._policy = network_policy(self.name, *models[world])
         self._policy.reset(briefing)
 
     def act(self, observation: Observation, info: Info) -> int:

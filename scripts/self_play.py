@@ -15,8 +15,9 @@ import gymnasium
 import numpy as np
 import torch
 import typer
+from cpenv_agents.learning.pytorch.relational_model import ILLEGAL_SCORE, mlp
 from cpenv_agents.learning.training.arenas import FreePlay
-from cpenv_agents.learning.training.models import ILLEGAL_SCORE, Model, mlp
+from cpenv_agents.learning.training.models import Model
 from cpenv_agents.learning.training.optimiser import Optimiser
 from cpenv_agents.learning.training.ppo import ROLLOUT_STEPS, Player, Ppo
 from sb3_contrib import MaskablePPO

@@ -22,7 +22,8 @@ import torch
 import typer
 from cpenv_agents.learned import load_sb3
 from cpenv_agents.learning.networks import DILATIONS
-from cpenv_agents.learning.training.models import PerAction, mlp
+from cpenv_agents.learning.pytorch.relational_model import mlp
+from cpenv_agents.learning.training.models import PerAction
 from cpenv_agents.learning.weights import FEATURES, PLAIN, About, save_weights
 from matplotlib.figure import Figure
 from sb3_contrib import MaskablePPO

@@ -14,13 +14,20 @@ from cpenv.core.errors import InputError
 from cpenv.core.files import replacing
 from cpenv.interface.policy import Briefing
 from cpenv.strips.game import Game
-from cpenv.strips.state import AGENTS
+from cpenv.strips.state import AGENTS, PREVENTER
 from cpenv.worlds.set_options import SET_OPTIONS
 
 from .networks import NETWORKS, Parameters
 
-FORMAT, VERSION = "cpenv-weights", 4
-_ADDED_IN_VERSION = {"domains": 2, "vocabulary": 2, "cost": 2, "samples": 3, "cutoff": 4}
+FORMAT, VERSION = "cpenv-weights", 5
+_ADDED_IN_VERSION = {
+    "domains": 2,
+    "vocabulary": 2,
+    "cost": 2,
+    "samples": 3,
+    "cutoff": 4,
+    "agent": 5,
+}
 RELATIONAL = "relational"
 """The network that plays every world with the domains of its training, at any size."""
 PLAIN, FEATURES = "plain", "features-v0"
@@ -48,6 +55,7 @@ class About:
         samples: Whether it draws its commands from the softmax of their scores. If not, it takes
             the command with the highest score.
         cutoff: It never draws a command whose chance is below this share of the likeliest one's.
+        agent: Whom it plays.
     """
 
     world: str
@@ -61,6 +69,7 @@ class About:
     cost: Mapping[str, float] = field(default_factory=dict)
     samples: bool = False
     cutoff: float = 0.0
+    agent: str = PREVENTER
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "domains", tuple(self.domains))
@@ -77,8 +86,8 @@ class About:
         Raises:
             InputError: If the role, the world, an option or the encoding does not fit.
         """
-        if briefing.agent != "preventer":
-            raise InputError(f"{name} is a preventer, and cannot play the {briefing.agent}")
+        if briefing.agent != self.agent:
+            raise InputError(f"{name} is a {self.agent}, and cannot play the {briefing.agent}")
         if self.encoding not in (PLAIN, FEATURES):
             raise InputError(
                 f"{name} reads the encoding {self.encoding!r}; there are {PLAIN!r} and {FEATURES!r}"
@@ -151,6 +160,8 @@ def _about(fields: Mapping[str, Any]) -> About:
         raise ValueError(f"its network {about.network!r} or its options are unknown")
     if about.network == RELATIONAL and not _is_vocabulary(about.vocabulary):
         raise ValueError("its vocabulary does not give the arities of predicates and schemas")
+    if about.agent not in AGENTS:
+        raise ValueError(f"its agent {about.agent!r} is unknown")
     if not all(isinstance(name, str) for name in about.domains):
         raise ValueError("its domains are not names")
     return about

@@ -61,6 +61,9 @@ def train(
     device: Annotated[
         str, typer.Option(metavar="D", help="A PyTorch device. Only the CPU is tested.")
     ] = "cpu",
+    tensorboard: Annotated[
+        bool, typer.Option("--tensorboard", help="Write the curve as TensorBoard events too.")
+    ] = False,
     option: Annotated[
         list[str] | None,
         typer.Option(
@@ -84,6 +87,7 @@ def train(
         report=print_progress,
         threads=threads,
         device=device,
+        tensorboard=tensorboard,
         method=method,
         features=features,
         robust=robust,

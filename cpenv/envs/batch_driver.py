@@ -8,6 +8,7 @@ from gymnasium.vector import AutoresetMode
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
+from cpenv.envs.batch_choices import PoolIndex, ResetOptions
 from cpenv.envs.batch_opponents import BatchOpponents
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.policy import Policy
@@ -100,6 +101,7 @@ class BatchDriver:
             threads=threads,
             copies_arrays=checked_copy(copy),
         )
+        self._index = PoolIndex(self.tasks, self.batch.pool.tasks)
         self._flat_infos, self._count = single.flat_infos, copies
         boxes = {agent: single.observation_space(agent)["observation"] for agent in agents}
         self._shapes = {agent: (copies, *(box.shape or ())) for agent, box in boxes.items()}
@@ -120,18 +122,32 @@ class BatchDriver:
 
     def reset(self, seed: Seeds, options: Mapping[str, Any] | None) -> dict[str, AgentView]:
         """Takes the arguments of a vector environment's `reset`."""
-        options = dict(options or {})
-        wanted = np.asarray(options.pop("reset_mask", np.ones(self._count, bool))).astype(bool)
-        if options:
-            raise unknown("option of the batched reset", next(iter(options)), ["reset_mask"])
-        if wanted.shape != (self._count,) or not (self._started or wanted.all()):
-            raise InputError("reset_mask needs one entry a copy, and a full reset before it")
-        rows, seeds = np.flatnonzero(wanted), self._seeds(seed)
-        seeded = [row for row in rows.tolist() if seeds[row] is not None or not self._started]
-        self.batch.arrays.copies["key"][seeded] = [first_key(seeds[row]) for row in seeded]
+        asked = ResetOptions.of(options, self._count)
+        if not (self._started or asked.is_wanted.all()):
+            raise InputError("reset_mask needs a full reset before it")
+        copies = self.batch.arrays.copies
+        seeds = self._seeds(seed)
+        seeded = [row for row in asked.rows.tolist() if seeds[row] is not None or not self._started]
+        keys = copies["key"].copy()
+        keys[seeded] = [first_key(seeds[row]) for row in seeded]
+        if asked.tasks or asked.goals:
+            choices = self._index.choices(asked, keys[asked.rows].tolist())
+            copies[["chosen_task", "chosen_goal"]][asked.rows] = choices
+        copies["key"] = keys
         self.seeds[seeded] = [seeds[row] for row in seeded]
         self._started = True
-        return self._views(self._restart(rows), wanted, after_step=False)
+        return self._views(self._restart(asked.rows), asked.is_wanted, after_step=False)
+
+    def present_tasks(self) -> Array:
+        return self._index.tasks_of(self._running_copies())
+
+    def present_goals(self) -> Array:
+        return self._index.goals_of(self._running_copies())
+
+    def _running_copies(self) -> Array:
+        if not self._started:
+            raise NotStartedError
+        return self.batch.arrays.copies
 
     def _restart(self, rows: Array, last: Output | None = None) -> Output:
         output = self.batch.restart(rows, last)
@@ -150,9 +166,7 @@ class BatchDriver:
 
     def step(self, actions: Mapping[str, Any]) -> BatchStep:
         """Takes one array of commands for each of the caller's agents."""
-        copies = self.batch.arrays.copies
-        if not self._started:
-            raise NotStartedError
+        copies = self._running_copies()
         if self._mode == AutoresetMode.DISABLED and copies["ending"].any():
             raise InputError("an episode has ended: call reset(options={'reset_mask': ended})")
         commands = {agent: self._checked(agent, actions[agent]) for agent in self._agents}

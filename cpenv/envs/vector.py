@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from gymnasium import Env, spaces
-from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
+from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from gymnasium.wrappers import RenderCollection, TimeLimit
 
@@ -31,6 +31,7 @@ from cpenv.envs.opponents import (
 )
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.single import SingleAgentEnv
+from cpenv.envs.sync_vector import MaskedSyncVectorEnv
 from cpenv.interface.policy import Policy, has_own
 from cpenv.simulation.batch import check_batch_size
 from cpenv.simulation.task_numbers import Tasks
@@ -113,6 +114,16 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         self.action_space = batch_space(self.single_action_space, copies)
 
     @property
+    def present_tasks(self) -> Array:
+        """The number of each copy's task. After an automatic reset, it is the new episode's."""
+        return self._driver.present_tasks()
+
+    @property
+    def present_goals(self) -> Array:
+        """Each copy's true goal. It is for a curriculum or a critic, and not for a preventer."""
+        return self._driver.present_goals()
+
+    @property
     def np_random(self) -> np.random.Generator:
         """As that of the parallel environment."""
         return self._driver.generator.get()
@@ -154,7 +165,12 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
 
         Args:
             seed: The first copy's seed, or one seed for each copy.
-            options: May hold a `reset_mask`, which limits the reset to some copies.
+            options: May hold a `reset_mask`, which limits the reset to some copies. It may also
+                choose each copy's `task` from the pool, and its true `goal`. Either is one number,
+                or one for each copy, or one for each copy that is reset.
+
+        Raises:
+            InputError: If the seed or an option is wrong. No copy has then changed.
         """
         view = self._driver.reset(seed, options)[self.role]
         return view.observations, view.info
@@ -225,27 +241,6 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
     def _masks(self) -> Array:
         arrays = self._driver.batch.arrays
         return arrays.seeker_masks if self.role == SEEKER else arrays.preventer_masks
-
-
-class MaskedSyncVectorEnv(SyncVectorEnv):
-    """Gymnasium's vectoriser, with the batched environment's extra methods."""
-
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        is_numpy = isinstance(seed, np.ndarray | np.integer)
-        return super().reset(seed=seed.tolist() if is_numpy else seed, options=options)
-
-    def set_opponent(self, opponent: Opponents) -> None:
-        first: Any = self.envs[0].unwrapped
-        needed = bytes_of_copies(frozen(other_agent(first.role), opponent))
-        check_batch_size(first.parallel.rules, self.num_envs, opponents=needed)
-        self.call("set_opponent", opponent)
-
-    def action_masks(self) -> Array:
-        return np.stack(self.call("action_masks"))
-
-    def action_names(self) -> tuple[str, ...]:
-        names: tuple[str, ...] = self.call("action_names")[0]
-        return names
 
 
 def make_vector_env(

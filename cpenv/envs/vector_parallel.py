@@ -72,6 +72,16 @@ class VectorParallelEnv:
         self._batched_spaces: dict[tuple[str, str], spaces.Space[Any]] = {}
 
     @property
+    def present_tasks(self) -> Array:
+        """The number of each copy's task. After an automatic reset, it is the new episode's."""
+        return self._driver.present_tasks()
+
+    @property
+    def present_goals(self) -> Array:
+        """Each copy's true goal. It is for a curriculum or a critic, and not for a preventer."""
+        return self._driver.present_goals()
+
+    @property
     def np_random(self) -> np.random.Generator:
         """As that of the parallel environment."""
         return self._driver.generator.get()
@@ -112,7 +122,12 @@ class VectorParallelEnv:
 
         Args:
             seed: The first copy's seed, or one seed for each copy.
-            options: May hold a `reset_mask`, which limits the reset to some copies.
+            options: May hold a `reset_mask`, which limits the reset to some copies. It may also
+                choose each copy's `task` from the pool, and its true `goal`. Either is one number,
+                or one for each copy, or one for each copy that is reset.
+
+        Raises:
+            InputError: If the seed or an option is wrong. No copy has then changed.
         """
         views = self._driver.reset(seed, options)
         return _observations(views), {agent: view.info for agent, view in views.items()}

@@ -16,6 +16,7 @@ from cpenv.planning.planner import BOTH
 from cpenv.simulation.action_index import triggers_of
 from cpenv.simulation.batch_kernel import (
     COPY,
+    DRAWN,
     PAYOUT,
     BatchArrays,
     Results,
@@ -141,6 +142,7 @@ class Batch:
             preventer_actions=np.zeros((copies, preventers), np.int32),
         )
         self.arrays.copies["seeker_is_optimal"] = plans
+        self.arrays.copies[["chosen_task", "chosen_goal"]] = (DRAWN, DRAWN)
         triggers = triggers_of(game)
         self._settings = Settings(
             shows_seeker=shows_seeker,

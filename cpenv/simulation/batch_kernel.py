@@ -30,6 +30,7 @@ from cpenv.strips.state import NO_ACTION, NO_OP
 from cpenv.strips.table import ActionTable
 from cpenv.strips.variants import applicable_variant
 
+DRAWN = -1
 COPY = np.dtype(
     [
         ("key", np.int64),  # What the episode's draws follow from.
@@ -48,6 +49,8 @@ COPY = np.dtype(
         ("preventer_command", np.int64),
         ("seeker_applied", np.int64),  # The ground action that took effect, or `NO_ACTION`.
         ("preventer_applied", np.int64),
+        ("chosen_task", np.int32),  # The next episode's index in the pool, or `DRAWN`.
+        ("chosen_goal", np.int32),  # Its true goal among those of that task, or `DRAWN`.
         ("seeker_is_optimal", np.bool_),  # If not, the caller gives the seeker's commands.
         ("valid", np.bool_),  # Whether the episode has ended in a lasting block.
         ("needs_search", np.bool_),  # Whether a search has to confirm `ending` and `valid`.
@@ -164,8 +167,13 @@ def _begin_episode(
 ) -> None:
     copy = batch.copies[row]
     copy.key = key = draw(copy.key, signed(NEXT_EPISODE))
-    copy.task = task = draw(key, signed(TASK)) % len(tasks.states)
-    goal = tasks.true_goal[task]
+    task, goal = signed(copy.chosen_task), signed(copy.chosen_goal)
+    copy.chosen_task = copy.chosen_goal = DRAWN
+    if task == DRAWN:
+        task = draw(key, signed(TASK)) % len(tasks.states)
+    copy.task = task
+    if goal == DRAWN:
+        goal = tasks.true_goal[task]
     if goal == ANY_GOAL:
         goal = draw(key, signed(GOAL)) % (tasks.first_goal[task + 1] - tasks.first_goal[task])
     copy.goal = tasks.first_goal[task] + goal

@@ -1,16 +1,17 @@
 """The relational network: its symmetry, its two implementations and its weights files."""
 
 import random
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
+from cpenv_agents.learning.pytorch.kernel_operations import KernelOperations
+from cpenv_agents.learning.pytorch.torch_operations import TorchOperations
 from cpenv_agents.learning.relational import kernels
 from cpenv_agents.learning.relational.graphs import build_graph
-from cpenv_agents.learning.training.models import RelationalModel
-from cpenv_agents.learning.training.torch_operations import TorchOperations
-from cpenv_agents.learning.weights import About, domain_names, read_weights, save_weights
+from cpenv_agents.learning.weights import read_weights, save_weights
+from cpenv_agents.torch_models import RelationalModel
 from helpers import outcome, steps
 from naive_play import contest
 from pddl_samples import FILES, changed, make_folder
@@ -24,14 +25,11 @@ FEW = {"graduates": 8}
 
 def untrained(env, path):
     """A model with random weights throughout, which is also saved at `path`."""
-    world = env.world
     torch.manual_seed(0)
-    model = RelationalModel(cpenv.RelationalStructure(world.game, world.encoding), 16, 2)
+    model = RelationalModel(env.world, width=16, layers=2)
     for parameter in model.parameters():
         parameter.data += 0.1 * torch.randn(parameter.shape)
-    domains, vocabulary = domain_names(world.game), asdict(model.vocabulary)
-    about = About(world.id, world.settings, "plain", "relational", "", "", domains, vocabulary)
-    save_weights(path, about, model.arrays())
+    model.save(path)
     return model
 
 
@@ -136,15 +134,16 @@ def test_a_folder_of_a_set_scores_as_it_does_alone(tmp_path):
         _, alone = scores_by_name(cpenv.parallel_env(tmp_path / "set" / name), 0)
         assert in_the_set == pytest.approx(alone, abs=1e-5)
         if name != "t12":  # In training there is only the observation.
-            trained = model.predict(seen["observation"][None], seen["action_mask"][None])[0][0]
+            trained = model(seen["observation"][None], seen["action_mask"][None])[0][0].detach()
             assert trained[seen["action_mask"] == 1] == pytest.approx(
                 [*in_the_set.values()], abs=1e-4
             )
 
 
+@pytest.mark.parametrize("kind", [KernelOperations, TorchOperations])
 @pytest.mark.parametrize("seed", range(5))
-def test_the_kernels_give_the_values_and_gradients_of_plain_torch(seed):
-    rng, nodes, ops = np.random.default_rng(seed), 12, TorchOperations()
+def test_the_operations_give_the_values_and_gradients_of_naive_ones(seed, kind):
+    rng, nodes, ops = np.random.default_rng(seed), 12, kind(torch.zeros(()))
     links = {link: rng.integers(nodes - 2, size=(6, 2)) for link in range(3)}
     edges = kernels.sorted_edges(links, nodes)
     pairs = torch.from_numpy(np.concatenate([p for e in links.values() for p in (e, e[:, ::-1])]))

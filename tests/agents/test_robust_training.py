@@ -10,7 +10,7 @@ from cpenv_agents.bayes import BayesOptimal
 from cpenv_agents.learning.training import descent, publishing
 from cpenv_agents.learning.training.anchor import Anchor
 from cpenv_agents.learning.training.arenas import Sparring
-from cpenv_agents.learning.training.models import RelationalModel
+from cpenv_agents.learning.training.models import TrainedRelationalModel
 from cpenv_agents.learning.training.optimiser import Optimiser
 from cpenv_agents.learning.training.run import train
 from cpenv_agents.learning.training.settings import Settings
@@ -96,7 +96,7 @@ def test_the_sparring_seeker_keeps_to_its_plans_and_does_not_see_the_preventer()
 def untrained(env):
     """A small network, and a function that gives it as a policy."""
     torch.manual_seed(0)
-    model = RelationalModel(cpenv.RelationalStructure(env.world.game, env.world.encoding), 8, 1)
+    model = TrainedRelationalModel(env.world, width=8, layers=1)
     return model, lambda: publishing.as_policy(Settings("any", robust=True), env.world, model)
 
 

@@ -23,6 +23,7 @@ from cpenv_agents.learning.weights import read_weights
 from helpers import steps
 from naive_play import fork_in_the_road
 from pddl_samples import FILES, changed, make_folder
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import cpenv
 from cpenv.cli import main
@@ -62,6 +63,24 @@ def test_a_method_learns_to_beat_random(settings, tmp_path):
     learned, by_chance = (report.row(preventer=name) for name in players)
     assert learned.errors == 0 and learned.valid > by_chance.valid + 0.3
     assert curve.points[-1].won == pytest.approx(learned.valid, abs=0.2)
+    last = curve.points[-1]
+    assert last.expected == pytest.approx(learned.valid, abs=0.2)
+    assert last.expected + last.regret == pytest.approx(curve.ladder["bayes-optimal"])
+
+
+def test_tensorboard_gets_every_round_of_a_resumed_run(tmp_path):
+    def interrupt(line):
+        if line.startswith("round 1"):
+            raise KeyboardInterrupt
+
+    write_folder(fork_in_the_road(), world := tmp_path / "roads")
+    settings = {"features": True, "steps": 8192, "rounds": 2}
+    with pytest.raises(KeyboardInterrupt):
+        train(world, tmp_path / "run", report=interrupt, **settings)
+    curve = train(world, tmp_path / "run", tensorboard=True, **settings)
+    events = EventAccumulator(str(tmp_path / "run")).Reload().Scalars("regret")
+    assert [event.step for event in events] == [point.steps for point in curve.points]
+    assert [event.value for event in events] == pytest.approx([p.regret for p in curve.points])
 
 
 def test_a_killed_run_ends_as_an_unbroken_one(tmp_path, capsys):
@@ -79,7 +98,7 @@ def test_a_killed_run_ends_as_an_unbroken_one(tmp_path, capsys):
 
     curve = json.loads((broken / "curve.json").read_text())
     about, _ = read_weights(broken / "weights.npz")
-    assert (curve["version"], len(curve["points"])) == (2, 3)
+    assert (curve["version"], len(curve["points"])) == (3, 3)
     assert curve["ladder"]["reactive"] <= curve["ladder"]["bayes-optimal"]
     assert (broken / "curve.png").stat().st_size > 5000
     assert about.command == f"cpenv train paper-example {' '.join(flags)}"

@@ -136,6 +136,11 @@ def test_minari_records_a_dataset_that_replays(watch):
     assert cpenv.OUTCOMES[episode.infos["outcome"][-1]] == env.parallel.outcome
 
 
+def test_pytorch_geometric_reads_our_graph():
+    states = run("PyTorch Geometric")["states"]
+    assert states.shape == (8, 16) and len(states.unique(dim=0)) > 1
+
+
 def test_the_snippet_with_tensors_steps(watch):
     assert torch.is_tensor(run("Tensors from a vector environment")["observations"])
     assert (watch.count("step"), watch.count("preventer")) == (8, 0)

@@ -23,6 +23,11 @@ class Edges(NamedTuple):
     target: Array
     kind: Array
 
+    @property
+    def sender(self) -> Array:
+        """The node that each edge leaves."""
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first).astype(np.int64))
+
 
 class Paths(NamedTuple):
     """Shortest paths from several sets of sources: one row for each set, one column a node."""

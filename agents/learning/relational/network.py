@@ -18,6 +18,8 @@ from cpenv.core.compiled import Array
 from .graphs import Graph, Vocabulary
 from .operations import Operations, Values
 
+DEFAULT_WIDTH = 32
+DEFAULT_LAYERS = 4
 COST_GAIN = 2
 """Multiplies the logarithms of the costs, which so learn faster than the other weights."""
 _DISTANCE_UNIT, _NEARNESS_UNIT = 4, 2
@@ -30,6 +32,8 @@ class Output(NamedTuple):
     """One for each legal command, in the order of `Graph.command_places`."""
     summary: Values
     """A vector for each observation, from which a critic can estimate its value."""
+    commands: Values
+    """A vector for each legal command, of which its score is a linear function."""
 
 
 def parameter_shapes(vocabulary: Vocabulary, width: int, layers: int) -> dict[str, tuple[int, ...]]:
@@ -82,7 +86,8 @@ class RelationalNetwork:
         nodes = ops.normalise(nodes)
         summary = ops.max_by(nodes, graph.rows, len(graph.flags))
         from_goals = distance[marks:].T, nearness[marks:].T
-        return Output(self._scores(graph, nodes, summary, from_goals), summary)
+        commands = self._commands(graph, nodes, summary, from_goals)
+        return Output(self._linear("score", commands)[:, 0], summary, commands)
 
     def _linear(self, name: str, x: Values) -> Values:
         parameters = self._parameters
@@ -98,7 +103,7 @@ class RelationalNetwork:
         kind_cost = ops.exp(COST_GAIN * parameters["cost.kind"])
         node_cost = ops.exp(ops.constant(graph.marks) @ (COST_GAIN * parameters["cost.mark"]))
         length, reached = ops.distances(graph.edges, sources, kind_cost, node_cost)
-        return length / _DISTANCE_UNIT, ops.exp(length / -_NEARNESS_UNIT) * ops.constant(reached)
+        return length / _DISTANCE_UNIT, ops.exp(length / -_NEARNESS_UNIT) * reached
 
     def _first_nodes(self, graph: Graph, distance: Values, nearness: Values) -> Values:
         """Each node starts from its own marks and distances, and from those between the marks."""
@@ -120,7 +125,7 @@ class RelationalNetwork:
         hidden = self._linear(f"{layer}.update", ops.concatenate([nodes, received], 1))
         return self._linear(f"{layer}.out", ops.relu(hidden + ops.take(pooled, graph.rows)))
 
-    def _scores(
+    def _commands(
         self, graph: Graph, nodes: Values, summary: Values, from_goals: tuple[Values, Values]
     ) -> Values:
         ops, by_schema, distances = self._ops, [], []
@@ -137,5 +142,4 @@ class RelationalNetwork:
         pairs = ops.relu(pairs + self._linear("pair.command", commands)[:, None])
         exists = ops.constant(graph.goals[rows, :, None] >= 0)
         over_goals = (ops.relu(self._linear("pair.out", pairs)) * exists).sum(1)
-        hidden = ops.relu(self._linear("head", ops.concatenate([commands, over_goals], 1)))
-        return self._linear("score", hidden)[:, 0]
+        return ops.relu(self._linear("head", ops.concatenate([commands, over_goals], 1)))

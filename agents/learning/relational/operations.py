@@ -1,6 +1,6 @@
 """The array operations of which the relational network is made, in NumPy.
 
-The forward pass is written once, in terms of these. Training replaces them with PyTorch's.
+The forward pass is written once, in terms of these. `pytorch/` has the same for tensors.
 """
 
 from collections.abc import Sequence
@@ -62,7 +62,7 @@ class Operations:
 
     def distances(
         self, edges: Edges, sources: Array, kind_cost: Values, node_cost: Values
-    ) -> tuple[Values, Array]:
+    ) -> tuple[Values, Values]:
         """The `length` and `reached` of `shortest_paths`."""
         paths = shortest_paths(edges, sources, kind_cost, node_cost)
-        return paths.length, paths.reached
+        return paths.length, self.constant(paths.reached)

@@ -12,6 +12,7 @@ from cpenv.interface.policy import Briefing, Observation
 from cpenv.interface.relational import RelationalStructure
 from cpenv.interface.world import World
 from cpenv.strips.game import Task
+from cpenv.strips.state import SEEKER
 from cpenv.worlds.registry import built_in_name, load_world
 
 from .graphs import Vocabulary, build_graph
@@ -45,13 +46,20 @@ class RelationalScorer:
         self._name, self._vocabulary = name, vocabulary
         self._network = RelationalNetwork(parameters, Operations())
         self._task, self._start = briefing.task, None
+        self._agent = briefing.agent
         if built_in_name(briefing.world):
             world = load_world(briefing.world, briefing.limits, **briefing.options)
-            self._structure = _world_structure(world)
+            self._structure = _world_structure(world, self._agent)
         else:
             # A briefing does not hold the encoding. Every `FactEncoding` begins with the facts and
             # shows the same atoms of a task, so one that is made for this task can stand in.
-            self._structure, self._start = _task_structure(self._task, id(self._task.folder))
+            self._structure, encoding = _task_structure(
+                self._task, id(self._task.folder), self._agent
+            )
+            self._start = encoding.start(self._task)
+            if self._agent == SEEKER and briefing.goal is not None:
+                mark = encoding.mark(self._task, briefing.goal)
+                self._start = np.concatenate([self._start, mark])
         if lacking := vocabulary.lacks(Vocabulary.of(self._structure)):
             raise InputError(
                 f"{name} has no weights for {', '.join(map(repr, lacking))}, "
@@ -68,7 +76,7 @@ class RelationalScorer:
 
     def batch_scores(self, world: World, observations: Array, masks: Array) -> Array:
         """The same for many observations of the episode's world, of any of its tasks."""
-        return self._scores(_world_structure(world), observations, masks)
+        return self._scores(_world_structure(world, self._agent), observations, masks)
 
     def _scores(self, structure: RelationalStructure, observations: Array, masks: Array) -> Array:
         graph = build_graph(self._vocabulary, structure, observations, masks)
@@ -85,15 +93,17 @@ class RelationalScorer:
 
 
 @lru_cache(maxsize=_KEPT_STRUCTURES)
-def _world_structure(world: World) -> RelationalStructure:
-    return RelationalStructure(world.game, world.encoding)
+def _world_structure(world: World, agent: str) -> RelationalStructure:
+    return RelationalStructure(world.game, world.encoding, agent)
 
 
 @lru_cache(maxsize=_KEPT_STRUCTURES)
-def _task_structure(task: Task, folder: int) -> tuple[RelationalStructure, Array]:
-    """The structure of a `FactEncoding` for one task, and that task's first observation in it.
+def _task_structure(
+    task: Task, folder: int, agent: str
+) -> tuple[RelationalStructure, FactEncoding]:
+    """A `FactEncoding` for one task, behind its structure.
 
     Two folders of a set can give equal tasks, so the key has the folder's identity too.
     """
     encoding = FactEncoding.of_tasks([task])
-    return RelationalStructure(task.game, encoding), encoding.start(task)
+    return RelationalStructure(task.game, encoding, agent), encoding

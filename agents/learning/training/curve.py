@@ -16,8 +16,9 @@ from cpenv.core.files import replacing, write_report
 from cpenv.evaluation.reporting.figures import colour_of, line_of, write_figure
 from cpenv.interface.exactness import Bounds
 
-VERSION = 2
-"""Version 1 is the curve that `scripts/train_preventer.py` writes."""
+VERSION = 3
+"""Version 1 is the curve that `scripts/train_preventer.py` writes. Version 2 had no regret and no
+upper bounds."""
 _PATIENCE, _LEAST_GAIN = 2, 0.02
 _CEILINGS = {
     "bayes-optimal": "bayes-optimal, the best average",
@@ -40,6 +41,10 @@ class Point:
     """In a robust run, its chance against the seeker `adversary`."""
     worst_case_is_bound: bool = False
     """Whether a search for that was not exact, so that the true worst case may be lower."""
+    expected: float | None = None
+    """Its expected score, which holds far less luck than `won`. It needs the exact solver."""
+    regret: float | None = None
+    """The best possible score minus that."""
 
 
 @dataclass(frozen=True)
@@ -92,26 +97,55 @@ def _draw_rung(axes: Axes, name: str, bounds: Bounds) -> None:
     axes.axhline(bounds.lower, label=label, **line_of(name))
 
 
+def _draw_scores(axes: Axes, curves: Sequence[Curve]) -> None:
+    for curve in curves:
+        minutes = [point.seconds / 60 for point in curve.points]
+        scores = [point.won if point.expected is None else point.expected for point in curve.points]
+        axes.plot(minutes, scores, "o-", label="learned, on average", **_style())
+        if "minimax" in curve.ladder:
+            worst = np.array([point.worst_case for point in curve.points])
+            is_bound = any(point.worst_case_is_bound for point in curve.points)
+            label = "learned, at worst (upper bound)" if is_bound else "learned, at worst"
+            axes.plot(minutes, worst, "s--", fillstyle="none", label=label, **_style())
+    for name in curves[0].ladder:
+        _draw_rung(axes, name, curves[0].bounds(name))
+    axes.set(xlim=(0, None), ylim=(-0.02, 1.03))
+
+
+def _draw_regrets(axes: Axes, curves: Sequence[Curve]) -> None:
+    for curve in curves:
+        minutes = [point.seconds / 60 for point in curve.points]
+        regrets = np.array([point.regret for point in curve.points], float)
+        axes.plot(minutes, regrets, "o-", **_style())
+    axes.set_yscale("symlog", linthresh=0.01)
+    ticks = [0, 0.01, 0.03, 0.1, 0.3, 1]
+    axes.set_yticks(ticks, map(str, ticks))
+    axes.set_ylim(-0.001, 1.1)
+    axes.grid(axis="y", color="0.9")
+
+
+def _style() -> dict[str, Any]:
+    return {"color": colour_of("learned"), "markersize": 4}
+
+
 def _figure(worlds: Mapping[str, Sequence[Curve]]) -> Figure:
-    figure = Figure(figsize=(max(6.4, 2.7 * len(worlds)), 3.6), layout="constrained")
-    learned: dict[str, Any] = {"color": colour_of("learned"), "markersize": 4}
-    panels = figure.subplots(1, len(worlds), sharey=True, squeeze=False)[0]
-    for axes, (title, curves) in zip(panels, worlds.items(), strict=True):
-        for curve in curves:
-            minutes = [point.seconds / 60 for point in curve.points]
-            rates = [point.won for point in curve.points]
-            axes.plot(minutes, rates, "o-", label="learned, on average", **learned)
-            if "minimax" in curve.ladder:
-                worst = np.array([point.worst_case for point in curve.points])
-                is_bound = any(point.worst_case_is_bound for point in curve.points)
-                label = "learned, at worst (upper bound)" if is_bound else "learned, at worst"
-                axes.plot(minutes, worst, "s--", fillstyle="none", label=label, **learned)
-        for name in curves[0].ladder:
-            _draw_rung(axes, name, curves[0].bounds(name))
-        axes.set(xlabel="minutes of CPU time", xlim=(0, None), ylim=(-0.02, 1.03))
-        axes.set_title(title)
-    panels[0].set_ylabel("share of validation episodes won")
-    lines = {line.get_label(): line for line in panels[0].lines}
+    """A column for each world, with the scores above the regrets."""
+    points = [point for curves in worlds.values() for curve in curves for point in curve.points]
+    has_regrets = any(point.regret is not None for point in points)
+    size = max(6.4, 2.7 * len(worlds)), 5.6 if has_regrets else 3.6
+    figure = Figure(figsize=size, layout="constrained")
+    rows = 2 if has_regrets else 1
+    panels = figure.subplots(rows, len(worlds), sharex="col", sharey="row", squeeze=False)
+    for column, (title, curves) in zip(panels.T, worlds.items(), strict=True):
+        _draw_scores(column[0], curves)
+        if has_regrets:
+            _draw_regrets(column[1], curves)
+        column[0].set_title(title)
+        column[-1].set_xlabel("minutes of CPU time")
+    panels[0, 0].set_ylabel("chance of a win in validation")
+    if has_regrets:
+        panels[1, 0].set_ylabel("regret on average")
+    lines = {line.get_label(): line for line in panels[0, 0].lines}
     columns = 2 if len(worlds) == 1 else 3 if len(lines) > 4 else 4
     figure.legend(
         handles=[*lines.values()], loc="outside lower center", ncols=columns, frameon=False

@@ -16,8 +16,9 @@ from cpenv.core.errors import InputError
 from cpenv.simulation.rules import Rules
 from cpenv.solver import soft_equilibrium
 
+from ..pytorch.relational_model import ILLEGAL_SCORE
 from .lessons import Course, Lessons, collect_lessons
-from .models import ILLEGAL_SCORE, Model
+from .models import Model
 from .optimiser import Optimiser
 from .teacher import ILLEGAL_CHANCE, RobustTeacher, Teacher
 

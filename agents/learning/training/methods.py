@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import torch
 
-from cpenv.interface.relational import RelationalStructure
 from cpenv.interface.world import World
 from cpenv.simulation.rules import Rules
 from cpenv.strips.state import PREVENTER, SEEKER
@@ -16,7 +15,7 @@ from .anchor import Anchor
 from .arenas import AgainstOptimalSeeker, Sparring
 from .descent import Descent
 from .distillation import FOR_THE_AVERAGE, Distillation, for_the_worst_case
-from .models import FeatureModel, Placement, RelationalModel
+from .models import FeatureModel, Placement, TrainedRelationalModel
 from .optimiser import Optimiser
 from .ppo import Player, Ppo
 from .publishing import as_policy
@@ -76,7 +75,7 @@ class _InTurn(NamedTuple):
 
 
 class Learner(NamedTuple):
-    model: FeatureModel | RelationalModel
+    model: FeatureModel | TrainedRelationalModel
     optimiser: Optimiser
     trainer: Trainer
 
@@ -118,11 +117,12 @@ def learner(
     return Learner(model, optimiser, Ppo(sparring, players))
 
 
-def _new_model(settings: Settings, world: World, agent: str) -> FeatureModel | RelationalModel:
+def _new_model(
+    settings: Settings, world: World, agent: str
+) -> FeatureModel | TrainedRelationalModel:
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(settings.seed % 2**64)
         if settings.features:
             return FeatureModel(len(world.game.commands[agent]))
-        structure = RelationalStructure(world.game, world.encoding, agent)
         layers = settings.layers if agent == PREVENTER else _SEEKER_LAYERS
-        return RelationalModel(structure, settings.width, layers)
+        return TrainedRelationalModel(world, agent, width=settings.width, layers=layers)

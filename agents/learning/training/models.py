@@ -1,6 +1,5 @@
 """The networks as PyTorch modules that map observations and masks to scores and values."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,17 +13,11 @@ from torch import Tensor, nn
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
 from cpenv.features.action_features import ACTION_FEATURES
-from cpenv.interface.relational import RelationalStructure
 from cpenv.simulation.threads import run_together
 
 from ..networks import SHORTFALL, drawable
-from ..relational.graphs import Vocabulary, build_graph
-from ..relational.network import COST_GAIN, RelationalNetwork, parameter_shapes
-from .torch_operations import TorchOperations
+from ..pytorch.relational_model import ILLEGAL_SCORE, RelationalModel, mlp
 
-ILLEGAL_SCORE = -1e4
-"""Its probability is 0, and unlike minus infinity it can be multiplied by 0."""
-_COST_BETWEEN_TYPES = 3
 _FEWEST_ROWS_A_THREAD = 48
 """With fewer, a thread spends most of its time in Python, where only one can run."""
 _MOST_ROWS_AT_ONCE = 256
@@ -59,12 +52,6 @@ def without_torch_threads() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(threads)
-
-
-def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
-    """Three linear layers with ReLUs between them."""
-    layers = [nn.Linear(inputs, hidden), nn.Linear(hidden, hidden), nn.Linear(hidden, outputs)]
-    return nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2])
 
 
 def sample(scores: Tensor, rng: np.random.Generator, cutoff: float = 0.0) -> Array:
@@ -145,53 +132,5 @@ class FeatureModel(Model):
         return {name: tensor.cpu().numpy() for name, tensor in actor.items()}
 
 
-class RelationalModel(Model):
-    """The relational network, on plain observations.
-
-    Args:
-        structure: That of the world.
-        width: The length of a node's vector.
-        layers: The number of rounds of message passing.
-    """
-
-    def __init__(self, structure: RelationalStructure, width: int, layers: int) -> None:
-        super().__init__()
-        self.structure, self.vocabulary = structure, Vocabulary.of(structure)
-        shapes = parameter_shapes(self.vocabulary, width, layers)
-        tensors = {name: _initial(name, shape) for name, shape in shapes.items()}
-        tensors["cost.kind"] = _initial_costs(self.vocabulary, structure)
-        self._named = {name: nn.Parameter(tensor) for name, tensor in tensors.items()}
-        for name, parameter in self._named.items():
-            self.register_parameter(name.replace(".", "_"), parameter)
-        self.critic = mlp(width, width, 1)
-
-    def forward(self, observations: Array, masks: Array) -> tuple[Tensor, Tensor]:
-        graph = build_graph(self.vocabulary, self.structure, observations, masks)
-        output = RelationalNetwork(self._named, TorchOperations(self.device))(graph)
-        scores = torch.full(masks.shape, ILLEGAL_SCORE, device=self.device)
-        scores[tuple(map(self.tensor, graph.command_places()))] = output.scores
-        return scores, self.critic(output.summary)[:, 0]
-
-    def arrays(self) -> dict[str, Array]:
-        """The actor's parameters, as a weights file holds them."""
-        return {name: each.detach().cpu().numpy() for name, each in self._named.items()}
-
-
-def _initial(name: str, shape: tuple[int, ...]) -> Tensor:
-    if name.endswith(".weight"):
-        is_last = name.startswith("score") or (name.startswith("layer") and ".out." in name)
-        gain = 0.2 if is_last or name.startswith("graph") else 0.7
-        return torch.randn(shape) * gain / math.sqrt(max(shape[1], 1))
-    if name.endswith(".scale"):
-        return torch.randn(shape) * 0.7
-    return torch.zeros(shape)
-
-
-def _initial_costs(vocabulary: Vocabulary, structure: RelationalStructure) -> Tensor:
-    """A relation among one set of objects, such as a map's, starts as the cheapest to follow."""
-    costs = []
-    for name, _ in vocabulary.links:
-        objects = structure.relations[name].objects
-        is_map = objects.shape[1] == 2 and np.isin(objects[:, 0], objects[:, 1]).any()
-        costs += [0.0 if is_map else math.log(_COST_BETWEEN_TYPES) / COST_GAIN] * 2
-    return torch.tensor(costs)
+class TrainedRelationalModel(RelationalModel, Model):
+    """The relational network, with what the trainers need of a model."""

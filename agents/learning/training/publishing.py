@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from cpenv.core.version import __version__
 from cpenv.interface.world import World
 
-from ...learned import RelationalPolicy
+from ...learned import NetworkPolicy, network_policy
 from ..weights import FEATURES, PLAIN, RELATIONAL, About, domain_names
-from .models import FeatureModel, RelationalModel
+from .models import FeatureModel, TrainedRelationalModel
 from .settings import Settings
 
 ROBUST_CUTOFF = 0.3
@@ -18,7 +18,7 @@ ROBUST_CUTOFF = 0.3
 def about(
     settings: Settings,
     world: World,
-    model: FeatureModel | RelationalModel,
+    model: FeatureModel | TrainedRelationalModel,
     cost: Mapping[str, float],
 ) -> About:
     """The description of a model that was trained with some settings, at some cost."""
@@ -31,7 +31,9 @@ def about(
         package_version=__version__,
         domains=domain_names(world.game),
         vocabulary=(
-            dataclasses.asdict(model.vocabulary) if isinstance(model, RelationalModel) else {}
+            dataclasses.asdict(model.vocabulary)
+            if isinstance(model, TrainedRelationalModel)
+            else {}
         ),
         cost=cost,
         samples=settings.robust,
@@ -40,7 +42,7 @@ def about(
 
 
 def as_policy(
-    settings: Settings, world: World, model: FeatureModel | RelationalModel
-) -> RelationalPolicy:
-    """A relational model as its weights file would play. It is for use before the next update."""
-    return RelationalPolicy("the network", about(settings, world, model, {}), model.arrays())
+    settings: Settings, world: World, model: FeatureModel | TrainedRelationalModel
+) -> NetworkPolicy:
+    """A model as its weights file would play. It is for use before the next update."""
+    return network_policy("the network", about(settings, world, model, {}), model.arrays())

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,11 +22,13 @@ from cpenv.simulation.threads import usable_cores
 
 from ..weights import save_weights
 from .curve import Curve, Point
+from .events import event_writer
 from .methods import learner
 from .models import Placement, checked_device, without_torch_threads
 from .publishing import ROBUST_CUTOFF, about, as_policy
+from .regret import RegretMeter
 from .settings import Settings
-from .validation import ladder_values, minimax_value, split_tasks, win_rate, worst_case
+from .validation import ladder_values, minimax_value, single_env, split_tasks, win_rate, worst_case
 
 __all__ = ["train"]
 
@@ -52,6 +54,7 @@ def train(
     report: Callable[[str], None] = _print_now,
     threads: int | None = None,
     device: str = "cpu",
+    tensorboard: bool = False,
     **settings: Any,
 ) -> Curve:
     """Train a preventer, or resume its training.
@@ -63,6 +66,7 @@ def train(
         report: Is given each line of progress.
         threads: How many threads share each batch. The default is two, if there are two cores.
         device: The PyTorch device of the network. Only the CPU is tested.
+        tensorboard: Whether to write the curve as TensorBoard events too, into `out`.
         **settings: The other fields of `Settings`, such as `method="distil"` and `minutes=10`.
 
     Raises:
@@ -74,10 +78,14 @@ def train(
     if threads is None:
         threads = min(usable_cores(), _MOST_THREADS_BY_DEFAULT)
     placement = Placement(checked_device(device), whole_number("threads", threads, 1))
-    with _held(folder), without_torch_threads():
+    with _held(folder), without_torch_threads(), ExitStack() as stack:
         run = _Run(checked, rules, placement, folder, report)
-        while len(run.curve.points) < checked.rounds:
-            run.play_round()
+        write_event = stack.enter_context(event_writer(folder)) if tensorboard else None
+        for number in range(checked.rounds):
+            if number == len(run.curve.points):
+                run.play_round()
+            if write_event:
+                write_event(run.curve.points[number])
     report(f"The weights are in {folder / WEIGHTS}")
     return run.curve
 
@@ -101,6 +109,7 @@ class _Run:
         saved = _read_checkpoint(folder, identity, self._tasks)
         self._validation = validation if isinstance(validation, range) else tuple(validation)
         self._worst_case_tasks = self._validation[: -(-len(validation) // _TASKS_A_WORST_CASE)]
+        self._regret = RegretMeter(single_env(rules), self._validation)
         self._cutoff = ROBUST_CUTOFF if settings.robust else 1.0
         self._model, self._optimiser, self._trainer = learner(settings, rules, training, placement)
         self._steps, self._seconds = 0, 0.0
@@ -146,7 +155,7 @@ class _Run:
         self._publish()
         self._report(
             f"round {number}/{settings.rounds}: {self._steps:,} steps, "
-            f"{self._seconds:.0f} s of CPU time, average {point.won:.3f}" + _worst_case_text(point)
+            f"{self._seconds:.0f} s of CPU time, {_scores_text(point)}"
         )
         if self.curve.is_going_nowhere():
             self._report(
@@ -158,17 +167,16 @@ class _Run:
     def _validate(self) -> Point:
         settings = self._settings
         rules = self._rules
-        worst = None
         won = win_rate(self._model, rules, self._validation, settings.features, self._cutoff)
+        policy = as_policy(settings, rules.world, self._model)
+        scores: dict[str, Any] = {}
+        if expected := self._regret.measure(policy):
+            scores |= expected._asdict()
         if settings.robust:
-            policy = as_policy(settings, rules.world, self._model)
             worst = worst_case(policy, rules, self._worst_case_tasks, settings.extra_cost)
+            scores |= {"worst_case": worst.upper, "worst_case_is_bound": worst.lower < worst.upper}
         other_seconds = time.process_time() - self._started - self._seconds
-        point = Point(self._steps, self._seconds, other_seconds, won)
-        if worst is None:
-            return point
-        is_bound = worst.lower < worst.upper
-        return dataclasses.replace(point, worst_case=worst.upper, worst_case_is_bound=is_bound)
+        return Point(self._steps, self._seconds, other_seconds, won, **scores)
 
     def _share_spent(self) -> float:
         return self._settings.share_spent(self._steps, self._seconds)
@@ -197,11 +205,15 @@ class _Run:
         self.curve.write(self._folder, self._rules.world.name)
 
 
-def _worst_case_text(point: Point) -> str:
-    if point.worst_case is None:
-        return ""
-    label = "worst case at most" if point.worst_case_is_bound else "worst case"
-    return f", {label} {point.worst_case:.3f}"
+def _scores_text(point: Point) -> str:
+    if point.expected is None:
+        text = f"average {point.won:.3f}"
+    else:
+        text = f"average {point.expected:z.3f}, regret {point.regret:.3f}"
+    if point.worst_case is not None:
+        label = "worst case at most" if point.worst_case_is_bound else "worst case"
+        text += f", {label} {point.worst_case:.3f}"
+    return text
 
 
 def _read_checkpoint(

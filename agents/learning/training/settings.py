@@ -9,6 +9,8 @@ from typing import Any
 
 from cpenv.core.errors import InputError, plain, unknown, whole_number
 
+from ..relational.network import DEFAULT_LAYERS, DEFAULT_WIDTH
+
 PPO, DISTIL, DESCENT = "ppo", "distil", "descent"
 _METHODS = (PPO, DISTIL, DESCENT)
 DEFAULT_MINUTES = 5.0
@@ -47,8 +49,8 @@ class Settings:
     rounds: int = 10
     tasks: int | None = None
     validation: int = 200
-    width: int = 32
-    layers: int = 4
+    width: int = DEFAULT_WIDTH
+    layers: int = DEFAULT_LAYERS
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
     robust: bool = False

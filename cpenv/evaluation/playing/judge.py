@@ -31,20 +31,24 @@ _solvers = Recent(1)
 class Judge:
     """Follows the episode that an environment has just begun. Call `follow` after each step.
 
+    Args:
+        env: The environment.
+        solvers: Keeps the solution of the task for other episodes.
+
     Attributes:
         best_possible: The best chance at the start.
         costs: That of each command so far.
         is_exact: Whether the solver has been exact so far. If not, the costs mean nothing.
     """
 
-    def __init__(self, env: CounterplanningEnv) -> None:
+    def __init__(self, env: CounterplanningEnv, solvers: Recent = _solvers) -> None:
         self._episode = env.episode
         self.best_possible = Bounds(0.0, 1.0)
         self.costs: list[CommandCost] = []
         self.is_exact = False
         if not env.episode.rules.allow_replanning:
             with suppress(LimitError):
-                self._solver = _solver_at_the_start(env).fork()
+                self._solver = _solver_at_the_start(env, solvers).fork()
                 self.best_possible = Bounds.of_rung(self._solver)
                 self._chances: dict[int, float] = self._solver.chances({})
                 self.is_exact = self._solver.exact
@@ -77,7 +81,7 @@ class Judge:
         return CommandCost(step, played, best, chances[best], cost, tuple(self._solver.belief()))
 
 
-def _solver_at_the_start(env: CounterplanningEnv) -> Any:
+def _solver_at_the_start(env: CounterplanningEnv, solvers: Recent) -> Any:
     """Where a task always has the same true goal, the best preventer knows it."""
     episode = env.episode
     true_goal = episode.prepared.true_goal
@@ -87,7 +91,7 @@ def _solver_at_the_start(env: CounterplanningEnv) -> Any:
         solver.reset(env.briefing(PREVENTER, privileged=true_goal is not None))
         return solver
 
-    return _solvers.get((episode.rules, episode.task, true_goal), solve)
+    return solvers.get((episode.rules, episode.task, true_goal), solve)
 
 
 def with_costs(env: CounterplanningEnv, scenes: Iterator[Scene]) -> Iterator[Scene]:

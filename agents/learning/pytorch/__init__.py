@@ -1,0 +1,1 @@
+"""The relational network and its optimiser in PyTorch, for any algorithm."""
