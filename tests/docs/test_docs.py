@@ -11,7 +11,8 @@ from cpenv.worlds.registry import WORLDS
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 HEAVY_TRAINER = re.compile(
-    r"^(from|import) (agilerl|minari|ray|tianshou|torch_geometric|torchrl|.* import NumpyToTorch)",
+    r"^(from|import) (agilerl|minari|ray|tianshou|torch_geometric|torchrl"
+    r"|.* import NumpyToTorch)",
     re.M,
 )
 """tests/envs/test_trainer_snippets.py runs the snippets that need one of these."""
