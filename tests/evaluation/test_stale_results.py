@@ -153,43 +153,47 @@ def test_the_sample_is_spread_over_the_stored_episodes(tmp_path):
 
 POLICY = """
 import importlib, numpy as np
-import held
+import helper
 
 class Policy:
-    helper = held
+    def __init__(self):
+        self.held = helper
 
     def reset(self, briefing):
-        import late
-        by_name = getattr(importlib.import_module("na" + "med"), "PLACE")
-        self.place = self.helper.PLACE + late.PLACE + by_name + int(np.load(f"{'shift'}.npy"))
+        self.place = {source}
 
     def act(self, observation, info):
         return int(np.flatnonzero(observation["action_mask"])[self.place])
 """
+SOURCES = {
+    "attribute": "self.held.PLACE",
+    "late import": "importlib.import_module('late').PLACE",
+    "getattr": "getattr(helper, 'place'.upper())",
+    "file": "int(np.load('.'.join(['stored', 'npy'])))",
+}
 
 
-@pytest.mark.parametrize("changed", ["held", "late", "named", "shift"])
+@pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)
 @pytest.mark.parametrize("kept", [4, 6])
-def test_a_change_behind_a_policy_is_never_passed_over(changed, kept, tmp_path, monkeypatch):
-    def write(places):
-        for name in ("held", "late", "named"):
-            (tmp_path / f"{name}.py").write_text(f"PLACE = {places.get(name, 0)}")
-        np.save(tmp_path / "shift.npy", places.get("shift", 0))
-        for name in ("reaching", "held", "late", "named"):
+def test_a_change_behind_a_policy_is_never_passed_over(source, kept, tmp_path, monkeypatch):
+    def write(place):
+        for name in ("helper", "late"):
+            (tmp_path / f"{name}.py").write_text(f"PLACE = {place}")
+        np.save(tmp_path / "stored.npy", place)
+        for name in ("reaching", "helper", "late"):
             sys.modules.pop(name, None)
 
-    (tmp_path / "reaching.py").write_text(POLICY)
+    (tmp_path / "reaching.py").write_text(POLICY.format(source=source))
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    write({})
+    write(0)
     first = sweep("reaching:Policy", "out")
     interrupt(tmp_path / "out", kept)
-    write({changed: -1})
+    write(-1)
     with pytest.warns(cpenv.InputWarning, match="played anew"):
-        assert (
-            played(sweep("reaching:Policy", "out")) == played(sweep(closure(-1))) != played(first)
-        )
+        second = sweep("reaching:Policy", "out")
+    assert played(second) == played(sweep(closure(-1))) != played(first)
 
 
 def test_our_agents_and_model_files_are_not_played_again(tmp_path, recwarn):
