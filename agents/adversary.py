@@ -19,7 +19,7 @@ from cpenv.guard.status import Status
 from cpenv.interface.exactness import REPLANNING, Bounds
 from cpenv.interface.policy import Briefing, Info, Observation
 from cpenv.interface.policy_loading import make_policy
-from cpenv.planning.feints import Feints, with_feints
+from cpenv.planning.feints import Feints, optimal_plans, with_feints
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.simulation.episode import Episode
@@ -27,7 +27,6 @@ from cpenv.strips.checks import InputWarning
 from cpenv.strips.game import Task
 from cpenv.strips.state import PREVENTER, SEEKER
 
-from .bayes import optimal_plans
 from .minimax import value_of_game
 from .rehearsal.decisions import NotExact, Play
 from .rehearsal.goal_rehearsal import GoalRehearsal, OutOfBudget
@@ -277,8 +276,8 @@ def _unguarded(preventer: Any) -> Any:
 def plans_of(episode: Episode, extra_cost: int) -> PlanGraph | Feints:
     """The plans among which the seeker of an episode may choose."""
     task, goal = episode.task, episode.goal
-    if not extra_cost:
-        return episode.prepared.graph(goal)
+    if not extra_cost or episode.rules.zero_sum:
+        return episode.prepared.graph(goal, extra_cost)
     return _feints(task, goal, extra_cost, episode.rules.limits)
 
 

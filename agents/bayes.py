@@ -4,7 +4,7 @@ Each plays to the episode's objective and knows no world's name. The distances b
 tell what watching, anticipating and knowing the goal are worth in a world.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from cpenv.core.errors import InputError, whole_number
 from cpenv.core.forks import forked
 from cpenv.interface.objectives import VALID
 from cpenv.interface.policy import Briefing, Explanation, Info, Observation
+from cpenv.planning.feints import optimal_plans
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.solver.belief_graph import belief_graph
@@ -20,7 +21,7 @@ from cpenv.solver.exact_solver import Chances, Decision, ExactSolver
 from cpenv.solver.open_loop import best_sequence
 from cpenv.solver.reduced_game import Problem, with_variants
 from cpenv.strips.history import History, Turn
-from cpenv.strips.state import NO_ACTION, NO_OP, PREVENTER, SEEKER, State, holds
+from cpenv.strips.state import NO_ACTION, NO_OP, PREVENTER, SEEKER, holds
 
 from .seekers import secret
 
@@ -39,12 +40,6 @@ def problem_of(briefing: Briefing, waits_until_certain: bool = False) -> Problem
         relaxation_decides=briefing.relaxation_decides,
         waits_until_certain=waits_until_certain,
     )
-
-
-def optimal_plans(seeker: Planner, state: State, goals: Iterable[int]) -> dict[int, PlanGraph]:
-    """The plan graph of each of some goals that has a plan."""
-    graphs = {goal: seeker.graph(state, seeker.task.goals[goal]) for goal in sorted(goals)}
-    return {goal: graph for goal, graph in graphs.items() if graph}
 
 
 class BayesOptimal:

@@ -37,6 +37,8 @@ class NetworkPolicy(ABC):
         self.name, self.about, self.parameters = name, about, parameters
         self.reads_features = about.encoding == FEATURES
         self.memoryless = not self.reads_features
+        self.needs_zero_sum = about.zero_sum
+        self.extra_cost = about.extra_cost
 
     def reset(self, briefing: Briefing) -> None:
         self.about.check(self.name, briefing)

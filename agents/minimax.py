@@ -13,14 +13,14 @@ from cpenv.core.errors import whole_number
 from cpenv.core.forks import forked
 from cpenv.interface.exactness import BUDGET, REPLANNING, Bounds
 from cpenv.interface.policy import Briefing, Info, Observation
-from cpenv.planning.feints import Feints, with_feints
+from cpenv.planning.feints import Feints, optimal_plans, with_feints
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.solver.equilibrium import Equilibrium, Place, equilibrium
 from cpenv.strips.history import new_commands
 from cpenv.strips.state import PREVENTER, SEEKER
 
-from .bayes import BayesOptimal, optimal_plans
+from .bayes import BayesOptimal
 from .seekers import OptimalSeeker, secret
 
 __all__ = ["Minimax"]

@@ -1,10 +1,13 @@
-"""The paper's seeker."""
+"""The seekers that draw a plan and follow it: the paper's, and the one that may feint."""
 
-from cpenv.core.errors import InputError
+from dataclasses import replace
+
+from cpenv.core.errors import InputError, whole_number
 from cpenv.interface.policy import Briefing, Info, Observation
+from cpenv.planning.feints import drawable_plans
 from cpenv.strips.state import NO_OP
 
-__all__ = ["OptimalSeeker"]
+__all__ = ["FeintingSeeker", "OptimalSeeker"]
 
 
 def secret(briefing: Briefing) -> tuple[int, tuple[int, ...]]:
@@ -40,3 +43,25 @@ class OptimalSeeker:
             self._failed.add(step)
         done = self._step - len(self._failed)
         return self._commands[done] if done < len(self._commands) else NO_OP
+
+
+class FeintingSeeker(OptimalSeeker):
+    """Follows one plan, drawn uniformly from the optimal plans and those with a feint.
+
+    Args:
+        extra_cost: How much more than an optimal plan a plan with a feint may cost.
+
+    Attributes:
+        chosen_plan: The ground actions of this episode's plan.
+    """
+
+    def __init__(self, extra_cost: int = 2) -> None:
+        self.extra_cost = whole_number("extra_cost", extra_cost)
+        self.name = "feinting" if self.extra_cost == 2 else f"feinting-{self.extra_cost}"
+
+    def reset(self, briefing: Briefing) -> None:
+        """Draw the plan, and begin an episode."""
+        goal, _ = secret(briefing)
+        plans = drawable_plans(briefing.task, goal, self.extra_cost, briefing.limits)
+        self.chosen_plan = plans.sample(briefing.plan_key or 0)
+        super().reset(replace(briefing, plan=self.chosen_plan))

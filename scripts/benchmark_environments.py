@@ -289,6 +289,7 @@ def batched(worlds: Sequence[str], python: str) -> Iterator[Row]:
         alone("`make_vec(id, 1024)`"),
         alone("With `copy=False`", copy=False),
         alone("On one thread", threads=1),
+        alone("Against `feinting`", seeker="feinting"),
         alone("With features", "EnvPool", features=True),
         Measure("Only writing its bytes", partial(only_writing, agents=["preventer"]), "Pgx"),
         *(alone(f"`make_vec(id, {n})`", f"Pgx with {n} copies", copies=n) for n in OTHER_SIZES),
@@ -296,6 +297,8 @@ def batched(worlds: Sequence[str], python: str) -> Iterator[Row]:
         together("With `copy=False`", copy=False),
         together("Under `allow_replanning`", allow_replanning=True),
         together("With both", allow_replanning=True, copy=False),
+        together("With `zero_sum`", zero_sum=True),
+        together("With `zero_sum` and `extra_cost=2`", zero_sum=True, extra_cost=2),
         Measure("Only writing its bytes", partial(only_writing, agents=AGENTS), "JaxMARL"),
     ]
     with compiled_peers(python) as peers:

@@ -4,10 +4,13 @@
     cpenv evaluate --world police-control --seeker runs/duel/seeker.zip --preventer passive
     cpenv evaluate --world police-control --preventer runs/duel/preventer.zip
 
-It shows how to put a network of your own into cpenv's PPO. Only tasks from 100,000 up are used.
+They play the zero-sum game, to which `--option extra_cost=2` adds feints. `--option zero_sum=false`
+or `allow_replanning=true` frees the seeker. The script shows how to put a network of your own into
+cpenv's PPO. Only tasks from 100,000 up are used.
 """
 
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +23,7 @@ from cpenv_agents.learning.training.arenas import FreePlay
 from cpenv_agents.learning.training.models import Model
 from cpenv_agents.learning.training.optimiser import Optimiser
 from cpenv_agents.learning.training.ppo import ROLLOUT_STEPS, Player, Ppo
+from cpenv_agents.learning.weights import PLAIN, About
 from sb3_contrib import MaskablePPO
 from torch import Tensor, nn
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
@@ -42,6 +46,17 @@ class FlatModel(Model):  # type: ignore[misc]
         super().__init__()
         self.observation_space = envs.single_observation_space(agent)["observation"]
         self.action_space = envs.single_action_space(agent)
+        self.about = About(
+            world=envs.world.id,
+            options=dict(envs.world.settings),
+            encoding=PLAIN,
+            network="mlp",
+            command="scripts/self_play.py",
+            package_version=cpenv.__version__,
+            agent=agent,
+            zero_sum=envs.zero_sum and agent == "seeker",
+            extra_cost=envs.extra_cost,
+        )
         cells = gymnasium.spaces.flatdim(self.observation_space)
         self.actor = mlp(cells, HIDDEN, int(self.action_space.n))
         self.critic = mlp(cells, HIDDEN, 1)
@@ -63,6 +78,8 @@ class FlatModel(Model):  # type: ignore[misc]
         critic = nn.Sequential(theirs.mlp_extractor.value_net, theirs.value_net)
         for source, target in ((self.actor, actor), (self.critic, critic)):
             vector_to_parameters(parameters_to_vector(source.parameters()), target.parameters())
+        # By this, a seeker is shown in an evaluation what it was shown here.
+        vars(model)["cpenv_about"] = asdict(self.about)
         with replacing(path) as draft, draft.open("wb") as stream:
             model.save(stream)
 
@@ -80,6 +97,7 @@ def train(
     torch.manual_seed(seed)
     pool = range(FIRST_TRAINING_TASK, FIRST_TRAINING_TASK + tasks)
     options = parse_options(option)
+    options.setdefault("zero_sum", not options.get("allow_replanning"))
     envs = VectorParallelEnv(world, copies, tasks=pool, autoreset_mode="SameStep", **options)
     out.mkdir(parents=True, exist_ok=True)
     models = {agent: FlatModel(envs, agent) for agent in envs.possible_agents}

@@ -44,7 +44,10 @@ class Sb3Policy:
 
     def __init__(self, name: str, model: Any, observe: Observe | None = None) -> None:
         self.name, self.model, self._observe = name, model, observe
-        self._about = getattr(model, "cpenv_about", None)
+        about = getattr(model, "cpenv_about", None)
+        self._about = About(**about) if about else None
+        self.needs_zero_sum = self._about.zero_sum if self._about else False
+        self.extra_cost = self._about.extra_cost if self._about else 0
         self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
         last_seen = getattr(model, "_last_obs", None)
@@ -61,7 +64,7 @@ class Sb3Policy:
             InputError: If the model's spaces are not those of this agent in this world.
         """
         if self._about:
-            About(**self._about).check(self.name, briefing)
+            self._about.check(self.name, briefing)
         box, actions = _observation_box(self.model.observation_space), self.model.action_space
         self._recurrent_state: Any = None
         if self._observe:

@@ -27,6 +27,8 @@ _ADDED_IN_VERSION = {
     "samples": 3,
     "cutoff": 4,
     "agent": 5,
+    "zero_sum": 5,
+    "extra_cost": 5,
 }
 RELATIONAL = "relational"
 """The network that plays every world with the domains of its training, at any size."""
@@ -56,6 +58,8 @@ class About:
             the command with the highest score.
         cutoff: It never draws a command whose chance is below this share of the likeliest one's.
         agent: Whom it plays.
+        zero_sum: Whether it is a seeker of the zero-sum game, and so has to play there.
+        extra_cost: That of its game.
     """
 
     world: str
@@ -70,6 +74,8 @@ class About:
     samples: bool = False
     cutoff: float = 0.0
     agent: str = PREVENTER
+    zero_sum: bool = False
+    extra_cost: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "domains", tuple(self.domains))
@@ -162,6 +168,8 @@ def _about(fields: Mapping[str, Any]) -> About:
         raise ValueError("its vocabulary does not give the arities of predicates and schemas")
     if about.agent not in AGENTS:
         raise ValueError(f"its agent {about.agent!r} is unknown")
+    if not (type(about.zero_sum) is bool and type(about.extra_cost) is int):
+        raise ValueError("zero_sum must be true or false, and extra_cost a whole number")
     if not all(isinstance(name, str) for name in about.domains):
         raise ValueError("its domains are not names")
     return about

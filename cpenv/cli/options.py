@@ -30,8 +30,8 @@ WorldOptions = Annotated[
     typer.Option(
         "--option",
         metavar="KEY=VALUE",
-        help="A world's option, or objective (stopped or valid), allow_replanning, max_cycles or "
-        "features. May be repeated.",
+        help="A world's option, or objective (stopped or valid), allow_replanning, max_cycles, "
+        "zero_sum, extra_cost or features. May be repeated.",
     ),
 ]
 BackendOption = Annotated[

@@ -9,7 +9,7 @@ import numpy as np
 from cpenv.core.chance import TASK, draw
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, unknown
-from cpenv.simulation.batch_kernel import DRAWN
+from cpenv.simulation.batch_arrays import DRAWN
 from cpenv.simulation.pool import TaskArrays
 from cpenv.simulation.seeding import next_key
 

@@ -10,14 +10,16 @@ from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, NotStartedError, unknown, whole_number
 from cpenv.envs.batch_choices import PoolIndex, ResetOptions
 from cpenv.envs.batch_opponents import BatchOpponents
+from cpenv.envs.opponents import kernel_extra_cost
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.envs.seeker_needs import check_fits_game
 from cpenv.interface.policy import Policy
 from cpenv.simulation.batch import Batch, Output
-from cpenv.simulation.batch_kernel import Results
+from cpenv.simulation.batch_arrays import Results
 from cpenv.simulation.endings import OUTCOMES, TIMED_OUT
 from cpenv.simulation.seeding import UsersGenerator, first_key
 from cpenv.simulation.task_numbers import Tasks, task_numbers
-from cpenv.strips.state import PREVENTER, SEEKER, other_agent
+from cpenv.strips.state import PREVENTER, SEEKER, UNSEEN, other_agent
 
 DEFAULT_POOL_SIZE = 1024
 
@@ -68,7 +70,7 @@ class BatchDriver:
         mode: When a copy whose episode has ended begins the next.
         threads: How many threads share the copies.
         copy: Whether each step returns observations and masks of its own.
-        opponents: Those of a single agent. Without any, a preventer meets the `optimal` seeker.
+        opponents: Those of a single agent.
         step_limit: Cuts episodes short as Gymnasium's `TimeLimit` does: with no reward or outcome.
 
     Attributes:
@@ -91,11 +93,17 @@ class BatchDriver:
         world, self._agents, self._mode = single.world, agents, mode
         size = world.distinct_tasks or DEFAULT_POOL_SIZE
         self.tasks = task_numbers(world.training_tasks()[:size] if tasks is None else tasks)
+        extra_costs = {kernel_extra_cost(opponent) for opponent in opponents}
+        # One kind of seeker that the kernel plays needs nothing of Python between the episodes.
+        of_all_seekers = extra_costs.pop() if len(extra_costs) == 1 else None
+        if of_all_seekers is not None:
+            check_fits_game(opponents[0], single.rules)
+            opponents = ()
         self.batch = Batch(
             single.rules,
             self.tasks,
             copies,
-            plans=SEEKER not in agents,
+            seeker_extra_cost=of_all_seekers,
             shows_seeker=SEEKER in agents or bool(opponents),
             features=single.features,
             threads=threads,
@@ -117,8 +125,10 @@ class BatchDriver:
         """Let each episode that begins from now on draw its opponent from these."""
         (role,) = self._agents
         seats = self._opponents or BatchOpponents(self._single, other_agent(role), self._count)
-        seats.invite(opponents, self.tasks[0])
-        self._opponents, self.batch = seats, self.batch.showing_seeker()
+        batch = self.batch.showing_seeker()
+        seats.invite(opponents, batch)
+        self._opponents = seats
+        self.batch = batch
 
     def reset(self, seed: Seeds, options: Mapping[str, Any] | None) -> dict[str, AgentView]:
         """Takes the arguments of a vector environment's `reset`."""
@@ -227,6 +237,9 @@ class BatchDriver:
             "interfered": results.interfered,
             "illegal": results.seeker_illegal if agent == SEEKER else results.preventer_illegal,
         }
+        if agent == SEEKER and self.batch.rules.zero_sum:
+            unseen = results.preventer_unseen
+            of_step["preventer_action"] = np.where(unseen, UNSEEN, results.preventer_commands)
         of_ending, is_flat = {}, self._flat_infos
         stepped, ended = (present, present) if is_flat else (results.stepped, results.ended)
         if is_flat or ended.any():

@@ -8,11 +8,13 @@ import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.envs.infos import flat_entries, running_infos
-from cpenv.envs.opponents import bytes_of_copies, is_optimal, opponent_copy
+from cpenv.envs.opponents import bytes_of_copies, kernel_extra_cost, opponent_copy
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.envs.seeker_needs import check_fits_game
 from cpenv.envs.spaces import checked_command
 from cpenv.interface.policy import BatchPolicy, Policy, has_own
-from cpenv.simulation.batch import Batch, check_batch_size
+from cpenv.simulation.batch import Batch
+from cpenv.simulation.batch_size import check_batch_size
 from cpenv.simulation.endings import RUNNING
 from cpenv.simulation.episode import Episode
 from cpenv.simulation.prepared_task import recurring_task
@@ -25,10 +27,15 @@ class _Opponent:
     """One of the policies from which the episodes draw."""
 
     policy: Policy
-    is_optimal: bool
+    kernel_extra_cost: int | None
+    """It is None unless the kernel plays this policy."""
     batch_policy: BatchPolicy | None
     copies: dict[int, Policy] = field(default_factory=dict)
     """If it plays neither by the kernel nor as a batch, it has a copy for each row."""
+
+    @property
+    def plays_in_kernel(self) -> bool:
+        return self.kernel_extra_cost is not None
 
 
 class BatchOpponents:
@@ -49,18 +56,24 @@ class BatchOpponents:
         """None where the kernel plays."""
         self._rngs: list[Any] = [None] * count
 
-    def invite(self, policies: Sequence[Policy], task: int) -> None:
+    def invite(self, policies: Sequence[Policy], batch: Batch) -> None:
         """Let later episodes draw from these. Each is reset once, and so may refuse the world."""
         invited = []
         for policy in policies:
+            if self.agent == SEEKER:
+                check_fits_game(policy, self._rules)
             trial = opponent_copy(policy)  # Its `reset` may leave it unfit to be copied.
             as_batch = None
-            self._reset(trial, task, goal=0, key=0)
+            self._reset(trial, batch.numbers[0], goal=0, key=0)
             if has_own(trial, "batch_policy"):
                 as_batch = trial.batch_policy(self._rules.world)  # type: ignore[attr-defined]
-            invited.append(_Opponent(policy, is_optimal(policy), as_batch))
-        copied = (each.policy for each in invited if not (each.is_optimal or each.batch_policy))
+            invited.append(_Opponent(policy, kernel_extra_cost(policy), as_batch))
+        copied = (
+            each.policy for each in invited if not (each.plays_in_kernel or each.batch_policy)
+        )
         check_batch_size(self._rules, len(self._playing), opponents=bytes_of_copies(copied))
+        for opponent in invited:
+            batch.prepare_seeker(opponent.kernel_extra_cost)
         self._invited = invited
 
     def begin(self, batch: Batch, rows: Array) -> None:
@@ -69,11 +82,12 @@ class BatchOpponents:
         for row in rows.tolist():
             key, task, goal = copies[["key", "task", "goal"]][row].item()
             opponent = self._invited[opponent_number(key, len(self._invited))]
-            copies["seeker_is_optimal"][row] = opponent.is_optimal
-            self._playing[row] = None if opponent.is_optimal else opponent
+            if self.agent == SEEKER:
+                batch.seat_seeker(row, opponent.kernel_extra_cost)
+            self._playing[row] = None if opponent.plays_in_kernel else opponent
             if opponent.batch_policy:
                 self._rngs[row] = policy_rng(key, self.agent)
-            elif not opponent.is_optimal:
+            elif not opponent.plays_in_kernel:
                 if row not in opponent.copies:
                     opponent.copies[row] = opponent_copy(opponent.policy)
                 goal -= batch.pool.tasks.first_goal.item(task)
@@ -83,7 +97,8 @@ class BatchOpponents:
         """The opponents' command in each copy. It is 0 where the kernel will not read it."""
         arrays, commands = batch.arrays, np.zeros(len(self._playing), np.int64)
         masks = arrays.seeker_masks if self.agent == SEEKER else arrays.preventer_masks
-        observations = arrays.observations[:, : np.prod(self._shape)]
+        views = arrays.seeker_views if self.agent == SEEKER else arrays.preventer_views
+        observations = views[:, : np.prod(self._shape)]
         rows_of: dict[_Opponent, list[int]] = {}
         for row in np.flatnonzero(arrays.copies["ending"] == RUNNING).tolist():
             if opponent := self._playing[row]:

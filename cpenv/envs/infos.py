@@ -6,9 +6,15 @@ from cpenv.core.compiled import Array
 from cpenv.envs.observer import Observations
 from cpenv.simulation.endings import OUTCOMES
 from cpenv.simulation.episode import Episode
-from cpenv.simulation.joint_step import INTERFERED, PREVENTER_ILLEGAL, SEEKER_ILLEGAL
+from cpenv.simulation.joint_step import (
+    INTERFERED,
+    PREVENTER_ILLEGAL,
+    PREVENTER_UNSEEN,
+    SEEKER_ILLEGAL,
+    SEEKER_UNSEEN,
+)
 from cpenv.simulation.rules import Rules
-from cpenv.strips.state import NO_OP, PREVENTER, SEEKER
+from cpenv.strips.state import NO_OP, PREVENTER, SEEKER, UNSEEN
 
 Infos = dict[str, dict[str, Any]]
 
@@ -33,7 +39,12 @@ def running_infos(step: int, seeker_command: int, preventer_command: int, flags:
         "interfered": flags & INTERFERED > 0,
         "illegal": flags & SEEKER_ILLEGAL > 0,
     }
-    return {SEEKER: info, PREVENTER: {**info, "illegal": flags & PREVENTER_ILLEGAL > 0}}
+    infos = {SEEKER: info, PREVENTER: {**info, "illegal": flags & PREVENTER_ILLEGAL > 0}}
+    if flags & PREVENTER_UNSEEN:
+        infos[SEEKER]["preventer_action"] = UNSEEN
+    if flags & SEEKER_UNSEEN:
+        infos[PREVENTER]["seeker_action"] = UNSEEN
+    return infos
 
 
 def flat_infos(episode: Episode, flags: int, observations: Observations) -> Infos:

@@ -50,13 +50,18 @@ class Observer:
         # These are copies and not views, so that the preventer's arrays cannot lead to the goal.
         arrays = episode.arrays
         whole = arrays.observation.reshape(self._whole_shape)
-        seeker, preventer = whole.copy(), whole[: self._public_rows].copy()
+        seeker = preventer = whole
+        if views := episode.views:
+            seeker = views.get(SEEKER, whole).reshape(self._whole_shape)
+            preventer = views.get(PREVENTER, whole).reshape(-1, *self._whole_shape[1:])
+        seeker = seeker.copy()
+        preventer = preventer[: self._public_rows].copy()
         if self._features:
             preventer = np.concatenate((preventer.ravel(), self._planning_features(episode)))
         if self._pad:
             seeker, preventer = self._padded(seeker), self._padded(preventer)
         return {
-            SEEKER: {"observation": seeker, "action_mask": arrays.seeker_mask.copy()},
+            SEEKER: {"observation": seeker, "action_mask": episode.seeker_mask()},
             PREVENTER: {"observation": preventer, "action_mask": arrays.preventer_mask.copy()},
         }
 

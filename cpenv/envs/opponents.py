@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from cpenv.core.errors import InputError, unknown
+from cpenv.envs.seeker_needs import needs_replanning
 from cpenv.interface.policy import Policy
 from cpenv.interface.policy_copies import bytes_of_a_copy, copy_of
 from cpenv.interface.policy_loading import (
@@ -52,13 +53,16 @@ def frozen(agent: str, given: Opponents, allow_replanning: bool = True) -> list[
     return policies
 
 
-def needs_replanning(opponents: Sequence[Policy]) -> bool:
-    return any(getattr(opponent, "needs_replanning", False) for opponent in opponents)
-
-
 def is_optimal(policy: Policy) -> bool:
-    """Whether it is the `optimal` seeker, which the kernel of a batch can play by itself."""
+    """Whether it is the `optimal` seeker."""
     return type(policy) is type(make_policy(SEEKER, DEFAULT_OPPONENTS[SEEKER]))
+
+
+def kernel_extra_cost(policy: Policy) -> int | None:
+    """The extra cost of a seeker that the kernel of a batch can play, or None for any other."""
+    if type(policy) is type(make_policy(SEEKER, "feinting")):
+        return int(policy.extra_cost)  # type: ignore[attr-defined]
+    return 0 if is_optimal(policy) else None
 
 
 def opponent_copy(policy: Policy) -> Policy:

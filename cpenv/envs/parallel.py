@@ -16,6 +16,7 @@ from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.envs.episode_source import EpisodeSource
 from cpenv.envs.infos import Infos, flat_infos, step_infos
 from cpenv.envs.observer import Observations, Observer
+from cpenv.envs.seeker_needs import check_fits_game
 from cpenv.envs.spaces import checked_command
 from cpenv.interface.policy import Briefing
 from cpenv.interface.scene import Scene
@@ -42,6 +43,9 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             lasting block. The default is the world's own.
         allow_replanning: Whether the episode goes on after an action of the seeker has failed.
         max_cycles: The step at which an episode times out. The default is the world's own.
+        zero_sum: Whether to play the game for two learners. Its seeker has to keep to its plans,
+            sees nothing of the preventer, and is paid minus the preventer's reward.
+        extra_cost: In that game, how much more than an optimal plan a plan with a feint may cost.
         tasks: The task numbers to draw from, or a range of them as `{"start": a, "stop": b}`. By
             default every reset draws a fresh training task.
         features: Whether to append the planning features to the preventer's observation.
@@ -72,6 +76,8 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         objective: str | None = None,
         allow_replanning: bool = False,
         max_cycles: int | None = None,
+        zero_sum: bool = False,
+        extra_cost: int = 0,
         tasks: Tasks | None = None,
         features: bool = False,
         pad: bool = False,
@@ -84,7 +90,9 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         self._check_render_mode(render_mode)
         check_switches(features=features, pad=pad, flat_infos=flat_infos, reveal=reveal)
         self.world = load_world(world, limits, **options)
-        self.rules = Rules.checked(self.world, objective, allow_replanning, max_cycles, limits)
+        self.rules = Rules.checked(
+            self.world, objective, allow_replanning, max_cycles, limits, zero_sum, extra_cost
+        )
         self.limits = limits
         self.features, self.pad, self.flat_infos = features, pad, flat_infos
         self.render_mode, self.reveal = render_mode, reveal
@@ -125,6 +133,16 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
     @max_cycles.setter
     def max_cycles(self, max_cycles: int) -> None:
         self.rules = self.rules.changed(max_cycles=max_cycles)
+
+    @property
+    def zero_sum(self) -> bool:
+        """Whether this is the zero-sum game."""
+        return self.rules.zero_sum
+
+    @property
+    def extra_cost(self) -> int:
+        """How much more than an optimal plan the seeker's plan may cost in the zero-sum game."""
+        return self.rules.extra_cost
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -210,7 +228,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         rewards, terminated, truncated = NO_REWARDS, False, False
         if episode.outcome:
             self.agents, rewards = [], episode.rewards()
-            truncated = is_truncation(episode.rules.objective, episode.outcome)
+            truncated = is_truncation(episode.rules.endings, episode.outcome)
             terminated = not truncated
         if self.render_mode == "human":
             self.render()
@@ -254,11 +272,11 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
 
     @property
     def history(self) -> History:
-        """The steps of this episode so far, as both agents have seen them."""
+        """The steps of this episode so far, whoever has seen them."""
         return self.episode.history
 
     def state(self) -> Array:
-        """Return the seeker's observation, for a centralised critic. It shows the true goal."""
+        """Return the observation of the state and the true goal, for a centralised critic."""
         return self.episode.arrays.observation.reshape(self.state_space.shape).copy()
 
     def briefing(self, agent: str, privileged: bool = False) -> Briefing:
@@ -277,6 +295,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         """
         self._briefed[_checked(agent)] = policy
         if agent == SEEKER:
+            check_fits_game(policy, self.episode.rules)
             self._reset_policy(SEEKER)
         seeker = self._briefed.get(SEEKER)
         rehearses = PREVENTER in self._briefed and getattr(seeker, "needs_preventer", False)

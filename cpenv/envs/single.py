@@ -13,8 +13,9 @@ from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, NotStartedError
 from cpenv.envs.infos import Infos
 from cpenv.envs.observer import Observations
-from cpenv.envs.opponents import Opponents, frozen, needs_replanning, opponents_of
+from cpenv.envs.opponents import Opponents, frozen, opponents_of
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.envs.seeker_needs import with_needed_rules
 from cpenv.interface.policy import Policy
 from cpenv.simulation.seeding import opponent_number
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER, other_agent
@@ -61,8 +62,8 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
     ) -> None:
         self._opponents = opponents_of(role, seeker, preventer)
         self.role, self._other, self._opponent = role, other_agent(role), self._opponents[0]
-        arguments.setdefault("allow_replanning", needs_replanning(self._opponents))
-        self.parallel = CounterplanningEnv(world, **arguments)
+        seekers = self._opponents if role == PREVENTER else ()
+        self.parallel = CounterplanningEnv(world, **with_needed_rules(arguments, seekers))
         self.observation_space = self.parallel.observation_space(role)["observation"]
         self.action_space = self.parallel.action_space(role)
         self.render_mode = self.parallel.render_mode

@@ -10,7 +10,7 @@ from cpenv.core.compiled import Array
 from cpenv.envs.batch_choices import OPTIONS, ResetOptions, check_goal
 from cpenv.envs.opponents import Opponents, bytes_of_copies, frozen
 from cpenv.interface.world import World
-from cpenv.simulation.batch import check_batch_size
+from cpenv.simulation.batch_size import check_batch_size
 from cpenv.strips.state import other_agent
 
 

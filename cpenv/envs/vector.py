@@ -26,14 +26,15 @@ from cpenv.envs.opponents import (
     bytes_of_copies,
     frozen,
     is_optimal,
-    needs_replanning,
+    kernel_extra_cost,
     opponents_of,
 )
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.envs.seeker_needs import needs_replanning, with_needed_rules
 from cpenv.envs.single import SingleAgentEnv
 from cpenv.envs.sync_vector import MaskedSyncVectorEnv
 from cpenv.interface.policy import Policy, has_own
-from cpenv.simulation.batch import check_batch_size
+from cpenv.simulation.batch_size import check_batch_size
 from cpenv.simulation.task_numbers import Tasks
 from cpenv.strips.state import PREVENTER, SEEKER, other_agent
 from cpenv.worlds.registry import WorldLike
@@ -69,8 +70,8 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         copy: With False, a step returns read-only observations and masks that the next step
             overwrites. That saves copying them, which is a large part of a step.
         max_episode_steps: Truncates an episode at this step, as Gymnasium's `TimeLimit` does.
-        **arguments: `objective`, `max_cycles`, `features`, `flat_infos`, `limits` and the world's
-            own options, as for `parallel_env`.
+        **arguments: `objective`, `max_cycles`, `zero_sum`, `extra_cost`, `features`, `flat_infos`,
+            `limits` and the world's own options, as for `parallel_env`.
 
     Raises:
         InputError: If an argument is not a valid one.
@@ -95,17 +96,18 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         self.num_envs = copies = whole_number("num_envs", num_envs, 1)
         self.autoreset_mode = mode = autoreset_mode_of(autoreset_mode)
         self.metadata = {"autoreset_mode": mode, "render_modes": []}
-        single = CounterplanningEnv(world, **arguments)
+        self._has_features = bool(arguments.get("features"))
+        opponents = self._checked(opponents_of(role, seeker, preventer))
+        seekers = opponents if role == PREVENTER else ()
+        single = CounterplanningEnv(world, **with_needed_rules(arguments, seekers))
         if single.allow_replanning or single.pad:
             raise InputError("for allow_replanning or pad, use gymnasium.make_vec")
         self.world, self.objective = single.world, single.objective
         self.max_cycles = single.max_cycles
-        self.role, self._has_features = role, single.features
-        opponents = self._checked(opponents_of(role, seeker, preventer))
-        others = () if all(map(is_optimal, opponents)) else opponents
+        self.role = role
         limit = _step_limit(max_episode_steps)
         self._driver = BatchDriver(
-            single, [role], copies, tasks, mode, threads, copy, others, limit
+            single, [role], copies, tasks, mode, threads, copy, opponents, limit
         )
         self.tasks = self._driver.tasks
         self.single_observation_space = single.observation_space(role)["observation"]
@@ -266,7 +268,8 @@ def make_vector_env(
     if threads not in (None, 1):
         raise InputError(
             "threads is for the batched kernel, which plays under the default rules against the "
-            "optimal seeker, a network or a list; cpenv.vector_parallel_env batches both agents"
+            "optimal or feinting seeker, a network or a list; "
+            "cpenv.vector_parallel_env batches both agents"
         )
     copies = whole_number("num_envs", num_envs, 1)
     collected_mode = _LIST_MODES.get(str(arguments.get("render_mode")))
@@ -300,7 +303,10 @@ def _can_batch(opponents: Sequence[Policy], is_list: bool, arguments: dict[str, 
         return False
     if all(map(is_optimal, opponents)):
         return True
-    return not arguments.get("features") and (is_list or _plays_as_batch(opponents[0], arguments))
+    if arguments.get("features"):
+        return False
+    is_compiled = kernel_extra_cost(opponents[0]) is not None
+    return is_list or is_compiled or _plays_as_batch(opponents[0], arguments)
 
 
 def _plays_as_batch(opponent: Policy, arguments: dict[str, Any]) -> bool:

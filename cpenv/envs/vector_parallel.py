@@ -38,8 +38,8 @@ class VectorParallelEnv:
             is one for each megabyte of observations, up to the number of cores and at most 8.
         copy: With False, a step returns read-only observations and masks that the next step
             overwrites. That saves copying them, which is a large part of a step.
-        **arguments: `objective`, `allow_replanning`, `max_cycles`, `flat_infos`, `limits` and the
-            world's own options, as for `parallel_env`.
+        **arguments: `objective`, `allow_replanning`, `max_cycles`, `zero_sum`, `extra_cost`,
+            `flat_infos`, `limits` and the world's own options, as for `parallel_env`.
 
     Raises:
         InputError: If an argument is not a valid one, or is `features`, `pad` or `render_mode`.
@@ -66,6 +66,8 @@ class VectorParallelEnv:
         self._single = single = CounterplanningEnv(world, **arguments)
         self.world, self.objective = single.world, single.objective
         self.allow_replanning, self.max_cycles = single.allow_replanning, single.max_cycles
+        self.zero_sum = single.zero_sum
+        self.extra_cost = single.extra_cost
         self.possible_agents, self.agents = list(AGENTS), list(AGENTS)
         self._driver = BatchDriver(single, AGENTS, copies, tasks, mode, threads, copy)
         self.tasks = self._driver.tasks
@@ -155,7 +157,7 @@ class VectorParallelEnv:
         )
 
     def state(self) -> Array:
-        """Return the seeker's observations, for a centralised critic. They show the true goals."""
+        """Return the observations of the states and the true goals, for a centralised critic."""
         shape = (self.num_envs, *self._single.state_space.shape)
         return self._driver.batch.arrays.observations.reshape(shape).copy()
 

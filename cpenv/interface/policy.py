@@ -56,6 +56,8 @@ class Briefing:
     """The most candidate goals of any task of the world, which is the length of a belief."""
     high: "Array | None" = field(default=None, compare=False, repr=False)
     """The largest value of each cell of the preventer's plain observation."""
+    plan_key: int | None = field(default=None, repr=False)
+    """The key by which `plan` was drawn from its graph. It is None whenever `goal` is."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,8 @@ class Policy(Protocol):
     - `has_counterplan` tells whether the last decision followed a plan to block the seeker.
     - `privileged` is true for a preventer that is to be told the true goal and the seeker's plan.
     - `needs_replanning` is true for a seeker that has to play with `allow_replanning=True`.
+    - `needs_zero_sum` is true for a seeker that has to play with `zero_sum=True`.
+    - `extra_cost` is the one that a seeker's feints need in that game.
     - `needs_preventer` is true for a seeker that is to be given the preventer. After `reset`, its
       method `rehearse(preventer, env)` is then called.
     - `probabilities(observation, info)` gives an array with the chance of each command that `act`

@@ -5,15 +5,22 @@ on optimally to its true goal, and the whole plan may cost `extra_cost` more tha
 The feint may be empty, so the optimal plans are among these.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from cpenv.core.activity import SEARCHING, doing
+from cpenv.core.limits import Limits
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph, offsets
-from cpenv.strips.state import State
+from cpenv.strips.game import Task
+from cpenv.strips.state import SEEKER, State
+
+MOST_NODES = 40_000
+"""A larger graph of one goal's feints is not built. It would take seconds, or far longer."""
+_KEPT_GOALS = 1024
 
 
 def with_feints(name: str, extra_cost: int) -> str:
@@ -21,11 +28,40 @@ def with_feints(name: str, extra_cost: int) -> str:
     return f"{name}-feint-{extra_cost}" if extra_cost else name
 
 
+def optimal_plans(seeker: Planner, state: State, goals: Iterable[int]) -> dict[int, PlanGraph]:
+    """The plan graph of each of some goals that has a plan."""
+    graphs = {goal: seeker.graph(state, seeker.task.goals[goal]) for goal in sorted(goals)}
+    return {goal: graph for goal, graph in graphs.items() if graph}
+
+
+def plans_that_fit(
+    planner: Planner, optimal: Mapping[int, PlanGraph], goal: int, extra_cost: int
+) -> PlanGraph:
+    """A goal's plans with feints, whose extra cost is lowered until they have `MOST_NODES` at most.
+
+    It takes the arguments of `Feints`.
+    """
+    while extra_cost:
+        if graph := Feints(planner, optimal, goal, extra_cost).graph(MOST_NODES):
+            return graph
+        extra_cost //= 2
+    return optimal[goal]
+
+
+@lru_cache(maxsize=_KEPT_GOALS)
+def drawable_plans(task: Task, goal: int, extra_cost: int, limits: Limits) -> PlanGraph:
+    """What `plans_that_fit` gives at the start of a task. The latest are kept."""
+    planner = Planner(task, SEEKER, limits=limits)
+    optimal = optimal_plans(planner, task.initial, range(len(task.goals)))
+    return plans_that_fit(planner, optimal, goal, extra_cost)
+
+
 class _Way(NamedTuple):
     """How to go on optimally from a state."""
 
     cost: int
-    first_actions: tuple[int, ...]
+    next_states: Mapping[int, State]
+    """The facts that the goal needs, after each first action."""
 
 
 class _Node(NamedTuple):
@@ -99,12 +135,9 @@ class Feints:
 
     def _children(self, node: _Node) -> dict[int, _Node]:
         game, way = self._planner.game, self._way(node.state)
-        if way is None or not way.first_actions:  # The goal holds, which ends the episode.
+        if way is None or not way.next_states:  # The goal holds, which ends the episode.
             return {}
-        children = {
-            action: _Node(game.action(action).apply(node.state) & self._relevant_facts)
-            for action in way.first_actions
-        }
+        children = {action: _Node(state) for action, state in way.next_states.items()}
         decoys: dict[int, list[tuple[int, int]]] = {}
         for other, place in node.decoys:
             for action, child in self._optimal[other].edges(place).items():
@@ -132,12 +165,19 @@ class Feints:
 
     def _learn_ways(self, start: State, graph: PlanGraph) -> None:
         """One search answers for every state on its plans."""
-        game, waiting = self._planner.game, [(ROOT, start & self._relevant_facts, graph.cost)]
+        game = self._planner.game
+        first_edges = graph.start.tolist()
+        waiting = [(ROOT, start & self._relevant_facts, graph.cost)]
         while waiting:
             node, key, cost = waiting.pop()
-            if self._ways.get(key) is None:
-                edges = graph.edges(node)
-                self._ways[key] = _Way(cost, tuple(edges))
-                for action, child in edges.items():
-                    after = game.action(action).apply(key) & self._relevant_facts
-                    waiting.append((child, after, cost - game.table.cost.item(action)))
+            if self._ways.get(key) is not None:
+                continue
+            next_states = {}
+            for edge in range(first_edges[node], first_edges[node + 1]):
+                action = graph.action.item(edge)
+                after = game.action(action).apply(key) & self._relevant_facts
+                next_states[action] = after
+                if self._ways.get(after) is None:
+                    cost_left = cost - game.table.cost.item(action)
+                    waiting.append((graph.child.item(edge), after, cost_left))
+            self._ways[key] = _Way(cost, next_states)

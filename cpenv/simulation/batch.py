@@ -8,64 +8,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpenv.core.caches import Recent
 from cpenv.core.compiled import Array
-from cpenv.core.errors import LimitError
 from cpenv.features.action_features import ACTION_FEATURES, Seen, Tracking, write_features
-from cpenv.planning.planner import BOTH
 from cpenv.simulation.action_index import triggers_of
-from cpenv.simulation.batch_kernel import (
-    COPY,
-    DRAWN,
-    PAYOUT,
-    BatchArrays,
-    Results,
-    Settings,
-    Shown,
-    step_copies,
-)
+from cpenv.simulation.batch_arrays import COPY, DRAWN, PAYOUT, BatchArrays, Results, Settings, Shown
+from cpenv.simulation.batch_kernel import step_copies
+from cpenv.simulation.batch_plans import WITHOUT_PLANS
+from cpenv.simulation.batch_search import EndingSearch
+from cpenv.simulation.batch_size import check_batch_size
 from cpenv.simulation.endings import (
     OUTCOMES,
-    REACHED,
-    RUNNING,
     TIMED_OUT,
-    UNREACHABLE,
+    EndingRules,
     is_truncation,
-    may_be_dead_end,
     rewards,
 )
 from cpenv.simulation.goal_in_reach import ReachMemory
 from cpenv.simulation.joint_step import without_names
-from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.simulation.memory import ArraySupply
 from cpenv.simulation.pool import Contents
 from cpenv.simulation.pool_building import task_pool
 from cpenv.simulation.rules import Rules
 from cpenv.simulation.threads import run_together, thread_count
 from cpenv.strips.state import PREVENTER, SEEKER
-from cpenv.strips.table import unpack
-
-_KEPT_TESTS = 2048
-
-
-def check_batch_size(rules: Rules, copies: int, bytes_a_copy: int = 0, opponents: int = 0) -> None:
-    """Raise `LimitError` for more copies than the memory limit has room for.
-
-    Args:
-        rules: They hold the limit.
-        copies: The size of the batch.
-        bytes_a_copy: What each copy needs for itself.
-        opponents: The bytes that it needs for its own copies of the opponents.
-    """
-    megabytes = copies * (bytes_a_copy + opponents) // 2**20
-    if megabytes > rules.limits.memory_megabytes:
-        message = (
-            f"num_envs={copies:,} would need about {megabytes:,} MB for {rules.world.name}, "
-            f"over {rules.limits.memory_megabytes:g} (the limit memory_megabytes)"
-        )
-        if opponents > bytes_a_copy:
-            message += "; most is for each copy's own opponents, which batch_policy can spare"
-        raise LimitError(message)
 
 
 class Output(NamedTuple):
@@ -88,8 +53,9 @@ class Batch:
         rules: The world and the rules.
         numbers: The tasks to draw from.
         copies: How many episodes run side by side.
-        plans: Whether the kernel can play the `optimal` seeker, which needs the default rules. It
-            does so in each copy until the caller clears that copy's `seeker_is_optimal`.
+        seeker_extra_cost: If it is given, the kernel draws the seeker's plan from those with feints
+            of this extra cost, and plays it. That needs the default rules. `seat_seeker` changes
+            it for one copy.
         shows_seeker: Whether the seeker's observations and masks are kept, for a caller who gives
             its commands.
         features: Whether to append the planning features to the preventer's observation. They
@@ -109,7 +75,7 @@ class Batch:
         numbers: Sequence[int],
         copies: int,
         *,
-        plans: bool,
+        seeker_extra_cost: int | None,
         shows_seeker: bool,
         features: bool,
         threads: int | None,
@@ -129,36 +95,36 @@ class Batch:
         cells = (public + 4 * floats + seeker_cells) * 6
         check_batch_size(rules, copies, cells + 16 * (seekers + preventers) + 2 * COPY.itemsize)
         seeker_actions = rules.endings.needs_lasting_block or shows_seeker
-        contents = Contents(plans=plans, features=features, seeker_actions=seeker_actions)
+        self._seeker_extra_cost = seeker_extra_cost
+        extra_cost = self._extra_cost_of_plans(seeker_extra_cost)
+        contents = Contents(plans=extra_cost == 0, features=features, seeker_actions=seeker_actions)
         self.pool = pool = task_pool(world, numbers, contents, rules.limits, self._threads)
         words = pool.tasks.states.shape[1]
+        observations = np.zeros((copies, public + marks), np.uint8)
+        has_seeker_views = rules.zero_sum and shows_seeker
         self.arrays = BatchArrays(
             copies=np.zeros(copies, COPY),
             states=np.zeros((copies, words), np.uint64),
-            observations=np.zeros((copies, public + marks), np.uint8),
+            observations=observations,
+            seeker_views=observations.copy() if has_seeker_views else observations,
+            preventer_views=observations,
             seeker_masks=np.zeros((copies, seekers), np.int8),
             seeker_actions=np.zeros((copies, seekers), np.int32),
             preventer_masks=np.zeros((copies, preventers), np.int8),
             preventer_actions=np.zeros((copies, preventers), np.int32),
         )
-        self.arrays.copies["seeker_is_optimal"] = plans
+        self.arrays.copies["seeker_draws"] = seeker_extra_cost is not None
         self.arrays.copies[["chosen_task", "chosen_goal"]] = (DRAWN, DRAWN)
         triggers = triggers_of(game)
+        self._plans = WITHOUT_PLANS.with_plans(0, pool) if contents.plans else WITHOUT_PLANS
+        self._add_plans(extra_cost)
         self._settings = Settings(
             shows_seeker=shows_seeker,
             relaxation_decides=bool(world.relaxation_decides),
-            roots=pool.roots,
-            payouts=_payouts(rules.objective),
+            roots=pool.roots if extra_cost is None else self._plans.roots[extra_cost],
+            payouts=_payouts(rules.endings),
         )
-        constants = (
-            triggers,
-            world.encoding.cells,
-            rules.endings,
-            self._settings,
-            pool.tasks,
-            pool.graph,
-        )
-        self._constants = without_names(constants)
+        self._gather_constants()
         most_actions = max(np.diff(pool.tasks.first_action).max(), len(triggers.shared.actions))
         questions = 2 * len(pool.tasks.marks)  # Of each goal, for the seeker alone and for both.
         self._all_rows = np.arange(copies)
@@ -181,12 +147,12 @@ class Batch:
         ]
         """One for each field of `Shown`."""
         self._nothing = Shown(*(np.empty((copies, 0), kind) for kind in (np.uint8, np.int8) * 2))
-        self._tests = Recent(_KEPT_TESTS)
+        self._search = EndingSearch(rules, numbers)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Batch":
         """A copy shares the pool, which never changes and may be large."""
         twin = copy.copy(self)
-        for name in ("arrays", "_shares", "_tracking", "_tests", "_supplies"):
+        for name in ("arrays", "_shares", "_tracking", "_search", "_supplies"):
             setattr(twin, name, copy.deepcopy(getattr(self, name), memo))
         return twin
 
@@ -199,20 +165,64 @@ class Batch:
             self.rules,
             self.numbers,
             count,
-            plans=True,
+            seeker_extra_cost=self._seeker_extra_cost,
             shows_seeker=True,
             features=False,
             threads=threads,
             copies_arrays=self._copies_arrays,
         )
+        twin._plans = self._plans
+        twin._gather_constants()
         for ours, theirs in zip(self.arrays, twin.arrays, strict=True):
             theirs[..., : ours.shape[-1]] = ours
         return twin
 
+    def prepare_seeker(self, extra_cost: int | None) -> None:
+        """Get the plans that `seat_seeker` will need for this argument."""
+        self._add_plans(self._extra_cost_of_plans(extra_cost))
+        self._gather_constants()
+
+    def seat_seeker(self, row: int, extra_cost: int | None) -> None:
+        """Give a copy that has just begun an episode its own `seeker_extra_cost`."""
+        record = self.arrays.copies[row]
+        record["seeker_draws"] = extra_cost is not None
+        of_plans = self._extra_cost_of_plans(extra_cost)
+        if of_plans is not None:
+            node = self._plans.roots[of_plans][record["goal"]]
+            record["node"] = node
+            record["edge"], record["end_edge"] = self._plans.graph.start[node : node + 2]
+
+    def _extra_cost_of_plans(self, seeker_extra_cost: int | None) -> int | None:
+        """In the zero-sum game, a seeker whose commands are given has plans too."""
+        if seeker_extra_cost is None and self.rules.zero_sum:
+            return self.rules.extra_cost
+        return seeker_extra_cost
+
+    def _add_plans(self, extra_cost: int | None) -> None:
+        if extra_cost is not None and extra_cost not in self._plans.roots:
+            wanted = Contents(
+                plans=True, features=False, seeker_actions=False, extra_cost=extra_cost
+            )
+            rules = self.rules
+            pool = task_pool(rules.world, self.numbers, wanted, rules.limits, self._threads)
+            self._plans = self._plans.with_plans(extra_cost, pool)
+
+    def _gather_constants(self) -> None:
+        world = self.rules.world
+        constants = (
+            triggers_of(world.game),
+            world.encoding.cells,
+            self.rules.endings,
+            self._settings,
+            self.pool.tasks,
+            self._plans.graph,
+        )
+        self._constants = without_names(constants)
+
     def step(self, seeker_commands: Array, preventer_commands: Array) -> Output:
         """Take one step in each copy, or begin its next episode if the last has ended.
 
-        The commands are `int64` arrays within the agents' spaces. An `optimal` seeker's are unread.
+        The commands are `int64` arrays within the agents' spaces. A seeker that draws reads none.
         """
         output = Output(self._arrays_to_show(), Results.empty(len(self._all_rows)))
         play = partial(self._play, seeker_commands, preventer_commands, output)
@@ -220,7 +230,7 @@ class Batch:
         if not self._settings.relaxation_decides:
             doubtful = np.flatnonzero(self.arrays.copies["needs_search"])
             for row in doubtful.tolist():
-                self._judge_by_search(row)
+                self._search.judge(self.arrays, self.pool.tasks, row)
             if len(doubtful):
                 play(self._shares[0], doubtful[:0], doubtful)
         return output
@@ -243,9 +253,9 @@ class Batch:
         if self._copies_arrays:
             return Shown._make(supply.take() for supply in self._supplies)
         arrays = self.arrays
-        plain = _read_only(arrays.observations[:, : self._public])
+        plain = _read_only(arrays.preventer_views[:, : self._public])
         return Shown(
-            seeker_observations=_read_only(arrays.observations),
+            seeker_observations=_read_only(arrays.seeker_views),
             seeker_masks=_read_only(arrays.seeker_masks),
             # The features are written anew at each step, so it costs nothing to give them away.
             preventer_observations=self._supplies[2].take() if self._tracking else plain,
@@ -301,29 +311,14 @@ class Batch:
             output.shown.preventer_observations,
         )
 
-    def _judge_by_search(self, row: int) -> None:
-        """The relaxation reaches this copy's goal, which in this world does not prove a plan."""
-        record, state = self.arrays.copies[row], unpack(self.arrays.states[row])
-        task, rules = int(record["task"]), self.rules.endings
-        goal = int(record["goal"] - self.pool.tasks.first_goal[task])
-        if may_be_dead_end(rules, record["flags"]) and self._test(task, BOTH).is_lost(goal, state):
-            record["ending"] = UNREACHABLE
-        if rules.needs_lasting_block and record["ending"] not in (RUNNING, REACHED):
-            record["valid"] = self._test(task, SEEKER).is_lost(goal, state)
 
-    def _test(self, task: int, agent: str) -> LostGoalTest:
-        world, number = self.rules.world, self.numbers[task]
-        key = (number % world.distinct_tasks if world.distinct_tasks else number, agent)
-        return self._tests.get(key, lambda: self.rules.lost_goal_test(world.task(number), agent))
-
-
-def _payouts(objective: str) -> Array:
+def _payouts(rules: EndingRules) -> Array:
     paid = [
         [
-            (*rewards(objective, outcome, valid), is_truncation(objective, outcome))
+            (*rewards(rules, outcome, is_beaten), is_truncation(rules, outcome))
             for outcome in OUTCOMES
         ]
-        for valid in (False, True)
+        for is_beaten in (False, True)
     ]
     return np.array(paid, PAYOUT)
 

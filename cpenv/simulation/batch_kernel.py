@@ -1,8 +1,6 @@
 """The kernel that steps many episodes. It makes the same draws as a single environment does."""
 
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from cpenv.core.chance import GOAL, NEXT_EPISODE, PLAN, TASK, draw
 from cpenv.core.compiled import Array, inner, signed, threaded_kernel
@@ -14,122 +12,44 @@ from cpenv.simulation.action_index import (
     Triggers,
     find_legal_commands,
 )
-from cpenv.simulation.endings import REACHED, RUNNING, EndingRules, ending, may_be_dead_end
+from cpenv.simulation.batch_arrays import DRAWN, BatchArrays, Results, Settings, Shown
+from cpenv.simulation.commitment import zero_sum_flags
+from cpenv.simulation.endings import (
+    REACHED,
+    RUNNING,
+    EndingRules,
+    ending,
+    is_forfeit,
+    may_be_dead_end,
+)
 from cpenv.simulation.goal_in_reach import ReachMemory, goal_is_in_reach
 from cpenv.simulation.joint_step import (
     ILLEGAL,
     INTERFERED,
     PREVENTER_ILLEGAL,
+    PREVENTER_UNSEEN,
+    SEEKER_FAILED,
     SEEKER_ILLEGAL,
+    SEEKER_UNSEEN,
     ground_action,
     joint_step,
 )
 from cpenv.simulation.memory import copy_start, prefetch
 from cpenv.simulation.pool import ANY_GOAL, TaskArrays
+from cpenv.simulation.views import show_action
 from cpenv.strips.state import NO_ACTION, NO_OP
 from cpenv.strips.table import ActionTable
 from cpenv.strips.variants import applicable_variant
 
-DRAWN = -1
-COPY = np.dtype(
-    [
-        ("key", np.int64),  # What the episode's draws follow from.
-        ("plan_key", np.int64),  # What the `optimal` seeker's draws follow from.
-        ("task", np.int64),  # Its index in the pool.
-        ("goal", np.int64),  # The true goal's number among all goals of the pool.
-        ("node", np.int64),  # Where the `optimal` seeker is in the pool's plan graph.
-        ("edge", np.int64),  # The first edge of that node,
-        ("end_edge", np.int64),  # and the one after its last.
-        ("first_literal", np.int64),  # The true goal's literals begin here in the pool,
-        ("end_literal", np.int64),  # and end here.
-        ("steps", np.int64),
-        ("ending", np.int64),  # An index into `OUTCOMES`.
-        ("flags", np.int64),  # Those of the last step.
-        ("seeker_command", np.int64),
-        ("preventer_command", np.int64),
-        ("seeker_applied", np.int64),  # The ground action that took effect, or `NO_ACTION`.
-        ("preventer_applied", np.int64),
-        ("chosen_task", np.int32),  # The next episode's index in the pool, or `DRAWN`.
-        ("chosen_goal", np.int32),  # Its true goal among those of that task, or `DRAWN`.
-        ("seeker_is_optimal", np.bool_),  # If not, the caller gives the seeker's commands.
-        ("valid", np.bool_),  # Whether the episode has ended in a lasting block.
-        ("needs_search", np.bool_),  # Whether a search has to confirm `ending` and `valid`.
-    ],
-    align=True,
-)
-"""Where the episode of one copy stands."""
-PAYOUT = np.dtype(
-    [("seeker", np.float64), ("preventer", np.float64), ("truncates", np.bool_)], align=True
-)
 _Copy = Any
 """One record of the type `COPY`."""
 
 _ROWS_AHEAD, _CACHE_LINE = 4, 64
 _SEEKER_ALONE, _BOTH_AGENTS = 1, 2
-_ending, _may_be_dead_end = inner(ending), inner(may_be_dead_end)
-
-
-class Settings(NamedTuple):
-    """What does not change from step to step, beside the world and the tasks."""
-
-    shows_seeker: bool
-    """Whether the seeker's observations and masks are kept."""
-    relaxation_decides: bool
-    roots: Array
-    """For each goal of the pool, the node at which its plans begin. Empty without plans."""
-    payouts: Array
-    """A record of the type `PAYOUT` for each value of `valid` and each ending."""
-
-
-class BatchArrays(NamedTuple):
-    """The running episodes, one row a copy. The seeker's arrays may have no columns."""
-
-    copies: Array
-    states: Array
-    observations: Array
-    """The preventer's, followed by the mark of the true goal if the seeker is to see it."""
-    seeker_masks: Array
-    seeker_actions: Array
-    """The ground action of each legal command, like `preventer_actions`."""
-    preventer_masks: Array
-    preventer_actions: Array
-
-
-class Shown(NamedTuple):
-    """What the caller sees, one row a copy. The kernel passes over an array without columns."""
-
-    seeker_observations: Array
-    seeker_masks: Array
-    preventer_observations: Array
-    preventer_masks: Array
-
-
-class Results(NamedTuple):
-    """What the last step did in each copy. Picking it out of the records takes NumPy far longer."""
-
-    tasks: Array
-    steps: Array
-    endings: Array
-    seeker_commands: Array
-    preventer_commands: Array
-    seeker_applied: Array
-    preventer_applied: Array
-    seeker_rewards: Array
-    preventer_rewards: Array
-    stepped: Array
-    """False where the copy has only begun an episode."""
-    ended: Array
-    terminated: Array
-    truncated: Array
-    valid: Array
-    interfered: Array
-    seeker_illegal: Array
-    preventer_illegal: Array
-
-    @classmethod
-    def empty(cls, copies: int) -> "Results":
-        whole, real = np.empty((7, copies), np.int64), np.empty((2, copies), np.float64)
-        return cls(*whole, *real, *np.empty((8, copies), np.bool_))
+_ending = inner(ending)
+_is_forfeit = inner(is_forfeit)
+_may_be_dead_end = inner(may_be_dead_end)
+_zero_sum_flags = inner(zero_sum_flags)
 
 
 @inner
@@ -149,7 +69,7 @@ def _prefetch_step(tasks: TaskArrays, graph: PlanGraph, copy: _Copy) -> None:
             prefetch(tasks.observations, task * tasks.observations.shape[1] + cell)
         return
     prefetch(tasks.literals, copy.first_literal)
-    if copy.seeker_is_optimal:
+    if copy.end_edge:
         prefetch(graph.action, copy.edge)
         prefetch(graph.child, copy.edge)
         prefetch(graph.plans, copy.node)
@@ -163,7 +83,12 @@ def _enter_node(graph: PlanGraph, copy: _Copy, node: int) -> None:
 
 @inner
 def _begin_episode(
-    settings: Settings, tasks: TaskArrays, graph: PlanGraph, batch: BatchArrays, row: int
+    rules: EndingRules,
+    settings: Settings,
+    tasks: TaskArrays,
+    graph: PlanGraph,
+    batch: BatchArrays,
+    row: int,
 ) -> None:
     copy = batch.copies[row]
     copy.key = key = draw(copy.key, signed(NEXT_EPISODE))
@@ -187,28 +112,59 @@ def _begin_episode(
     public = tasks.observations.shape[1]
     copy_start(batch.states[row], tasks.states[task])
     copy_start(batch.observations[row, :public], tasks.observations[task])
+    copy.plan_key = draw(key, signed(PLAN))
     if len(settings.roots):
-        copy.plan_key = draw(key, signed(PLAN))
         _enter_node(graph, copy, settings.roots[copy.goal])
     if settings.shows_seeker:
         copy_start(batch.observations[row, public:], tasks.marks[copy.goal])
+        if rules.zero_sum:
+            copy_start(batch.seeker_views[row], batch.observations[row])
 
 
 @inner
-def _optimal_action(triggers: Triggers, graph: PlanGraph, copy: _Copy, state: Array) -> int:
-    """Move the seeker on along its plan. Returns its ground action, `NO_ACTION` or `ILLEGAL`."""
-    edge, end = copy.edge, copy.end_edge
-    if edge == end:
+def _drawn_edge(graph: PlanGraph, copy: _Copy) -> int:
+    """The next edge of the seeker's plan, or `NO_ACTION` at its end."""
+    if copy.edge == copy.end_edge:
+        return signed(NO_ACTION)
+    if copy.edge + 1 == copy.end_edge:
+        return signed(copy.edge)
+    drawn = draw(copy.plan_key, copy.steps)
+    return pick_edge(graph.start, graph.child, graph.plans, copy.node, drawn)
+
+
+@inner
+def _follow_edge(triggers: Triggers, graph: PlanGraph, copy: _Copy, edge: int) -> int:
+    """Move the seeker on, and return the edge's ground action. Without an edge, it waits."""
+    if edge < 0:
         copy.seeker_command = NO_OP
         return signed(NO_ACTION)
-    if edge + 1 < end:
-        drawn = draw(copy.plan_key, copy.steps)
-        edge = pick_edge(graph.start, graph.child, graph.plans, copy.node, drawn)
     action = signed(graph.action[edge])
     copy.seeker_command = triggers.summaries[action].command
     _enter_node(graph, copy, graph.child[edge])
+    return action
+
+
+@inner
+def _variant_that_applies(triggers: Triggers, action: int, state: Array) -> int:
+    """What a planned ground action comes to in a state. It may be `ILLEGAL`."""
+    if action == NO_ACTION:
+        return action
     variant = applicable_variant(triggers.table, triggers.variants, action, state)
     return signed(ILLEGAL) if variant == NO_ACTION else variant
+
+
+@inner
+def _find_planned_commands(
+    triggers: Triggers, graph: PlanGraph, copy: _Copy, mask: Array, edges: Array
+) -> None:
+    """Write the mask of the zero-sum game's seeker, and the edge of each command in it."""
+    mask[:] = 0
+    mask[NO_OP] = copy.edge == copy.end_edge
+    edges[NO_OP] = NO_ACTION
+    for edge in range(copy.edge, copy.end_edge):
+        command = triggers.summaries[graph.action[edge]].command
+        mask[command] = 1
+        edges[command] = edge
 
 
 @inner
@@ -238,8 +194,12 @@ def _judge(
 
 
 @inner
-def _report(settings: Settings, copy: _Copy, results: Results, row: int) -> None:
-    payout, ended = settings.payouts[signed(copy.valid), copy.ending], copy.ending != RUNNING
+def _report(
+    rules: EndingRules, settings: Settings, copy: _Copy, results: Results, row: int
+) -> None:
+    is_beaten = copy.valid or _is_forfeit(rules, copy.flags)
+    payout = settings.payouts[signed(is_beaten), copy.ending]
+    ended = copy.ending != RUNNING
     results.tasks[row], results.steps[row] = copy.task, copy.steps
     results.endings[row], results.valid[row] = copy.ending, copy.valid
     results.seeker_commands[row] = copy.seeker_command
@@ -253,19 +213,26 @@ def _report(settings: Settings, copy: _Copy, results: Results, row: int) -> None
     results.interfered[row] = copy.flags & INTERFERED != 0
     results.seeker_illegal[row] = copy.flags & SEEKER_ILLEGAL != 0
     results.preventer_illegal[row] = copy.flags & PREVENTER_ILLEGAL != 0
+    results.seeker_unseen[row] = copy.flags & SEEKER_UNSEEN != 0
+    results.preventer_unseen[row] = copy.flags & PREVENTER_UNSEEN != 0
 
 
 @inner
 def _show(
-    settings: Settings, batch: BatchArrays, rows: Array, shown: Shown, results: Results
+    rules: EndingRules,
+    settings: Settings,
+    batch: BatchArrays,
+    rows: Array,
+    shown: Shown,
+    results: Results,
 ) -> None:
     """Copying after all steps, and not between them, leaves the processor's cache to the steps."""
     for row in rows:
-        _report(settings, batch.copies[row], results, row)
+        _report(rules, settings, batch.copies[row], results, row)
     for row in rows:
-        copy_start(shown.preventer_observations[row], batch.observations[row])
+        copy_start(shown.preventer_observations[row], batch.preventer_views[row])
         copy_start(shown.preventer_masks[row], batch.preventer_masks[row])
-        copy_start(shown.seeker_observations[row], batch.observations[row])
+        copy_start(shown.seeker_observations[row], batch.seeker_views[row])
         copy_start(shown.seeker_masks[row], batch.seeker_masks[row])
 
 
@@ -300,10 +267,16 @@ def step_copies(
         seeker_mask, seeker_actions = batch.seeker_masks[row], batch.seeker_actions[row]
         preventer_mask, preventer_actions = batch.preventer_masks[row], batch.preventer_actions[row]
         if copy.ending != RUNNING:
-            _begin_episode(settings, tasks, graph, batch, row)
+            _begin_episode(rules, settings, tasks, graph, batch, row)
         else:
-            if copy.seeker_is_optimal:
-                seeker = _optimal_action(triggers, graph, copy, state)
+            edge = planned = signed(NO_ACTION)
+            if copy.seeker_draws or rules.zero_sum:
+                if copy.seeker_draws:
+                    edge = _drawn_edge(graph, copy)
+                else:
+                    edge = ground_action(seeker_commands[row], seeker_mask, seeker_actions)
+                planned = _follow_edge(triggers, graph, copy, edge)
+                seeker = _variant_that_applies(triggers, planned, state)
             else:
                 copy.seeker_command = seeker_commands[row]
                 seeker = ground_action(copy.seeker_command, seeker_mask, seeker_actions)
@@ -322,6 +295,10 @@ def step_copies(
                 anchors,
                 goal,
             )
+            if rules.zero_sum:
+                copy.flags = _zero_sum_flags(copy.flags, edge == ILLEGAL)
+                if settings.shows_seeker and not copy.flags & SEEKER_FAILED:
+                    show_action(triggers.table, cells, anchors, planned, batch.seeker_views[row])
             interfered = copy.flags & INTERFERED
             copy.seeker_applied = NO_ACTION if interfered else max(seeker, NO_ACTION)
             copy.preventer_applied = NO_ACTION if interfered else max(preventer, NO_ACTION)
@@ -333,8 +310,10 @@ def step_copies(
         find_legal_commands(
             triggers, files, signed(PREVENTER_SIDE), state, preventer_mask, preventer_actions
         )
-        if settings.shows_seeker:
+        if settings.shows_seeker and rules.zero_sum:
+            _find_planned_commands(triggers, graph, copy, seeker_mask, seeker_actions)
+        elif settings.shows_seeker:
             find_legal_commands(
                 triggers, files, signed(SEEKER_SIDE), state, seeker_mask, seeker_actions
             )
-    _show(settings, batch, shown_rows, Shown(*plain_shown), Results(*plain_results))
+    _show(rules, settings, batch, shown_rows, Shown(*plain_shown), Results(*plain_results))

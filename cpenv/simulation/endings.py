@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from cpenv.interface.objectives import VALID
-from cpenv.simulation.joint_step import GOAL_HOLDS, SEEKER_FAILED, SEEKER_WAITED
+from cpenv.simulation.joint_step import GOAL_HOLDS, SEEKER_FAILED, SEEKER_ILLEGAL, SEEKER_WAITED
 
 GOAL_REACHED = "goal_reached"
 PLAN_BROKEN = "plan_broken"
@@ -24,6 +23,12 @@ class EndingRules(NamedTuple):
     allow_replanning: bool
     needs_lasting_block: bool
     """Whether the objective is `valid`."""
+    zero_sum: bool
+
+
+def is_forfeit(rules: EndingRules, flags: int) -> bool:
+    """Whether the seeker has left its plans in the zero-sum game."""
+    return rules.zero_sum and flags & SEEKER_ILLEGAL != 0
 
 
 def may_be_dead_end(rules: EndingRules, flags: int) -> bool:
@@ -38,6 +43,8 @@ def may_be_dead_end(rules: EndingRules, flags: int) -> bool:
 
 def ending(rules: EndingRules, flags: int, steps: int, is_dead_end: bool) -> int:
     """The code of the outcome after a step. Kernels compile this very function."""
+    if rules.zero_sum and flags & SEEKER_ILLEGAL:
+        return BROKEN
     if flags & GOAL_HOLDS:
         return REACHED
     if is_dead_end:
@@ -59,25 +66,31 @@ class Rewards(NamedTuple):
 NO_REWARDS = Rewards(0.0, 0.0)
 
 
-def rewards(objective: str, outcome: str | None, valid: bool) -> Rewards:
+def rewards(rules: EndingRules, outcome: str | None, is_beaten: bool) -> Rewards:
     """Both agents' rewards for a step.
 
-    Under `stopped` the game is zero-sum, any stop pays, and a timeout is a draw. Under `valid` the
-    preventer wins by a lasting block alone and the seeker by reaching its goal alone, so that a
-    mere collision loses for both.
+    Under `stopped` any stop pays, and a timeout is a draw. Under `valid` the preventer wins by a
+    lasting block alone and the seeker by reaching its goal alone, so that a mere collision loses
+    for both. The zero-sum game has no draw, and the seeker wins whenever the preventer does not.
 
     Args:
-        objective: `"stopped"` or `"valid"`.
+        rules: They hold the objective.
         outcome: How the step ended the episode, or None if it goes on.
-        valid: Whether the seeker is stopped and has no plan left. `stopped` does not read it.
+        is_beaten: Whether the seeker has no plan left, or has forfeited. Only `valid` reads it.
     """
     if outcome is None:
         return NO_REWARDS
-    if objective == VALID:
-        return Rewards(1.0 if outcome == GOAL_REACHED else -1.0, 1.0 if valid else -1.0)
-    return Rewards(0.0 - PREVENTER_REWARD[outcome], PREVENTER_REWARD[outcome])
+    if rules.needs_lasting_block:
+        preventer = 1.0 if is_beaten else -1.0
+        if not rules.zero_sum:
+            return Rewards(1.0 if outcome == GOAL_REACHED else -1.0, preventer)
+    elif rules.zero_sum:
+        preventer = -1.0 if outcome == GOAL_REACHED else 1.0
+    else:
+        preventer = PREVENTER_REWARD[outcome]
+    return Rewards(0.0 - preventer, preventer)
 
 
-def is_truncation(objective: str, outcome: str | None) -> bool:
+def is_truncation(rules: EndingRules, outcome: str | None) -> bool:
     """Trainers add the next state's value to a truncation, so an ending that pays is never one."""
-    return outcome == TIMEOUT and objective != VALID
+    return outcome == TIMEOUT and not (rules.needs_lasting_block or rules.zero_sum)

@@ -11,16 +11,19 @@ from cpenv.core.errors import InputError
 from cpenv.core.forks import forked
 from cpenv.interface.policy import Briefing
 from cpenv.planning.planner import BOTH
+from cpenv.simulation.commitment import Commitment, zero_sum_flags
 from cpenv.simulation.endings import (
     GOAL_REACHED,
     OUTCOMES,
     Rewards,
     ending,
+    is_forfeit,
     may_be_dead_end,
     rewards,
 )
 from cpenv.simulation.joint_step import (
     PREVENTER_ILLEGAL,
+    SEEKER_FAILED,
     SEEKER_ILLEGAL,
     ground_action,
     joint_step,
@@ -29,6 +32,7 @@ from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.simulation.prepared_task import PreparedTask
 from cpenv.simulation.rules import Rules
 from cpenv.simulation.seeding import policy_rng
+from cpenv.simulation.views import show_in_view
 from cpenv.strips.history import History
 from cpenv.strips.state import NO_OP, PREVENTER, SEEKER, State
 from cpenv.strips.successor_generator import Matcher, match
@@ -40,7 +44,7 @@ class EpisodeArrays(NamedTuple):
 
     state: Array
     observation: Array
-    """The seeker's, flat. The preventer's is its first part, without the true goal."""
+    """That of the state, flat, and followed by the mark of the true goal."""
     anchors: Array
     goal: Array
     """The literals of the true goal."""
@@ -116,6 +120,13 @@ class Episode:
         self._history: History | None = None
         self._lost_goal_tests: dict[str, LostGoalTest] = {}
         self._valid: bool | None = None
+        self._is_forfeited = False
+        self.views: dict[str, Array] = {}
+        """The flat observation of each agent that does not see everything."""
+        self.commitment: Commitment | None = None
+        if rules.zero_sum:
+            self.views[SEEKER] = self.arrays.observation.copy()
+            self.commitment = Commitment.at(self.task.game, prepared.graph(goal, rules.extra_cost))
         # A step with masked commands changes nothing, and finds the first masks.
         _step(NO_OP, NO_OP, rules.world_arrays, self._plain_arrays)
 
@@ -124,7 +135,10 @@ class Episode:
         seeker_size, preventer_size = self._mask_sizes
         if not (0 <= seeker < seeker_size and 0 <= preventer < preventer_size):
             raise InputError(f"the commands {seeker} and {preventer} are not both in their spaces")
-        flags = _step(seeker, preventer, self.rules.world_arrays, self._plain_arrays)
+        if self.views:
+            seeker, flags = self._step_with_views(seeker, preventer)
+        else:
+            flags = _step(seeker, preventer, self.rules.world_arrays, self._plain_arrays)
         if flags & (SEEKER_ILLEGAL | PREVENTER_ILLEGAL):  # Padding is recorded as waiting.
             names = self.task.game.commands
             seeker = seeker if seeker < len(names[SEEKER]) else NO_OP
@@ -134,13 +148,41 @@ class Episode:
         if flags or steps >= rules.max_cycles:  # Most steps have no flag, and end nothing.
             is_dead_end = may_be_dead_end(rules, flags) and self._is_lost(BOTH)
             self.outcome = OUTCOMES[ending(rules, flags, steps, is_dead_end)]
+            self._is_forfeited = is_forfeit(rules, flags)
         return flags
+
+    def _step_with_views(self, seeker: int, preventer: int) -> tuple[int, int]:
+        """Returns the seeker's command and the flags. A command that forfeits is a wait."""
+        commitment = self.commitment
+        forfeits = commitment is not None and seeker not in commitment.moves
+        if forfeits:
+            seeker = NO_OP
+        flags = _step(seeker, preventer, self.rules.world_arrays, self._plain_arrays)
+        if commitment:
+            flags = zero_sum_flags(flags, forfeits)
+            if not flags & SEEKER_FAILED:
+                # The action that took effect may be another variant, by the preventer's doing.
+                self._show(SEEKER, commitment.moves[seeker].action)
+            if not forfeits:
+                self.commitment = commitment.after(seeker)
+        return seeker, flags
+
+    def _show(self, agent: str, action: int) -> None:
+        table, *_, cells = self.rules.world_arrays
+        show_in_view(table, cells, self.arrays.anchors, action, self.views[agent])
+
+    def seeker_mask(self) -> Array:
+        """A new array of the commands that the seeker may give."""
+        mask = self.arrays.seeker_mask
+        return self.commitment.mask(len(mask)) if self.commitment else mask.copy()
 
     def fork(self) -> Self:
         """A copy that goes on from this point."""
         twin = forked(self, "commands", "_history")
         twin.arrays = EpisodeArrays(*[array.copy() for array in self.arrays])
         twin._plain_arrays = tuple(twin.arrays)
+        if self.views:
+            twin.views = {agent: view.copy() for agent, view in self.views.items()}
         return twin
 
     def _is_lost(self, agent: str) -> bool:
@@ -160,8 +202,9 @@ class Episode:
 
     def rewards(self) -> Rewards:
         """What the last step pays."""
-        valid = self.rules.endings.needs_lasting_block and self.valid
-        return rewards(self.rules.objective, self.outcome, valid)
+        rules = self.rules.endings
+        is_beaten = self._is_forfeited or (rules.needs_lasting_block and self.valid)
+        return rewards(rules, self.outcome, is_beaten)
 
     @property
     def state(self) -> State:
@@ -203,4 +246,5 @@ class Episode:
             relaxation_decides=world.relaxation_decides,
             goal_count=world.goal_count,
             high=world.encoding.high,
+            plan_key=draw(self.key, chance.PLAN) if with_secret else None,
         )

@@ -13,7 +13,11 @@ from cpenv.strips.variants import interfere_in
 
 SEEKER_ILLEGAL, PREVENTER_ILLEGAL, INTERFERED, GOAL_HOLDS, SEEKER_WAITED = 1, 2, 4, 8, 16
 """The flags that tell what happened in a step."""
-SEEKER_FAILED = SEEKER_ILLEGAL | INTERFERED
+SEEKER_BLOCKED = 32
+"""In the zero-sum game, the seeker's mask allowed its command, and the state did not."""
+SEEKER_UNSEEN, PREVENTER_UNSEEN = 64, 128
+"""The other agent did not see this one's command."""
+SEEKER_FAILED = SEEKER_ILLEGAL | SEEKER_BLOCKED | INTERFERED
 ILLEGAL = -2
 """In place of a ground action, for a masked command."""
 
@@ -30,7 +34,7 @@ def ground_action(command: int, mask: Array, actions: Array) -> int:
 
 
 @inner
-def _show_fact(cells: Array, anchors: Array, fact: int, true: int, observation: Array) -> None:
+def show_fact(cells: Array, anchors: Array, fact: int, true: int, observation: Array) -> None:
     place = cells[fact]
     first = place.first if place.first >= 0 else anchors[-1 - place.first]
     if place.count == 1:  # The general case costs a call of memset.
@@ -70,7 +74,7 @@ def joint_step(
             continue
         for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
             fact, true = signed(table.literals[at] >> 1), 1 - (table.literals[at] & 1)
-            _show_fact(cells, anchors, fact, true, observation)
+            show_fact(cells, anchors, fact, true, observation)
             if true:
                 set_bit(state, fact)
             else:

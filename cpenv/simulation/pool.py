@@ -11,6 +11,7 @@ from cpenv.core.errors import InputError
 from cpenv.core.limits import Limits
 from cpenv.features.tables import FeatureTables, feature_tables, joined
 from cpenv.interface.world import World
+from cpenv.planning.feints import plans_that_fit
 from cpenv.planning.planner import BOTH, Planner
 from cpenv.planning.search.plan_graph import PlanGraph, offsets, stack
 from cpenv.simulation.action_index import NO_FILES, TaskFiles, task_files, triggers_of
@@ -32,6 +33,8 @@ class Contents:
     """The tables of the planning features. They need the plans."""
     seeker_actions: bool
     """The seeker's actions beside the preventer's, for its masks and to tell if a goal is lost."""
+    extra_cost: int = 0
+    """With it, the plans include those with feints."""
 
 
 class TaskArrays(NamedTuple):
@@ -67,7 +70,7 @@ class Pool(NamedTuple):
     features: FeatureTables | None
 
 
-_NO_PLANS = PlanGraph(
+NO_PLANS = PlanGraph(
     np.zeros(1, np.int32), np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0), 0
 )
 
@@ -85,7 +88,10 @@ def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits:
             own = [seeker.graph(task.initial, goal) for goal in task.goals]
             if not all(own):
                 raise InputError(f"task {number} of {world.name}: a candidate goal has no plan")
-            graphs += filter(None, own)
+            optimal = dict(enumerate(filter(None, own)))
+            for goal in optimal:
+                graph = plans_that_fit(seeker, optimal, goal, contents.extra_cost)
+                graphs.append(graph)
         if contents.features:
             preventer = Planner(task, PREVENTER, limits=limits)
             padded = own + [None] * (world.goal_count - len(own))
@@ -109,7 +115,7 @@ def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits:
         actions=np.concatenate([own.actions for own in filed]),
         file_starts=np.stack([own.start for own in filed]),
     )
-    graph, roots = _NO_PLANS, np.zeros(0, np.int32)
+    graph, roots = NO_PLANS, np.zeros(0, np.int32)
     if graphs:
         graph, roots = stack(graphs)
         graph, roots = compressed(graph, roots)

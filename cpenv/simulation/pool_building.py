@@ -16,6 +16,7 @@ from cpenv.simulation.pool_joining import joined_pools
 from cpenv.simulation.threads import usable_cores
 
 _TASKS_A_PART = 128
+_TASKS_A_PART_WITH_FEINTS = 8
 _SAMPLE_SECONDS = 0.5
 _WORTH_WORKERS_SECONDS = 10.0
 _IDLE_SECONDS = 5
@@ -32,8 +33,8 @@ def task_pool(
     """The pool of some tasks. It is the same however it was got, and must not be changed."""
 
     def build() -> Pool:
-        starts = range(0, len(numbers), _TASKS_A_PART)
-        runs = [numbers[start : start + _TASKS_A_PART] for start in starts]
+        size = _TASKS_A_PART_WITH_FEINTS if contents.extra_cost else _TASKS_A_PART
+        runs = [numbers[start : start + size] for start in range(0, len(numbers), size)]
         label = f"Preparing {len(numbers):,} tasks of {world.name}"
         cores = usable_cores() if most_cores is None else min(most_cores, usable_cores())
         parts = with_progress(_parts(world, runs, contents, limits, cores), len(runs), label)

@@ -24,6 +24,7 @@ from cpenv.core.version import __version__
 from cpenv.features.tables import FeatureTables
 from cpenv.interface.world import World
 from cpenv.interface.world_fingerprints import tasks_fingerprint, world_fingerprint
+from cpenv.planning.feints import Feints
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.simulation.action_index import Triggers
 from cpenv.simulation.pool import Contents, Pool, TaskArrays
@@ -80,8 +81,8 @@ def pool_key(world: World, numbers: Sequence[int], contents: Contents) -> str:
     id. So the key also covers the source of its classes, and a sample of its tasks.
     """
     sources = []
-    # Each of the last three modules has a say in what the arrays mean.
-    for kind in (*type(world).__mro__, Pool, Triggers, FeatureTables):
+    # Each of the last four modules has a say in what the arrays mean.
+    for kind in (*type(world).__mro__, Pool, Triggers, FeatureTables, Feints):
         with suppress(OSError, TypeError):  # A class may have no source file.
             sources.append(file_digest(inspect.getfile(kind)))
     sample = tasks_fingerprint(world, numbers[:: max(len(numbers) // _SAMPLED_TASKS, 1)])

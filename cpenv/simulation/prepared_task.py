@@ -6,6 +6,7 @@ from typing import Any, Self
 from cpenv.core.errors import InputError, unknown
 from cpenv.core.limits import Limits
 from cpenv.interface.world import World
+from cpenv.planning.feints import drawable_plans
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.simulation.encoding_checks import check_task_arrays
@@ -35,14 +36,16 @@ class PreparedTask:
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         return self
 
-    def graph(self, goal: int) -> PlanGraph:
-        """All optimal plans for one candidate goal."""
+    def graph(self, goal: int, extra_cost: int = 0) -> PlanGraph:
+        """All optimal plans for one candidate goal, and those with feints of some extra cost."""
         if goal not in self._graphs:
             task = self.task
             graph = Planner(task, limits=self._limits).graph(task.initial, task.goals[goal])
             if graph is None:
                 raise InputError(f"{self._name}: candidate goal {goal} has no plan")
             self._graphs[goal] = graph
+        if extra_cost:
+            return drawable_plans(self.task, goal, extra_cost, self._limits)
         return self._graphs[goal]
 
 

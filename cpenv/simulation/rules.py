@@ -28,6 +28,8 @@ class Rules:
     allow_replanning: bool
     max_cycles: int
     limits: Limits
+    zero_sum: bool
+    extra_cost: int
 
     @classmethod
     def checked(
@@ -37,17 +39,35 @@ class Rules:
         allow_replanning: bool,
         max_cycles: int | None,
         limits: Limits,
+        zero_sum: bool = False,
+        extra_cost: int = 0,
     ) -> "Rules":
         """The rules for a user's arguments. None stands for the world's default."""
         objective = world.objective if objective is None else objective
         if objective not in OBJECTIVES:
             raise unknown("objective", objective, OBJECTIVES)
-        check_switches(allow_replanning=allow_replanning)
+        check_switches(allow_replanning=allow_replanning, zero_sum=zero_sum)
+        extra_cost = whole_number("extra_cost", extra_cost)
+        if zero_sum and allow_replanning:
+            raise InputError(
+                "zero_sum does not go with allow_replanning: its seeker commits to a plan, and "
+                "sees nothing to which it could react"
+            )
+        if extra_cost and not zero_sum:
+            raise InputError("extra_cost is for the zero-sum game, and needs zero_sum=True")
         cycles = whole_number(
             "max_cycles", world.max_cycles if max_cycles is None else max_cycles, 1
         )
         check_cell_map(world)
-        return cls(world, objective, bool(allow_replanning), cycles, limits)
+        return cls(
+            world=world,
+            objective=objective,
+            allow_replanning=bool(allow_replanning),
+            max_cycles=cycles,
+            limits=limits,
+            zero_sum=bool(zero_sum),
+            extra_cost=extra_cost,
+        )
 
     def changed(self, **arguments: Any) -> "Rules":
         """These rules, with some of a user's arguments in place of their own."""
@@ -56,7 +76,7 @@ class Rules:
     @cached_property
     def endings(self) -> EndingRules:
         cycles = min(self.max_cycles, _MOST_CYCLES)
-        return EndingRules(cycles, self.allow_replanning, self.objective == VALID)
+        return EndingRules(cycles, self.allow_replanning, self.objective == VALID, self.zero_sum)
 
     @cached_property
     def world_arrays(self) -> Any:

@@ -7,7 +7,7 @@ from cpenv.core.errors import InputError
 from cpenv.core.forks import forked
 from cpenv.strips.checks import checked_instance, shown
 from cpenv.strips.game import Task
-from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
+from cpenv.strips.state import NO_ACTION, NO_OP, PREVENTER, SEEKER, UNSEEN, State
 
 __all__ = ["History", "Turn"]
 
@@ -89,7 +89,9 @@ def new_commands(info: Mapping[str, Any], steps_seen: int) -> tuple[int, int] | 
             f"this policy has seen {steps_seen} steps and was given the info of step "
             f"{shown(step)}: reset it with each episode, and pass it the info of every step"
         )
-    return _whole_entry(info, "seeker_action"), _whole_entry(info, "preventer_action")
+    preventer = _whole_entry(info, "preventer_action")
+    # The seeker of the zero-sum game sees the episode as if the preventer waited.
+    return _whole_entry(info, "seeker_action"), NO_OP if preventer == UNSEEN else preventer
 
 
 def _whole_entry(info: Mapping[str, Any], key: str) -> int:

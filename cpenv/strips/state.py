@@ -18,6 +18,9 @@ NO_ACTION = -1
 NO_OP = 0
 """The command of an agent that waits."""
 
+UNSEEN = -1
+"""In an agent's info, in place of a command of the other that it did not see."""
+
 SEEKER = "seeker"
 PREVENTER = "preventer"
 AGENTS = (SEEKER, PREVENTER)

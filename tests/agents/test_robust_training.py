@@ -1,4 +1,4 @@
-"""`cpenv train --robust`: its teacher, its sparring seeker, and what it learns."""
+"""`cpenv train --robust`: its teacher, its seeker, and what it learns."""
 
 import json
 
@@ -9,7 +9,6 @@ import torch
 from cpenv_agents.bayes import BayesOptimal
 from cpenv_agents.learning.training import descent, publishing
 from cpenv_agents.learning.training.anchor import Anchor
-from cpenv_agents.learning.training.arenas import Sparring
 from cpenv_agents.learning.training.models import TrainedRelationalModel
 from cpenv_agents.learning.training.optimiser import Optimiser
 from cpenv_agents.learning.training.run import train
@@ -75,22 +74,19 @@ def test_the_teachers_seeker_draws_every_plan_with_feints_and_no_other():
     assert more
 
 
-def test_the_sparring_seeker_keeps_to_its_plans_and_does_not_see_the_preventer():
-    rules = cpenv.parallel_env("rovers-and-martians-hard").rules
-    watched, alone = (Sparring(rules, 4, range(100_000, 100_004), 0) for _ in range(2))
-    views, rng = watched.reset(0), np.random.default_rng(0)
-    alone.reset(0)
-    while True:  # After the first ending the two draw different tasks.
-        commands = {a: (v.masks * rng.random(v.masks.shape)).argmax(1) for a, v in views.items()}
-        step = watched.step(commands)
-        passive = alone.step(commands | {"preventer": 0 * commands["preventer"]})
-        if step.ended.any():
-            break
-        views, unwatched = step.views, passive.views
-        assert (views["seeker"].observations == unwatched["seeker"].observations).all()
-    assert (step.rewards["seeker"] == -step.rewards["preventer"]).all()
-    assert (passive.rewards["seeker"][passive.ended] == 1).all()
-    assert (views["preventer"].observations != unwatched["preventer"].observations).any()
+def test_the_seeker_of_self_play_is_evaluated_on_what_it_saw_in_training(tmp_path):
+    world = "rovers-and-martians-hard"
+    small = {"steps": 1, "rounds": 1, "tasks": 4, "validation": 1, "width": 4, "layers": 1}
+    train(world, tmp_path, robust=True, extra_cost=2, **small)
+    report = cpenv.evaluate(
+        [world], ["passive"], seekers=[tmp_path / "seeker.npz"], episodes=8, jobs=1
+    )
+    # A network that has learned nothing reaches its goal only if its mask holds it to a plan.
+    assert {episode.outcome for episode in report.episodes} == {"goal_reached"}
+    env = cpenv.parallel_env(world)
+    env.reset(seed=0)
+    with pytest.raises(cpenv.InputError, match="zero_sum=True and extra_cost=2"):
+        env.brief("seeker", cpenv.make_policy("seeker", tmp_path / "seeker.npz"))
 
 
 def untrained(env):

@@ -7,13 +7,13 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
+from batches import assert_alike, pair
 from cpenv_agents.learned import GnnPpo, load_sb3
 from cpenv_agents.learning.weights import read_weights, save_weights
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from helpers import steps
 
 import cpenv
-from cpenv.envs.vector import BatchedEnv
 
 ROVERS, POOL = "cpenv/RoversAndMartiansHard-v0", range(100_000, 100_006)
 WEIGHTS = Path(__file__).parents[2] / "assets" / "rovers-and-martians-hard"
@@ -27,29 +27,6 @@ def sampling(folder, name, scale=1.0, cutoff=0.0):
     about = dataclasses.replace(about, samples=True, cutoff=cutoff)
     save_weights(folder / "weights.npz", about, parameters)
     return str(folder / "weights.npz")
-
-
-def pair(mode=AutoresetMode.NEXT_STEP, **arguments):
-    arguments = {"id": ROVERS, "num_envs": 4, "tasks": POOL} | arguments
-    ours = gymnasium.make_vec(**arguments, autoreset_mode=mode)
-    assert isinstance(ours, BatchedEnv)
-    sync = {"vectorization_mode": "sync", "vector_kwargs": {"autoreset_mode": mode}}
-    return ours, gymnasium.make_vec(**arguments, **sync)
-
-
-def assert_alike(ours, theirs, count=25, seed=5):
-    """Plays legal commands but no waits, and gives the number of endings."""
-    if seed is not None:
-        assert np.array_equal(ours.reset(seed=seed)[0], theirs.reset(seed=seed)[0])
-    rng, endings = np.random.default_rng(0), 0
-    for _ in range(count):
-        masks = ours.action_masks()
-        assert (masks == np.stack(theirs.call("action_masks"))).all()
-        actions = (rng.random(masks.shape) * masks)[:, 1:].argmax(1) + 1
-        (*arrays, _), (*expected, _) = ours.step(actions), theirs.step(actions)
-        assert all(np.array_equal(*both) for both in zip(arrays, expected, strict=True))
-        endings += (arrays[2] | arrays[3]).sum()
-    return endings
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])

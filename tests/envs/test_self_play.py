@@ -44,3 +44,15 @@ def test_the_command_line_evaluates_both_trained_agents(script, tmp_path, capsys
         main(arguments + [f"--option={option}" for option in options])
     (row,) = json.loads(capsys.readouterr().out)["rows"]
     assert (row["episodes"], row["errors"]) == (3, 0)
+    seeker = cpenv.make_policy("seeker", tmp_path / "seeker.zip")
+    report = cpenv.evaluate(
+        ["police-control"], ["passive"], seekers=[seeker], episodes=5, options=SMALL, jobs=1
+    )
+    # It has learned next to nothing, so it is the mask of its plans that takes it to its goal.
+    assert report.row().stopped == 0
+
+
+def test_a_free_seeker_can_still_be_trained(script, tmp_path):
+    options = [f"{key}={value}" for key, value in SMALL.items()] + ["allow_replanning=true"]
+    script.train("police-control", tmp_path, updates=1, copies=4, tasks=8, option=options)
+    assert not cpenv.make_policy("seeker", tmp_path / "seeker.zip").needs_zero_sum

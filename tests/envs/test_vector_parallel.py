@@ -7,6 +7,7 @@ import pickle
 import gymnasium
 import numpy as np
 import pytest
+from batches import assert_copies_equal_parallel_environments, draw_commands
 from helpers import AGENTS, ALL_WORLDS
 from naive_play import contest
 
@@ -17,52 +18,13 @@ POOL, COPIES = range(100_000, 100_005), 4
 CUSTOM = [contest(seed, lasting=seed > 1) for seed in range(4)]
 
 
-def draw_commands(observations, rng):
-    """Mostly legal commands, and now and then a masked one."""
-    masks = {agent: seen["action_mask"] for agent, seen in observations.items()}
-    return {
-        agent: (rng.random(mask.shape) * (mask + (rng.random((len(mask), 1)) < 0.05))).argmax(1)
-        for agent, mask in masks.items()
-    }
-
-
-def assert_row_equals(batched, row, single):
-    observations, *numbers, infos = batched
-    for agent in AGENTS:
-        for key, value in single[0][agent].items():
-            assert np.array_equal(observations[agent][key][row], value), key
-        assert [part[agent][row] for part in numbers] == [part[agent] for part in single[1:-1]]
-        info = infos[agent]
-        present = {k: info[k][row] for k in info if k[0] != "_" and info[f"_{k}"][row]}
-        assert present.keys() == single[-1][agent].keys()
-        assert all(np.array_equal(present[key], value) for key, value in single[-1][agent].items())
-
-
 @pytest.mark.parametrize("world", [*ALL_WORLDS, *CUSTOM])
 @pytest.mark.parametrize("objective", ["stopped", "valid"])
 @pytest.mark.parametrize("replanning", [False, True])
 def test_each_copy_equals_a_parallel_environment(world, objective, replanning):
     arguments = {"objective": objective, "allow_replanning": replanning, "tasks": POOL}
     arguments |= {"max_cycles": 25, "flat_infos": objective == "valid" and replanning}
-    envs = cpenv.vector_parallel_env(world, COPIES, **arguments)
-    singles = [cpenv.parallel_env(world, **arguments) for _ in range(COPIES)]
-    result, rng, endings = envs.reset(seed=7), np.random.default_rng(0), 0
-    for row, single in enumerate(singles):
-        assert_row_equals(result, row, single.reset(seed=7 + row))
-    for _ in range(60):
-        commands = draw_commands(result[0], rng)
-        result = envs.step(commands)
-        for row, single in enumerate(singles):
-            if single.agents:
-                expected = single.step({agent: commands[agent][row] for agent in AGENTS})
-            else:
-                observations, infos = single.reset()
-                expected = (observations, *[dict.fromkeys(AGENTS, 0)] * 3, infos)
-                endings += 1
-            assert_row_equals(result, row, expected)
-            assert np.array_equal(envs.state()[row], single.state())
-    assert endings >= 8
-    assert all(result[0][agent] in envs.observation_space(agent) for agent in AGENTS)
+    assert_copies_equal_parallel_environments(world, **arguments)
 
 
 def play(envs, steps=40):

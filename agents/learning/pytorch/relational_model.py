@@ -14,7 +14,8 @@ from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, plain, whole_number
 from cpenv.core.version import __version__
 from cpenv.interface.relational import RelationalStructure
-from cpenv.strips.state import PREVENTER
+from cpenv.simulation.rules import check_switches
+from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike, load_world
 
 from ..relational.graphs import Graph, Vocabulary, build_graph
@@ -174,7 +175,13 @@ class RelationalModel(nn.Module):
         )
 
     def save(
-        self, path: str | os.PathLike[str], *, samples: bool = False, cutoff: float = 0.0
+        self,
+        path: str | os.PathLike[str],
+        *,
+        samples: bool = False,
+        cutoff: float = 0.0,
+        zero_sum: bool = False,
+        extra_cost: int = 0,
     ) -> None:
         """Write the actor as a weights file, which plays wherever a policy is named.
 
@@ -185,6 +192,8 @@ class RelationalModel(nn.Module):
             path: Its name must end in `.npz`.
             samples: Whether it draws its commands. If not, it takes the highest score.
             cutoff: It never draws a command whose chance is below this share of the highest.
+            zero_sum: Whether it was trained in the zero-sum game. A seeker then plays only there.
+            extra_cost: That of its game.
 
         Raises:
             InputError: If an argument is wrong, or a weight is no finite number.
@@ -194,10 +203,14 @@ class RelationalModel(nn.Module):
             raise InputError(f"the name of a weights file ends in .npz, and {path} does not")
         if not isinstance(samples, bool) or not 0 <= cutoff <= 1:
             raise InputError("samples must be True or False, and cutoff a share from 0 to 1")
+        check_switches(zero_sum=zero_sum)
+        extra_cost = whole_number("extra_cost", extra_cost)
         arrays = self.arrays()
         if broken := [name for name, array in arrays.items() if not np.isfinite(array).all()]:
             raise InputError(f"the training has diverged: {broken[0]} holds NaN or infinity")
         about = dataclasses.replace(self.about, samples=samples, cutoff=float(cutoff))
+        if about.agent == SEEKER:
+            about = dataclasses.replace(about, zero_sum=bool(zero_sum), extra_cost=extra_cost)
         save_weights(Path(path), about, arrays)
 
     def arrays(self) -> dict[str, Array]:

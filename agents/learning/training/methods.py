@@ -7,12 +7,13 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import torch
 
+from cpenv.envs.vector_parallel import VectorParallelEnv
 from cpenv.interface.world import World
 from cpenv.simulation.rules import Rules
 from cpenv.strips.state import PREVENTER, SEEKER
 
 from .anchor import Anchor
-from .arenas import AgainstOptimalSeeker, Sparring
+from .arenas import AgainstOptimalSeeker, FreePlay
 from .descent import Descent
 from .distillation import FOR_THE_AVERAGE, Distillation, for_the_worst_case
 from .models import FeatureModel, Placement, TrainedRelationalModel
@@ -21,7 +22,9 @@ from .ppo import Player, Ppo
 from .publishing import as_policy
 from .settings import DESCENT, PPO, Settings
 
-_PPO_TASKS, _FEATURE_TASKS = 8192, 2048
+_PPO_TASKS = 8192
+_COSTLY_TASKS = 2048
+"""For a pool with the planning features or with feints, which take long to work out."""
 _DISTILLATION_RATE, _PPO_RATE, _DESCENT_RATE = 1.5e-2, 3e-3, 8e-4
 _SHARE_BEFORE_DESCENT = 1 / 3
 _WEIGHT_DECAY = 0.05
@@ -29,9 +32,9 @@ _COPIES = 256
 _FIRST_ENTROPY, _LAST_ROBUST_ENTROPY = 0.03, 0.01
 _PULL = 0.5
 _SEEKER_RATE = 2e-2
-"""The sparring seeker learns faster than the preventer, so that it stays near its best reply."""
+"""The seeker learns faster than the preventer, so that it stays near its best reply."""
 _SEEKER_LAYERS = 1
-"""The sparring seeker only chooses among a few ways on, so it gets by with a small network."""
+"""The seeker only chooses among a few ways on, so it gets by with a small network."""
 
 
 class Trainer(Protocol):
@@ -78,6 +81,8 @@ class Learner(NamedTuple):
     model: FeatureModel | TrainedRelationalModel
     optimiser: Optimiser
     trainer: Trainer
+    seeker: TrainedRelationalModel | None = None
+    """The opponent, if it learns too."""
 
 
 def learner(
@@ -98,7 +103,8 @@ def learner(
         return Learner(model, optimiser, trainer)
 
     optimiser = Optimiser(model, _PPO_RATE)
-    pool = tasks[: settings.tasks or (_FEATURE_TASKS if settings.features else _PPO_TASKS)]
+    is_costly = settings.features or settings.extra_cost > 0
+    pool = tasks[: settings.tasks or (_COSTLY_TASKS if is_costly else _PPO_TASKS)]
     if not settings.robust:
         players = {PREVENTER: Player(model, optimiser, _FIRST_ENTROPY)}
         arena = AgainstOptimalSeeker(rules, _COPIES, pool, settings.features)
@@ -113,8 +119,20 @@ def learner(
         PREVENTER: Player(model, optimiser, *entropy, anchor),
         SEEKER: Player(seeker, Optimiser(seeker, _SEEKER_RATE), *entropy, seeker_anchor),
     }
-    sparring = Sparring(rules, _COPIES, pool, settings.extra_cost)
-    return Learner(model, optimiser, Ppo(sparring, players))
+    game = VectorParallelEnv(
+        rules.world,
+        _COPIES,
+        tasks=pool,
+        autoreset_mode="SameStep",
+        copy=False,
+        zero_sum=True,
+        extra_cost=settings.extra_cost,
+        objective=rules.objective,
+        max_cycles=rules.max_cycles,
+        limits=rules.limits,
+    )
+    assert isinstance(seeker, TrainedRelationalModel)
+    return Learner(model, optimiser, Ppo(FreePlay(game), players), seeker)
 
 
 def _new_model(

@@ -33,6 +33,7 @@ from .validation import ladder_values, minimax_value, single_env, split_tasks, w
 __all__ = ["train"]
 
 WEIGHTS, CHECKPOINT = "weights.npz", "checkpoint.pt"
+SEEKER_WEIGHTS = "seeker.npz"
 _CHECKPOINT_VERSION = 1
 _COMPARED_TASKS = 2048
 """So many training tasks must be as they were, for a run to resume."""
@@ -111,7 +112,8 @@ class _Run:
         self._worst_case_tasks = self._validation[: -(-len(validation) // _TASKS_A_WORST_CASE)]
         self._regret = RegretMeter(single_env(rules), self._validation)
         self._cutoff = ROBUST_CUTOFF if settings.robust else 1.0
-        self._model, self._optimiser, self._trainer = learner(settings, rules, training, placement)
+        parts = learner(settings, rules, training, placement)
+        self._model, self._optimiser, self._trainer, self._seeker = parts
         self._steps, self._seconds = 0, 0.0
         if saved is None:
             ladder = dict(ladder_values(rules, self._validation))
@@ -202,6 +204,11 @@ class _Run:
         }
         description = about(self._settings, self._rules.world, self._model, cost)
         save_weights(self._folder / WEIGHTS, description, self._model.arrays())
+        if self._seeker:
+            extra_cost = self._settings.extra_cost
+            self._seeker.save(
+                self._folder / SEEKER_WEIGHTS, samples=True, zero_sum=True, extra_cost=extra_cost
+            )
         self.curve.write(self._folder, self._rules.world.name)
 
 

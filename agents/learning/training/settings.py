@@ -14,7 +14,16 @@ from ..relational.network import DEFAULT_LAYERS, DEFAULT_WIDTH
 PPO, DISTIL, DESCENT = "ppo", "distil", "descent"
 _METHODS = (PPO, DISTIL, DESCENT)
 DEFAULT_MINUTES = 5.0
-_NOT_FOR_TRAINING = ("features", "allow_replanning", "pad", "tasks", "flat_infos", "limits")
+_NOT_FOR_TRAINING = (
+    "features",
+    "allow_replanning",
+    "pad",
+    "tasks",
+    "flat_infos",
+    "limits",
+    "zero_sum",
+    "extra_cost",
+)
 
 
 @dataclass(frozen=True)

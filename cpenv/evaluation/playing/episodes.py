@@ -12,6 +12,7 @@ from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.envs.infos import Infos
 from cpenv.envs.observer import Observations
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.envs.seeker_needs import needs_replanning, with_needed_rules
 from cpenv.guard.guarded_policy import guarded
 from cpenv.interface.policy import Policy
 from cpenv.interface.scene import Scene
@@ -20,7 +21,8 @@ from cpenv.simulation.endings import GOAL_REACHED
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike, load_world, option_names
 
-RULES = ("objective", "allow_replanning", "max_cycles", "features")
+_RULES_OF_EVERY_GAME = ("objective", "allow_replanning", "max_cycles", "features")
+RULES = (*_RULES_OF_EVERY_GAME, "zero_sum", "extra_cost")
 """The options that belong to the environment. All others are the world's."""
 
 
@@ -45,15 +47,17 @@ def make_env(
         if name not in known:
             loaded = load_world(world, limits)  # An unknown world is the likelier mistake.
             raise unknown(f"{loaded.name} option", name, known)
-    if getattr(seeker, "needs_replanning", False):
+    if needs_replanning([seeker]):  # One sweep may have seekers of both kinds.
         rules["allow_replanning"] = True
+    rules = with_needed_rules(rules, [seeker])
     loaded = load_world(world, limits, **own)
     return CounterplanningEnv(loaded, reveal=reveal, limits=limits, **rules)
 
 
 def options_of(env: CounterplanningEnv) -> dict[str, Any]:
     """The value of every option, from which `make_env` makes the same environment again."""
-    return {**env.world.settings, **{rule: getattr(env, rule) for rule in RULES}}
+    rules = RULES if env.zero_sum else _RULES_OF_EVERY_GAME
+    return {**env.world.settings, **{rule: getattr(env, rule) for rule in rules}}
 
 
 def check_backend(backend: object) -> None:
