@@ -11,6 +11,7 @@ from cpenv.planning.belief_update import ProbabilisticSeekerModel, SeekerModel
 from cpenv.planning.centroids import Weights
 from cpenv.planning.planner import Planner
 from cpenv.planning.recognition import checked_beta
+from cpenv.solver.seeker_belief import SeekerBelief
 from cpenv.strips.history import History, Turn
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, Literal, State, negation
 
@@ -31,6 +32,9 @@ class Dicp:
 
     A counterplan is a plan that makes a landmark false in time, and a landmark is a literal that
     every plan for the seeker's goal needs. This is Algorithm 1 without its anticipatory lines.
+
+    In a world with cameras it recognises the goal from the sightings, and plans in the likeliest
+    state of a `SeekerBelief`.
 
     Args:
         recognizer: `probabilistic` or `consistent`. By default, the class's own.
@@ -82,7 +86,7 @@ class Dicp:
             if self.recognizer == "probabilistic"
             else SeekerModel(seeker)
         )
-        self.history = History(task)
+        self.history = History(task) if task.watched is None else SeekerBelief(briefing)
         # Forks share these two, and so do rehearsals, which all get one briefing.
         if briefing is not self._briefing:
             self._models: dict[tuple[int, ...], SeekerModel] = {}
@@ -102,7 +106,12 @@ class Dicp:
         if turn := self.history.observe(info):
             self.observe(turn)
         self._decided = True
-        return self.planner.game.command(self.decide(self.history.state))
+        return self.planner.game.command(self.decide(self._state()))
+
+    def _state(self) -> State:
+        if isinstance(self.history, SeekerBelief):
+            return self.history.likeliest(self.model.candidates).state
+        return self.history.state
 
     def fork(self) -> Self:
         """A copy that goes on from this point of the episode."""
@@ -122,6 +131,12 @@ class Dicp:
 
     def _model_after(self, action: int) -> SeekerModel:
         """The model of the seeker after one more action, which a fork may have worked out."""
+        belief = self.history
+        if isinstance(belief, SeekerBelief) and not all(t.seeker_applied for t in belief.turns):
+            model = self.model.fork()
+            model.observe_behind_cameras(action, belief.goals())
+            model.view = belief.likeliest(model.candidates).undisturbed
+            return model
         seen = (*self.model.observations, action)
         if len(self._models) > _REMEMBERED:
             self._models.clear()
@@ -178,7 +193,7 @@ class Dicp:
         """
         if not self._decided:
             return None
-        state, entries = self.history.state, sum(self.ranked.values())
+        state, entries = self._state(), sum(self.ranked.values())
         return Explanation(
             state,
             tuple(self.model.belief()),

@@ -241,7 +241,7 @@ class _TaskRehearsal:
             self._shared_copy = copy_to_rehearse(self._guard, briefing, start, self._rng)
         return GoalRehearsal(
             game=env.world.game,
-            plans=plans_of(env.episode, self._extra_cost),
+            plans=_plans_of(self._real_episode, goal, self._extra_cost),
             first_plan=env.episode.optimal_plan(),
             preventer=self._shared_copy,
             start=start,
@@ -273,12 +273,11 @@ def _unguarded(preventer: Any) -> Any:
     return preventer.policy if isinstance(preventer, GuardedPolicy) else preventer
 
 
-def plans_of(episode: Episode, extra_cost: int) -> PlanGraph | Feints:
-    """The plans among which the seeker of an episode may choose."""
-    task, goal = episode.task, episode.goal
+def _plans_of(episode: Episode, goal: int, extra_cost: int) -> PlanGraph | Feints:
+    """The plans among which the seeker of an episode may choose, if it has some goal."""
     if not extra_cost or episode.rules.zero_sum:
         return episode.prepared.graph(goal, extra_cost)
-    return _feints(task, goal, extra_cost, episode.rules.limits)
+    return _feints(episode.task, goal, extra_cost, episode.rules.limits)
 
 
 @lru_cache(maxsize=_KEPT_GOALS)

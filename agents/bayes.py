@@ -21,8 +21,10 @@ from cpenv.solver.exact_solver import Chances, Decision, ExactSolver
 from cpenv.solver.open_loop import best_sequence
 from cpenv.solver.reduced_game import Problem, with_variants
 from cpenv.strips.history import History, Turn
+from cpenv.strips.sight import refuse_with_cameras
 from cpenv.strips.state import NO_ACTION, NO_OP, PREVENTER, SEEKER, holds
 
+from .behind_cameras import PlayBehindCameras
 from .seekers import secret
 
 __all__ = ["BayesOptimal", "Clairvoyant", "GoalOracle", "OpenLoop", "Reactive"]
@@ -32,6 +34,8 @@ def problem_of(briefing: Briefing, waits_until_certain: bool = False) -> Problem
     """What the exact solver needs to know of an episode."""
     if briefing.agent != PREVENTER:
         raise InputError("the rungs of the ladder are preventers, and cannot play the seeker")
+    if waits_until_certain:
+        refuse_with_cameras(briefing.task, "reactive")
     preventer = Planner(briefing.task, PREVENTER, limits=briefing.limits)
     return Problem(
         seeker=Planner(briefing.task, SEEKER, limits=briefing.limits),
@@ -46,7 +50,8 @@ class BayesOptimal:
     """The best preventer that sees only the task and the actions, against the `optimal` seeker.
 
     It maximises the chance of a win, which is a stop or a valid stop as the objective says. Where
-    chances are equal it wins as early as it can.
+    chances are equal it wins as early as it can. In a world with cameras it is the best preventer
+    that has only the sightings and its masks, and where chances are equal it waits.
 
     Args:
         budget: The most positions that one search may look at.
@@ -60,6 +65,7 @@ class BayesOptimal:
 
     predictable = True
     _waits_until_certain = False
+    _behind_cameras: PlayBehindCameras | None = None
 
     def __init__(self, *, budget: int = 1_000_000) -> None:
         self.budget = whole_number("budget", budget, 1)
@@ -73,6 +79,14 @@ class BayesOptimal:
         self._explanation = None
         self.exact = not briefing.allow_replanning
         graphs = self._first_graphs(briefing)
+        self._behind_cameras = None
+        if task.watched is not None:
+            self._behind_cameras = play = PlayBehindCameras(
+                briefing, self._problem, graphs, self.budget
+            )
+            self.exact = play.exact
+            self.value = max(play.chances.values())
+            return
         self._first_costs = {goal: graph.cost for goal, graph in graphs.items()}
         self._goals = set(graphs)
         self._expect(graphs)
@@ -82,6 +96,10 @@ class BayesOptimal:
     def act(self, observation: Observation, info: Info) -> int:
         """Choose the best command from the `info` of the last step. `observation` is not read."""
         self._observe(info)
+        if play := self._behind_cameras:
+            command = play.best_command()
+            self._explanation = play.explanation(command)
+            return command
         decision, task = self._decision, self._history.task
         action = NO_ACTION
         if decision.goal_probabilities:
@@ -104,11 +122,15 @@ class BayesOptimal:
             InputError: If the info of an earlier step was left out.
         """
         self._observe(info)
+        if play := self._behind_cameras:
+            return dict(sorted(play.chances.items()))
         command = self._history.task.game.command
         return {command(action): chance for action, chance in self._chances.by_action.items()}
 
     def belief(self) -> dict[int, float]:
         """The chance of each goal that is still possible, as of the last info that it got."""
+        if play := self._behind_cameras:
+            return play.belief.goals()
         weights = self._decision.goal_probabilities or dict.fromkeys(self._goals, 1.0)
         total = sum(weights.values())
         return {goal: weights[goal] / total for goal in sorted(weights)}
@@ -119,10 +141,12 @@ class BayesOptimal:
 
     def fork(self) -> Self:
         """A copy that goes on from this point of the episode."""
-        return forked(self, "_history", "_goals")
+        return forked(self, "_history", "_goals", "_behind_cameras")
 
     def memory(self) -> Hashable:
         """All that its later decisions depend on, beside the state and the seeker's actions."""
+        if play := self._behind_cameras:
+            return play.memory()
         return self._solver, self._node, frozenset(self._goals), self._view
 
     def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
@@ -143,7 +167,10 @@ class BayesOptimal:
         self._node = ROOT
 
     def _observe(self, info: Info) -> None:
-        if turn := self._history.observe(info):
+        if play := self._behind_cameras:
+            play.observe(info)
+            self.exact = play.exact
+        elif turn := self._history.observe(info):
             self._update_belief(turn)
             self._solve_present_step()
 

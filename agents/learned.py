@@ -12,6 +12,7 @@ from cpenv.core.assets import ASSETS
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
 from cpenv.core.forks import forked
+from cpenv.interface.camera_encoding import WATCHED
 from cpenv.interface.policy import BatchPolicy, Briefing, Info, Observation
 from cpenv.interface.world import World
 
@@ -248,8 +249,12 @@ class GnnDistilled(Ppo):
         return self._policy.many_probabilities(observations)
 
     def _trained_world(self, briefing: Briefing) -> str:
-        worlds = {about.domains: world for world, (about, _) in _shipped(self.name).items()}
-        return worlds.get(domain_names(briefing.task.game), briefing.world)
+        worlds = {
+            (about.domains, WATCHED in about.vocabulary["predicates"]): world
+            for world, (about, _) in _shipped(self.name).items()
+        }
+        has_cameras = briefing.task.watched is not None
+        return worlds.get((domain_names(briefing.task.game), has_cameras), briefing.world)
 
 
 class GnnPpo(GnnDistilled):

@@ -18,6 +18,7 @@ from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.solver.equilibrium import Equilibrium, Place, equilibrium
 from cpenv.strips.history import new_commands
+from cpenv.strips.sight import refuse_with_cameras
 from cpenv.strips.state import PREVENTER, SEEKER
 
 from .bayes import BayesOptimal
@@ -36,6 +37,7 @@ class TooManyFeints(Exception):
 
 def all_plans(seeker: Planner, extra_cost: int, budget: int) -> dict[int, PlanGraph]:
     """The plans of each goal that has any, feints included. Raises `TooManyFeints`."""
+    refuse_with_cameras(seeker.task, "minimax")
     optimal = optimal_plans(seeker, seeker.task.initial, range(len(seeker.task.goals)))
     graphs = dict(optimal)
     for goal in optimal if extra_cost else ():

@@ -7,6 +7,7 @@ from cpenv.interface.policy import Briefing, Explanation
 from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.planning.belief_update import SeekerModel
 from cpenv.strips.history import Turn
+from cpenv.strips.sight import refuse_with_cameras
 from cpenv.strips.state import NO_ACTION, State, holds
 
 from .adicp import Adicp
@@ -66,6 +67,7 @@ class StrongAdicp(Adicp):
         super().__init__(select=select, centroid=centroid, backend=backend)
 
     def reset(self, briefing: Briefing) -> None:
+        refuse_with_cameras(briefing.task, "strong-adicp")
         super().reset(briefing)
         self._replanning = briefing.allow_replanning
         self._trusting = not briefing.allow_replanning

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from cpenv.interface.relational import RelationalStructure
     from cpenv.reviewing import review
     from cpenv.simulation.endings import OUTCOMES
+    from cpenv.solver.seeker_belief import SeekerBelief
     from cpenv.strips.checks import InputWarning
     from cpenv.strips.pddl import from_unified_planning
 
@@ -41,6 +42,7 @@ __all__ = [
     "Limits",
     "Policy",
     "RelationalStructure",
+    "SeekerBelief",
     "aec_env",
     "check_world",
     "evaluate",
@@ -59,6 +61,7 @@ _HOMES = {
     "vector_parallel_env": "cpenv.envs.vector_parallel",
     "OUTCOMES": "cpenv.simulation.endings",
     "RelationalStructure": "cpenv.interface.relational",
+    "SeekerBelief": "cpenv.solver.seeker_belief",
     "InputWarning": "cpenv.strips.checks",
     "check_world": "cpenv.conformance",
     "evaluate": "cpenv.evaluation",

@@ -88,9 +88,9 @@ class Moment:
 def at_the_start(env: CounterplanningEnv, goal: int | None = None) -> CounterplanningEnv:
     """A fork at the start of the episode, under the default rules and for any goal of its task."""
     twin = env.fork()
-    twin.rules = env.episode.rules
-    if twin.allow_replanning:
-        twin.allow_replanning = False
+    twin.rules = rules = env.episode.rules
+    if rules.allow_replanning or rules.zero_sum:
+        twin.rules = rules.changed(allow_replanning=False, zero_sum=False, extra_cost=0)
     if goal is not None:
         twin.episode.goal = goal
     twin.restart()

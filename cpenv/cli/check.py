@@ -49,6 +49,8 @@ def _print(report: "FolderReport") -> None:
     for predicate, agents in report.shared.items():
         changers = " and ".join(f"the {agent}" for agent in agents) or "neither agent"
         lines.append(f"  shared predicate {predicate}: changed by {changers}")
+    if report.watched is not None:
+        lines.append(f"  watched: {', '.join(report.watched) or 'nothing'}")
     for number, goal in enumerate(report.goals):
         plans = f"{goal.plans:,.0f} optimal plan{'' if goal.plans == 1 else 's'}"
         lines.append(f"  goal {number}, {goal.literals}: cost {goal.cost}, {plans}")
@@ -61,4 +63,8 @@ def _print(report: "FolderReport") -> None:
         upper = report.upper_bounds[objective]
         chances = ", ".join(f"{name} {Bounds(rungs[name], upper[name]).text(2)}" for name in rungs)
         lines.append(f"  the ladder under {objective}: {chances}")
+        if report.watched is not None:
+            least = max(rungs["bayes-optimal"] - upper["mask only"], 0.0)
+            worth = Bounds(least, max(upper["bayes-optimal"] - rungs["mask only"], 0.0))
+            lines.append(f"    the cameras are worth {worth.text(2)} beside the mask")
     print(*map(printable, [report.folder, *lines]), "", sep="\n", flush=True)

@@ -112,7 +112,7 @@ class Session:
 
         def look() -> Scene:
             is_told = self.role == SEEKER or env.outcome
-            return replace(env.scene(), goal=env.episode.goal if is_told else None)
+            return replace(env.scene(), goal=env.episode.goal if is_told else None, plan=None)
 
         sides = {**self.policies, self.role: Player(screen, look)}
         with showing_slow_work(screen.window, on_quit=_leave):

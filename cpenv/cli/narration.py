@@ -19,7 +19,7 @@ def narrate(scene: Scene) -> str:
     world, task = scene.world, scene.task
     if not scene.turns:
         goals = [f"{n}: {world.goal_name(task, n)}" for n in range(len(task.goals))]
-        lines = [world.text(task, scene.state), "", _line("goals", goals)]
+        lines = [scene.board_text(), "", _line("goals", goals)]
         if scene.goal is not None:
             lines.append(_line("true goal", [goals[scene.goal]]))
             lines.append(_line("optimal plan", _actions(scene, scene.plan or ()), " "))
@@ -27,17 +27,17 @@ def narrate(scene: Scene) -> str:
     turn, lines = scene.turns[-1], [f"step {len(scene.turns)}"]
     if scene.explanation:
         lines += _grounds(scene, scene.explanation)
-    for agent, action, applied in (
-        ("seeker", turn.seeker, turn.seeker_applied),
-        ("preventer", turn.preventer, turn.preventer_applied),
+    for agent, words, action, applied in (
+        ("seeker", scene.last_seeker_action(), turn.seeker, turn.seeker_applied),
+        ("preventer", task.game.name(turn.preventer), turn.preventer, turn.preventer_applied),
     ):
-        name = task.game.name(action)
         failure = "interfered with" if turn.interfered else "illegal"
-        lines.append(_line(agent, [name or "waits", *[failure] * bool(name and not applied)]))
+        has_failed = action != NO_ACTION and not applied
+        lines.append(_line(agent, [words or "waits", *([failure] if has_failed else [])]))
     if scene.cost:
         lines.append(_line("cost", _cost(scene, scene.cost), "; "))
     if scene.outcome:
-        lines += ["", world.text(task, scene.state)]
+        lines += ["", scene.board_text()]
     return "\n".join([*lines, ""])
 
 

@@ -54,10 +54,11 @@ def play(
     compared = episodes.make_env(world, options, limits, seeker=policies[SEEKER], reveal=True)
     episodes.start(compared, seed, goal)
     # A person who is held up can find another way, which a fixed plan cannot.
-    may_replan = (role == SEEKER and not compared.zero_sum) or compared.allow_replanning
+    may_replan = role == SEEKER and not (compared.zero_sum or compared.world.has_cameras)
+    may_replan |= compared.allow_replanning
     rules = episodes.options_of(compared) | {"allow_replanning": may_replan} | options
     rules = {name: value for name, value in rules.items() if name in episodes.RULES}
-    env = episodes.make_env(compared.world, rules, limits)
+    env = episodes.make_env(compared.world, rules, limits, reveal=role == SEEKER)
     Session(role, policies, seeker, env, compared).run(seed, goal)
 
 

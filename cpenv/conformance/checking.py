@@ -155,7 +155,8 @@ def _check_start_observation(world: World, number: int) -> None:
 
 def _check_random_episodes(world: World, number: int, limits: Limits) -> None:
     """Commands, observations and the promise `relaxation_decides` hold in the states of play."""
-    env = CounterplanningEnv(world, allow_replanning=True, max_cycles=_STEPS, limits=limits)
+    may_replan = not world.has_cameras
+    env = CounterplanningEnv(world, allow_replanning=may_replan, max_cycles=_STEPS, limits=limits)
     task = world.task(number)
     possible = Planner(task, BOTH, limits=limits).actions.tolist()
     seeker = Planner(task, SEEKER, limits=replace(limits, memory_megabytes=_SEARCH_MEGABYTES))
@@ -227,7 +228,7 @@ def _check_interfaces(world: World, numbers: Sequence[int], limits: Limits) -> N
         from pettingzoo.test import parallel_api_test
 
         parallel_api_test(CounterplanningEnv(world, tasks=numbers, limits=limits), _STEPS)
-        single = SingleAgentEnv(world, tasks=numbers, features=True, limits=limits)
+        single = SingleAgentEnv(world, tasks=numbers, features=not world.has_cameras, limits=limits)
         check_env(single, skip_render_check=True)
     batch = BatchedEnv(_COPIES, world, tasks=numbers, limits=limits)
     batch.reset(seed=0)

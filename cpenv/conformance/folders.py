@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,7 @@ class FolderReport:
     warnings: list[str] = field(default_factory=list)
     shared: dict[str, list[str]] = field(default_factory=dict)
     """Each predicate that both domains declare, with the agents that change it."""
+    watched: list[str] | None = None
     goals: list[GoalReport] = field(default_factory=list)
     ladder: dict[str, dict[str, float]] = field(default_factory=dict)
     """For each objective, each rung's chance if all goals are equally likely, or a lower bound."""
@@ -67,6 +68,7 @@ def check_folders(path: Path, limits: Limits) -> Iterator[FolderReport]:
             try:
                 scenario = _read(each, limits)
                 _measure(custom_world(str(each), scenario, limits), limits, report)
+                report.watched = None if scenario.watched is None else sorted(scenario.watched)
                 report.shared = _shared_predicates(scenario)
             except InputError as error:
                 report.problems = [_placed(line, each, limits) for line in _lines(error, each)]
@@ -136,9 +138,29 @@ def _measure(world: World, limits: Limits, report: FolderReport) -> None:
         report.goals.append(GoalReport(name, graph.cost, graph.plans.item(ROOT), blockable))
     for objective in OBJECTIVES:
         env = CounterplanningEnv(world, objective=objective, limits=limits)
-        bounds = {name: _bounds(env, name) for name in _RUNGS}
+        if world.has_cameras:
+            bounds = _worth_of_cameras(env)
+        else:
+            bounds = {name: _bounds(env, name) for name in _RUNGS}
         report.ladder[objective] = {name: each.lower for name, each in bounds.items()}
         report.upper_bounds[objective] = {name: each.upper for name, each in bounds.items()}
+
+
+def _worth_of_cameras(env: CounterplanningEnv) -> dict[str, Bounds]:
+    """The best chance of a preventer that looks at nothing, at its mask alone, and so on."""
+
+    def best_with(watched: frozenset[str] | None) -> Bounds:
+        briefing = env.briefing(PREVENTER)
+        rung = make_policy(PREVENTER, "bayes-optimal")
+        rung.reset(replace(briefing, task=replace(briefing.task, watched=watched)))
+        return Bounds.of_rung(rung)
+
+    return {
+        "open-loop": _bounds(env, "open-loop"),
+        "mask only": best_with(frozenset()),
+        "bayes-optimal": _bounds(env, "bayes-optimal"),
+        "full sight": best_with(None),
+    }
 
 
 def _bounds(env: CounterplanningEnv, name: str) -> Bounds:

@@ -19,7 +19,8 @@ from cpenv.simulation.batch_arrays import Results
 from cpenv.simulation.endings import OUTCOMES, TIMED_OUT
 from cpenv.simulation.seeding import UsersGenerator, first_key
 from cpenv.simulation.task_numbers import Tasks, task_numbers
-from cpenv.strips.state import PREVENTER, SEEKER, UNSEEN, other_agent
+from cpenv.strips.sight import appearances
+from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, UNSEEN, other_agent
 
 DEFAULT_POOL_SIZE = 1024
 
@@ -109,6 +110,7 @@ class BatchDriver:
             threads=threads,
             copies_arrays=checked_copy(copy),
         )
+        self._has_cameras = world.has_cameras
         self._index = PoolIndex(self.tasks, self.batch.pool.tasks)
         self._flat_infos, self._count = single.flat_infos, copies
         boxes = {agent: single.observation_space(agent)["observation"] for agent in agents}
@@ -224,6 +226,8 @@ class BatchDriver:
             info = self._info(agent, output.results, present) if has_info else {}
             if self._flat_infos or len(self._agents) == 1:
                 info |= {"action_mask": masks, "_action_mask": present}
+            elif self._has_cameras and has_info:
+                info |= {"action_mask": masks, "_action_mask": output.results.stepped}
             observations = getattr(output.shown, f"{agent}_observations")
             views[agent] = AgentView(observations.reshape(self._shapes[agent]), masks, info)
         return views
@@ -240,6 +244,12 @@ class BatchDriver:
         if agent == SEEKER and self.batch.rules.zero_sum:
             unseen = results.preventer_unseen
             of_step["preventer_action"] = np.where(unseen, UNSEEN, results.preventer_commands)
+        if self._has_cameras:
+            unseen = results.seeker_unseen
+            seen = np.where(unseen, NO_ACTION, results.seeker_applied)
+            of_step["sighting"] = appearances(self.batch.rules.world.game)[seen]
+            if agent == PREVENTER:
+                of_step["seeker_action"] = np.where(unseen, UNSEEN, results.seeker_commands)
         of_ending, is_flat = {}, self._flat_infos
         stepped, ended = (present, present) if is_flat else (results.stepped, results.ended)
         if is_flat or ended.any():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.envs.infos import flat_entries, running_infos
+from cpenv.envs.infos import camera_entries, flat_entries, running_infos
 from cpenv.envs.opponents import bytes_of_copies, kernel_extra_cost, opponent_copy
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.envs.seeker_needs import check_fits_game
@@ -17,9 +17,11 @@ from cpenv.simulation.batch import Batch
 from cpenv.simulation.batch_size import check_batch_size
 from cpenv.simulation.endings import RUNNING
 from cpenv.simulation.episode import Episode
+from cpenv.simulation.joint_step import SEEKER_UNSEEN
 from cpenv.simulation.prepared_task import recurring_task
 from cpenv.simulation.seeding import opponent_number, policy_rng
-from cpenv.strips.state import AGENTS, SEEKER
+from cpenv.strips.sight import appearances
+from cpenv.strips.state import AGENTS, NO_ACTION, SEEKER
 
 
 @dataclass(eq=False)
@@ -121,6 +123,9 @@ class BatchOpponents:
     def _act(self, policy: Policy, observation: Array, mask: Array, record: Any) -> int:
         step = record[["steps", "seeker_command", "preventer_command", "flags"]].item()
         info = running_infos(*step)[self.agent] if record["steps"] or self._flat_infos else {}
+        if info and self._rules.world.has_cameras:
+            seen = NO_ACTION if record["flags"] & SEEKER_UNSEEN else record["seeker_applied"]
+            info |= camera_entries(appearances(self._rules.world.game).item(seen), mask)
         if self._flat_infos:
             info |= flat_entries(self._rules, None, False, mask)
         seen = {"observation": observation.reshape(self._shape), "action_mask": mask}

@@ -23,6 +23,10 @@ def step_infos(episode: Episode, flags: int) -> Infos:
     """Each agent's info after a step with these flags. The last one also tells the ending."""
     seeker, preventer = episode.commands[-1] if episode.commands else (NO_OP, NO_OP)
     infos = running_infos(len(episode.commands), seeker, preventer, flags)
+    if PREVENTER in episode.views:
+        masks = {SEEKER: episode.seeker_mask(), PREVENTER: episode.arrays.preventer_mask}
+        for agent, info in infos.items():
+            info |= camera_entries(episode.sighting, masks[agent])
     for info in infos.values() if episode.outcome else ():
         info["outcome"] = episode.outcome
         if episode.rules.endings.needs_lasting_block:
@@ -45,6 +49,11 @@ def running_infos(step: int, seeker_command: int, preventer_command: int, flags:
     if flags & SEEKER_UNSEEN:
         infos[PREVENTER]["seeker_action"] = UNSEEN
     return infos
+
+
+def camera_entries(sighting: int, mask: Array) -> dict[str, Any]:
+    """With these, a preventer's infos tell all that it can know of an episode with cameras."""
+    return {"sighting": sighting, "action_mask": mask.copy()}
 
 
 def flat_infos(episode: Episode, flags: int, observations: Observations) -> Infos:

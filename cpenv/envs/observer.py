@@ -11,6 +11,7 @@ from cpenv.envs.spaces import common_box, observation_box
 from cpenv.features.tracker import FeatureTracker
 from cpenv.interface.world import World
 from cpenv.simulation.episode import Episode
+from cpenv.strips.sight import refuse_with_cameras
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 
 Observations = dict[str, dict[str, Array]]
@@ -26,6 +27,8 @@ class Observer:
     """
 
     def __init__(self, world: World, features: bool, pad: bool) -> None:
+        if features and world.has_cameras:
+            refuse_with_cameras(world.task(0), "features")
         self._features, self._pad = features, pad
         self._public_rows = len(world.encoding.high)
         self._tracker: FeatureTracker | None = None

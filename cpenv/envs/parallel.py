@@ -26,6 +26,7 @@ from cpenv.simulation.rules import Rules, check_switches
 from cpenv.simulation.task_numbers import Tasks
 from cpenv.strips.game import NO_OP_NAME
 from cpenv.strips.history import History
+from cpenv.strips.sight import is_seen
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike, load_world
 
@@ -52,7 +53,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         pad: Whether to give both agents equal spaces, filled up with zeros and masked commands.
         flat_infos: Whether every info has the same keys, only numbers and arrays as values, and the
             `action_mask`. Some trainers need that.
-        reveal: Whether frames show the true goal and the optimal plan.
+        reveal: Whether frames show the true goal, the optimal plan, and what no camera saw.
         limits: Bounds on the work of reading, grounding and searching.
         **options: The world's own options, such as `width=16`.
 
@@ -315,7 +316,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         turns = tuple(episode.history.turns)
         chosen_plan = getattr(self._briefed.get(SEEKER), "chosen_plan", None)
         explain = getattr(self.explainer, "explain", None)
-        return Scene(
+        scene = Scene(
             world=self.world,
             task=episode.task,
             turns=turns,
@@ -325,7 +326,11 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             plan=(chosen_plan or episode.optimal_plan()) if self.reveal else None,
             objective=self.objective,
             valid=episode.valid if episode.outcome else None,
+            unseen=frozenset(
+                step for step, turn in enumerate(turns, 1) if not is_seen(episode.task, turn.seeker)
+            ),
         )
+        return scene.as_seen() if self.world.has_cameras and not self.reveal else scene
 
     def render(self) -> Array | str | None:
         """Return the present moment as text or pixels, or show it in a window and return None."""

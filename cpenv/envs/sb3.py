@@ -206,7 +206,7 @@ def _running_infos(info: Mapping[str, Any]) -> list[_Info]:
             *columns, strict=True
         )
     ]
-    for key in ("outcome", "valid"):  # Flat infos have them before the ending too.
+    for key in ("outcome", "valid", "sighting"):  # Flat infos, or those with cameras, have them.
         if key in info and info[f"_{key}"].all():
             for one, value in zip(infos, info[key].tolist(), strict=True):
                 one[key] = value

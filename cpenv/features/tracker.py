@@ -14,6 +14,7 @@ from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import OFF_GRAPH
 from cpenv.strips.game import Task
 from cpenv.strips.history import Turn
+from cpenv.strips.sight import refuse_with_cameras
 from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER, State
 from cpenv.strips.successor_generator import legal_commands
 from cpenv.strips.table import unpack
@@ -32,6 +33,7 @@ class FeatureTracker:
     """
 
     def __init__(self, task: Task, limits: Limits, goal_count: int = 0) -> None:
+        refuse_with_cameras(task, "a policy with the planning features")
         self._goal_count = goals = max(goal_count, len(task.goals))
         self._seeker = Planner(task, SEEKER, limits=limits)
         self._preventer = Planner(task, PREVENTER, limits=limits)

@@ -163,7 +163,7 @@ class GeneratedWorld(World, Generic[_Options]):
         return FactEncoding(self.game, goals, literals, self._may_start)
 
     def task(self, number: int) -> Task:
-        atoms, goals = self.generate(Dice(f"{self.id}:{whole_number('task', number)}"))
+        atoms, goals = self.generate(Dice(f"{self._id_of_tasks()}:{whole_number('task', number)}"))
         game = self.game
         try:
             initial = game.common_start | self._state(atoms)
@@ -176,6 +176,10 @@ class GeneratedWorld(World, Generic[_Options]):
         if problem := self._unfit_goals(task):
             raise InputError(f"{self.name}, task {number}: {problem}")
         return task
+
+    def _id_of_tasks(self) -> str:
+        """The id that seeds the generator."""
+        return self.id
 
     def _state(self, atoms: list[Atom]) -> State:
         """As `game.state`, which takes several times as long for the many atoms of a task."""

@@ -14,9 +14,11 @@ import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, unknown
+from cpenv.interface.camera_encoding import CameraEncoding
 from cpenv.interface.encoding import Encoding, FactEncoding, RelationalEncoding, ShownAtom
 from cpenv.strips.game import NO_OP_NAME, Game
 from cpenv.strips.lifted import EQUALS, Atom, Domain, Scenario, Situation
+from cpenv.strips.sight import changed_by
 from cpenv.strips.state import AGENTS, NO_OP, PREVENTER, SEEKER
 
 __all__ = ["LegalCommands", "Relation", "RelationalStructure", "TrueAtoms"]
@@ -124,6 +126,10 @@ class RelationalStructure:
             name: len(game.schemas[schema].parameters) for schema, name in names.items()
         }
         places = {schema: list(self.schemas).index(name) for schema, name in names.items()}
+        if isinstance(encoding, CameraEncoding):
+            # The mask is true, but the observation may be out of date about these facts.
+            doubtful = set(game.atoms(changed_by(game, SEEKER))) if agent == PREVENTER else set()
+            shown = [each for each in shown if each.atom not in doubtful]
         self._actions = _ground_actions(game, agent, places, shown, number)
 
     def true_atoms(self, observations: Array) -> dict[str, TrueAtoms]:
@@ -219,6 +225,8 @@ class _Folders:
 
     @classmethod
     def of(cls, game: Game, encoding: object) -> "_Folders | None":
+        if isinstance(encoding, CameraEncoding):
+            encoding = encoding.plain
         if not isinstance(encoding, FactEncoding):
             return None
         folders = [task.folder for task in encoding.tasks if task.folder]

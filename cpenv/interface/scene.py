@@ -1,13 +1,13 @@
 """One moment of an episode, with all that may be shown of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cpenv.interface.objectives import STOPPED
 from cpenv.interface.policy import Explanation
 from cpenv.interface.world import World
 from cpenv.strips.game import Task
 from cpenv.strips.history import Turn
-from cpenv.strips.state import State
+from cpenv.strips.state import NO_ACTION, PREVENTER, State
 
 ERROR = -1
 """Stands for the command of a preventer that has failed."""
@@ -57,6 +57,33 @@ class Scene:
     """Whether the episode has ended in a lasting block. It is None while the episode runs."""
     cost: CommandCost | None = None
     """That of the preventer's last command, if the episode is being reviewed."""
+    unseen: frozenset[int] = frozenset()
+    """The steps in which the preventer did not see the seeker's action. The first is 1."""
+    is_view: bool = False
+    """Whether the turns hold only what the preventer has seen behind its cameras."""
+
+    @property
+    def is_last_step_unseen(self) -> bool:
+        """Whether the preventer did not see the seeker's last action."""
+        return len(self.turns) in self.unseen
+
+    def as_seen(self) -> "Scene":
+        """The preventer's view: its own actions and those that it saw have changed the start."""
+        game = self.task.game
+        state = self.task.initial
+        turns = []
+        for step, turn in enumerate(self.turns, 1):
+            seen = turn
+            if step in self.unseen:
+                seen = turn._replace(seeker=NO_ACTION, seeker_applied=False)
+            if not (turn.preventer_applied or turn.interfered):
+                # Which action a masked command comes nearest to depends on the true state.
+                own = game.attempt(PREVENTER, game.command(turn.preventer), state)
+                seen = seen._replace(preventer=own)
+            own = turn.preventer if turn.preventer_applied else NO_ACTION
+            state = game.after(state, [seen.observed, own])
+            turns.append(seen._replace(state=state))
+        return replace(self, turns=tuple(turns), is_view=True)
 
     @property
     def state(self) -> State:
@@ -68,7 +95,7 @@ class Scene:
         notes = [f"step {len(self.turns)}"]
         if self.turns:
             turn, name = self.turns[-1], self.task.game.name
-            notes.append(f"seeker {name(turn.seeker) or 'waits'}")
+            notes.append(f"seeker {self.last_seeker_action()}")
             notes.append(f"preventer {name(turn.preventer) or 'waits'}")
             notes += ["interfered"] * turn.interfered
         if self.goal is not None:
@@ -77,4 +104,19 @@ class Scene:
             notes.append(self.outcome)
             if self.objective != STOPPED:
                 notes.append("a lasting block" if self.valid else "no lasting block")
-        return f"{self.world.text(self.task, self.state)}\n{'; '.join(notes)}"
+        return f"{self.board_text()}\n{'; '.join(notes)}"
+
+    def board_text(self) -> str:
+        """The world's text view, and the watched objects if there are cameras."""
+        board = self.world.text(self.task, self.state)
+        if self.task.watched is None:
+            return board
+        board += f"\nwatched: {' '.join(sorted(self.task.watched)) or '-'}"
+        return f"{board}\nonly what the preventer has seen is shown" if self.is_view else board
+
+    def last_seeker_action(self) -> str:
+        """The seeker's last action in words, with a note if it went unseen."""
+        name = self.task.game.name(self.turns[-1].seeker) or "waits"
+        if self.is_last_step_unseen:
+            return "unseen" if self.is_view else f"{name} unseen"
+        return name

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from cpenv.core.task_ranges import FIRST_TRAINING_TASK
+from cpenv.interface.camera_encoding import CameraEncoding
 from cpenv.interface.encoding import Encoding
 from cpenv.interface.objectives import STOPPED
 from cpenv.strips.game import Game, Task
@@ -67,6 +68,11 @@ class World(ABC):
     def training_tasks(self) -> Sequence[int]:
         """The numbers from which a reset draws its task when it is given none."""
         return range(FIRST_TRAINING_TASK, 2**31)
+
+    @property
+    def has_cameras(self) -> bool:
+        """Whether the preventer sees only the seeker's actions with a watched object."""
+        return isinstance(self.encoding, CameraEncoding)
 
     @cached_property
     def goal_count(self) -> int:

@@ -1,6 +1,6 @@
 """The belief update: the paper's RECOGNIZE during an episode, one observed action at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 from cpenv.core.forks import forked
@@ -61,6 +61,22 @@ class SeekerModel:
         self._narrow(list(places))
         return bool(places)
 
+    def observe_behind_cameras(self, sighting: int, possible: Mapping[int, float]) -> None:
+        """Take in a step after one has gone unseen. The caller has to set `view` afterwards.
+
+        Args:
+            sighting: The action that was seen, or `NO_ACTION`.
+            possible: The chance of each goal that explains all that was and was not seen.
+        """
+        self._places = {}
+        self._likelihood = dict(possible)
+        if sighting != NO_ACTION:
+            self.observations.append(sighting)
+        self._narrow_behind_cameras(sighting, list(possible))
+
+    def _narrow_behind_cameras(self, sighting: int, possible: list[int]) -> None:
+        self._narrow(possible)
+
     def _narrow(self, consistent: list[int]) -> None:
         self.candidates = consistent or self.candidates
 
@@ -89,6 +105,11 @@ class ProbabilisticSeekerModel(SeekerModel):
         states = StateGraph(planner)
         self._repeated = [RepeatedObservations(planner, goal, states) for goal in self.task.goals]
         self._deltas: dict[int, float] = {}
+
+    def _narrow_behind_cameras(self, sighting: int, possible: list[int]) -> None:
+        """This recogniser allows for gaps between its observations, and learns nothing from one."""
+        if sighting != NO_ACTION:
+            self._narrow(possible)
 
     def _narrow(self, consistent: list[int]) -> None:
         self._compared, self._deltas = self.candidates, {}

@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from pygame import Rect
+
 from cpenv.interface.world import World
 from cpenv.rendering.canvas import Canvas, Point
 from cpenv.rendering.view import View
@@ -71,3 +73,7 @@ class Board(ABC, Generic[_World]):
     @abstractmethod
     def draw(self, canvas: Canvas, view: View) -> None:
         """Draw all that can change, on top of the ground. It is called for each frame."""
+
+    def area_of(self, name: str) -> Rect | None:
+        """Where an object is drawn, so that its camera can be marked. None if it has no place."""
+        return None

@@ -15,6 +15,7 @@ from cpenv.core.errors import InputError
 from cpenv.interface.scene import Scene
 from cpenv.interface.world import World
 from cpenv.rendering.board import Board
+from cpenv.rendering.cameras import SIGHTINGS, draw_cameras
 from cpenv.rendering.canvas import Canvas, Point, scaled_size
 from cpenv.rendering.facts import FactBoard
 from cpenv.rendering.goal_list import GoalGrid
@@ -69,6 +70,7 @@ class Painter:
         self._sections: list[tuple[Section, Rect]] = []
         self._title: Rect | None = None
         self._title_anchor = "center"
+        self._sightings = [SIGHTINGS] if world.has_cameras else []
         if board_only:
             width, height = self._board_alone(titled=upright)
         else:
@@ -85,7 +87,14 @@ class Painter:
         left, width = self._area.right + MARGIN + 4, self.sheet.panel_width
         self._title = Rect(left, MARGIN - 4, width, _TITLE)
         self._title_anchor = "midleft"
-        sections = (panel.status, panel.actions, panel.belief, panel.reasons, panel.plan)
+        sections = (
+            panel.status,
+            panel.actions,
+            *self._sightings,
+            panel.belief,
+            panel.reasons,
+            panel.plan,
+        )
         bottom = self._stack(sections, left, self._title.bottom, width)
         legend = panel.legend(width)
         bottom = self._stack(
@@ -100,7 +109,9 @@ class Painter:
         self._area.midtop = self._title.midbottom
         top, half = self._area.bottom + 12, (width - MARGIN) // 2
         bottom = max(
-            self._stack((panel.status, panel.actions, panel.plan), MARGIN, top, half),
+            self._stack(
+                (panel.status, panel.actions, *self._sightings, panel.plan), MARGIN, top, half
+            ),
             self._stack((panel.belief, panel.reasons), 2 * MARGIN + half, top, half),
         )
         bottom = self._stack([panel.legend(width)], MARGIN, bottom + 4, width)
@@ -134,6 +145,8 @@ class Painter:
         canvas, view = self._frame, View(scene)
         overwrite(canvas.surface, self._ground.surface)
         self._board.draw(canvas.part(self._area), view)
+        if self.world.has_cameras:
+            draw_cameras(canvas.part(self._area), self._board, view)
         self._draw_title(canvas, scene.title or PurePath(self.world.name).name)
         for section, area in self._sections:
             section.draw(canvas, area, view)

@@ -84,6 +84,8 @@ class Panel:
                 said[agent] = "waits" if waits else " ".join(view.game.actions[action])
                 if not (waits or applied):
                     flags[agent] = "interfered" if turn.interfered else "illegal"
+            if view.scene.is_last_step_unseen:
+                said[0] = "unseen" if view.scene.is_view else f"{said[0]} (unseen)"
         agents = (
             ("Seeker", self._sheet.seeker, style.SEEKER_COLOUR),
             ("Preventer", self._sheet.preventer, style.PREVENTER_COLOUR),
@@ -122,7 +124,9 @@ def ending_of(scene: Scene) -> tuple[str, Colour]:
     colour = style.PREVENTER_COLOUR if scene.objective == STOPPED else style.MUTED
     if scene.valid is None:  # The scene was not made by an environment.
         return f"{verdict}: {str(scene.outcome).replace('_', ' ')}", colour
-    waited = any(turn.seeker == NO_ACTION for turn in scene.turns[-1:])
+    if scene.is_view and scene.is_last_step_unseen and not scene.turns[-1].interfered:
+        return f"{verdict}: no lasting block", colour
+    waited = any(turn.seeker == NO_ACTION and not turn.interfered for turn in scene.turns[-1:])
     return f"{verdict}: {'the seeker gave up' if waited else 'a mere collision'}", colour
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import pygame
 from pygame import Rect
 
@@ -35,7 +36,9 @@ class Player:
         screen, scene = self._screen, self._look()
         game, sheet, side = scene.task.game, screen.sheet, screen.sidebar
         names = game.commands[screen.agent]
-        entries = {c: names[c].strip("()") for c in game.legal(screen.agent, scene.state)}
+        entries = {
+            c: names[c].strip("()") for c in np.flatnonzero(observation["action_mask"]).tolist()
+        }
         area = Rect(side.x, side.y + _HEADING, side.width, side.height - _HEADING - _HINTS)
         menu = Menu(area, entries | {NO_OP: "wait"}, sheet.action_lines)
         arrows = {

@@ -1,6 +1,6 @@
 """A scene in the terms that drawings need: atoms in place of numbers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import cached_property
 
 from cpenv.interface.scene import Scene
@@ -57,6 +57,24 @@ class View:
         """The action that the seeker has just tried in vain, if any."""
         last = self._named(t.seeker for t in self.scene.turns[-1:] if not t.seeker_applied)
         return last[0] if last else None
+
+    def seeker_place(self, predicate: str, places: Container[str]) -> str:
+        """Find the place where the seeker is, or in a preventer's view where it was seen last.
+
+        Args:
+            predicate: The one whose only argument is the seeker's place.
+            places: The names of all places.
+        """
+        if self.scene.is_view:
+            named = [name for action in self.done[SEEKER] for name in action[1:] if name in places]
+            if named:
+                return named[-1]
+        return self.facts[predicate][0][0]
+
+    @property
+    def is_seeker_hidden(self) -> bool:
+        """Whether the seeker may have left the place at which the scene shows it."""
+        return self.scene.is_view and self.scene.is_last_step_unseen
 
     def is_dropped(self, goal: int) -> bool:
         """Tell whether the preventer has explained that it rules out the goal of this index."""

@@ -44,9 +44,10 @@ def mistakes_of(env: CounterplanningEnv, episode: EpisodeResult, replay: str) ->
     if not episode.mistakes:
         return
     game = env.world.game
-    scenes = scenes_of(env, episode)
+    scenes_of(env, episode)  # This plays it again. Behind cameras, a scene lacks the true state.
+    states = [env.episode.task.initial, *(turn.state for turn in env.history.turns)]
     for each in episode.mistakes:
-        state = scenes[each.step - 1].state
+        state = states[each.step - 1]
         yield Mistake(
             task=episode.task,
             step=each.step,

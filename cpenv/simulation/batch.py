@@ -24,13 +24,14 @@ from cpenv.simulation.endings import (
     rewards,
 )
 from cpenv.simulation.goal_in_reach import ReachMemory
-from cpenv.simulation.joint_step import without_names
+from cpenv.simulation.joint_step import SEEKER_UNSEEN, without_names
 from cpenv.simulation.memory import ArraySupply
 from cpenv.simulation.pool import Contents
 from cpenv.simulation.pool_building import task_pool
 from cpenv.simulation.rules import Rules
 from cpenv.simulation.threads import run_together, thread_count
-from cpenv.strips.state import PREVENTER, SEEKER
+from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
+from cpenv.strips.table import unpack
 
 
 class Output(NamedTuple):
@@ -107,7 +108,7 @@ class Batch:
             states=np.zeros((copies, words), np.uint64),
             observations=observations,
             seeker_views=observations.copy() if has_seeker_views else observations,
-            preventer_views=observations,
+            preventer_views=observations[:, :public].copy() if world.has_cameras else observations,
             seeker_masks=np.zeros((copies, seekers), np.int8),
             seeker_actions=np.zeros((copies, seekers), np.int32),
             preventer_masks=np.zeros((copies, preventers), np.int8),
@@ -120,6 +121,7 @@ class Batch:
         self._add_plans(extra_cost)
         self._settings = Settings(
             shows_seeker=shows_seeker,
+            has_cameras=world.has_cameras,
             relaxation_decides=bool(world.relaxation_decides),
             roots=pool.roots if extra_cost is None else self._plans.roots[extra_cost],
             payouts=_payouts(rules.endings),
@@ -225,8 +227,14 @@ class Batch:
         The commands are `int64` arrays within the agents' spaces. A seeker that draws reads none.
         """
         output = Output(self._arrays_to_show(), Results.empty(len(self._all_rows)))
+        may_be_masked = self._settings.shows_seeker and not self.rules.zero_sum
+        earlier = (
+            self.arrays.states.copy() if self._settings.has_cameras and may_be_masked else None
+        )
         play = partial(self._play, seeker_commands, preventer_commands, output)
         run_together([partial(play, share, share.rows, share.rows) for share in self._shares])
+        if earlier is not None:
+            self._see_masked_commands(earlier, output.results)
         if not self._settings.relaxation_decides:
             doubtful = np.flatnonzero(self.arrays.copies["needs_search"])
             for row in doubtful.tolist():
@@ -234,6 +242,19 @@ class Batch:
             if len(doubtful):
                 play(self._shares[0], doubtful[:0], doubtful)
         return output
+
+    def _see_masked_commands(self, earlier_states: Array, results: Results) -> None:
+        """The kernel cannot tell which action a masked command meant, and takes it for unseen."""
+        game = self.rules.world.game
+        for row in np.flatnonzero(results.seeker_illegal & results.seeker_unseen).tolist():
+            command = results.seeker_commands.item(row)
+            tried = game.attempt(SEEKER, command, unpack(earlier_states[row]))
+            if (
+                tried != NO_ACTION
+                and unpack(self.pool.tasks.seen_actions[results.tasks[row]]) >> tried & 1
+            ):
+                results.seeker_unseen[row] = False
+                self.arrays.copies["flags"][row] ^= SEEKER_UNSEEN
 
     def restart(self, rows: Array, last: Output | None = None) -> Output:
         """Begin the next episode in some copies, and return what all copies show.

@@ -44,6 +44,7 @@ class Settings(NamedTuple):
 
     shows_seeker: bool
     """Whether the seeker's observations and masks are kept."""
+    has_cameras: bool
     relaxation_decides: bool
     roots: Array
     """For each goal of the pool, the node at which its plans begin. Empty without plans."""

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cpenv.core.chance import GOAL, NEXT_EPISODE, PLAN, TASK, draw
-from cpenv.core.compiled import Array, inner, signed, threaded_kernel
+from cpenv.core.compiled import Array, bit, inner, signed, threaded_kernel
 from cpenv.planning.search.plan_graph import PlanGraph, pick_edge
 from cpenv.simulation.action_index import (
     PREVENTER_SIDE,
@@ -112,6 +112,9 @@ def _begin_episode(
     public = tasks.observations.shape[1]
     copy_start(batch.states[row], tasks.states[task])
     copy_start(batch.observations[row, :public], tasks.observations[task])
+    copy.seeker_applied = copy.preventer_applied = NO_ACTION
+    if settings.has_cameras:
+        copy_start(batch.preventer_views[row], tasks.observations[task])
     copy.plan_key = draw(key, signed(PLAN))
     if len(settings.roots):
         _enter_node(graph, copy, settings.roots[copy.goal])
@@ -165,6 +168,19 @@ def _find_planned_commands(
         command = triggers.summaries[graph.action[edge]].command
         mask[command] = 1
         edges[command] = edge
+
+
+@inner
+def _let_preventer_see(
+    triggers: Triggers, cells: Array, tasks: TaskArrays, copy: _Copy, tried: int, view: Array
+) -> None:
+    """Bring the preventer's view up to date, after a step in which the seeker tried an action."""
+    anchors = tasks.anchors[copy.task]
+    if tried != NO_ACTION and bit(tasks.seen_actions[copy.task], tried):
+        show_action(triggers.table, cells, anchors, copy.seeker_applied, view)
+    else:
+        copy.flags |= SEEKER_UNSEEN
+    show_action(triggers.table, cells, anchors, copy.preventer_applied, view)
 
 
 @inner
@@ -302,6 +318,9 @@ def step_copies(
             interfered = copy.flags & INTERFERED
             copy.seeker_applied = NO_ACTION if interfered else max(seeker, NO_ACTION)
             copy.preventer_applied = NO_ACTION if interfered else max(preventer, NO_ACTION)
+            if settings.has_cameras:
+                tried = seeker if seeker >= 0 else planned
+                _let_preventer_see(triggers, cells, tasks, copy, tried, batch.preventer_views[row])
             copy.steps += 1
             _judge(
                 rules, settings, triggers, _files(triggers, tasks, copy), copy, state, goal, memory

@@ -22,9 +22,11 @@ from cpenv.simulation.endings import (
     rewards,
 )
 from cpenv.simulation.joint_step import (
+    INTERFERED,
     PREVENTER_ILLEGAL,
     SEEKER_FAILED,
     SEEKER_ILLEGAL,
+    SEEKER_UNSEEN,
     ground_action,
     joint_step,
 )
@@ -34,7 +36,8 @@ from cpenv.simulation.rules import Rules
 from cpenv.simulation.seeding import policy_rng
 from cpenv.simulation.views import show_in_view
 from cpenv.strips.history import History
-from cpenv.strips.state import NO_OP, PREVENTER, SEEKER, State
+from cpenv.strips.sight import is_seen, sighting_of
+from cpenv.strips.state import NO_ACTION, NO_OP, PREVENTER, SEEKER, State
 from cpenv.strips.successor_generator import Matcher, match
 from cpenv.strips.table import ActionTable, unpack
 
@@ -120,10 +123,15 @@ class Episode:
         self._history: History | None = None
         self._lost_goal_tests: dict[str, LostGoalTest] = {}
         self._valid: bool | None = None
-        self._is_forfeited = False
+        self.flags = 0
+        """Those of the last step."""
+        self.sighting = NO_ACTION
+        """With cameras, the action of the seeker that the preventer saw in the last step."""
         self.views: dict[str, Array] = {}
         """The flat observation of each agent that does not see everything."""
         self.commitment: Commitment | None = None
+        if self.task.watched is not None:
+            self.views[PREVENTER] = prepared.observation.flatten()
         if rules.zero_sum:
             self.views[SEEKER] = self.arrays.observation.copy()
             self.commitment = Commitment.at(self.task.game, prepared.graph(goal, rules.extra_cost))
@@ -148,7 +156,7 @@ class Episode:
         if flags or steps >= rules.max_cycles:  # Most steps have no flag, and end nothing.
             is_dead_end = may_be_dead_end(rules, flags) and self._is_lost(BOTH)
             self.outcome = OUTCOMES[ending(rules, flags, steps, is_dead_end)]
-            self._is_forfeited = is_forfeit(rules, flags)
+        self.flags = flags
         return flags
 
     def _step_with_views(self, seeker: int, preventer: int) -> tuple[int, int]:
@@ -157,6 +165,9 @@ class Episode:
         forfeits = commitment is not None and seeker not in commitment.moves
         if forfeits:
             seeker = NO_OP
+        has_cameras = PREVENTER in self.views
+        tried = self._action_tried(seeker) if has_cameras else NO_ACTION
+        own = self.arrays.preventer_actions.item(preventer)
         flags = _step(seeker, preventer, self.rules.world_arrays, self._plain_arrays)
         if commitment:
             flags = zero_sum_flags(flags, forfeits)
@@ -165,7 +176,22 @@ class Episode:
                 self._show(SEEKER, commitment.moves[seeker].action)
             if not forfeits:
                 self.commitment = commitment.after(seeker)
+        if has_cameras:
+            if not is_seen(self.task, tried):
+                flags |= SEEKER_UNSEEN
+            self.sighting = NO_ACTION if flags & SEEKER_FAILED else sighting_of(self.task, tried)
+            self._show(PREVENTER, self.sighting)
+            if not flags & (PREVENTER_ILLEGAL | INTERFERED):
+                self._show(PREVENTER, own)
         return seeker, flags
+
+    def _action_tried(self, command: int) -> int:
+        """The ground action that a command of the seeker means, before the step."""
+        if self.arrays.seeker_mask[command]:
+            return int(self.arrays.seeker_actions[command])
+        game = self.task.game
+        is_padding = command >= len(game.commands[SEEKER])
+        return NO_ACTION if is_padding else game.attempt(SEEKER, command, self.state)
 
     def _show(self, agent: str, action: int) -> None:
         table, *_, cells = self.rules.world_arrays
@@ -203,7 +229,7 @@ class Episode:
     def rewards(self) -> Rewards:
         """What the last step pays."""
         rules = self.rules.endings
-        is_beaten = self._is_forfeited or (rules.needs_lasting_block and self.valid)
+        is_beaten = is_forfeit(rules, self.flags) or (rules.needs_lasting_block and self.valid)
         return rewards(rules, self.outcome, is_beaten)
 
     @property

@@ -17,6 +17,7 @@ from cpenv.planning.search.plan_graph import PlanGraph, offsets, stack
 from cpenv.simulation.action_index import NO_FILES, TaskFiles, task_files, triggers_of
 from cpenv.simulation.graph_compression import compressed
 from cpenv.simulation.prepared_task import PreparedTask
+from cpenv.strips.sight import seen_actions
 from cpenv.strips.state import PREVENTER, SEEKER
 
 ANY_GOAL = -1
@@ -45,6 +46,8 @@ class TaskArrays(NamedTuple):
     observations: Array
     """For each task, the preventer's first observation, flat."""
     anchors: Array
+    seen_actions: Array
+    """For each task with cameras, the seeker's actions that the preventer sees, as packed bits."""
     true_goal: Array
     """For each task, the index of its true goal, or `ANY_GOAL`."""
     first_goal: Array
@@ -106,6 +109,7 @@ def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits:
         states=np.stack([prepared.state for prepared in tasks]),
         observations=np.stack([prepared.observation.ravel() for prepared in tasks]),
         anchors=np.stack([prepared.anchors for prepared in tasks]),
+        seen_actions=np.stack([seen_actions(prepared.task) for prepared in tasks]),
         true_goal=np.array([ANY_GOAL if p.true_goal is None else p.true_goal for p in tasks]),
         first_goal=offsets([len(prepared.goals) for prepared in tasks]),
         marks=np.stack([mark.ravel() for mark in marks]),

@@ -27,6 +27,11 @@ class PreparedTask:
         check_task_arrays(world, self.observation, self.anchors)
         if task.game is not world.game or not task.goals:
             raise InputError(f"task {number} of {world.name} needs the world's game, and a goal")
+        if (task.watched is not None) != world.has_cameras:
+            raise InputError(
+                f"task {number} of {world.name} must have watched objects just if its world has "
+                "cameras"
+            )
         if self.true_goal is not None and self.true_goal not in range(len(task.goals)):
             raise unknown("goal", self.true_goal, map(str, range(len(task.goals))))
         self.goals = [indices(goal) for goal in task.goals]

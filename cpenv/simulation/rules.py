@@ -13,6 +13,7 @@ from cpenv.simulation.endings import EndingRules
 from cpenv.simulation.joint_step import without_names
 from cpenv.simulation.lost_goal import LostGoalTest
 from cpenv.strips.game import Task
+from cpenv.strips.sight import refuse_with_cameras
 from cpenv.strips.state import AGENTS
 
 _MOST_CYCLES = 2**62
@@ -53,6 +54,8 @@ class Rules:
                 "zero_sum does not go with allow_replanning: its seeker commits to a plan, and "
                 "sees nothing to which it could react"
             )
+        if allow_replanning and world.has_cameras:  # A clash would show an unseen action.
+            refuse_with_cameras(world.task(0), "allow_replanning")
         if extra_cost and not zero_sum:
             raise InputError("extra_cost is for the zero-sum game, and needs zero_sum=True")
         cycles = whole_number(

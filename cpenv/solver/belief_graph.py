@@ -74,7 +74,7 @@ class BeliefGraph(NamedTuple):
 
 @doing(SOLVING)
 def belief_graph(
-    graphs: Mapping[int, PlanGraph], prior: Mapping[int, float], budget: int
+    graphs: Mapping[int, PlanGraph], prior: Mapping[int, float], budget: int, is_told: bool = False
 ) -> BeliefGraph:
     """Build the product of some plan graphs, breadth first.
 
@@ -82,13 +82,17 @@ def belief_graph(
         graphs: The optimal plans of each goal, by the goal's index.
         prior: The weight of each goal. The weights need not add up to 1.
         budget: The most nodes to expand.
+        is_told: Whether the preventer knows the goal. The result is then no product, but has the
+            nodes of the graphs one after another.
     """
     as_lists = {
         goal: (graph.start.tolist(), graph.action.tolist(), graph.child.tolist())
         for goal, graph in graphs.items()
     }
     nodes = [tuple(_PlanNode(goal, ROOT) for goal in graphs)]
-    number = {nodes[ROOT]: ROOT}
+    if is_told:
+        nodes = [(_PlanNode(g, node),) for g in graphs for node in range(len(graphs[g].plans))]
+    number = {plan_nodes: node for node, plan_nodes in enumerate(nodes)}
     first_edge, first_case = [0], [0]
     actions, children, cases = list[int](), list[int](), list[_PlanNode]()
     for expanded, plan_nodes in enumerate(nodes):

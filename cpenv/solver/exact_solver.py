@@ -12,6 +12,7 @@ far tell about its goal and its plan. Read the folder in this order.
 6. `open_loop.py` builds on it, for a preventer that does not watch.
 7. `equilibrium.py` builds on it too, for a seeker that chooses its plan, and
    `soft_equilibrium.py` turns that game into lessons for a network.
+8. `belief_solver.py` builds on it for a preventer behind cameras, which has a `seeker_belief.py`.
 """
 
 from collections.abc import Iterator, Sequence

@@ -19,12 +19,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from cpenv.core.activity import SOLVING, doing
-from cpenv.core.compiled import Array, kernel
+from cpenv.core.compiled import Array
 from cpenv.solver.exact_solver import Decision, ExactSolver
-from cpenv.solver.reduced_game import ReducedGame
-from cpenv.solver.transitions import Horizon, Positions
+from cpenv.solver.transitions import Horizon, Positions, legal_rows
 from cpenv.strips.state import NO_OP
-from cpenv.strips.table import applicable
 
 _FIRST_WIDTH, _WIDENING = 16, 16
 """A narrow search is quick, and the sequence that it finds prunes the wider ones."""
@@ -113,9 +111,8 @@ class _BeamSearch:
         return exact
 
     def _expand(self, positions: Positions, horizon: Horizon) -> _Step:
-        solver, count = self._solver, len(positions.nodes)
-        rows = np.full((count, len(self._commands)), solver.game.wait_row)
-        _find_legal_rows(solver.game, positions, self._column_of_row, rows)
+        solver = self._solver
+        rows = legal_rows(solver.game, positions, self._column_of_row, len(self._commands))
         is_move = rows != solver.game.wait_row
         is_move[:, NO_OP] = True
         numbers = is_move.cumsum().reshape(rows.shape) - 1
@@ -208,15 +205,3 @@ def _relevant_commands(solver: ExactSolver) -> tuple[Array, Array]:
     column_of_row = np.full(game.first_seeker_row, -1)
     column_of_row[own.start :] = [column.get(command, -1) for command in commands]
     return np.array(list(column)), column_of_row
-
-
-@kernel
-def _find_legal_rows(
-    game: ReducedGame, positions: Positions, column_of_row: Array, rows: Array
-) -> None:
-    """Write, for each position and relevant command that is legal there, the row that it means."""
-    for position in range(len(rows)):
-        state = positions.states[position]
-        for row, column in enumerate(column_of_row):
-            if column >= 0 and applicable(game.table, row, state):
-                rows[position, column] = row

@@ -195,3 +195,26 @@ def fill_probabilities(game: ReducedGame, positions: Positions, probabilities: A
 def _find_first_equal(keys: Array, slots: Array, first: Array) -> None:
     for row in range(len(keys)):
         first[row] = find_row(slots, keys, row)
+
+
+def legal_rows(
+    game: ReducedGame, positions: Positions, column_of_row: Array, columns: int
+) -> Array:
+    """For each position and command, the row that it means, or that of waiting if it is illegal.
+
+    `column_of_row` gives the place of each row's command among the `columns`, or -1 for none.
+    """
+    rows = np.full((len(positions.nodes), columns), game.wait_row)
+    _find_legal_rows(game, positions, column_of_row, rows)
+    return rows
+
+
+@kernel
+def _find_legal_rows(
+    game: ReducedGame, positions: Positions, column_of_row: Array, rows: Array
+) -> None:
+    for position in range(len(rows)):
+        state = positions.states[position]
+        for row, column in enumerate(column_of_row):
+            if column >= 0 and applicable(game.table, row, state):
+                rows[position, column] = row

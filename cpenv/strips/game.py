@@ -302,9 +302,10 @@ class Task:
         bound: Gives the world's own heuristic for a candidate goal of the seeker, if it has
             one.
         folder: In a set of task folders, whose game has the objects of them all, its own folder.
+        watched: The names of the objects that cameras watch, or None if everything is seen.
 
     Raises:
-        InputError: If the state or a goal's literal is not one of the game's.
+        InputError: If the state, a goal's literal or a watched object is not one of the game's.
     """
 
     game: Game
@@ -312,12 +313,15 @@ class Task:
     goals: tuple[Goal, ...]
     bound: Callable[[Game, Goal], Bound] | None = field(default=None, compare=False)
     folder: Scenario | None = field(default=None, compare=False, repr=False)
+    watched: frozenset[str] | None = None
 
     def __post_init__(self) -> None:
         game = checked_instance("a task's game", self.game, Game)
         goals = tuple([game.checked_literals(g) for g in checked_items("the goals", self.goals)])
         object.__setattr__(self, "initial", game.checked_state(self.initial))
         object.__setattr__(self, "goals", goals)
+        if self.watched is not None:
+            object.__setattr__(self, "watched", _checked_objects(game, self.watched))
         if self.bound is not None and not callable(self.bound):
             raise InputError(f"a task's bound must be a function or None, not {shown(self.bound)}")
 
@@ -343,7 +347,7 @@ class Task:
         )
         identities = [a for a in atoms if a == (EQUALS, a[-1], a[-1])]
         initial = game.common_start | game.state(identities)
-        return cls(game, initial, tuple(map(game.goal, goals)))
+        return cls(game, initial, tuple(map(game.goal, goals)), watched=scenario.watched)
 
     def scenario(self, true_goal: int | None = None) -> Scenario:
         """Put the task back in lifted form, as `write_folder` takes it."""
@@ -357,4 +361,13 @@ class Task:
             Situation(game.situation.objects, facts, game.situation.values),
             tuple(tuple(map(game.condition, goal)) for goal in self.goals),
             true_goal,
+            self.watched,
         )
+
+
+def _checked_objects(game: Game, names: Iterable[str]) -> frozenset[str]:
+    names = frozenset(checked_items("the watched objects", names))
+    known = {*game.situation.objects, *(n for d in game.domains.values() for n in d.constants)}
+    if strangers := sorted(map(shown, names - known)):
+        raise InputError(f"the watched object {strangers[0]} is no object of the task")
+    return names

@@ -74,6 +74,8 @@ class History:
             InputError: If the info is not that of the last step or of the next.
         """
         commands = new_commands(info, len(self.turns))
+        if commands and commands[0] == UNSEEN:
+            raise InputError("a History needs every action; behind cameras, use cpenv.SeekerBelief")
         return self.advance(*commands) if commands else None
 
 
@@ -81,7 +83,7 @@ def new_commands(info: Mapping[str, Any], steps_seen: int) -> tuple[int, int] | 
     """The seeker's and the preventer's command, if an info tells of the next step."""
     if not isinstance(info, Mapping):
         raise InputError(f"an info must be a mapping, not {shown(info)}")
-    step = _whole_entry(info, "step") if "step" in info else 0
+    step = whole_entry(info, "step") if "step" in info else 0
     if step == steps_seen:
         return None
     if step != steps_seen + 1:
@@ -89,12 +91,12 @@ def new_commands(info: Mapping[str, Any], steps_seen: int) -> tuple[int, int] | 
             f"this policy has seen {steps_seen} steps and was given the info of step "
             f"{shown(step)}: reset it with each episode, and pass it the info of every step"
         )
-    preventer = _whole_entry(info, "preventer_action")
+    preventer = whole_entry(info, "preventer_action")
     # The seeker of the zero-sum game sees the episode as if the preventer waited.
-    return _whole_entry(info, "seeker_action"), NO_OP if preventer == UNSEEN else preventer
+    return whole_entry(info, "seeker_action"), NO_OP if preventer == UNSEEN else preventer
 
 
-def _whole_entry(info: Mapping[str, Any], key: str) -> int:
+def whole_entry(info: Mapping[str, Any], key: str) -> int:
     """A trainer's wrappers may have turned the number into an array or a tensor of one element."""
     value: Any = info.get(key)
     try:

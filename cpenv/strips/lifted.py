@@ -148,6 +148,7 @@ class Scenario:
         situation: The objects, and the atoms that are true at the start.
         goals: The conditions of each candidate goal.
         true_goal: The index of the true goal, or None if each episode draws one.
+        watched: The names of the objects that cameras watch, or None if everything is seen.
     """
 
     seeker: Domain
@@ -155,3 +156,5 @@ class Scenario:
     situation: Situation
     goals: tuple[tuple[Condition, ...], ...]
     true_goal: int | None = None
+    # The text of a scenario is digested into a world's id, which must never change.
+    watched: frozenset[str] | None = field(default=None, repr=False)

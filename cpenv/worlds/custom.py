@@ -7,7 +7,7 @@ from dataclasses import replace
 from cpenv.core.caches import Recent
 from cpenv.core.errors import InputError, whole_number
 from cpenv.core.limits import Limits
-from cpenv.interface.encoding import FactEncoding
+from cpenv.interface.camera_encoding import encoding_of_tasks
 from cpenv.interface.world import DEFAULT_CYCLES, World
 from cpenv.planning.planner import Planner
 from cpenv.strips.checks import InputWarning
@@ -36,7 +36,8 @@ class CustomWorld(World):
             self._task = task = Task.of(scenario, limits)
             self.max_cycles = cycles_needed(task, scenario, limits)
             self.warning = why_powerless(task, Planner(task, limits=limits))
-        self.game, self.encoding = task.game, FactEncoding.of_tasks([task])
+            self.encoding = encoding_of_tasks([task])
+        self.game = task.game
 
     def task(self, number: int) -> Task:
         whole_number("task", number)
@@ -61,6 +62,7 @@ def scenario_digest(scenario: Scenario) -> str:
         replace(scenario, situation=replace(situation, facts=frozenset()), true_goal=None),
         sorted(situation.facts),
         *adl,
+        *([] if scenario.watched is None else [sorted(scenario.watched)]),
     )
     return hashlib.sha256(repr(content).encode()).hexdigest()[:16]
 

@@ -7,6 +7,7 @@ Neither do a domain's name and the types of objects, or a problem that has no me
 from collections.abc import Iterator, Mapping, Sequence
 
 from cpenv.strips.lifted import Domain, Either, Schema, pddl
+from cpenv.strips.pddl.folders import WATCHED
 from cpenv.strips.pddl.printing import effect_parts, precondition_parts
 from cpenv.strips.pddl.vocabulary import has_costs
 from cpenv.strips.state import AGENTS
@@ -18,6 +19,9 @@ _Parts = Mapping[str, str]
 
 def first_difference(tasks: Sequence[TaskFolder]) -> str | None:
     """A sentence that names two folders and how their domains differ, or None if none do."""
+    by_sight = {task.scenario.watched is not None: task.path.name for task in reversed(tasks)}
+    if len(by_sight) > 1:
+        return f"{by_sight[True]} has {WATCHED} and {by_sight[False]} does not"
     for agent in AGENTS:
         domains: list[tuple[str, Domain]] = [
             (task.path.name, getattr(task.scenario, agent)) for task in tasks

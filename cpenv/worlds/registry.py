@@ -103,7 +103,26 @@ HARD_WORLDS = {
 }
 """Their variants in which a preventer has to watch the seeker, and has to block it for good."""
 
-SUITES = {"paper": tuple(WORLDS), "hard": tuple(HARD_WORLDS)}
+CAMERA_WORLDS = {
+    "police-control-cameras": Entry(
+        "cpenv/PoliceControlCameras-v0",
+        "cpenv.worlds.cameras:PoliceControlCameras",
+        "The hard city, in which the patrol sees the fugitive only on the watched tiles.",
+    ),
+    "rovers-and-martians-cameras": Entry(
+        "cpenv/RoversAndMartiansCameras-v0",
+        "cpenv.worlds.cameras:RoversAndMartiansCameras",
+        "The hard world, in which the martian sees the rover only at the watched waypoints.",
+    ),
+    "human-resources-cameras": Entry(
+        "cpenv/HumanResourcesCameras-v0",
+        "cpenv.worlds.cameras:HumanResourcesCameras",
+        "The hard world, in which the rival sees the company only at the watched universities.",
+    ),
+}
+"""Hard worlds in which the preventer sees only part of what the seeker does."""
+
+SUITES = {"paper": tuple(WORLDS), "hard": tuple(HARD_WORLDS), "cameras": tuple(CAMERA_WORLDS)}
 
 EXAMPLES = {
     "paper-example": Entry(
@@ -114,7 +133,7 @@ EXAMPLES = {
 }
 """Worlds of one task."""
 
-BUILT_IN = WORLDS | HARD_WORLDS | EXAMPLES
+BUILT_IN = WORLDS | HARD_WORLDS | CAMERA_WORLDS | EXAMPLES
 _added: dict[str, Entry] = {}
 
 

@@ -34,7 +34,11 @@ def shared_tasks(scenarios: Sequence[Scenario], limits: Limits) -> list[Task]:
     common = game.common_start | game.state(identities)
     return [
         Task(
-            game, common | game.state(start - always), tuple(map(game.goal, own.goals)), folder=own
+            game,
+            common | game.state(start - always),
+            tuple(map(game.goal, own.goals)),
+            folder=own,
+            watched=own.watched,
         )
         for own, start in zip(scenarios, merged.starts, strict=True)
     ]

@@ -13,7 +13,7 @@ from cpenv.strips.lifted import Scenario
 from cpenv.strips.pddl import folders, read_folder
 
 _REQUIRED = frozenset({folders.DOMAIN, folders.TEMPLATE, folders.GOALS, folders.PREVENTER_DOMAIN})
-_TASK_FILES = _REQUIRED | {folders.TRUE_GOAL, folders.PREVENTER_PROBLEM}
+_TASK_FILES = _REQUIRED | {folders.TRUE_GOAL, folders.PREVENTER_PROBLEM, folders.WATCHED}
 
 
 class TaskFolder(NamedTuple):

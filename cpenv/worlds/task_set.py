@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from cpenv.core.errors import InputError, LimitError, whole_number
 from cpenv.core.limits import Limits
-from cpenv.interface.encoding import FactEncoding
+from cpenv.interface.camera_encoding import encoding_of_tasks
 from cpenv.interface.options import parse_options
 from cpenv.interface.world import World
 from cpenv.planning.planner import Planner
@@ -86,7 +86,8 @@ class TaskSet(FolderSet, World):
         causes = (why_powerless(task, Planner(task, limits=limits)) for task in tasks)
         if (first := next(causes)) and all(causes):
             warnings.warn(f"{name}: {first}", InputWarning, stacklevel=2)
-        self.encoding = FactEncoding.of_tasks(tasks)
+        with naming(name):
+            self.encoding = encoding_of_tasks(tasks)
         self.goal_count = max(len(task.goals) for task in tasks)
 
     def task(self, number: int) -> Task:

@@ -39,7 +39,7 @@ def test_a_command_has_a_chance_just_where_it_has_one_for_bayes_optimal(world):
         teacher, preventer = root, "bayes-optimal" if seed % 2 else "random"
         for *_, infos in list(steps(env, "optimal", preventer, seed, task=100_000))[:-1]:
             info = infos["preventer"]
-            teacher = teacher.after(info["seeker_action"], info["preventer_action"])
+            teacher = teacher.after(info)
             exact, vector = solver.chances(info), teacher.chance_vector()
             assert set(np.flatnonzero(vector >= 0)) == set(exact)
             assert all(chance > 0 or vector[command] == 0 for command, chance in exact.items())

@@ -191,16 +191,16 @@ def test_two_runs_cannot_share_a_folder(tmp_path):
 
 @pytest.mark.parametrize("world", ["police-control-hard", "rovers-and-martians-hard"])
 def test_the_teacher_gives_the_chances_of_bayes_optimal_on_every_branch(world):
-    env, root = cpenv.parallel_env(world, objective="valid"), Teacher()
+    env = cpenv.parallel_env(world, objective="valid")
     for seed in range(4):
         env.reset(seed=seed, options={"task": 100_000})
         if seed == 0:
-            env.brief("preventer", root)
+            root = Teacher.of(env.briefing("preventer"))
         env.brief("preventer", solver := BayesOptimal())
         teacher = root
         for *_, infos in list(steps(env, "optimal", "random", seed, task=100_000))[:-1]:
             info = infos["preventer"]
-            teacher = teacher.after(info["seeker_action"], info["preventer_action"])
+            teacher = teacher.after(info)
             labels = {c: p for c, p in enumerate(teacher.chance_vector()) if p >= 0}
             assert labels == pytest.approx(solver.chances(info), abs=1e-6)
 

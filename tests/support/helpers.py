@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 import cpenv
-from cpenv.worlds.registry import entries
+from cpenv.worlds.registry import CAMERA_WORLDS, entries
 
-ALL_WORLDS = list(entries())
+ALL_WORLDS = [name for name in entries() if name not in CAMERA_WORLDS]
+"""Those with full sight."""
 AGENTS = ("seeker", "preventer")
 SLOW = bool(os.environ.get("CPENV_SLOW_TESTS"))
 slow = pytest.mark.skipif(not SLOW, reason="CPENV_SLOW_TESTS=1 runs the long comparisons")

@@ -291,3 +291,27 @@ def exact_chance(env, preventer, goal, plan, seed=0):
     start = env.reset(seed=seed, options={"task": seed, "goal": goal})
     env.brief("preventer", preventer)
     return chances(env, preventer, *start)
+
+
+SMALL_CAMERA_WORLDS = {
+    "police-control-cameras": {"width": 5, "height": 4, "stations": 3, "watched": 0.25},
+    "rovers-and-martians-cameras": SMALL_WORLDS["rovers-and-martians"] | {"watched": 0.25},
+    "human-resources-cameras": SMALL_WORLDS["human-resources"] | {"watched": 0.34},
+}
+
+
+def with_cameras(scenario, seed):
+    """Each action of the seeker gets an object of its own as its argument. Some are watched."""
+    seeker = scenario.seeker
+    spots = {f"spot{n}": f"kind{n}" for n in range(len(seeker.schemas))}
+    schemas = tuple(
+        replace(schema, parameters=(("?spot", (kind,)),))
+        for schema, kind in zip(seeker.schemas, spots.values(), strict=True)
+    )
+    types = dict.fromkeys(spots.values(), ("object",))
+    return replace(
+        scenario,
+        seeker=replace(seeker, types=types, schemas=schemas),
+        situation=replace(scenario.situation, objects=spots),
+        watched=frozenset(random.Random(seed).sample(sorted(spots), len(spots) // 3)),
+    )

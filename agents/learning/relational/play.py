@@ -7,7 +7,8 @@ import numpy as np
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
-from cpenv.interface.encoding import FactEncoding
+from cpenv.interface.camera_encoding import encoding_of_tasks
+from cpenv.interface.encoding import Encoding
 from cpenv.interface.policy import Briefing, Observation
 from cpenv.interface.relational import RelationalStructure
 from cpenv.interface.world import World
@@ -98,12 +99,10 @@ def _world_structure(world: World, agent: str) -> RelationalStructure:
 
 
 @lru_cache(maxsize=_KEPT_STRUCTURES)
-def _task_structure(
-    task: Task, folder: int, agent: str
-) -> tuple[RelationalStructure, FactEncoding]:
+def _task_structure(task: Task, folder: int, agent: str) -> tuple[RelationalStructure, Encoding]:
     """A `FactEncoding` for one task, behind its structure.
 
     Two folders of a set can give equal tasks, so the key has the folder's identity too.
     """
-    encoding = FactEncoding.of_tasks([task])
+    encoding = encoding_of_tasks([task])
     return RelationalStructure(task.game, encoding, agent), encoding

@@ -1,6 +1,6 @@
 """Labels the states that a student's own play reaches with a teacher's chances."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from cpenv.core.chance import KEYS
 from cpenv.core.compiled import Array
+from cpenv.envs.infos import step_infos
 from cpenv.interface.policy import Briefing
 from cpenv.simulation.episode import Episode
 from cpenv.simulation.prepared_task import PreparedTask
@@ -47,7 +48,7 @@ class Practice(NamedTuple):
 
 @dataclass
 class _Group:
-    """Episodes of one task that have gone the same way so far, and so share one label."""
+    """Episodes of one task that have looked alike to the preventer, and so share one label."""
 
     teacher: Teaching
     episodes: list[tuple[Episode, tuple[int, ...]]]
@@ -75,7 +76,7 @@ def collect_lessons(
     found, steps = [Lessons(np.zeros((0, size), np.uint8), np.zeros((0, commands), np.float32))], 0
     episodes = sum(len(group.episodes) for group in groups)
     while groups:
-        observations = np.stack([g.episodes[0][0].arrays.observation[:size] for g in groups])
+        observations = np.stack([_observation(group.episodes[0][0])[:size] for group in groups])
         chances = np.stack([group.teacher.chance_vector() for group in groups])
         best, legal = chances.max(axis=1), chances != ILLEGAL_CHANCE
         matters = best - chances.min(axis=1, where=legal, initial=1) > _SMALLEST_STAKE
@@ -116,13 +117,20 @@ def _successors(group: _Group, weights: Array, rng: np.random.Generator) -> list
     """Take one step in each episode of a group, and group those that go on."""
     totals = weights.cumsum()
     commands = totals.searchsorted(rng.random(len(group.episodes)) * float(totals[-1]), "right")
-    successors: dict[tuple[int, int], _Group] = {}
+    successors: dict[Hashable, _Group] = {}
     for (episode, plan), command in zip(group.episodes, commands.tolist(), strict=True):
         step = len(episode.commands)
         joint = (episode.task.game.command(plan[step]) if step < len(plan) else NO_OP, command)
-        episode.step(*joint)
+        flags = episode.step(*joint)
         if not episode.outcome:
-            if joint not in successors:
-                successors[joint] = _Group(group.teacher.after(*joint), [])
-            successors[joint].episodes.append((episode, plan))
+            info = step_infos(episode, flags)[PREVENTER]
+            mask = episode.arrays.preventer_mask.tobytes()
+            shown = info["seeker_action"], episode.sighting, command, mask
+            if shown not in successors:
+                successors[shown] = _Group(group.teacher.after(info), [])
+            successors[shown].episodes.append((episode, plan))
     return list(successors.values())
+
+
+def _observation(episode: Episode) -> Array:
+    return episode.views.get(PREVENTER, episode.arrays.observation)

@@ -6,7 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.interface.policy import Briefing
+from cpenv.interface.policy import Briefing, Info
 from cpenv.planning.search.plan_graph import ROOT
 from cpenv.simulation.episode import Episode
 from cpenv.solver.belief_graph import belief_graph
@@ -32,8 +32,8 @@ class Teaching(Protocol):
     episodes: int
     """Solving a task costs as much as labelling many of its states, so it is played so often."""
 
-    def after(self, seeker_command: int, preventer_command: int) -> Self:
-        """A teacher that is one step further on."""
+    def after(self, info: Info) -> Self:
+        """A teacher that is one step further on, given the preventer's info of that step."""
 
     def chance_vector(self) -> Array:
         """The chance of a win after each command, or `ILLEGAL_CHANCE`."""
@@ -46,26 +46,27 @@ class Teacher(BayesOptimal):
     """`bayes-optimal`, which teaches for the best average against the `optimal` seeker."""
 
     episodes = _FEWEST_EPISODES
+    _present: dict[int, float]
+    """The chances at this point of the episode."""
 
     @classmethod
     def of(cls, briefing: Briefing) -> Self:
         (teacher := cls()).reset(briefing)
+        teacher._present = teacher.chances({})
         return teacher
 
     def seeker_plan(self, episode: Episode, rng: np.random.Generator) -> tuple[int, ...]:
         return episode.optimal_plan()
 
-    def after(self, seeker_command: int, preventer_command: int) -> Self:
+    def after(self, info: Info) -> Self:
         twin = self.fork()
-        commands = {"seeker_action": seeker_command, "preventer_action": preventer_command}
-        twin._observe({"step": len(self._history.turns) + 1, **commands})
+        twin._present = twin.chances(info)
         return twin
 
     def chance_vector(self) -> Array:
         size = len(self._history.task.game.commands[PREVENTER])
         vector = np.full(size, ILLEGAL_CHANCE, np.float32)
-        chances = self.chances({"step": len(self._history.turns)})
-        vector[list(chances)] = list(chances.values())
+        vector[list(self._present)] = list(self._present.values())
         return vector
 
 
@@ -102,7 +103,9 @@ class RobustTeacher:
         """Half are drawn as in the equilibrium. The student's own weak spots may lie elsewhere."""
         return self._solution.draw_plan(episode.goal, rng, uniformly=rng.random() < 0.5)
 
-    def after(self, seeker_command: int, preventer_command: int) -> Self:
+    def after(self, info: Info) -> Self:
+        seeker_command = info["seeker_action"]
+        preventer_command = info["preventer_action"]
         twin, beliefs = copy.copy(self), self._solver.beliefs
         twin._history = self._history.fork()
         twin._history.advance(seeker_command, preventer_command)

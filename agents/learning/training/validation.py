@@ -139,10 +139,11 @@ def single_env(rules: Rules) -> CounterplanningEnv:
 def ladder_values(rules: Rules, tasks: Sequence[int]) -> dict[str, Bounds]:
     """Each rung's mean chance of a win. `tasks` is a range or a tuple."""
     env = single_env(rules)
-    values: dict[str, list[Bounds]] = {name: [] for name in _RUNGS}
+    names = [name for name in _RUNGS if not (name == "reactive" and rules.world.has_cameras)]
+    values: dict[str, list[Bounds]] = {name: [] for name in names}
     for number in with_progress(tasks, len(tasks), "Solving the validation tasks"):
-        for name, kind in _RUNGS.items():
-            values[name].append(_chance(env, kind(), number))
+        for name in names:
+            values[name].append(_chance(env, _RUNGS[name](), number))
     return {name: Bounds.mean(each) for name, each in values.items()}
 
 

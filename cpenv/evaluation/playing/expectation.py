@@ -106,7 +106,7 @@ class FromEveryGoal(Expectation):
         self._episode = env.episode
         self._seeker = seeker
         self._best_possible: Bounds | None = None
-        if with_ceiling and not env.allow_replanning:
+        if with_ceiling and not (env.allow_replanning or env.world.has_cameras):
             self._best_possible = _ceiling(env, seeker)
         _note_stakes(status, 0.0, self._best_possible)
 

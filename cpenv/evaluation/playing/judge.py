@@ -13,6 +13,7 @@ from typing import Any
 
 from cpenv.core.caches import Recent
 from cpenv.core.errors import InputError, LimitError
+from cpenv.envs.infos import step_infos
 from cpenv.envs.opponents import is_optimal
 from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.interface.exactness import Bounds
@@ -58,14 +59,14 @@ class Judge:
         if not self.is_exact:
             return
         commands = self._episode.commands
-        seeker_command, played = commands[-1]
+        _, played = commands[-1]
         chance = self._chances.get(played, self._chances[NO_OP])  # An illegal command waits.
         self.costs.append(self._cost_of(played, chance, len(commands)))
         if not self._episode.outcome:
-            info = {"seeker_action": seeker_command, "preventer_action": played}
+            info = step_infos(self._episode, self._episode.flags)[PREVENTER]
             self.is_exact = False
             with suppress(LimitError):
-                self._chances = self._solver.chances({"step": len(commands), **info})
+                self._chances = self._solver.chances(info)
                 self.is_exact = self._solver.exact
 
     def error(self) -> CommandCost:

@@ -19,6 +19,7 @@ from cpenv.core.version import __version__
 from cpenv.envs.infos import Infos
 from cpenv.envs.opponents import is_optimal
 from cpenv.envs.parallel import CounterplanningEnv
+from cpenv.envs.seeker_needs import check_fits_game
 from cpenv.evaluation.playing.episodes import is_stopped, make_env, play, start
 from cpenv.evaluation.playing.expectation import (
     Expectation,
@@ -93,6 +94,7 @@ class EpisodeRunner:
             setup = self._setup(match, task)
             if self._experiment.expected:
                 check_has_expected_scores(match.seeker, setup.policies[SEEKER])
+            check_fits_game(setup.policies[SEEKER], setup.env.rules)
             _load_kernels()
             start(setup.env, task)
             for agent in AGENTS if with_resets else ():

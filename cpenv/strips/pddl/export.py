@@ -26,8 +26,9 @@ def write_folder(scenario: Scenario, path: Path) -> None:
     files = {name: text.encode() for name, text in _files(scenario).items()}
     try:
         # A true goal left over from another task would become this one's.
-        for name in dict.fromkeys([*files, folders.TRUE_GOAL]):
-            if (path / name).exists() and not _holds(path / name, files.get(name, b"")):
+        # So would a list of watched objects, even an empty one.
+        for name, content in ({folders.TRUE_GOAL: b"", folders.WATCHED: None} | files).items():
+            if (path / name).exists() and not _holds(path / name, content):
                 raise InputError(
                     f"{path / name}: exists with other content; remove it or choose another folder"
                 )
@@ -53,14 +54,17 @@ def _create(file: Path, content: bytes) -> None:
         raise
 
 
-def _holds(file: Path, content: bytes) -> bool:
+def _holds(file: Path, content: bytes | None) -> bool:
+    if content is None:
+        return False
     return file.is_file() and file.stat().st_size == len(content) and file.read_bytes() == content
 
 
 def _files(scenario: Scenario) -> dict[str, str]:
     seeker, preventer = scenario.seeker, scenario.preventer
     seekers, preventers = _halves(scenario)
-    header = f"{folders.FORMAT_COMMENT} {folders.FORMAT}\n"
+    version = 1 if scenario.watched is None else folders.FORMAT
+    header = f"{folders.FORMAT_COMMENT} {version}\n"
     order = list(scenario.situation.objects)
     in_files = [
         n for n in {**seekers.objects, **preventers.objects} if n in scenario.situation.objects
@@ -75,6 +79,8 @@ def _files(scenario: Scenario) -> dict[str, str]:
     }
     if scenario.true_goal is not None:
         files[folders.TRUE_GOAL] = _goal_line(scenario.goals[scenario.true_goal])
+    if scenario.watched is not None:
+        files[folders.WATCHED] = header + "".join(f"{name}\n" for name in sorted(scenario.watched))
     return files
 
 

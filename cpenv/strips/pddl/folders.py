@@ -13,7 +13,13 @@ from cpenv.strips.lifted import ROOT_TYPE, RecognitionProblem, Scenario, Situati
 from cpenv.strips.mistakes import Mistakes
 from cpenv.strips.pddl.bundles import read_bundle
 from cpenv.strips.pddl.domains import read_domain
-from cpenv.strips.pddl.lists import Goal, read_goals, read_observations, read_true_goal
+from cpenv.strips.pddl.lists import (
+    Goal,
+    read_goals,
+    read_observations,
+    read_true_goal,
+    read_watched,
+)
 from cpenv.strips.pddl.problems import ProblemFile, Setting, assemble, parse_problem, template_goal
 from cpenv.strips.pddl.syntax import Word, mistake, words_in
 from cpenv.strips.pddl.text import Source
@@ -25,8 +31,10 @@ TRUE_GOAL = "real_hyp.dat"
 OBSERVATIONS = "obs.dat"
 PREVENTER_DOMAIN = "preventer-domain.pddl"
 PREVENTER_PROBLEM = "preventer-problem.pddl"
+WATCHED = "watched.dat"
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 has no `watched.dat`, which the releases that read only that format pass over."""
 FORMAT_COMMENT = "; cpenv task folder, format"
 ORDER_COMMENT = "; cpenv object order:"
 
@@ -64,7 +72,8 @@ def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
         limits: Bounds on the size of the files and the time to read them.
 
     Returns:
-        Both domains, the start, the candidate goals, and the true goal if one is stated.
+        Both domains, the start, the candidate goals, and the true goal and the watched objects if
+        they are stated.
 
     Raises:
         InputError: If a file cannot be read, or is not in the supported part of PDDL. The
@@ -72,7 +81,7 @@ def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
         LimitError: If a file goes past a limit.
     """
     required = (DOMAIN, TEMPLATE, GOALS, PREVENTER_DOMAIN)
-    files = read_bundle(Path(path), required, (TRUE_GOAL, PREVENTER_PROBLEM), limits)
+    files = read_bundle(Path(path), required, (TRUE_GOAL, PREVENTER_PROBLEM, WATCHED), limits)
     for source in files.values():
         _check_format(source)
     with _noting_all(files, limits) as mistakes:
@@ -85,9 +94,10 @@ def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
         preventer = read_domain(files[PREVENTER_DOMAIN], limits, mistakes, objects)
         metric = preventer.has_costs and any(problem.metric for problem in problems)
         setting = assemble([seeker, preventer.priced(metric)], problems, limits, mistakes)
+        watched = read_watched(files[WATCHED], setting) if WATCHED in files else None
         goals, true_goal = _goals(files, template, setting, limits)
     situation = _in_stated_order(setting.situation, files[TEMPLATE])
-    return Scenario(setting.domains[0], setting.domains[1], situation, goals, true_goal)
+    return Scenario(setting.domains[0], setting.domains[1], situation, goals, true_goal, watched)
 
 
 def _problems(files: Mapping[str, Source], limits: Limits, mistakes: Mistakes) -> list[ProblemFile]:

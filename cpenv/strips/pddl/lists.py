@@ -1,11 +1,11 @@
-"""The goal-recognition field's lists: `hyps.dat`, `real_hyp.dat` and `obs.dat`."""
+"""The goal-recognition field's `hyps.dat`, `real_hyp.dat` and `obs.dat`, and `watched.dat`."""
 
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
-from cpenv.core.errors import InputError
+from cpenv.core.errors import InputError, unknown
 from cpenv.core.limits import Limits
 from cpenv.strips.checks import InputWarning
 from cpenv.strips.lifted import Atom, Condition, Domain
@@ -22,6 +22,10 @@ _SEPARATORS = str.maketrans(',"', "  ")
 _ATOM_IN_COMMENT = re.compile(r'[^;]*\)[\s"]*;[\s"]*\(')
 _NUMBERING = re.compile(r"^\s*(step\s+)?[0-9]+(\.[0-9]+)?(\s*[:)]|\.?(?=[\s(]))", re.IGNORECASE)
 _DURATION = re.compile(r"\[[0-9. ]+\]$|(?<=\s)\([0-9]+\)$")
+_COMMENT = re.compile(r"(^|\s);.*|#.*|;\s*$")
+"""A spreadsheet puts a semicolon right behind a name, and that one only separates."""
+_BULLET = re.compile(r"^\s*([-*]|[0-9]+[.:)])\s")
+_NAME = re.compile(r"""[^\s,;"'()\[\]{}]+""")
 _CALL = re.compile(r"([^\s()]+)\s?\(([^()]*)\)")
 
 
@@ -70,6 +74,21 @@ def read_true_goal(
         if set(goal) == wanted:
             return index
     raise mistake(nodes[0], "the true goal is not one of the candidates in hyps.dat")
+
+
+def read_watched(source: Source, setting: Setting) -> frozenset[str]:
+    """Names of objects in any letter case, between spaces, commas, quotes or brackets."""
+    constants = (name for domain in setting.domains for name in domain.constants)
+    known = dict.fromkeys([*constants, *setting.situation.objects])
+    names = set()
+    for number, line in enumerate(source.text.split("\n"), 1):
+        text = _BULLET.sub("", _COMMENT.sub("", line))
+        for name in _NAME.findall(text.lower()):
+            names.add(name)
+            if name not in known:
+                problem = unknown("object", name, known)
+                setting.scope.mistakes.found.append(f"{source.name}, line {number}: {problem}")
+    return frozenset(names)
 
 
 def read_observations(

@@ -108,6 +108,10 @@ class Drawing(Board[HumanResources]):
         for place, team in enumerate(self.world.teams):
             self._draw_budget(canvas, self._row(place), self.first_budgets[team], covered[team])
 
+    def area_of(self, name: str) -> Rect | None:
+        card = self.network.cards.get(name)
+        return card and card.inflate(12, 12)
+
     def _row(self, place: int) -> int:
         return self.table.y + _HEAD + place * _ROW + 12
 

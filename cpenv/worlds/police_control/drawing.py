@@ -96,7 +96,7 @@ class Drawing(Board[PoliceControl]):
         for tile, weight in weights.items():
             canvas.box(tiles[tile].inflate(-2, -2), marks.shade(weight), side // 7, rim, 2)
         self._draw_routes(canvas, view)
-        seeker = view.facts["seeker-at"][0][0]
+        seeker = view.seeker_place("seeker-at", tiles)
         agents = (seeker, view.facts["patrol-at"][0][0])
         for (tile,) in view.centroid["patrol-at"]:
             large = tile in self.buildings or tile in agents
@@ -106,7 +106,8 @@ class Drawing(Board[PoliceControl]):
         self._draw_buildings(canvas, view, [t for t in self.buildings if t not in agents], False)
         for tile, sprite in zip(agents, (self.sheet.seeker, self.sheet.preventer), strict=True):
             size = mark * 4 // 5 if side >= _ROOMY else mark * 9 // 10
-            canvas.icon(sprite, tiles[tile].center, size)
+            is_faded = sprite == self.sheet.seeker and view.is_seeker_hidden
+            canvas.icon(sprite, tiles[tile].center, size, is_faded)
         self._draw_buildings(canvas, view, [t for t in self.buildings if t in agents], True)
         if view.facts["called"]:
             canvas.icon("done", self._on_mark(seeker, -0.3, 0.3), mark // 3)
@@ -118,6 +119,9 @@ class Drawing(Board[PoliceControl]):
             aim = tiles[failed[2]].center if failed[0] == "move" else self._within(seeker, 0, 1)
             x, y = (Vector2(tiles[seeker].center) + aim) / 2
             canvas.icon("clash", (int(x), int(y)), mark * 2 // 5)
+
+    def area_of(self, name: str) -> Rect | None:
+        return self.tiles.get(name)
 
     def _tile_of(self, atom: Atom) -> str:
         return self.booths.get(atom[1], atom[1])

@@ -42,7 +42,7 @@ class PoliceControlHard(PoliceControl):
     objective = VALID
 
     def set_up(self) -> None:
-        options, dice = self.options, Dice(self.id)
+        options, dice = self.options, Dice(self._id_of_tasks())
         self.check_size(options.ground_actions)
         grid = Grid(options.width, options.height)
         cities = filter(None, (_draw_city(dice, grid, options) for _ in range(_TRIAL_MAPS)))

@@ -77,11 +77,12 @@ class PoliceControl(GeneratedWorld[Options]):
 
     def text(self, task: Task, state: State) -> str:
         facts, width = self.facts(state), self.grid.width
-        marks = {tile: "." for (tile,) in facts["free"]}
+        marks = {tile: "o" if tile in (task.watched or ()) else "." for (tile,) in facts["free"]}
         marks |= {tile: "x" if (b,) in facts["tapped"] else "b" for b, tile in facts["booth-at"]}
         marks |= {tile: "H" for (tile,) in facts["police-station"]}
         marks |= {self.goal_atoms(task, goal)[0][1]: str(goal) for goal in range(len(task.goals))}
-        marks |= {facts["seeker-at"][0][0]: "S", facts["patrol-at"][0][0]: "P"}
+        marks |= {tile: "S" for (tile,) in facts["seeker-at"]}  # A view may have several.
+        marks |= {tile: "P" for (tile,) in facts["patrol-at"]}
         cells = [f"{marks.get(tile, '~'):>3}" for tile in self.grid.names]
         lines = [
             f"{self.grid.height - row:>2}{''.join(cells[row * width : (row + 1) * width])}"
@@ -89,6 +90,8 @@ class PoliceControl(GeneratedWorld[Options]):
         ]
         lines.append("  " + "".join(f"{column + 1:>3}" for column in range(width)))
         lines.append("S seeker, P patrol, ~ river, digits: stations")
+        if task.watched is not None:
+            lines[-1] += ", o watched"
         if self.booths:
             called = "made" if facts["called"] else "not made"
             lines.append(f"H police station, b booth, x tapped booth; call {called}")

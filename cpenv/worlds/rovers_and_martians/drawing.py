@@ -135,13 +135,17 @@ class Drawing(Board[RoversAndMartians]):
             if lost:
                 canvas.icon("blocked", (area.centerx, area.y + 14), 20)
         self._draw_marks(canvas, view)
-        rover = network.seeker_seat(view.facts["rover-at"][0][0])
-        canvas.icon(self.sheet.seeker, rover, TOKEN)
+        rover = network.seeker_seat(view.seeker_place("rover-at", network.cards))
+        canvas.icon(self.sheet.seeker, rover, TOKEN, view.is_seeker_hidden)
         martian = view.facts["martian-at"]
         network.draw_preventer(canvas, self.sheet.preventer, martian, view.centroid["martian-at"])
         if view.failed:
             canvas.icon("clash", (rover[0] - 12, rover[1] + 18), 26)
         self._draw_strip(canvas, view, stolen)
+
+    def area_of(self, name: str) -> Rect | None:
+        card = self.network.cards.get(name)
+        return card and card.inflate(12, 12)
 
     def _draw_marks(self, canvas: Canvas, view: View) -> None:
         for item, area in self.items.items():
