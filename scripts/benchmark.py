@@ -19,7 +19,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from benchmark_environments import batched, environments, opponents, pools
-from benchmark_planning import Row, decisions, scale, search, worst_case
+from benchmark_planning import Row, cameras, decisions, scale, search, worst_case
 
 from cpenv.worlds.registry import SUITES
 
@@ -52,6 +52,7 @@ def main() -> None:
         "decisions": decisions,
         "search": lambda: search(arguments.ipc),
         "worst-case": worst_case,
+        "cameras": cameras,
         "start-up": start_up,
         "scale": scale,
     }
@@ -85,6 +86,7 @@ def main() -> None:
     for section in arguments.sections or sections:
         columns = worlds if section in ("environments", "batched", "pools") else SUITES["paper"]
         columns = SUITES["hard"] if section in ("opponents", "worst-case") else columns
+        columns = SUITES["cameras"] if section == "cameras" else columns
         print(f"| {section} | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")
         for title, cells in sections[section]():
             padded = [*cells, *[""] * (len(columns) - len(cells))]

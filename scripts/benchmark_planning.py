@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import cpenv
+from cpenv.evaluation import EpisodeResult
 from cpenv.leaderboard import add_row
 from cpenv.leaderboard.scores import SCORES
 from cpenv.planning import Planner
@@ -35,6 +36,7 @@ LARGE: dict[str, dict[str, int]] = {
 }
 LARGE_RESETS = 50
 PREVIEW_TASKS = 50
+CAMERA_TASKS = 1000
 
 
 def decision_seconds(world: str, episodes: int, **arguments: Any) -> float:
@@ -189,3 +191,19 @@ def worst_case() -> Iterator[Row]:
         add_row(preventer, track="planning", name="preview", episodes=PREVIEW_TASKS, jobs=2)
         seconds = time.perf_counter() - start
         yield f"`{preventer}`: a preview on {PREVIEW_TASKS} tasks, s", [f"{seconds:.0f}"]
+
+
+def cameras() -> Iterator[Row]:
+    """`bayes-optimal` behind cameras. Its time is that of a whole episode, in a worker."""
+    by_world = [
+        cpenv.evaluate([world], ["bayes-optimal"], episodes=CAMERA_TASKS, jobs=2).episodes
+        for world in SUITES["cameras"]
+    ]
+    figures: dict[str, Callable[[Sequence[EpisodeResult]], str]] = {
+        "Solved exactly": lambda own: f"{sum(bool(each.exact) for each in own):,} of {len(own):,}",
+        "Mean value": lambda own: f"{statistics.fmean(each.value or 0 for each in own):.3f}",
+        "Mean, s a task": lambda own: f"{statistics.fmean(each.seconds or 0 for each in own):.2f}",
+        "Most, s a task": lambda own: f"{max(each.seconds or 0 for each in own):.1f}",
+    }
+    for title, figure in figures.items():
+        yield title, [figure(episodes) for episodes in by_world]

@@ -5,7 +5,7 @@ its caption.
 """
 
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import cpenv
@@ -27,6 +27,7 @@ class Picture:
         seekers: Each preventer has a column against each of these. With several, they title it.
         goal: The true goal, in place of the one that the episode draws.
         step: As in `cpenv.rendering.record`, like `board_only` and `scale`.
+        with_view: Whether what the preventer sees behind its cameras stands beside the truth.
     """
 
     world: str
@@ -37,6 +38,7 @@ class Picture:
     step: int | None = None
     board_only: bool = False
     scale: float = 1
+    with_view: bool = False
 
     def episode(self, preventer: str, seeker: str = "optimal") -> list[Scene]:
         env = cpenv.parallel_env(self.world, reveal=True)
@@ -45,7 +47,14 @@ class Picture:
         return list(scenes(env, *policies, self.number, self.goal, title))
 
     def columns(self) -> list[list[Scene]]:
-        return [self.episode(each, seeker) for each in self.preventers for seeker in self.seekers]
+        columns = [
+            self.episode(each, seeker) for each in self.preventers for seeker in self.seekers
+        ]
+        if self.with_view:
+            title = "What the patrol sees"
+            view = [replace(s.as_seen(), goal=None, plan=None, title=title) for s in columns[0]]
+            columns.insert(0, view)
+        return columns
 
     def write(self, path: Path) -> None:
         record(self.columns(), path, step=self.step, board_only=self.board_only, scale=self.scale)
@@ -68,6 +77,9 @@ PICTURES = {
     "rovers-and-martians-hard.gif": Picture("rovers-and-martians-hard", 2, _BEST),
     "human-resources-hard.gif": Picture("human-resources-hard", 1, _BEST),
     "exploit.gif": Picture("police-control-hard", 35, _BEST, ("optimal", "adversary")),
+    "cameras.gif": Picture(
+        "police-control-cameras", 439, {"bayes-optimal": "What happens"}, with_view=True
+    ),
     "print-figure.png": Picture(
         "police-control-hard",
         255,

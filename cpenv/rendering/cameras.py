@@ -12,6 +12,7 @@ from cpenv.rendering.panel import Section
 from cpenv.rendering.view import View
 
 _WATCHED = "#7a4fb3"
+_MOST_NAMES = 6
 _STEP = 20
 """The room for one step in the panel."""
 
@@ -29,13 +30,14 @@ def draw_cameras(canvas: Canvas, board: Board[Any], view: View) -> None:
         canvas.icon("eye", (area.right - 9, area.bottom - 8), 18)
         if seen := steps[name]:
             label = str(seen[0]) if len(seen) == 1 else f"{seen[0]}\N{EN DASH}{seen[-1]}"
-            canvas.pill(label, (area.left + 10, area.bottom - 7), 9, style.WHITE, _WATCHED)
+            canvas.pill(label, (area.left + 10, area.bottom - 7), 9, _WATCHED)
 
 
 def _draw_steps(canvas: Canvas, area: Rect, view: View) -> None:
     """The latest steps in a row. Those that were seen are filled."""
     scene = view.scene
-    watched = ", ".join(sorted(scene.task.watched or ())) or "nothing"
+    names = sorted(scene.task.watched or ())
+    watched = f"{len(names)} objects" if len(names) > _MOST_NAMES else ", ".join(names) or "nothing"
     canvas.icon("eye", (area.x + 9, area.y + 12), 18)
     canvas.paragraph(f"watched: {watched}", Rect(area.x + 23, area.y + 3, area.width - 23, 18), 12)
     y = area.y + 34

@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 
 from cpenv.cli import main
+from cpenv.planning import Planner
 from cpenv.rendering import record
+from cpenv.strips.sight import is_seen
 from cpenv.strips.state import NO_ACTION
 from cpenv.worlds.registry import entries
 
@@ -45,6 +47,9 @@ CAPTIONS = {
     "exploit.gif": "The route of the `optimal` fugitive gives its station away, and "
     "`bayes-optimal` gets there first. The `adversary` takes a route of the same length that could "
     "also lead to another station, and the patrol guards the wrong one.",
+    "cameras.gif": "The patrol never sees the fugitive. Every shortest way to four of the stations "
+    "passes a camera in the second step, so when that camera shows nothing, the patrol heads for "
+    "the fifth.",
     "print-figure.png": "four of the five goals are still live after three steps. DICP has not "
     "moved, and ADICP is three tiles nearer to their stations.",
 }
@@ -211,3 +216,15 @@ def test_the_preventer_wins_in_an_example_command(words, tmp_path, monkeypatch, 
     if "adversary" in words:  # Such a command shows an exploit.
         assert verdicts.pop() == "the seeker wins"
     assert verdicts[-1] == "the preventer wins"
+
+
+def test_the_patrol_wins_by_what_it_did_not_see():
+    scenes = played("cameras.gif", "bayes-optimal")
+    last, task = scenes[-1], scenes[-1].task
+    assert last.valid and last.unseen == set(range(1, len(scenes)))
+    assert [len(scene.explanation.candidates) for scene in scenes[1:4]] == [5, 5, 1]
+    planner = Planner(task)
+    for goal, literals in enumerate(task.goals):
+        graph = planner.graph(task.initial, literals)
+        second_steps = [a for child in graph.edges(0).values() for a in graph.edges(child)]
+        assert all(is_seen(task, action) for action in second_steps) == (goal != last.goal)
