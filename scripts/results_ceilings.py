@@ -7,6 +7,7 @@ from cpenv_agents.minimax import value_of_game
 from joblib import Memory, Parallel, delayed
 
 import cpenv
+from cpenv.evaluation.playing.episodes import start
 from cpenv.interface.exactness import Bounds
 from cpenv.leaderboard.scores import (
     AVERAGE,
@@ -27,7 +28,7 @@ LARGE_BUDGET = 16_000_000
 
 def best_possible(world: str, score_key: str, task: int) -> Bounds:
     env = cpenv.parallel_env(world)
-    env.reset(seed=task)
+    start(env, task)
     briefing = env.briefing(PREVENTER)
     score = score_named(score_key)
     if score is AVERAGE:
