@@ -25,7 +25,6 @@ from results_tables import (
     LADDER,
     LEARNED,
     LEARNED_FOR_PAPER,
-    OTHER_SEEDS,
     PAPER,
     RELATIONAL,
     SEEKERS,
@@ -34,7 +33,6 @@ from results_tables import (
 )
 
 import cpenv
-from cpenv.core.assets import ASSETS
 from cpenv.core.files import replacing
 from cpenv.evaluation import Report
 from cpenv.leaderboard import read_leaderboard
@@ -74,10 +72,6 @@ def is_shipped(name: str, world: str) -> bool:
 
 def joined(reports: Iterable[Report]) -> Report:
     return Report(tuple(episode for report in reports for episode in report.episodes))
-
-
-def policy_of(name: str, world: str) -> str | Path:
-    return ASSETS / world / f"{name}.npz" if name in OTHER_SEEDS else name
 
 
 def groups(world: str, preventers: Sequence[str]) -> dict[str, list[str]]:
@@ -125,7 +119,7 @@ def measure(score: Score, request: Request) -> dict[str, str]:
     for world in request.worlds:
         report = cpenv.evaluate(
             [world],
-            {name: policy_of(name, world) for name in request.rows},
+            request.rows,
             seekers=[score.seeker],
             episodes=score.tasks,
             jobs=request.jobs,

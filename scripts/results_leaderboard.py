@@ -7,7 +7,6 @@ from cpenv_agents.learning.weights import read_weights
 from results_tables import (
     ADICPS,
     MINIMAX,
-    OTHER_SEEDS,
     RELATIONAL,
     ROBUST,
     STRONG,
@@ -38,10 +37,9 @@ from cpenv.leaderboard.standings import Measure, lead, strongest_adicp
 from cpenv.leaderboard.tables import SHORT_NAMES, ranking, with_margin
 
 LEARNED_TRACKS = {"ppo": FEATURES, "gnn-distilled": DISTILLED, ROBUST: DISTILLED, "gnn-ppo": REWARD}
-TRAINED = LEARNED_TRACKS | dict.fromkeys(OTHER_SEEDS, REWARD)
 TRACKS = (
     dict.fromkeys(ADICPS, PLANNING)
-    | TRAINED
+    | LEARNED_TRACKS
     | dict.fromkeys([*LADDER, MINIMAX, "random"], REFERENCE)
 )
 _COMPARED = ["adicp", STRONG, "ppo", *RELATIONAL, ROBUST]
@@ -60,7 +58,8 @@ def store(report: Report, score: Score) -> None:
         episodes = [e for e in report.episodes if (e.world, e.preventer) == (row.world, name)]
         of_row = records.setdefault(name, {})
         if score is AVERAGE:
-            minutes = round(cost(name, row.world)["seconds"] / 60, 2) if name in TRAINED else 0
+            seconds = cost(name, row.world)["seconds"] if name in LEARNED_TRACKS else 0
+            minutes = round(seconds / 60, 2)
             known = of_row.get(row.world) or record_of({AVERAGE: episodes}, minutes)
             of_row[row.world] = replace(known, training_minutes=minutes)
         of_row[row.world] = of_row[row.world].with_results({score: Results.of(episodes)})

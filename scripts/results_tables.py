@@ -17,7 +17,6 @@ STRONG = "strong-adicp"
 LEARNED_FOR_PAPER, RELATIONAL = ["ppo", "ppo-raw"], ["gnn-distilled", "gnn-ppo"]
 ROBUST = "gnn-robust"
 LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL, ROBUST]
-OTHER_SEEDS = ["gnn-ppo-seed-1", "gnn-ppo-seed-2"]
 """These weights are in `assets/`, and are played by their paths."""
 TWICE_AS_LARGE = {
     "police-control-hard": {"width": 17, "height": 17},

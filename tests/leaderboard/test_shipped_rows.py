@@ -52,11 +52,7 @@ def check_against_a_sweep(world, score, policies, episodes):
 @pytest.mark.parametrize("world", HARD)
 def test_the_stored_averages_are_those_that_the_preventers_play(world):
     """New weights, or a change to an agent, need `scripts/make_results.py --part hard`."""
-    entries = read_leaderboard().entries
-    policies = {entry.name: entry.name for entry in entries}
-    policies |= {path.stem: path for path in (ROOT / "assets" / world).glob("*-seed-*.npz")}
-    assert len(policies) == len(entries), "every shipped seed has a row"
-    check_against_a_sweep(world, AVERAGE, policies, 6)
+    check_against_a_sweep(world, AVERAGE, [entry.name for entry in read_leaderboard().entries], 6)
 
 
 def test_the_stored_worst_cases_are_those_that_the_preventers_play():
