@@ -61,7 +61,9 @@ class Dicp:
         backend: object = BUILTIN,
     ) -> None:
         self.recognizer = recognizer or self.recognizer
-        self.select, self.centroid, self.backend = select, centroid, backend
+        self.select = select
+        self.centroid = centroid
+        self.backend = backend
         self.beta = checked_beta(beta)
         for option, valid in _CHOICES.items():
             if getattr(self, option) not in valid:
@@ -78,7 +80,8 @@ class Dicp:
         """Begin an episode."""
         if briefing.agent != PREVENTER:
             raise InputError(f"{type(self).__name__} is a preventer, and cannot play the seeker")
-        task, self.rng = briefing.task, briefing.rng
+        task = briefing.task
+        self.rng = briefing.rng
         seeker = Planner(task, SEEKER, self.backend, briefing.limits)
         self.planner = Planner(task, PREVENTER, self.backend, briefing.limits)
         self.model = (
@@ -94,7 +97,8 @@ class Dicp:
         self._briefing = briefing
         self.counterplan: tuple[int, ...] = ()
         self.ranked: dict[Literal, int] = {}
-        self.target, self._decided = None, False
+        self.target = None
+        self._decided = False
 
     def act(self, observation: Observation, info: Info) -> int:
         """Choose this step's command. It reads only the infos, since they tell the state.
@@ -174,7 +178,8 @@ class Dicp:
         """
         if common := extract_cpl(lists):
             chosen = min(common, key=SELECT_GOAL[self.select])
-            self.target, self.counterplan = chosen.literal, chosen.counterplan.actions
+            self.target = chosen.literal
+            self.counterplan = chosen.counterplan.actions
 
     def anticipate(self, state: State) -> int:
         """Choose a ground action while there is no counterplan. DICP waits."""
@@ -193,7 +198,8 @@ class Dicp:
         """
         if not self._decided:
             return None
-        state, entries = self._state(), sum(self.ranked.values())
+        state = self._state()
+        entries = sum(self.ranked.values())
         return Explanation(
             state,
             tuple(self.model.belief()),

@@ -29,8 +29,8 @@ from cpenv.strips.state import PREVENTER, SEEKER
 
 from .minimax import value_of_game
 from .rehearsal.decisions import NotExact, Play
+from .rehearsal.episode_graph import at_the_start, first_arrival
 from .rehearsal.goal_rehearsal import GoalRehearsal, OutOfBudget
-from .rehearsal.moments import at_the_start, first_sight
 from .rehearsal.preventer_copy import PreventerCopy, copy_to_rehearse
 from .rehearsal.search import Finding, worst_plan
 from .rehearsal.trials import estimated_chance
@@ -74,7 +74,8 @@ class Adversary(OptimalSeeker):
         self, extra_cost: int = 0, budget: int = 100_000, *, timeout: float = DEFAULT_TIMEOUT
     ) -> None:
         self.extra_cost = whole_number("extra_cost", extra_cost)
-        self.budget, self.timeout = whole_number("budget", budget, 1), checked_timeout(timeout)
+        self.budget = whole_number("budget", budget, 1)
+        self.timeout = checked_timeout(timeout)
         self.name = with_feints("adversary", self.extra_cost)
         self.ceiling = with_feints("minimax", self.extra_cost)
         self.chosen_plan: tuple[int, ...] | None = None
@@ -234,7 +235,7 @@ class _TaskRehearsal:
 
     def _for_goal(self, goal: int) -> GoalRehearsal:
         env = at_the_start(self._env, goal)
-        start = first_sight(env)
+        start = first_arrival(env)
         is_privileged = getattr(self._guard, "privileged", False)
         if self._shared_copy is None or is_privileged:
             briefing = env.briefing(PREVENTER, is_privileged)

@@ -73,9 +73,11 @@ class BayesOptimal:
 
     def reset(self, briefing: Briefing) -> None:
         """Solve the episode that `briefing` describes, and set `value` and `exact`."""
-        task, self._briefing = briefing.task, briefing
+        task = briefing.task
+        self._briefing = briefing
         self._problem = problem_of(briefing, self._waits_until_certain)
-        self._history, self._view = History(task), task.initial
+        self._history = History(task)
+        self._view = task.initial
         self._explanation = None
         self.exact = not briefing.allow_replanning
         graphs = self._first_graphs(briefing)
@@ -100,7 +102,8 @@ class BayesOptimal:
             command = play.best_command()
             self._explanation = play.explanation(command)
             return command
-        decision, task = self._decision, self._history.task
+        decision = self._decision
+        task = self._history.task
         action = NO_ACTION
         if decision.goal_probabilities:
             action = self._solver.best_action(decision, self._chances)
@@ -176,7 +179,8 @@ class BayesOptimal:
 
     def _update_belief(self, turn: Turn) -> None:
         """Follow the seeker in the belief graph, or build a new one if it has left that."""
-        task, beliefs = self._history.task, self._solver.beliefs
+        task = self._history.task
+        beliefs = self._solver.beliefs
         # The episode goes on, so a goal that holds is not the true one.
         self._goals -= {goal for goal in self._goals if holds(turn.state, task.goals[goal])}
         self._view = task.game.after(self._view, [task.game.variant_in(self._view, turn.observed)])
@@ -271,14 +275,16 @@ class OpenLoop:
 
     def reset(self, briefing: Briefing) -> None:
         """Find the sequence for the task that `briefing` describes."""
-        task, problem = briefing.task, problem_of(briefing)
+        task = briefing.task
+        problem = problem_of(briefing)
         graphs = optimal_plans(problem.seeker, task.initial, range(len(task.goals)))
         beliefs = belief_graph(graphs, dict.fromkeys(graphs, 1.0), self.budget)
         start = Decision(
             ROOT, task.initial, beliefs.goal_probabilities(ROOT, graphs), briefing.max_cycles
         )
         found = best_sequence(ExactSolver(problem, beliefs, self.budget), start, self.width)
-        self.commands, self.value = found.commands, found.chance
+        self.commands = found.commands
+        self.value = found.chance
         self.exact = found.exact and not briefing.allow_replanning
         self._sent = 0
 

@@ -24,7 +24,8 @@ class _OptimalPlans:
 
     def __init__(self, briefing: Briefing) -> None:
         self.planner = Planner(briefing.task, SEEKER, limits=briefing.limits)
-        self.goal, self._rng = briefing.task.goals[secret(briefing)[0]], briefing.rng
+        self.goal = briefing.task.goals[secret(briefing)[0]]
+        self._rng = briefing.rng
         self._facts = self.planner.relevant(self.goal)[1]
         self._graphs: dict[State, PlanGraph | None] = {}
 
@@ -53,8 +54,10 @@ class ReplanningSeeker:
 
     def reset(self, briefing: Briefing) -> None:
         """Begin an episode."""
-        self._game, self._history = briefing.task.game, History(briefing.task)
-        self._optimal, self._plan = _OptimalPlans(briefing), secret(briefing)[1]
+        self._game = briefing.task.game
+        self._history = History(briefing.task)
+        self._optimal = _OptimalPlans(briefing)
+        self._plan = secret(briefing)[1]
 
     def act(self, observation: Observation, info: Info) -> int:
         """Choose this step's command. It reads only the infos, since they tell the state.
@@ -140,7 +143,8 @@ class DeceptiveSeeker(OptimalSeeker):
         Every start of such a feint is within the budget too. So the others of its length can be
         extended untested, which saves a search each.
         """
-        task, game = briefing.task, briefing.task.game
+        task = briefing.task
+        game = briefing.task.game
         budget = game.table.cost[list(secret(briefing)[1])].sum() + self.extra_cost
         decoys = [
             graph
@@ -150,7 +154,8 @@ class DeceptiveSeeker(OptimalSeeker):
         ]
         layer = {(n, ROOT, task.initial): _Feint((), 0, task.initial) for n in range(len(decoys))}
         while layer:
-            previous, layer = layer, {}
+            previous = layer
+            layer = {}
             for (decoy, node, state), feint in previous.items():
                 edges = {} if holds(state, optimal.goal) else decoys[decoy].edges(node)
                 for action, child in edges.items():

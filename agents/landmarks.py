@@ -38,7 +38,8 @@ def deadlines(model: SeekerModel, preventer: Planner, goal: int) -> dict[Literal
     place = model.place(goal)
     if place is None:
         return None
-    (graph, node), literals = place, model.task.goals[goal]
+    (graph, node) = place
+    literals = model.task.goals[goal]
     # What the preventer could restore counts as reachable, so that the tile under the patrol
     # makes no landmark out of the way round it.
     found = model.planner.landmarks(model.view, literals, preventer.achieves) or []

@@ -35,7 +35,9 @@ class NetworkPolicy(ABC):
     predictable = True
 
     def __init__(self, name: str, about: About, parameters: Parameters) -> None:
-        self.name, self.about, self.parameters = name, about, parameters
+        self.name = name
+        self.about = about
+        self.parameters = parameters
         self.reads_features = about.encoding == FEATURES
         self.memoryless = not self.reads_features
         self.needs_zero_sum = about.zero_sum

@@ -146,7 +146,8 @@ class Minimax:
             solved = _solve(replace(briefing, agent=PREVENTER), self.extra_cost, self.budget)
             self._solution = _Solution(game, *solved)
         _, self._equilibrium, self._reply = self._solution
-        self.value, self.upper_bound = self._equilibrium.lower_bound, self._equilibrium.upper_bound
+        self.value = self._equilibrium.lower_bound
+        self.upper_bound = self._equilibrium.upper_bound
         self.exact = (
             Bounds(self.value, self.upper_bound).are_closed and not briefing.allow_replanning
         )
@@ -156,7 +157,8 @@ class Minimax:
         self._place = Place() if self._equilibrium.layers else None
         self._seeker: OptimalSeeker | None = None
         if briefing.agent == SEEKER:
-            self._seeker, self.chosen_plan = OptimalSeeker(), self._draw_plan(secret(briefing)[0])
+            self._seeker = OptimalSeeker()
+            self.chosen_plan = self._draw_plan(secret(briefing)[0])
             self._seeker.reset(replace(briefing, plan=self.chosen_plan))
 
     @property
@@ -196,7 +198,8 @@ class Minimax:
         return {self._reply.act(observation, info): 1.0}
 
     def _draw_plan(self, goal: int) -> tuple[int, ...]:
-        graph, plan = self._reply.graphs[goal], list[int]()
+        graph = self._reply.graphs[goal]
+        plan = list[int]()
         node: int = ROOT
         history: int | None = 0
         while chances := self._equilibrium.seeker_chances.get((history, goal)):
@@ -204,7 +207,8 @@ class Minimax:
             if not (edges := graph.edges(node)):  # The plan has run out, and the seeker waits.
                 break
             plan.append(action)
-            node, history = edges[action], self._equilibrium.histories.get((history, action))
+            node = edges[action]
+            history = self._equilibrium.histories.get((history, action))
         return (*plan, *graph.sample(int(self._rng.integers(KEYS)), node))
 
     def _draw(self, chances: dict[int, float]) -> int:

@@ -22,7 +22,9 @@ def is_strong(model: SeekerModel, goal: int, state: State, counterplan: Sequence
     The goal must never hold. Where the seeker fails, and where the counterplan ends, the seeker
     alone must have no way to the goal, not even in the delete relaxation.
     """
-    game, literals, place = model.task.game, model.task.goals[goal], model.place(goal)
+    game = model.task.game
+    literals = model.task.goals[goal]
+    place = model.place(goal)
     ends: set[State] = set()
     running = {(place[1] if place else 0, state)}
     for action in counterplan:
@@ -80,7 +82,8 @@ class StrongAdicp(Adicp):
         return self.model.candidates if self._trusting else self._open_goals
 
     def observe(self, turn: Turn) -> None:
-        model, goals = self.model, self.model.task.goals
+        model = self.model
+        goals = self.model.task.goals
         if self.is_next_step(turn):
             self.counterplan = self.counterplan[1:]
         # The episode goes on, so a goal that holds is not the true one.
@@ -99,7 +102,8 @@ class StrongAdicp(Adicp):
 
     def _all_goals(self, view: State) -> SeekerModel:
         model = SeekerModel(self.model.planner)
-        model.view, model.candidates = view, list(self._open_goals)
+        model.view = view
+        model.candidates = list(self._open_goals)
         return model
 
     def decide(self, state: State) -> int:
@@ -108,7 +112,8 @@ class StrongAdicp(Adicp):
         if self._last and self._last[0] == situation:
             return self._last[1]
         if self.has_counterplan and not self._is_strong(state, self.counterplan):
-            self.target, self.counterplan = None, ()
+            self.target = None
+            self.counterplan = ()
         self._last = situation, super().decide(state)
         return self._last[1]
 
@@ -116,11 +121,13 @@ class StrongAdicp(Adicp):
         """Take the first common landmark, in SELECTGOAL's order, whose counterplan is strong."""
         for landmark in sorted(extract_cpl(lists), key=SELECT_GOAL[self.select]):
             if self._is_strong(state, landmark.counterplan.actions):
-                self.target, self.counterplan = landmark.literal, landmark.counterplan.actions
+                self.target = landmark.literal
+                self.counterplan = landmark.counterplan.actions
                 return
 
     def _is_strong(self, state: State, counterplan: Sequence[int]) -> bool:
-        likely, others = self.model, self._all_goals(self.model.view)
+        likely = self.model
+        others = self._all_goals(self.model.view)
         return all(is_strong(likely, g, state, counterplan) for g in likely.candidates) and all(
             is_strong(others, goal, state, counterplan)
             for goal in self.candidates

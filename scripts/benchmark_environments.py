@@ -29,7 +29,8 @@ from cpenv.simulation.threads import run_together, usable_cores
 from cpenv.strips.state import AGENTS
 from cpenv.worlds.registry import SUITES, entries
 
-TURNS, TURN_SECONDS = 5, 0.2
+TURNS = 5
+TURN_SECONDS = 0.2
 OPPONENT_COPIES = 256
 LARGE_POOL = 100_000
 
@@ -73,7 +74,8 @@ def pick(mask: Array) -> Any:
 
 
 def parallel_episode(env: Any, render: bool = False) -> int:
-    observations, steps = env.reset()[0], 0
+    observations = env.reset()[0]
+    steps = 0
     while env.agents:
         observations = env.step({a: pick(o["action_mask"]) for a, o in observations.items()})[0]
         steps += 1
@@ -83,11 +85,14 @@ def parallel_episode(env: Any, render: bool = False) -> int:
 
 
 def single_episode(env: Any) -> int:
-    info, steps, ended = env.reset()[1], 0, False
+    info = env.reset()[1]
+    steps = 0
+    ended = False
     while not ended:
         action = pick(info["action_mask"]) if info else int(random.random() * env.action_space.n)
         _, _, terminated, truncated, info = env.step(action)
-        steps, ended = steps + 1, terminated or truncated
+        steps = steps + 1
+        ended = terminated or truncated
     return steps
 
 
@@ -121,7 +126,8 @@ def environments(worlds: Sequence[str]) -> Iterator[Row]:
     import minigrid  # noqa: F401
     from mpe2 import simple_adversary_v3
 
-    particles, rooms = simple_adversary_v3.parallel_env(), gymnasium.make("MiniGrid-FourRooms-v0")
+    particles = simple_adversary_v3.parallel_env()
+    rooms = gymnasium.make("MiniGrid-FourRooms-v0")
     peers: dict[str, Peer] = {
         "mpe2": lambda: rate(lambda: adversary_episode(particles), TURN_SECONDS),
         "MiniGrid": lambda: rate(lambda: single_episode(rooms), TURN_SECONDS),
@@ -142,26 +148,31 @@ def pick_all(masks: Array, draws: Array) -> Array:
     """A uniformly random legal action for each row. It skips 32 actions at a time where it can."""
     actions = np.empty(len(masks), np.int64)
     for row in range(len(masks)):
-        mask, legal = masks[row], np.int32(0)
+        mask = masks[row]
+        legal = np.int32(0)
         for action in range(len(mask)):
             legal = np.int32(legal + mask[action])
-        wanted, action = int(draws[row] * legal), 0
+        wanted = int(draws[row] * legal)
+        action = 0
         while action + 32 <= len(mask):
             among = np.int8(0)
             for offset in range(32):
                 among = np.int8(among + mask[np.uint64(action + offset)])
             if among > wanted:
                 break
-            wanted, action = wanted - int(among), action + 32
+            wanted = wanted - int(among)
+            action = action + 32
         while wanted >= mask[action]:
-            wanted, action = wanted - mask[action], action + 1
+            wanted = wanted - mask[action]
+            action = action + 1
         actions[row] = action
     return actions
 
 
 def against_optimal(world: str, copies: int = COPIES, **arguments: Any) -> Work:
     env = gymnasium.make_vec(entries()[world].id, num_envs=copies, **arguments)
-    rng, info = np.random.default_rng(0), env.reset(seed=0)[1]
+    rng = np.random.default_rng(0)
+    info = env.reset(seed=0)[1]
 
     def step() -> int:
         nonlocal info
@@ -173,7 +184,8 @@ def against_optimal(world: str, copies: int = COPIES, **arguments: Any) -> Work:
 
 def both_agents(world: str, **arguments: Any) -> Work:
     env = cpenv.vector_parallel_env(world, COPIES, **arguments)
-    rng, observations = np.random.default_rng(0), env.reset(seed=0)[0]
+    rng = np.random.default_rng(0)
+    observations = env.reset(seed=0)[0]
 
     def step() -> int:
         nonlocal observations
@@ -234,7 +246,8 @@ def as_seeker(world: str, **arguments: Any) -> Work:
     """A random seeker that never waits, since a wait would end its episode."""
     arguments |= {"role": "seeker", "preventer": _TimedNetwork(), "tasks": DEFAULT_POOL}
     env = gymnasium.make_vec(entries()[world].id, num_envs=OPPONENT_COPIES, **arguments)
-    rng, info = np.random.default_rng(0), env.reset(seed=0)[1]
+    rng = np.random.default_rng(0)
+    info = env.reset(seed=0)[1]
 
     def step() -> int:
         nonlocal info
@@ -247,13 +260,15 @@ def as_seeker(world: str, **arguments: Any) -> Work:
 
 
 def opponents() -> Iterator[Row]:
-    rates, shares = [], []
+    rates = []
+    shares = []
     for world in SUITES["hard"]:
         works = as_seeker(world), as_seeker(world, vectorization_mode="sync")
         turns = np.array([[rate(work, TURN_SECONDS) for work in works] for _ in range(1 + TURNS)])
         ours, theirs = turns[1:].T  # The first turn warms them up.
         rates.append(f"{np.median(ours):,.0f} ({np.median(ours / theirs):.1f})")
-        _TimedNetwork.seconds, start = 0.0, time.perf_counter()
+        _TimedNetwork.seconds = 0.0
+        start = time.perf_counter()
         rate(works[0], TURNS * TURN_SECONDS)
         shares.append(f"{_TimedNetwork.seconds / (time.perf_counter() - start):.0%}")
     yield "As the seeker against `gnn-distilled`: steps/s (times `SyncVectorEnv`)", rates
@@ -320,7 +335,8 @@ def open_pool(world: str, cache: str) -> tuple[float, float]:
     import psutil
 
     command = [sys.executable, "-c", _OPEN_POOL, entries()[world].id, str(LARGE_POOL)]
-    variables, peak = os.environ | {"CPENV_CACHE_DIR": cache}, 0
+    variables = os.environ | {"CPENV_CACHE_DIR": cache}
+    peak = 0
     with psutil.Popen(command, env=variables, stdout=subprocess.PIPE) as child:
         while child.poll() is None:
             try:
@@ -332,7 +348,8 @@ def open_pool(world: str, cache: str) -> tuple[float, float]:
 
 
 def pools(worlds: Sequence[str]) -> Iterator[Row]:
-    built, opened = [], []
+    built = []
+    opened = []
     for world in worlds:
         with tempfile.TemporaryDirectory() as cache:
             built.append(open_pool(world, cache))

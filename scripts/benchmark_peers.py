@@ -14,14 +14,16 @@ from typing import Any
 
 import numpy as np
 
-COPIES, OTHER_SIZES = 1024, (64, 16384)
+COPIES = 1024
+OTHER_SIZES = (64, 16384)
 
 Work = Callable[[], int]
 """Does some steps, and returns their number."""
 
 
 def rate(work: Work, seconds: float = 0.25) -> float:
-    done, start = 0, time.perf_counter()
+    done = 0
+    start = time.perf_counter()
     while (elapsed := time.perf_counter() - start) < seconds:
         done += work()
     return done / elapsed
@@ -35,7 +37,8 @@ def _compiled_steps(advance: Callable[[Any, Any], Any], first: Any, copies: int 
         key, own = jax.random.split(key)
         return advance(state, own), key
 
-    compiled, carried = jax.jit(step), [first, jax.random.PRNGKey(1)]
+    compiled = jax.jit(step)
+    carried = [first, jax.random.PRNGKey(1)]
 
     def work() -> int:
         carried[:] = jax.block_until_ready(compiled(*carried))

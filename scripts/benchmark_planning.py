@@ -123,7 +123,8 @@ def large(world: str) -> list[str]:
     made = time.perf_counter()
     for seed in range(1, LARGE_RESETS + 1):
         env.reset(seed=seed)
-    reset, steps = time.perf_counter(), 0
+    reset = time.perf_counter()
+    steps = 0
     while env.agents:
         env.step({"seeker": 0, "preventer": 0})
         steps += 1
@@ -138,7 +139,8 @@ def large(world: str) -> list[str]:
 
 
 def growth(world: str) -> str:
-    env, peaks = cpenv.parallel_env(world), []
+    env = cpenv.parallel_env(world)
+    peaks = []
     for resets in (1000, 100_000):
         for _ in range(resets):
             env.reset()

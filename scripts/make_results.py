@@ -42,7 +42,10 @@ from cpenv.worlds.registry import SUITES
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = ("docs/learned.md", "docs/results.md")
 PICTURE = ROOT / "docs" / "media" / "leaderboard.png"
-TASKS, SEEKER_TASKS, TRANSFER_TASKS, TIMED_TASKS = 1000, 500, 300, 100
+TASKS = 1000
+SEEKER_TASKS = 500
+TRANSFER_TASKS = 300
+TIMED_TASKS = 100
 PPO_SEEDS = dict.fromkeys(SUITES["hard"], (3, 4, 5)) | {"human-resources-hard": range(3, 8)}
 _TIMEOUT = 3600
 """A busy machine must not turn a decision into an error."""

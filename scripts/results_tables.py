@@ -14,7 +14,8 @@ ADICPS = [*PAPER, "adicp-consistent", "strong-adicp"]
 LADDER = ["open-loop", "reactive", "bayes-optimal", "goal-oracle", "clairvoyant"]
 MINIMAX = "minimax"
 STRONG = "strong-adicp"
-LEARNED_FOR_PAPER, RELATIONAL = ["ppo", "ppo-raw"], ["gnn-distilled", "gnn-ppo"]
+LEARNED_FOR_PAPER = ["ppo", "ppo-raw"]
+RELATIONAL = ["gnn-distilled", "gnn-ppo"]
 ROBUST = "gnn-robust"
 LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL, ROBUST]
 """These weights are in `assets/`, and are played by their paths."""
@@ -81,7 +82,8 @@ def with_interval(row: Row, field: str, sign: str = "") -> str:
 
 
 def mean(row: Row, field: str, digits: int, scale: float = 1) -> str:
-    value, interval = getattr(row, field), getattr(row, f"{field}_interval")
+    value = getattr(row, field)
+    interval = getattr(row, f"{field}_interval")
     if value is None:
         return "-"
     spread = f" ± {scale * (interval[1] - value):.{digits}f}" if interval else ""
@@ -89,7 +91,7 @@ def mean(row: Row, field: str, digits: int, scale: float = 1) -> str:
 
 
 def label(name: str) -> str:
-    return f"`{name}`" + " (privileged)" * (name in ("goal-oracle", "clairvoyant"))
+    return f"`{name}` (privileged)" if name in ("goal-oracle", "clairvoyant") else f"`{name}`"
 
 
 def by_world(report: Report, preventers: Sequence[str], cell: Callable[[Row], str]) -> str:
@@ -146,7 +148,7 @@ def transfer(larger: Report, harder: Report) -> dict[str, str]:
 
     def line(world: str, name: str) -> list[str]:
         rates = [f"{harder.row(world, name, seeker).valid:.2f}" for seeker in SEEKERS]
-        return [label(world) * (name == names[0]), label(name), *rates]
+        return [label(world) if name == names[0] else "", label(name), *rates]
 
     lines = [line(world, name) for world in SUITES["hard"] for name in names]
     return {
@@ -162,7 +164,7 @@ def paper_suite(report: Report) -> dict[str, str]:
         ours.append(mean(row, "anticipatory_share", 2))
         cells = [f"{a} *({b})*" for a, b in zip(ours, published.split()[:-1], strict=True)]
         return [
-            label(world) * (name == PAPER[0]),
+            label(world) if name == PAPER[0] else "",
             label(name),
             cells[0],
             f"{row.valid:.3f}",
@@ -213,7 +215,11 @@ def harder_seekers(report: Report) -> dict[str, str]:
     def line(world: str, preventer: str) -> list[str]:
         rows = [report.row(world, preventer, seeker) for seeker in SEEKERS]
         cells = [f"{row.stopped:.2f} / {row.valid:.2f}" for row in rows]
-        return [label(world) * (preventer == AGAINST_EVERY_SEEKER[0]), label(preventer), *cells]
+        return [
+            label(world) if preventer == AGAINST_EVERY_SEEKER[0] else "",
+            label(preventer),
+            *cells,
+        ]
 
     def change(world: str, seeker: str) -> str:
         return paired(report, Match(world, seeker, "adicp"), Match(world, "optimal", "adicp"))

@@ -35,8 +35,10 @@ from cpenv.core.files import replacing
 from cpenv.core.task_ranges import FIRST_TRAINING_TASK
 from cpenv.envs.vector_parallel import VectorParallelEnv
 
-HIDDEN, STEPS_AN_UPDATE = 64, 32
-LEARNING_RATE, ENTROPY_REWARD = 2e-3, 0.005
+HIDDEN = 64
+STEPS_AN_UPDATE = 32
+LEARNING_RATE = 2e-3
+ENTROPY_REWARD = 0.005
 
 
 class FlatModel(Model):  # type: ignore[misc]
@@ -105,7 +107,8 @@ def train(
         agent: Player(model, Optimiser(model, LEARNING_RATE), ENTROPY_REWARD)
         for agent, model in models.items()
     }
-    ppo, steps = Ppo(FreePlay(envs), players), 0
+    ppo = Ppo(FreePlay(envs), players)
+    steps = 0
     ppo.begin_round(np.random.default_rng(seed))
     for update in range(1, updates + 1):
         for _ in range(STEPS_AN_UPDATE // ROLLOUT_STEPS):

@@ -77,7 +77,8 @@ class Grid(nn.Module):
 class Flat(nn.Module):
     def __init__(self, shape: tuple[int, ...], commands: int) -> None:
         super().__init__()
-        self.actor, self.critic = mlp(shape[0], 64, commands), mlp(shape[0], 64, 1)
+        self.actor = mlp(shape[0], 64, commands)
+        self.critic = mlp(shape[0], 64, 1)
 
     def forward(self, observation: Tensor) -> tuple[Tensor, Tensor]:
         return self.actor(observation), self.critic(observation)
@@ -92,7 +93,9 @@ class Heads(nn.Module):
 
     def __init__(self, network: nn.Module, commands: int) -> None:
         super().__init__()
-        self.network, self.latent_dim_pi, self.latent_dim_vf = network, commands, 1
+        self.network = network
+        self.latent_dim_pi = commands
+        self.latent_dim_vf = 1
 
     def forward(self, observation: Tensor) -> Any:
         return self.network(observation)
@@ -120,15 +123,18 @@ def imitate(
     model: MaskablePPO, teacher: MaskablePPO, env: CounterplanningVecEnv, steps: int, rate: float
 ) -> None:
     """Act with the student, and pull its choices and values toward a teacher that sees features."""
-    optimizer, plain = model.policy.optimizer, math.prod(model.observation_space.shape or ())
+    optimizer = model.policy.optimizer
+    plain = math.prod(model.observation_space.shape or ())
     optimizer.param_groups[0]["lr"] = rate
     observation: Any = env.reset()
     for _ in range(steps // env.num_envs):
-        seen, illegal = torch.from_numpy(observation), torch.from_numpy(env.action_masks() == 0)
+        seen = torch.from_numpy(observation)
+        illegal = torch.from_numpy(env.action_masks() == 0)
         with torch.no_grad():
             wanted, worth = teacher.policy.mlp_extractor(seen)
         scores, values = model.policy.mlp_extractor(seen[:, :plain])
-        scores, wanted = scores.masked_fill(illegal, -1e4), wanted.masked_fill(illegal, -1e4)
+        scores = scores.masked_fill(illegal, -1e4)
+        wanted = wanted.masked_fill(illegal, -1e4)
         loss = nn.functional.cross_entropy(scores, wanted.softmax(1))
         optimizer.zero_grad()
         (loss + 0.5 * nn.functional.mse_loss(values, worth)).backward()  # type: ignore[no-untyped-call]
@@ -176,11 +182,13 @@ def train(
     settings = json.loads(json.dumps(locals(), default=str))
     del settings["out"], settings["threads"]
     torch.set_num_threads(threads)
-    started, options = time.monotonic(), parse_options(option or [])
+    started = time.monotonic()
+    options = parse_options(option or [])
     if "features" in options:
         raise cpenv.InputError("the features are on by default; --raw turns them off")
     single = cpenv.parallel_env(world, **options)
-    trained, planes = single.world, single.world.encoding.high.ndim == 3
+    trained = single.world
+    planes = single.world.encoding.high.ndim == 3
     encoding, network = (PLAIN, "grid" if planes else "flat") if raw else (FEATURES, "per-action")
     command = shlex.join(["python", "scripts/train_preventer.py", *sys.argv[1:]])
     about = About(trained.id, dict(trained.settings), encoding, network, command, cpenv.__version__)
@@ -190,7 +198,8 @@ def train(
             raise cpenv.InputError("--teacher needs --raw, and the checkpoint of a run without it")
         single.reset()
         About(**taught).check(str(teacher), single.briefing("preventer"))
-    checkpoint, weights = out / "checkpoint.zip", out / "weights.npz"
+    checkpoint = out / "checkpoint.zip"
+    weights = out / "weights.npz"
     model = load_sb3(checkpoint).model if checkpoint.exists() else None
     if model and getattr(model, "cpenv_curve", {}).get("settings") != settings:
         raise cpenv.InputError(f"{out} holds a run with other settings; choose another folder")
@@ -215,7 +224,8 @@ def train(
         started -= curve["points"][-1]["seconds"]
     vars(model).update(cpenv_about=asdict(about), cpenv_curve=curve)
 
-    phases = ["imitation"] * rounds * bool(teacher) + ["ppo"] * rounds
+    phases = ["imitation"] * rounds if teacher else []
+    phases += ["ppo"] * rounds
     for number in range(len(curve["points"]), len(phases)):
         # Each round has seeds of its own, so a resumed run goes on as an unbroken one would.
         round_seed = (seed * len(phases) + number) * COPIES % 2**31
@@ -223,9 +233,10 @@ def train(
         model.set_random_seed(round_seed)
         share_left = 1 - number % rounds / rounds
         if teacher and phases[number] == "imitation":
-            lessons, rate = make_env(features=True), IMITATION_RATE * share_left
-            lessons.seed(round_seed)
-            imitate(model, MaskablePPO.load(teacher), lessons, imitation_steps // rounds, rate)
+            teachers_env = make_env(features=True)
+            rate = IMITATION_RATE * share_left
+            teachers_env.seed(round_seed)
+            imitate(model, MaskablePPO.load(teacher), teachers_env, imitation_steps // rounds, rate)
         else:
             model.lr_schedule = ConstantSchedule(learning_rate * share_left)
             model.learn(steps // rounds, reset_num_timesteps=False)

@@ -46,7 +46,8 @@ class Layout(NamedTuple):
 def possible_layouts(briefing: Briefing) -> list[Layout]:
     """Every layout on which a model for the briefed agent can have been trained, plainest first."""
     commands = {agent: len(briefing.task.game.commands[agent]) for agent in AGENTS}
-    goals, is_preventer = len(briefing.task.goals), briefing.agent == PREVENTER
+    goals = len(briefing.task.goals)
+    is_preventer = briefing.agent == PREVENTER
     # The seeker is also shown its goal: as one more plane, or in a vector as one entry a goal.
     rows, *row_shape = briefing.shape
     goal_rows = 1 if row_shape else goals
@@ -54,7 +55,8 @@ def possible_layouts(briefing: Briefing) -> list[Layout]:
     of_seeker = (public_rows + goal_rows, *row_shape)
     feature_count = goals + commands[PREVENTER] * len(ACTION_FEATURES)
     with_features = (public_rows * math.prod(row_shape) + feature_count,)
-    own_actions, padded_actions = commands[briefing.agent], max(commands.values())
+    own_actions = commands[briefing.agent]
+    padded_actions = max(commands.values())
     layouts = [Layout(briefing.shape, np.uint8, own_actions, features=False)]
     if is_preventer:
         layouts.append(Layout(with_features, np.float32, own_actions, features=True))
@@ -71,7 +73,8 @@ class ModelInput:
 
     def __init__(self, briefing: Briefing, features: bool) -> None:
         self.commands = len(briefing.task.game.commands[briefing.agent])
-        self._plain, self._history = briefing.shape, History(briefing.task)
+        self._plain = briefing.shape
+        self._history = History(briefing.task)
         self._tracker = (
             FeatureTracker(briefing.task, briefing.limits, briefing.goal_count)
             if features

@@ -43,7 +43,9 @@ class Sb3Policy:
     """
 
     def __init__(self, name: str, model: Any, observe: Observe | None = None) -> None:
-        self.name, self.model, self._observe = name, model, observe
+        self.name = name
+        self.model = model
+        self._observe = observe
         about = getattr(model, "cpenv_about", None)
         self._about = About(**about) if about else None
         self.needs_zero_sum = self._about.zero_sum if self._about else False
@@ -65,10 +67,12 @@ class Sb3Policy:
         """
         if self._about:
             self._about.check(self.name, briefing)
-        box, actions = _observation_box(self.model.observation_space), self.model.action_space
+        box = _observation_box(self.model.observation_space)
+        actions = self.model.action_space
         self._recurrent_state: Any = None
         if self._observe:
-            self._input, self._reads_features = ModelInput(briefing, features=False), False
+            self._input = ModelInput(briefing, features=False)
+            self._reads_features = False
             self._actions = int(getattr(actions, "n", 0))
             return
         layouts = possible_layouts(briefing)
@@ -87,14 +91,18 @@ class Sb3Policy:
         layout = next((each for each in fitting if each.dtype == box.dtype), fitting[0])
         if misfit := layout.misfit(box, briefing):
             raise InputError(f"{self.name} was trained behind wrappers: {misfit}; {_ADVICE}")
-        self._input, self._reads_features = ModelInput(briefing, layout.features), layout.features
-        self._shape, self._dtype, self._actions = box.shape or (), box.dtype, layout.actions
+        self._input = ModelInput(briefing, layout.features)
+        self._reads_features = layout.features
+        self._shape = box.shape or ()
+        self._dtype = box.dtype
+        self._actions = layout.actions
 
     def act(self, observation: Observation, info: Info) -> int:
         """The command that the model rates highest."""
         cells, mask = self._input.read(observation, info)
         if self._observe:
-            cells, mask = observation["observation"], observation["action_mask"][: self._actions]
+            cells = observation["observation"]
+            mask = observation["action_mask"][: self._actions]
         (action,), self._recurrent_state = self._predict(
             cells[None], mask[None], self._recurrent_state
         )

@@ -19,7 +19,8 @@ from cpenv.worlds.set_options import SET_OPTIONS
 
 from .networks import NETWORKS, Parameters
 
-FORMAT, VERSION = "cpenv-weights", 5
+FORMAT = "cpenv-weights"
+VERSION = 5
 _ADDED_IN_VERSION = {
     "domains": 2,
     "vocabulary": 2,

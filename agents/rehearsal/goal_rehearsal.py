@@ -12,7 +12,7 @@ from cpenv.strips.game import Game
 from cpenv.strips.state import NO_OP
 
 from .decisions import Play
-from .moments import CERTAIN_WIN, Score, Sight
+from .episode_graph import CERTAIN_WIN, Arrival, Score
 from .preventer_copy import PreventerCopy
 
 Plan = tuple[int, ...]
@@ -44,7 +44,7 @@ class GoalRehearsal:
     plans: PlanGraph | Feints
     first_plan: Plan
     preventer: PreventerCopy
-    start: Sight
+    start: Arrival
     budget: int
     rng: np.random.Generator
     is_played: bool

@@ -31,7 +31,7 @@ from .decisions import (
     arguments_of_act,
     checked_probabilities,
 )
-from .moments import Score, Sight
+from .episode_graph import Arrival, Score
 
 MOST_DRAWS = 300
 """So often an episode is begun anew, in the hope that the preventer draws otherwise."""
@@ -56,7 +56,7 @@ class PreventerCopy(ABC):
     """
 
     def __init__(
-        self, preventer: GuardedPolicy, briefing: Briefing, start: Sight, rng: np.random.Generator
+        self, preventer: GuardedPolicy, briefing: Briefing, start: Arrival, rng: np.random.Generator
     ) -> None:
         self._guard = preventer
         self._rng = rng
@@ -64,7 +64,7 @@ class PreventerCopy(ABC):
         self._briefing = replace(briefing, rng=np.random.default_rng(0))
         self._commands = len(briefing.task.game.commands[PREVENTER])
         self._decisions: dict[Hashable, Decision] = {}
-        self.first = Decision(start.moment.observation, start.info)
+        self.first = Decision(start.episode_node.observation, start.info)
         self.has_probabilities = callable(getattr(preventer, "probabilities", None))
         self.is_predictable = _promises(preventer, "predictable")
         self._is_memoryless = _promises(preventer, "memoryless")
@@ -81,37 +81,44 @@ class PreventerCopy(ABC):
             for decision in new:
                 self._ask(decision)
 
-    def following(self, decision: Decision, command: int, sight: Sight) -> Decision:
+    def following(self, decision: Decision, command: int, arrival: Arrival) -> Decision:
         """The decision after a command. Histories share it only if they give the same input."""
         key: Hashable
         if self.plays_batches:  # It is given no info.
-            key = sight.moment.observation_key
+            key = arrival.episode_node.observation_key
         elif decision.memory is None:
-            key = decision, sight.info["seeker_action"], command
+            key = decision, arrival.info["seeker_action"], command
         else:
-            key = decision.memory, sight.moment.state, sight.moment.observation_key, sight.info_key
+            key = (
+                decision.memory,
+                arrival.episode_node.state,
+                arrival.episode_node.observation_key,
+                arrival.info_key,
+            )
         if key not in self._decisions:
-            self._decisions[key] = Decision(sight.moment.observation, sight.info, decision, command)
+            self._decisions[key] = Decision(
+                arrival.episode_node.observation, arrival.info, decision, command
+            )
         return self._decisions[key]
 
     def play(
-        self, start: Sight, seeker_commands: Iterator[int], seed: int, with_chances: bool
+        self, start: Arrival, seeker_commands: Iterator[int], seed: int, with_chances: bool
     ) -> tuple[Score, list[Play]]:
         """Play an ordinary episode. The seed fixes `briefing.rng` and the global generators."""
         self._begin(seed)
         plays = []
-        now: Sight | Score = start
-        while isinstance(now, Sight):
-            here = Decision(now.moment.observation, now.info)
+        now: Arrival | Score = start
+        while isinstance(now, Arrival):
+            here = Decision(now.episode_node.observation, now.info)
             chances = self._probabilities(self._policy, here) if with_chances else None
             plays.append(Play(next(seeker_commands), self._act(self._policy, here), chances))
-            now = now.moment.after(plays[-1].seeker_command, plays[-1].command)
+            now = now.episode_node.after(plays[-1].seeker_command, plays[-1].command)
         return now, plays
 
-    def compare(self, start: Sight, plays: Sequence[Play]) -> None:
+    def compare(self, start: Arrival, plays: Sequence[Play]) -> None:
         """Raise `NotExact` if an episode contradicts an answer. This does not ask the preventer."""
         decision = self.first
-        sight = start
+        arrival = start
         for play in plays:
             if decision.chances is None:
                 return
@@ -121,11 +128,11 @@ class PreventerCopy(ABC):
                 play = play._replace(command=next(padding, NO_OP))
             if not play.fits(decision.chances):
                 raise self.contradiction()
-            after = sight.moment.after(play.seeker_command, play.command)
+            after = arrival.episode_node.after(play.seeker_command, play.command)
             if isinstance(after, Score):
                 return
-            sight = after
-            decision = self.following(decision, play.command, sight)
+            arrival = after
+            decision = self.following(decision, play.command, arrival)
 
     def contradiction(self) -> NotExact:
         """Take note of a sign of chance, and give the error to raise."""
@@ -197,7 +204,7 @@ class Forks(PreventerCopy):
     """For a preventer that has `fork` or is `memoryless`."""
 
     def __init__(
-        self, preventer: GuardedPolicy, briefing: Briefing, start: Sight, rng: np.random.Generator
+        self, preventer: GuardedPolicy, briefing: Briefing, start: Arrival, rng: np.random.Generator
     ) -> None:
         super().__init__(preventer, briefing, start, rng)
         self._tells_memory = _offers(preventer, "memory")
@@ -275,7 +282,7 @@ class Replays(PreventerCopy):
 
 
 def copy_to_rehearse(
-    preventer: GuardedPolicy, briefing: Briefing, start: Sight, rng: np.random.Generator
+    preventer: GuardedPolicy, briefing: Briefing, start: Arrival, rng: np.random.Generator
 ) -> PreventerCopy:
     """The quickest way of asking that the preventer allows."""
     can_fork = _promises(preventer, "memoryless") or _offers(preventer, "fork")

@@ -13,8 +13,8 @@ from cpenv.planning.search.plan_graph import ROOT
 from cpenv.strips.state import NO_ACTION
 
 from .decisions import BrokenMember, Decision, NotExact
+from .episode_graph import UNKNOWN_SCORE, EpisodeNode, Score
 from .goal_rehearsal import GoalRehearsal, OutOfBudget, Plan
-from .moments import UNKNOWN_SCORE, Moment, Score
 from .trials import confirm, estimated_chance, sampled_plan, trial
 
 _FIRST_ABREAST = 3
@@ -68,7 +68,7 @@ def _sampled(rehearsal: GoalRehearsal, reason: str, repeats: int) -> Finding:
 class _Line(NamedTuple):
     """One way in which the episode can have gone, for the beginning of a plan."""
 
-    moment: Moment
+    episode_node: EpisodeNode
     decision: Decision
 
 
@@ -127,7 +127,7 @@ class _TreeSearch:
         # A new copy is about to draw just what the original will. So its first episode is only
         # compared with the later ones, and decides nothing.
         warm_up = [] if preventer.is_predictable else trial(rehearsal, rehearsal.first_plan)
-        first_line = _Line(rehearsal.start.moment, preventer.first)
+        first_line = _Line(rehearsal.start.episode_node, preventer.first)
         followed = [_Branch(0, 0.0, (), ROOT, {first_line: 1.0}, Score())]
         while followed:
             self._let_the_preventer_decide(followed)
@@ -173,15 +173,15 @@ class _TreeSearch:
         seeker_command = self._rehearsal.game.command(branch.plan[-1])
         lines: _Lines = defaultdict(float)
         score = branch.score
-        for (moment, decision), reach in branch.lines.items():
+        for (episode_node, decision), reach in branch.lines.items():
             assert decision.chances is not None
             for command, chance in decision.chances.items():
-                after = moment.after(seeker_command, command)
+                after = episode_node.after(seeker_command, command)
                 if isinstance(after, Score):
                     score = score.plus(reach * chance, after)
                 else:
                     following = self._preventer.following(decision, command, after)
-                    lines[_Line(after.moment, following)] += reach * chance
+                    lines[_Line(after.episode_node, following)] += reach * chance
         return lines, score
 
     def _let_the_preventer_decide(self, branches: list[_Branch]) -> None:

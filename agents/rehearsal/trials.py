@@ -6,8 +6,8 @@ from statistics import fmean
 from cpenv.guard.guarded_policy import PolicyFailure
 
 from .decisions import Play
+from .episode_graph import CERTAIN_WIN, UNKNOWN_SCORE, Score
 from .goal_rehearsal import GoalRehearsal, OutOfBudget, Plan
-from .moments import CERTAIN_WIN, UNKNOWN_SCORE, Score
 from .preventer_copy import MOST_DRAWS
 
 _SAMPLED_PLANS = 32

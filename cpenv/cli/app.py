@@ -25,7 +25,8 @@ from cpenv.cli.output import announcing_compilation, reporting_silence
 from cpenv.core.errors import InputError, printable
 from cpenv.core.version import __version__
 
-_BAD_INPUT, _BROKEN_PIPE = 2, 141
+_BAD_INPUT = 2
+_BROKEN_PIPE = 141
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "evaluate": evaluate.evaluate,

@@ -9,6 +9,7 @@ import typer
 
 from cpenv.cli.options import JsonOption, LimitOptions, parse_limits
 from cpenv.cli.output import print_json
+from cpenv.core.wording import plural
 
 if TYPE_CHECKING:
     from cpenv.conformance.folders import FolderReport
@@ -35,7 +36,7 @@ def check(
     if as_json:
         print_json({"version": 1, "problems": problems, "folders": [*map(asdict, reports)]})
     else:
-        print(f"{problems or 'no'} problem{'' if problems == 1 else 's'}")
+        print(f"{problems or 'no'} {plural('problem', problems)}")
     if problems:
         sys.exit(_HAS_PROBLEMS)
 
@@ -52,7 +53,7 @@ def _print(report: "FolderReport") -> None:
     if report.watched is not None:
         lines.append(f"  watched: {', '.join(report.watched) or 'nothing'}")
     for number, goal in enumerate(report.goals):
-        plans = f"{goal.plans:,.0f} optimal plan{'' if goal.plans == 1 else 's'}"
+        plans = f"{goal.plans:,.0f} optimal {plural('plan', goal.plans)}"
         lines.append(f"  goal {number}, {goal.literals}: cost {goal.cost}, {plans}")
         blocks = [
             f"{literal} ({share:.0%} of the plans)" for literal, share in goal.blockable.items()

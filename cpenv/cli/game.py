@@ -22,7 +22,9 @@ from cpenv.strips.state import PREVENTER, SEEKER
 
 COMPARED = {"ADICP": "adicp", "bayes-optimal": "bayes-optimal"}
 """The registered name of each preventer to compare with, by its title."""
-_AGAIN, _NEXT, _QUIT = "play this task again", "play the next task", "quit"
+_AGAIN = "play this task again"
+_NEXT = "play the next task"
+_QUIT = "quit"
 _WATCH = {f"watch {title}": title for title in COMPARED}
 
 
@@ -120,7 +122,8 @@ class Session:
                 env, sides[SEEKER], sides[PREVENTER], episode.number, episode.goal
             ):
                 pass
-            last, goal = look(), env.episode.goal
+            last = look()
+            goal = env.episode.goal
         name = env.world.goal_name(last.task, goal)
         print_progress(f"episode {episode.number}, true goal {goal}: {name}")
         return last
@@ -142,7 +145,8 @@ class Session:
                 for title, card in theirs.items():
                     if not card.result:
                         comparison = self._comparison(episode, title)
-                        card.result, card.note = comparison.result, comparison.note
+                        card.result = comparison.result
+                        card.note = comparison.note
                         _print_card(card)
             choice = results.choice()
             if choice == _QUIT:

@@ -136,7 +136,8 @@ def _exploit_advice(
         if tasks := board.exploits(entry.name, world):
             words = ["cpenv", "run", world, "--seed", str(tasks[0])]
             words += ["--preventer", str(filled_in(preventer, world, entry.records[world].seed))]
-            words += ["--option", "features=true"] * (track == FEATURES)
+            if track == FEATURES:
+                words += ["--option", "features=true"]
             words += ["--seeker", "optimal", "--seeker", "adversary"]
             return (
                 "This replays an episode that your preventer wins against optimal and loses\n"

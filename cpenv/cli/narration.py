@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterable
 
+from cpenv.core.wording import plural
 from cpenv.interface.objectives import STOPPED
 from cpenv.interface.policy import Explanation
 from cpenv.interface.scene import CommandCost, Scene
@@ -16,7 +17,8 @@ _GLUE = "\N{NO-BREAK SPACE}"
 
 def narrate(scene: Scene) -> str:
     """The board at the start and at the end; in between, each step and what led to it."""
-    world, task = scene.world, scene.task
+    world = scene.world
+    task = scene.task
     if not scene.turns:
         goals = [f"{n}: {world.goal_name(task, n)}" for n in range(len(task.goals))]
         lines = [scene.board_text(), "", _line("goals", goals)]
@@ -24,7 +26,8 @@ def narrate(scene: Scene) -> str:
             lines.append(_line("true goal", [goals[scene.goal]]))
             lines.append(_line("optimal plan", _actions(scene, scene.plan or ()), " "))
         return "\n".join([*lines, ""])
-    turn, lines = scene.turns[-1], [f"step {len(scene.turns)}"]
+    turn = scene.turns[-1]
+    lines = [f"step {len(scene.turns)}"]
     if scene.explanation:
         lines += _grounds(scene, scene.explanation)
     for agent, words, action, applied in (
@@ -67,8 +70,9 @@ def verdict(last: Scene) -> str:
 
 def result_for(agent: str, last: Scene) -> str:
     """Whether one agent has won an episode, in how many steps, and how it ended."""
-    steps, kind = len(last.turns), kind_of_stop(last)
-    result = f"{'won' if winner(last) == agent else 'lost'} in {steps} step{'s' * (steps != 1)}"
+    steps = len(last.turns)
+    kind = kind_of_stop(last)
+    result = f"{'won' if winner(last) == agent else 'lost'} in {steps} {plural('step', steps)}"
     return f"{result} ({last.outcome})" + (f": {kind}" if kind else "")
 
 
@@ -85,9 +89,11 @@ def _cost(scene: Scene, cost: CommandCost) -> list[str]:
 
 def _grounds(scene: Scene, why: Explanation) -> list[str]:
     condition = scene.task.game.condition
-    belief = [f"{n}: {p:.2f}{'*' * (n in why.candidates)}" for n, p in enumerate(why.belief)]
+    belief = [f"{n}: {p:.2f}{'*' if n in why.candidates else ''}" for n, p in enumerate(why.belief)]
     ranked = sorted(why.landmarks.items(), key=lambda entry: -entry[1])
-    lines = [_line("belief", [*belief, *["frozen since the counterplan"] * why.is_frozen])]
+    if why.is_frozen:
+        belief.append("frozen since the counterplan")
+    lines = [_line("belief", belief)]
     if ranked:
         lines.append(_line("landmarks", [f"{condition(it)} {weight:.2f}" for it, weight in ranked]))
     if why.centroid is not None:

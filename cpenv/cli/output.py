@@ -9,7 +9,8 @@ from typing import Any
 
 from cpenv.core.activity import current_activity, reporting_slow_work
 
-_STDOUT, _STDERR = 1, 2
+_STDOUT = 1
+_STDERR = 2
 _on_progress: list[Callable[[], None]] = []
 
 

@@ -70,7 +70,8 @@ def run(
     from cpenv.evaluation.storage.episode_file import episode_json
     from cpenv.interface.policy_loading import make_policy
 
-    seekers, preventers = seeker or ["optimal"], preventer or ["adicp"]
+    seekers = seeker or ["optimal"]
+    preventers = preventer or ["adicp"]
     if as_json and len(seekers) * len(preventers) > 1:
         raise InputError("--json describes one episode: give one --preventer and one --seeker")
     if as_json and review:
@@ -82,7 +83,8 @@ def run(
         check_backend(backend)
         opponents = [make_policy(SEEKER, name, backend) for name in seekers]
         policies = [make_policy(PREVENTER, name, backend) for name in preventers]
-        options, limits = parse_options(option), parse_limits(limit)
+        options = parse_options(option)
+        limits = parse_limits(limit)
         columns: list[list[Scene]] = []
         for seeker_name, opponent in zip(seekers, opponents, strict=True):
             env = make_env(world, options, limits, seeker=opponent, reveal=reveal)

@@ -50,7 +50,8 @@ def play(
     if role == PREVENTER:
         check_needs_no_preventer(policies[SEEKER], "a game against a person")
     policies[PREVENTER] = make_policy(PREVENTER, preventer or "adicp")
-    options, limits = parse_options(option), parse_limits(limit)
+    options = parse_options(option)
+    limits = parse_limits(limit)
     compared = episodes.make_env(world, options, limits, seeker=policies[SEEKER], reveal=True)
     episodes.start(compared, seed, goal)
     # A person who is held up can find another way, which a fixed plan cannot.

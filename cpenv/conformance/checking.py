@@ -107,7 +107,8 @@ def _reporting(place: str) -> Iterator[None]:
 def _check_goals(world: World, number: int, limits: Limits) -> None:
     """The candidate goals are distinct, false at the start, and in reach before the time is up."""
     task = world.task(number)
-    count, planner = len(task.goals), Planner(task, limits=limits)
+    count = len(task.goals)
+    planner = Planner(task, limits=limits)
     _expect(
         0 < count <= world.goal_count, f"it has {count} goals; goal_count is {world.goal_count}"
     )
@@ -126,7 +127,8 @@ def _check_goals(world: World, number: int, limits: Limits) -> None:
 
 def _check_grounding(world: World, number: int, limits: Limits) -> None:
     """The game has every action that the task's PDDL has when it is grounded by itself."""
-    task, alone = world.task(number), Task.of(world.scenario(number), limits)
+    task = world.task(number)
+    alone = Task.of(world.scenario(number), limits)
     ours, theirs = (
         {each.game.name(action) or "" for action in Planner(each, BOTH).actions.tolist()}
         for each in (task, alone)
@@ -140,7 +142,8 @@ def _check_grounding(world: World, number: int, limits: Limits) -> None:
 
 def _check_start_observation(world: World, number: int) -> None:
     """The preventer sees the candidate goals, and the seeker also which one is true."""
-    task, encoding = world.task(number), world.encoding
+    task = world.task(number)
+    encoding = world.encoding
     start = encoding.start(task)
     _expect(
         start.shape == encoding.high.shape and len(encoding.names) == len(start),

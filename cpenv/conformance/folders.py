@@ -123,10 +123,8 @@ def _shared_predicates(scenario: Scenario) -> dict[str, list[str]]:
 
 def _measure(world: World, limits: Limits, report: FolderReport) -> None:
     task = world.task(0)
-    seeker, achieves = (
-        Planner(task, limits=limits),
-        Planner(task, PREVENTER, limits=limits).achieves,
-    )
+    seeker = Planner(task, limits=limits)
+    achieves = Planner(task, PREVENTER, limits=limits).achieves
     exposed = [negation(literal) for literal in np.flatnonzero(achieves).tolist()]
     for number, goal in enumerate(task.goals):
         graph = seeker.graph(task.initial, goal)

@@ -8,13 +8,16 @@ from contextlib import contextmanager
 
 from cpenv.core.ticking import ticking
 
-COMPILING, CALLING_LLVM = "compiling the kernels", "calling LLVM"
-SEARCHING, SOLVING = "searching for plans", "solving the game"
+COMPILING = "compiling the kernels"
+CALLING_LLVM = "calling LLVM"
+SEARCHING = "searching for plans"
+SOLVING = "solving the game"
 WORKING_ON_PDDL = "working on the PDDL"
 AWAITING_A_PERSON = "waiting for a key or a click"
 
 _LOOK_SECONDS = 0.25
-_FIRST_SECONDS, _LONGEST_GAP_SECONDS = 3.0, 30.0
+_FIRST_SECONDS = 3.0
+_LONGEST_GAP_SECONDS = 30.0
 
 under_way: list[str] = []
 """What this process is doing. Each activity is part of the one before it."""
@@ -53,7 +56,9 @@ def reporting_slow_work(activity: Callable[[], str | None]) -> Iterator[Callable
         A function to call whenever the user has seen progress, which starts the count anew.
     """
     progressed = threading.Event()
-    since, due, was_idle = time.monotonic(), _FIRST_SECONDS, False
+    since = time.monotonic()
+    due = _FIRST_SECONDS
+    was_idle = False
 
     def report() -> None:
         nonlocal since, due, was_idle
@@ -61,7 +66,8 @@ def reporting_slow_work(activity: Callable[[], str | None]) -> Iterator[Callable
         # One idle look may merely have fallen between two searches.
         if progressed.is_set() or (work is None and was_idle):
             progressed.clear()
-            since, due = time.monotonic(), _FIRST_SECONDS
+            since = time.monotonic()
+            due = _FIRST_SECONDS
         elif work and (waited := time.monotonic() - since) >= due:
             print(f"cpenv: still {work} ({waited:.0f} s)", file=sys.stderr, flush=True)
             due = waited + min(2 * waited, _LONGEST_GAP_SECONDS)

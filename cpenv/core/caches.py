@@ -20,7 +20,8 @@ class Recent:
     """Keeps the last few results in memory, where `lru_cache` cannot take the arguments as keys."""
 
     def __init__(self, size: int) -> None:
-        self._size, self._kept = size, OrderedDict[Hashable, Any]()
+        self._size = size
+        self._kept = OrderedDict[Hashable, Any]()
 
     def get(self, key: Hashable, make: Callable[[], _Kept]) -> _Kept:
         """What `make` gives, unless one of the last calls had the same key."""

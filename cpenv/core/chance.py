@@ -50,7 +50,9 @@ class Dice:
         """`count` of the items, without repeats and in random order."""
         if count == 1:
             return [items[int(self._uniform() * len(items))]]
-        pool, size, uniform = list(items), len(items), self._uniform
+        pool = list(items)
+        size = len(items)
+        uniform = self._uniform
         for at in range(count):
             other = at + int(uniform() * (size - at))
             pool[at], pool[other] = pool[other], pool[at]

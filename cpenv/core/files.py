@@ -37,7 +37,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
         OSError: If the file cannot be written. Its `filename` is `path`, never the temporary one.
     """
     try:
-        target, suffix = Path(os.path.realpath(path)), Path(path).suffix
+        target = Path(os.path.realpath(path))
+        suffix = Path(path).suffix
         if target.is_dir():
             raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
         if Path(path).exists() and not target.is_file():

@@ -68,7 +68,8 @@ def reliable_interrupts() -> Iterator[None]:
             former_hook(dropped)
 
     former_handler = signal.signal(signal.SIGINT, interrupt)
-    former_hook, sys.unraisablehook = sys.unraisablehook, on_dropped_error
+    former_hook = sys.unraisablehook
+    sys.unraisablehook = on_dropped_error
     try:
         yield
     except Exception:

@@ -41,7 +41,8 @@ class _Record:
     def __setattr__(self, name: str, value: Any) -> None:
         self._fields[name] = value
 
-    __getitem__, __setitem__ = __getattr__, __setattr__
+    __getitem__ = __getattr__
+    __setitem__ = __setattr__
 
 
 def _as_in_numba(value: Any) -> Any:

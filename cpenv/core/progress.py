@@ -10,7 +10,9 @@ _QUIET_SECONDS = 1.0
 
 def with_progress(items: Iterable[_Item], total: int, description: str) -> Iterator[_Item]:
     """Yield the items. After the first second, show a bar on standard error."""
-    remaining, quiet_until, done = iter(items), time.monotonic() + _QUIET_SECONDS, 0
+    remaining = iter(items)
+    quiet_until = time.monotonic() + _QUIET_SECONDS
+    done = 0
     for item in remaining:
         yield item
         done += 1

@@ -91,7 +91,9 @@ class BatchDriver:
         opponents: Sequence[Policy] = (),
         step_limit: int | None = None,
     ) -> None:
-        world, self._agents, self._mode = single.world, agents, mode
+        world = single.world
+        self._agents = agents
+        self._mode = mode
         size = world.distinct_tasks or DEFAULT_POOL_SIZE
         self.tasks = task_numbers(world.training_tasks()[:size] if tasks is None else tasks)
         extra_costs = {kernel_extra_cost(opponent) for opponent in opponents}
@@ -112,12 +114,15 @@ class BatchDriver:
         )
         self._has_cameras = world.has_cameras
         self._index = PoolIndex(self.tasks, self.batch.pool.tasks)
-        self._flat_infos, self._count = single.flat_infos, copies
+        self._flat_infos = single.flat_infos
+        self._count = copies
         boxes = {agent: single.observation_space(agent)["observation"] for agent in agents}
         self._shapes = {agent: (copies, *(box.shape or ())) for agent, box in boxes.items()}
         self._sizes = {agent: int(single.action_space(agent).n) for agent in agents}
-        self._started, self._step_limit = False, step_limit
-        self.generator, self.seeds = UsersGenerator(), np.full(copies, None)
+        self._started = False
+        self._step_limit = step_limit
+        self.generator = UsersGenerator()
+        self.seeds = np.full(copies, None)
         self._single = single
         self._opponents: BatchOpponents | None = None
         if opponents:
@@ -185,10 +190,12 @@ class BatchDriver:
         if opponents := self._opponents:
             commands[opponents.agent] = opponents.commands(self.batch)
         output = self.batch.step(commands.get(SEEKER, commands[PREVENTER]), commands[PREVENTER])
-        results, everyone = output.results, np.ones(self._count, bool)
+        results = output.results
+        everyone = np.ones(self._count, bool)
         if opponents:
             opponents.begin(self.batch, np.flatnonzero(~results.stepped))
-        ended, truncated = results.ended, results.truncated
+        ended = results.ended
+        truncated = results.truncated
         if self._step_limit:
             truncated = truncated | (results.steps >= self._step_limit)
             ended = ended | truncated
@@ -208,7 +215,8 @@ class BatchDriver:
         return BatchStep(views, paid, results.terminated, truncated)
 
     def _checked(self, agent: str, actions: Any) -> Array:
-        commands, size = np.asarray(actions), self._sizes[agent]
+        commands = np.asarray(actions)
+        size = self._sizes[agent]
         if commands.shape in ((self._count,), (self._count, 1)) and commands.dtype.kind in "iu":
             commands = commands.astype(np.int64).ravel()
             if commands.view(np.uint64).max() < size:
@@ -220,7 +228,8 @@ class BatchDriver:
 
     def _views(self, output: Output, present: Array, after_step: bool) -> dict[str, AgentView]:
         """`present` marks the copies that this reset or step was about."""
-        views, has_info = {}, after_step or self._flat_infos
+        views = {}
+        has_info = after_step or self._flat_infos
         for agent in self._agents:
             masks = getattr(output.shown, f"{agent}_masks")
             info = self._info(agent, output.results, present) if has_info else {}
@@ -250,7 +259,8 @@ class BatchDriver:
             of_step["sighting"] = appearances(self.batch.rules.world.game)[seen]
             if agent == PREVENTER:
                 of_step["seeker_action"] = np.where(unseen, UNSEEN, results.seeker_commands)
-        of_ending, is_flat = {}, self._flat_infos
+        of_ending = {}
+        is_flat = self._flat_infos
         stepped, ended = (present, present) if is_flat else (results.stepped, results.ended)
         if is_flat or ended.any():
             of_ending["outcome"] = results.endings if is_flat else _OUTCOME_NAMES[results.endings]

@@ -50,7 +50,9 @@ class BatchOpponents:
     """
 
     def __init__(self, single: CounterplanningEnv, agent: str, count: int) -> None:
-        self.agent, self._rules, self._flat_infos = agent, single.rules, single.flat_infos
+        self.agent = agent
+        self._rules = single.rules
+        self._flat_infos = single.flat_infos
         self._shape: tuple[int, ...] = single.observation_space(agent)["observation"].shape or ()
         self._mask_sizes = {each: int(single.action_space(each).n) for each in AGENTS}
         self._invited: list[_Opponent] = []
@@ -97,7 +99,8 @@ class BatchOpponents:
 
     def commands(self, batch: Batch) -> Array:
         """The opponents' command in each copy. It is 0 where the kernel will not read it."""
-        arrays, commands = batch.arrays, np.zeros(len(self._playing), np.int64)
+        arrays = batch.arrays
+        commands = np.zeros(len(self._playing), np.int64)
         masks = arrays.seeker_masks if self.agent == SEEKER else arrays.preventer_masks
         views = arrays.seeker_views if self.agent == SEEKER else arrays.preventer_views
         observations = views[:, : np.prod(self._shape)]

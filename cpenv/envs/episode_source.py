@@ -26,7 +26,8 @@ class EpisodeSource:
     """
 
     def __init__(self, world: World, tasks: Tasks | None, mask_sizes: dict[str, int]) -> None:
-        self._mask_sizes, self.generator = mask_sizes, UsersGenerator()
+        self._mask_sizes = mask_sizes
+        self.generator = UsersGenerator()
         self._numbers = world.training_tasks() if tasks is None else task_numbers(tasks)
         self._tasks_recur = tasks is not None or world.distinct_tasks is not None
         self._key: int | None = None
@@ -52,10 +53,8 @@ class EpisodeSource:
         number = whole_number("task", number)
         prepared = self._prepare(rules, number)
         goal = _choose_goal(prepared, key, options.get("goal"))
-        self._key, self._last = (
-            key,
-            Episode(rules, number, prepared, goal, key, self._mask_sizes),
-        )
+        self._last = Episode(rules, number, prepared, goal, key, self._mask_sizes)
+        self._key = key
         return self._last
 
     def _prepare(self, rules: Rules, number: int) -> PreparedTask:

@@ -29,7 +29,8 @@ class Observer:
     def __init__(self, world: World, features: bool, pad: bool) -> None:
         if features and world.has_cameras:
             refuse_with_cameras(world.task(0), "features")
-        self._features, self._pad = features, pad
+        self._features = features
+        self._pad = pad
         self._public_rows = len(world.encoding.high)
         self._tracker: FeatureTracker | None = None
         self.state_space = observation_box(world, SEEKER)
@@ -62,7 +63,8 @@ class Observer:
         if self._features:
             preventer = np.concatenate((preventer.ravel(), self._planning_features(episode)))
         if self._pad:
-            seeker, preventer = self._padded(seeker), self._padded(preventer)
+            seeker = self._padded(seeker)
+            preventer = self._padded(preventer)
         return {
             SEEKER: {"observation": seeker, "action_mask": episode.seeker_mask()},
             PREVENTER: {"observation": preventer, "action_mask": arrays.preventer_mask.copy()},

@@ -27,7 +27,8 @@ def opponents_of(role: str, seeker: Opponents | None, preventer: Opponents | Non
     """The opponents that the arguments of an environment ask for."""
     if role not in AGENTS:
         raise unknown("role", role, AGENTS)
-    given, other = {SEEKER: seeker, PREVENTER: preventer}, other_agent(role)
+    given = {SEEKER: seeker, PREVENTER: preventer}
+    other = other_agent(role)
     if given[role] is not None:
         raise InputError(f"you play the {role}; to play against one, pass role={other!r}")
     opponents = given[other]

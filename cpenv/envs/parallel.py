@@ -16,6 +16,7 @@ from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.envs.episode_source import EpisodeSource
 from cpenv.envs.infos import Infos, flat_infos, step_infos
 from cpenv.envs.observer import Observations, Observer
+from cpenv.envs.scenes import scene_of
 from cpenv.envs.seeker_needs import check_fits_game
 from cpenv.envs.spaces import checked_command
 from cpenv.interface.policy import Briefing
@@ -26,7 +27,6 @@ from cpenv.simulation.rules import Rules, check_switches
 from cpenv.simulation.task_numbers import Tasks
 from cpenv.strips.game import NO_OP_NAME
 from cpenv.strips.history import History
-from cpenv.strips.sight import is_seen
 from cpenv.strips.state import AGENTS, PREVENTER, SEEKER
 from cpenv.worlds.registry import WorldLike, load_world
 
@@ -95,14 +95,19 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             self.world, objective, allow_replanning, max_cycles, limits, zero_sum, extra_cost
         )
         self.limits = limits
-        self.features, self.pad, self.flat_infos = features, pad, flat_infos
-        self.render_mode, self.reveal = render_mode, reveal
+        self.features = features
+        self.pad = pad
+        self.flat_infos = flat_infos
+        self.render_mode = render_mode
+        self.reveal = reveal
         self.explainer: Any = None
         """A preventer whose `explain()` is drawn with each frame."""
-        self.possible_agents, self.agents = list(AGENTS), list[str]()
+        self.possible_agents = list(AGENTS)
+        self.agents = list[str]()
         self._observer = observer = Observer(self.world, features, pad)
         self.observation_spaces = observer.observation_spaces
-        self.action_spaces, self.state_space = observer.action_spaces, observer.state_space
+        self.action_spaces = observer.action_spaces
+        self.state_space = observer.state_space
         self._source = EpisodeSource(self.world, tasks, observer.mask_sizes)
         self._episode: Episode | None = None
         self._renderer: Renderer | None = None
@@ -184,7 +189,8 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
 
     def restart(self) -> tuple[Observations, Infos]:
         """Go back to the start of the present episode, and return what `reset` returned."""
-        now, sizes = self.episode, self._observer.mask_sizes
+        now = self.episode
+        sizes = self._observer.mask_sizes
         return self._begin(Episode(self.rules, now.number, now.prepared, now.goal, now.key, sizes))
 
     def fork(self) -> Self:
@@ -197,7 +203,9 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         return twin
 
     def _begin(self, episode: Episode) -> tuple[Observations, Infos]:
-        self._episode, self.agents, self._briefed = episode, list(AGENTS), {}
+        self._episode = episode
+        self.agents = list(AGENTS)
+        self._briefed = {}
         if self.render_mode == "human":
             self.render()
         observations = self._observer.observe(episode)
@@ -217,7 +225,8 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
         Raises:
             InputError: If no episode is running, or a command is missing or outside its space.
         """
-        episode, sizes = self._episode, self._observer.mask_sizes
+        episode = self._episode
+        sizes = self._observer.mask_sizes
         if episode is None or not self.agents:
             raise InputError("no episode is running: call reset() before step()")
         if not isinstance(actions, (dict, Mapping)) or actions.keys() != sizes.keys():
@@ -226,9 +235,12 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
             checked_command(SEEKER, actions[SEEKER], sizes[SEEKER]),
             checked_command(PREVENTER, actions[PREVENTER], sizes[PREVENTER]),
         )
-        rewards, terminated, truncated = NO_REWARDS, False, False
+        rewards = NO_REWARDS
+        terminated = False
+        truncated = False
         if episode.outcome:
-            self.agents, rewards = [], episode.rewards()
+            self.agents = []
+            rewards = episode.rewards()
             truncated = is_truncation(episode.rules.endings, episode.outcome)
             terminated = not truncated
         if self.render_mode == "human":
@@ -312,25 +324,7 @@ class CounterplanningEnv(ParallelEnv):  # type: ignore[misc]
 
     def scene(self) -> Scene:
         """Return the present moment of the episode, in the form that `record` and `watch` draw."""
-        episode = self.episode
-        turns = tuple(episode.history.turns)
-        chosen_plan = getattr(self._briefed.get(SEEKER), "chosen_plan", None)
-        explain = getattr(self.explainer, "explain", None)
-        scene = Scene(
-            world=self.world,
-            task=episode.task,
-            turns=turns,
-            outcome=episode.outcome,
-            explanation=explain() if explain and turns else None,
-            goal=episode.goal if self.reveal else None,
-            plan=(chosen_plan or episode.optimal_plan()) if self.reveal else None,
-            objective=self.objective,
-            valid=episode.valid if episode.outcome else None,
-            unseen=frozenset(
-                step for step, turn in enumerate(turns, 1) if not is_seen(episode.task, turn.seeker)
-            ),
-        )
-        return scene.as_seen() if self.world.has_cameras and not self.reveal else scene
+        return scene_of(self.episode, self.reveal, self._briefed.get(SEEKER), self.explainer)
 
     def render(self) -> Array | str | None:
         """Return the present moment as text or pixels, or show it in a window and return None."""

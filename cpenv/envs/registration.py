@@ -65,7 +65,8 @@ def _unpickled_name(name: str, pickled_class: bytes) -> _AddedName:
 def _register(env_id: str, world: str) -> None:
     if _registered.get(env_id) == world:
         return
-    _registered[env_id], arguments = world, {"world": world}
+    _registered[env_id] = world
+    arguments = {"world": world}
     # Older releases of PettingZoo, which some trainers need, have no registry.
     for kind in ("parallel", "aec") if hasattr(pettingzoo, "register") else ():
         pettingzoo.register(kind, env_id, f"cpenv.envs.parallel:{kind}_env", kwargs=arguments)

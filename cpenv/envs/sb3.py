@@ -98,14 +98,17 @@ class CounterplanningVecEnv(VecEnv):
                 raise InputError(f"step() takes {self.num_envs} actions: {self._actions!r}")
             return self._singles.step(self._actions)
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
-        ended, infos = terminated | truncated, _running_infos(info)
+        ended = terminated | truncated
+        infos = _running_infos(info)
         if ended.any():
             rows = np.flatnonzero(ended)
-            lasts, firsts = _split(info["final_info"], rows), _split(info, rows)
+            lasts = _split(info["final_info"], rows)
+            firsts = _split(info, rows)
             for row, last, first in zip(rows.tolist(), lasts, firsts, strict=True):
                 last["TimeLimit.truncated"] = bool(truncated[row] and not terminated[row])
                 last["terminal_observation"] = info["final_obs"][row]
-                infos[row], self.reset_infos[row] = last, first
+                infos[row] = last
+                self.reset_infos[row] = first
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> Array:

@@ -61,7 +61,9 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         **arguments: Any,
     ) -> None:
         self._opponents = opponents_of(role, seeker, preventer)
-        self.role, self._other, self._opponent = role, other_agent(role), self._opponents[0]
+        self.role = role
+        self._other = other_agent(role)
+        self._opponent = self._opponents[0]
         seekers = self._opponents if role == PREVENTER else ()
         self.parallel = CounterplanningEnv(world, **with_needed_rules(arguments, seekers))
         self.observation_space = self.parallel.observation_space(role)["observation"]
@@ -139,7 +141,9 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
 
     def step(self, action: int) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         """Play your command and the opponent's. The info holds the next `action_mask`."""
-        role, other, actions = self.role, self._other, {self.role: action}
+        role = self.role
+        other = self._other
+        actions = {self.role: action}
         if self.parallel.agents:
             actions[other] = self._opponent.act(
                 self._last.observations[other], self._last.infos[other]
@@ -149,11 +153,9 @@ class SingleAgentEnv(gymnasium.Env[Array, int]):
         return observation, rewards[role], terminated[role], truncated[role], info
 
     def _show(self, observations: Observations, infos: Infos) -> tuple[Array, dict[str, Any]]:
-        self._last.observations, self._last.infos, own = (
-            observations,
-            infos,
-            observations[self.role],
-        )
+        self._last.observations = observations
+        self._last.infos = infos
+        own = observations[self.role]
         return own["observation"], {**infos[self.role], "action_mask": own["action_mask"].copy()}
 
     def action_masks(self) -> Array:

@@ -102,7 +102,8 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
         single = CounterplanningEnv(world, **with_needed_rules(arguments, seekers))
         if single.allow_replanning or single.pad:
             raise InputError("for allow_replanning or pad, use gymnasium.make_vec")
-        self.world, self.objective = single.world, single.objective
+        self.world = single.world
+        self.objective = single.objective
         self.max_cycles = single.max_cycles
         self.role = role
         limit = _step_limit(max_episode_steps)
@@ -180,7 +181,8 @@ class BatchedEnv(VectorEnv[Array, Array, Array]):
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Play one command in each copy."""
         step = self._driver.step({self.role: actions})
-        view, rewards = step.views[self.role], step.rewards[self.role]
+        view = step.views[self.role]
+        rewards = step.rewards[self.role]
         return view.observations, rewards, step.terminated, step.truncated, view.info
 
     def action_masks(self) -> Array:

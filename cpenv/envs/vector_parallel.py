@@ -64,11 +64,14 @@ class VectorParallelEnv:
         self.autoreset_mode = mode = autoreset_mode_of(autoreset_mode)
         self.metadata = {"name": "cpenv", "autoreset_mode": mode, "render_modes": []}
         self._single = single = CounterplanningEnv(world, **arguments)
-        self.world, self.objective = single.world, single.objective
-        self.allow_replanning, self.max_cycles = single.allow_replanning, single.max_cycles
+        self.world = single.world
+        self.objective = single.objective
+        self.allow_replanning = single.allow_replanning
+        self.max_cycles = single.max_cycles
         self.zero_sum = single.zero_sum
         self.extra_cost = single.extra_cost
-        self.possible_agents, self.agents = list(AGENTS), list(AGENTS)
+        self.possible_agents = list(AGENTS)
+        self.agents = list(AGENTS)
         self._driver = BatchDriver(single, AGENTS, copies, tasks, mode, threads, copy)
         self.tasks = self._driver.tasks
         self._batched_spaces: dict[tuple[str, str], spaces.Space[Any]] = {}

@@ -18,7 +18,7 @@ from cpenv.core.activity import current_activity, reporting_slow_work
 from cpenv.core.errors import InputError, plain, unknown, whole_number
 from cpenv.core.limits import DEFAULT_LIMITS, Limits
 from cpenv.core.progress import with_progress
-from cpenv.evaluation.playing import pool
+from cpenv.evaluation.playing import local_workers
 from cpenv.evaluation.playing.cluster import on_cluster
 from cpenv.evaluation.playing.episodes import check_backend
 from cpenv.evaluation.playing.experiment import Experiment, Job, by_name, with_sets_read
@@ -59,7 +59,8 @@ class _FromSuite(tuple[str, ...]):
     """Marks an argument that was not given. It reads as the default suite's value."""
 
 
-_SUITES_WORLDS, _SUITES_PREVENTERS = _FromSuite(SUITES["paper"]), _FromSuite(PAPER_PREVENTERS)
+_SUITES_WORLDS = _FromSuite(SUITES["paper"])
+_SUITES_PREVENTERS = _FromSuite(PAPER_PREVENTERS)
 
 
 def evaluate(
@@ -191,12 +192,14 @@ class _Sweep:
         scheduler: str | None,
         folder: ResultsFolder | None,
     ) -> None:
-        self._experiment, self._folder = experiment, folder
-        self._processes, self._scheduler = processes, scheduler
+        self._experiment = experiment
+        self._folder = folder
+        self._processes = processes
+        self._scheduler = scheduler
         status = folder.status if folder else Status()
         self._earlier_death = take_note_of_death(experiment, status)
         self._runner = EpisodeRunner(experiment, status)
-        self._pool: pool.Pool | None = None
+        self._local_workers: local_workers.LocalWorkers | None = None
         self._only_ours = experiment.has_only_our_code()
         self._stays_here = processes == 1 and scheduler is None
         self._matches_here = set(experiment.matches() if self._stays_here else ())
@@ -205,10 +208,12 @@ class _Sweep:
 
     def complete(self, progress: bool) -> Report:
         """Play the episodes that the folder lacks, and add each to it as it arrives."""
-        experiment, folder = self._experiment, self._folder
+        experiment = self._experiment
+        folder = self._folder
         with ExitStack() as stack:
             activity = self.activity if progress else lambda: None
-            progressed, done = stack.enter_context(reporting_slow_work(activity)), []
+            progressed = stack.enter_context(reporting_slow_work(activity))
+            done = []
             # A worker is the first to import a user's modules, since that may end a process.
             unchecked = self._check_in_a_worker()
             fingerprints = fingerprints_of(experiment) if folder else {}
@@ -232,14 +237,14 @@ class _Sweep:
 
     def activity(self) -> str | None:
         """What is being done, for a user who is kept waiting."""
-        players = [self._runner, *(self._pool.workers if self._pool else ())]
+        players = [self._runner, *(self._local_workers.workers if self._local_workers else ())]
         return next(filter(None, (player.activity for player in players)), None)
 
     def close(self) -> None:
         """End every worker process."""
-        if self._pool:
-            self._pool.close()
-            self._pool = None
+        if self._local_workers:
+            self._local_workers.close()
+            self._local_workers = None
 
     def _check_in_a_worker(self) -> list[Match]:
         """Refuse a match that cannot be played at all. Returns those that must be checked here."""
@@ -295,7 +300,9 @@ class _Sweep:
         for played, job in enumerate(jobs, 1):
             yield from self._runner.play(job)
             left = len(jobs) - played
-            pays = left > 1 and pool.is_worth_workers(time.monotonic() - began, played, left)
+            pays = left > 1 and local_workers.is_worth_workers(
+                time.monotonic() - began, played, left
+            )
             if pays and usable_cores() > 1:
                 return jobs[played:]
         return []
@@ -326,11 +333,13 @@ class _Sweep:
             self._keep_here(self._experiment.matches(), error)
             return False
 
-    def _workers(self) -> pool.Pool:
-        if self._pool is None:
+    def _workers(self) -> local_workers.LocalWorkers:
+        if self._local_workers is None:
             timeout = self._experiment.timeout
-            self._pool = pool.Pool(self._packed_experiment, timeout, self._processes)
-        return self._pool
+            self._local_workers = local_workers.LocalWorkers(
+                self._packed_experiment, timeout, self._processes
+            )
+        return self._local_workers
 
     def _keep_here(self, matches: Iterable[Match], reason: NotPortableError) -> None:
         self._matches_here.update(matches)

@@ -101,7 +101,9 @@ def _follow(
     row: int,
 ) -> None:
     """Move one episode's nodes, place and view on by its last step, or set them at its start."""
-    graph, nodes, view = tables.graph, tracking.nodes[row], tracking.views[row]
+    graph = tables.graph
+    nodes = tracking.nodes[row]
+    view = tracking.views[row]
     if seen.steps[row] == 0:
         for goal in range(len(nodes)):
             nodes[goal] = tables.roots[seen.task[row], goal]
@@ -117,7 +119,8 @@ def _follow(
     seeker = seeker if in_view == NO_ACTION else in_view
     apply_effects(table, seeker, view)
     for goal in range(len(nodes)):
-        node, nodes[goal] = nodes[goal], OFF_GRAPH
+        node = nodes[goal]
+        nodes[goal] = OFF_GRAPH
         if node != OFF_GRAPH:
             for edge in range(graph.start[node], graph.start[node + 1]):
                 if graph.action[edge] == seeker:
@@ -130,7 +133,8 @@ def _write_belief(tables: FeatureTables, nodes: Array, roots: Array, belief: Arr
 
     A goal whose plan is complete is ruled out, since the episode goes on.
     """
-    graph, total = tables.graph, 0.0
+    graph = tables.graph
+    total = 0.0
     for goal, node in enumerate(nodes):
         if node != OFF_GRAPH and graph.start[node] < graph.start[node + 1]:
             total += graph.plans[node] / graph.plans[roots[goal]]
@@ -167,16 +171,20 @@ def _weigh_goal(
     blocks = nearness = by_0 = by_1 = by_2 = by_4 = 0.0
     landmark_margin = -1.0 * _WIDEST_MARGIN
     for need in tables.needs[tables.need_start[node] : tables.need_start[node + 1]]:
-        target, share = targets[need.target], need.share / WHOLE
+        target = targets[need.target]
+        share = need.share / WHOLE
         arrival = target.arrival
         margin = need.deadline - arrival
         if share == 1:
             landmark_margin = max(landmark_margin, min(margin, _WIDEST_MARGIN))
         if margin < 0:
             continue
-        blocks, nearness = max(blocks, share * (arrival == 1)), max(nearness, share / arrival)
-        by_0, by_1 = max(by_0, share), max(by_1, share * (margin >= 1))
-        by_2, by_4 = max(by_2, share * (margin >= 2)), max(by_4, share * (margin >= 4))
+        blocks = max(blocks, share * (arrival == 1))
+        nearness = max(nearness, share / arrival)
+        by_0 = max(by_0, share)
+        by_1 = max(by_1, share * (margin >= 1))
+        by_2 = max(by_2, share * (margin >= 2))
+        by_4 = max(by_4, share * (margin >= 4))
         target.share_by_0 += belief * share
         target.share_by_2 += belief * share * (margin >= 2)
         out[_ONE_TARGET_BY_0] = max(out[_ONE_TARGET_BY_0], target.share_by_0)
@@ -206,12 +214,16 @@ def write_features(
     Each row gets the plain observation, the belief, and then `ACTION_FEATURES` for each command.
     Calls with different rows and `tracking.targets` may run at the same time.
     """
-    graph, goals, commands = tables.graph, tables.roots.shape[1], seen.masks.shape[1]
+    graph = tables.graph
+    goals = tables.roots.shape[1]
+    commands = seen.masks.shape[1]
     public = out.shape[1] - goals - commands * _COUNT
     for row in stepped_rows:
         _follow(tables, table, variants, seen, tracking, row)
     for row in shown_rows:
-        plain, cells, features = seen.observations[row], out[row], out[row, public:]
+        plain = seen.observations[row]
+        cells = out[row]
+        features = out[row, public:]
         for cell in range(public):
             cells[cell] = plain[cell]
         for column in range(len(features)):
@@ -220,16 +232,20 @@ def write_features(
         for command in range(commands):
             if not seen.masks[row, command]:
                 continue
-            action, own = signed(seen.chosen[row, command]), features[goals + command * _COUNT :]
-            own[_LEGAL], own[_WAITS] = 1, action == NO_ACTION
+            action = signed(seen.chosen[row, command])
+            own = features[goals + command * _COUNT :]
+            own[_LEGAL] = 1
+            own[_WAITS] = action == NO_ACTION
             _find_arrivals(tables, table, seen, tracking, row, action)
             for goal in range(goals):
-                node, belief = tracking.nodes[row, goal], features[goal]
+                node = tracking.nodes[row, goal]
+                belief = features[goal]
                 if belief == 0:
                     continue
                 _weigh_goal(tables, tracking.targets, node, belief, own)
                 for edge in range(graph.start[node], graph.start[node + 1]):
-                    state, planned = seen.states[row], signed(graph.action[edge])
+                    state = seen.states[row]
+                    planned = signed(graph.action[edge])
                     seeker = applicable_variant(table, variants, planned, state)
                     if seeker == NO_ACTION or interfere_in(table, variants, seeker, action, state):
                         own[_STOPS] += belief * graph.plans[graph.child[edge]] / graph.plans[node]

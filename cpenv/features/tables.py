@@ -77,7 +77,8 @@ def feature_tables(
     A goal without a plan has None for its graph. More of those may follow the task's goals, to
     make the belief as long as in the world's other tasks.
     """
-    game, goals = seeker.game, seeker.task.goals
+    game = seeker.game
+    goals = seeker.task.goals
     plans = [graph or _NO_PLAN for graph in graphs]
     graph, roots = stack(plans)
     shared = np.zeros(2 * len(game.facts), np.bool_)
@@ -90,14 +91,17 @@ def feature_tables(
     ]
     share, deadline = (np.concatenate(part) for part in zip(*tables, strict=True))
     needed = deadline.any(axis=0)
-    targets, share, deadline = exposed[needed], share[:, needed], deadline[:, needed]
+    targets = exposed[needed]
+    share = share[:, needed]
+    deadline = deadline[:, needed]
     if max(len(targets), deadline.max(initial=0)) > _LARGEST_IN_A_NEED:
         raise LimitError(
             f"planning features allow at most {_LARGEST_IN_A_NEED:,} targets, and as many steps"
         )
     nodes, columns = deadline.nonzero()
     needs_by_node = np.empty(len(nodes), NEED)
-    needs_by_node["target"], needs_by_node["deadline"] = columns, deadline[nodes, columns]
+    needs_by_node["target"] = columns
+    needs_by_node["deadline"] = deadline[nodes, columns]
     needs_by_node["share"] = np.rint(share[nodes, columns] * WHOLE)
     private = np.repeat(~(shared[::2] | shared[1::2]), 2)
     moves, distances = _places(preventer, state, private, targets)
@@ -148,9 +152,11 @@ def _places(
 ) -> tuple[Array, Array]:
     """The moves, whose actions are rows of the preventer's table, and each place's distances."""
     table = preventer.table.select(np.arange(len(preventer.actions)), private)
-    words, room = preventer.game.pack(state), 256
+    words = preventer.game.pack(state)
+    room = 256
     while room <= MAX_PLACES:
-        places, moves = np.empty((room, len(words)), np.uint64), np.empty(16 * room, MOVE)
+        places = np.empty((room, len(words)), np.uint64)
+        moves = np.empty(16 * room, MOVE)
         places[0] = words
         count, size = _explore(table, places, np.full(2 * room, -1, np.int32), moves)
         if count:
@@ -169,7 +175,9 @@ def _places(
 def _explore(table: ActionTable, places: Array, slots: Array, moves: Array) -> tuple[int, int]:
     """Breadth first from `places[0]`. Returns the numbers of places and moves, or 0 if full."""
     find_row(slots, places, signed(0))
-    count, size, place = 1, 0, 0
+    count = 1
+    size = 0
+    place = 0
     while place < count:
         for action in range(len(table.cost)):
             if not applicable(table, action, places[place]):
@@ -181,7 +189,9 @@ def _explore(table: ActionTable, places: Array, slots: Array, moves: Array) -> t
             apply_effects(table, action, places[count])
             other = find_row(slots, places, count)
             move = moves[size]
-            move.source, move.action, move.destination = place, action, other
+            move.source = place
+            move.action = action
+            move.destination = other
             count += other == count
             size += 1
         place += 1
@@ -202,7 +212,9 @@ def _measure(table: ActionTable, moves: Array, column: Array, distances: Array) 
     while changed:
         changed = False
         for move in moves:
-            here, there = distances[move.source], distances[move.destination]
+            here = distances[move.source]
+            there = distances[move.destination]
             for target in range(len(here)):
                 if there[target] + 1 < here[target]:
-                    here[target], changed = there[target] + 1, True
+                    here[target] = there[target] + 1
+                    changed = True

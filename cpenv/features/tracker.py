@@ -37,7 +37,8 @@ class FeatureTracker:
         self._goal_count = goals = max(goal_count, len(task.goals))
         self._seeker = Planner(task, SEEKER, limits=limits)
         self._preventer = Planner(task, PREVENTER, limits=limits)
-        self._game, commands = task.game, len(task.game.commands[PREVENTER])
+        self._game = task.game
+        commands = len(task.game.commands[PREVENTER])
         self._seen = Seen(
             task=np.zeros(1, np.int64),
             steps=np.zeros(1, np.int64),
@@ -87,10 +88,12 @@ class FeatureTracker:
         self._write(state)
 
     def _write(self, state: State) -> None:
-        game, seen = self._game, self._seen
+        game = self._game
+        seen = self._seen
         seen.states[0] = game.pack(state)
         legal_commands(game.matchers[PREVENTER], seen.states[0], seen.masks[0], seen.chosen[0])
-        tables, rows = self._tables, np.arange(1)
+        tables = self._tables
+        rows = np.arange(1)
         write_features(
             tables, game.table, game.variants, seen, self._tracking, rows, rows, self._out
         )

@@ -50,10 +50,13 @@ class Clock(event.Listener):  # type: ignore[misc]
 
     def __init__(self, timeout: float, status: Status) -> None:
         self.last_seconds = 0.0
-        self.timeout, self._status = timeout, status
+        self.timeout = timeout
+        self._status = status
         self._thread = threading.get_ident()
         self._call_started: float | None = None
-        self._compilations, self._paused_at, self._paused_for = 0, 0.0, 0.0
+        self._compilations = 0
+        self._paused_at = 0.0
+        self._paused_for = 0.0
         self._uses_alarm = _alarm_is_free()
 
     @contextmanager

@@ -36,7 +36,10 @@ class GuardedPolicy:
     def __init__(
         self, env: CounterplanningEnv, agent: str, policy: Policy, clock: Clock | None = None
     ) -> None:
-        self._env, self._agent, self.policy, self.clock = env, agent, policy, clock
+        self._env = env
+        self._agent = agent
+        self.policy = policy
+        self.clock = clock
         self.reset_seconds = 0.0
         self.act_seconds: list[float] = []
 

@@ -113,7 +113,8 @@ class FactEncoding:
     @classmethod
     def of_tasks(cls, tasks: Sequence[Task]) -> "FactEncoding":
         """The encoding that can show each of some tasks of one game."""
-        game, ever_true = tasks[0].game, 0
+        game = tasks[0].game
+        ever_true = 0
         for task in tasks:
             ever_true |= task.initial
         literals = sorted({literal for task in tasks for goal in task.goals for literal in goal})
@@ -124,7 +125,8 @@ class FactEncoding:
 
     def start(self, task: Task) -> Array:
         facts = task.game.truth_values(task.initial)
-        column, width = self._column, len(self._column)
+        column = self._column
+        width = len(self._column)
         goals = np.zeros(self.mark_shape[0] * width, np.uint8)
         for row, goal in enumerate(task.goals):
             for literal in goal:

@@ -159,7 +159,8 @@ class GeneratedWorld(World, Generic[_Options]):
             goal_atoms: Every atom that some task's goal may ask for.
         """
         literals = self.game.goal(map(Condition, goal_atoms))
-        self.goal_count, self._shown_goals = whole_number("goals", goals, 1), frozenset(literals)
+        self.goal_count = whole_number("goals", goals, 1)
+        self._shown_goals = frozenset(literals)
         return FactEncoding(self.game, goals, literals, self._may_start)
 
     def task(self, number: int) -> Task:
@@ -183,7 +184,8 @@ class GeneratedWorld(World, Generic[_Options]):
 
     def _state(self, atoms: list[Atom]) -> State:
         """As `game.state`, which takes several times as long for the many atoms of a task."""
-        true, number_of = np.zeros(len(self.game.facts), np.bool_), self.game.fact_number
+        true = np.zeros(len(self.game.facts), np.bool_)
+        number_of = self.game.fact_number
         try:
             true[[number_of[atom] for atom in atoms]] = True
         except (KeyError, TypeError):

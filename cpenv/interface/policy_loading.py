@@ -119,7 +119,8 @@ def _is_sb3_model(thing: object) -> bool:
 def _named(agent: str, name: str, backend: object) -> Any:
     if name in policy_names(agent):
         return _call(_registered(f"{agent}s")[name].load(), backend)
-    loaders, path = _registered("models"), Path(name)
+    loaders = _registered("models")
+    path = Path(name)
     if path.suffix in loaders:
         if not path.is_file():
             raise InputError(f"there is no model file {name}")

@@ -103,12 +103,15 @@ class RelationalStructure:
                 f"the encoding {type(encoding).__name__} has no method shown_atoms, "
                 "so its observations cannot be read as atoms"
             )
-        self._size = encoding.high.size + (agent == SEEKER) * int(np.prod(encoding.mark_shape))
+        self._size = encoding.high.size
+        if agent == SEEKER:
+            self._size += int(np.prod(encoding.mark_shape))
         shown = [each for each in encoding.shown_atoms(game) if each.cell < self._size]
         static = [ShownAtom(atom, ALWAYS) for atom in _static_atoms(game)]
         declared = dict.fromkeys(name for each in static for name in each.atom[1:])
         named = dict.fromkeys(name for each in shown for name in each.atom[1:])
-        self.objects, self.first_goal = tuple(declared | named), len(declared)
+        self.objects = tuple(declared | named)
+        self.first_goal = len(declared)
         number = {name: index for index, name in enumerate(self.objects)}
         self._folders = _Folders.of(game, encoding)
         atoms = self._folders.own_atoms([*static, *shown]) if self._folders else [*static, *shown]
@@ -141,7 +144,8 @@ class RelationalStructure:
         Returns:
             The true atoms of every predicate in `relations`.
         """
-        cells, found = self._flattened(observations), {}
+        cells = self._flattened(observations)
+        found = {}
         types = self._folders.true_types(cells) if self._folders else {}
         for name, relation in self.relations.items():
             true = cells.take(relation.cells, axis=1) == relation.values
@@ -166,7 +170,9 @@ class RelationalStructure:
             InputError: If the arrays do not have the shapes of this world's, or a mask allows a
                 command that its observation rules out.
         """
-        cells, actions, masks = self._flattened(observations), self._actions, np.asarray(masks)
+        cells = self._flattened(observations)
+        actions = self._actions
+        masks = np.asarray(masks)
         count = len(actions.first) - 1
         if masks.ndim != 2 or len(masks) != len(cells) or masks.shape[1] < count:
             raise InputError(f"the masks must have shape {(len(cells), count)}, not {masks.shape}")
@@ -178,7 +184,8 @@ class RelationalStructure:
         for column in range(actions.cells.shape[1]):
             seen = cells[rows[owner], actions.cells[tried, column]] == actions.values[tried, column]
             holds = seen == actions.wanted[tried, column]
-            owner, tried = owner[holds], tried[holds]
+            owner = owner[holds]
+            tried = tried[holds]
         chosen = np.full(len(commands), -1)
         chosen[owner] = tried
         if (chosen < 0).any():
@@ -274,10 +281,12 @@ def _schema_names(game: Game, agent: str) -> dict[int, str]:
     """The name of each schema of an agent that has ground actions. Only variants share one."""
     used = {game.schema_of[action] for action in game.actions_of[agent]}
     first = 0 if agent == SEEKER else len(game.domains[SEEKER].schemas)
-    names, count = dict[int, str](), Counter([NO_OP_NAME])
+    names = dict[int, str]()
+    count = Counter([NO_OP_NAME])
     for number, schema in enumerate(game.domains[agent].schemas, first):
         is_variant = number > first and game.origins[number] == game.origins[number - 1]
-        count[schema.name] += not is_variant
+        if not is_variant:
+            count[schema.name] += 1
         if number in used:
             is_first = count[schema.name] == 1
             names[number] = schema.name if is_first else f"{schema.name} {count[schema.name]}"

@@ -94,10 +94,12 @@ class Scene:
         """The world's text view, and a line about the last step."""
         notes = [f"step {len(self.turns)}"]
         if self.turns:
-            turn, name = self.turns[-1], self.task.game.name
+            turn = self.turns[-1]
+            name = self.task.game.name
             notes.append(f"seeker {self.last_seeker_action()}")
             notes.append(f"preventer {name(turn.preventer) or 'waits'}")
-            notes += ["interfered"] * turn.interfered
+            if turn.interfered:
+                notes.append("interfered")
         if self.goal is not None:
             notes.append(f"true goal {self.goal}")
         if self.outcome:

@@ -19,7 +19,8 @@ def world_fingerprint(world: World, numbers: Sequence[int]) -> str | None:
 
 def tasks_fingerprint(world: World, numbers: Sequence[int]) -> str | None:
     """Of a world's rules and its encoding, and of what it now generates for some numbers."""
-    game, encoding = world.game, world.encoding
+    game = world.game
+    encoding = world.encoding
     parts: list[object] = [game.facts, game.commands, game.command_of, *game.table]
     parts += [encoding.high, encoding.cells, list(encoding.names)]
     if world.distinct_tasks:

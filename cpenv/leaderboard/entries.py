@@ -23,7 +23,10 @@ WORLDS = SUITES["hard"]
 EPISODES = AVERAGE.tasks
 """The most tasks of a world that any score has."""
 
-PLANNING, FEATURES, DISTILLED, REWARD = "planning", "features", "distilled", "reward"
+PLANNING = "planning"
+FEATURES = "features"
+DISTILLED = "distilled"
+REWARD = "reward"
 TRACKS = (PLANNING, FEATURES, DISTILLED, REWARD)
 """The tracks say how much help a preventer had.
 

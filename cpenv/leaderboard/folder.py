@@ -15,7 +15,8 @@ from cpenv.evaluation.reporting.report import Report
 from cpenv.evaluation.storage.results_folder import OtherSweepError, PartOfRun
 from cpenv.leaderboard.entries import EPISODES, Entry, read_entries, write_entries
 
-_READABLE_LENGTH, _DIGEST_LENGTH = 40, 8
+_READABLE_LENGTH = 40
+_DIGEST_LENGTH = 8
 
 
 def preview_sizes(out: Path) -> list[int]:

@@ -28,7 +28,8 @@ _DOTS = {
     REWARD: _Dot("learns from reward alone", "^"),
 }
 _OUT_OF_REACH = "0.85"
-_INCHES_A_LINE, _INCHES_A_LETTER = 0.21, 0.085
+_INCHES_A_LINE = 0.21
+_INCHES_A_LETTER = 0.085
 
 
 def figure_of(entries: Sequence[Entry], own: Collection[str], episodes: int) -> Figure:

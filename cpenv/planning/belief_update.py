@@ -21,7 +21,8 @@ class SeekerModel:
     """
 
     def __init__(self, planner: Planner) -> None:
-        self.planner, self.task = planner, planner.task
+        self.planner = planner
+        self.task = planner.task
         self.view = self.task.initial
         self.observations: list[int] = []
         self.candidates = list(range(len(self.task.goals)))
@@ -46,7 +47,9 @@ class SeekerModel:
         """
         if action == NO_ACTION:
             return False
-        action, places, likelihood = self.task.game.variant_in(self.view, action), {}, {}
+        action = self.task.game.variant_in(self.view, action)
+        places = {}
+        likelihood = {}
         for goal in self.candidates:
             if place := self.place(goal):
                 graph, node = place
@@ -57,7 +60,8 @@ class SeekerModel:
                     likelihood[goal] = self._likelihood.get(goal, 1.0) * float(share)
         self.view = self.task.game.after(self.view, [action])
         self.observations.append(action)
-        self._places, self._likelihood = dict(places), likelihood
+        self._places = dict(places)
+        self._likelihood = likelihood
         self._narrow(list(places))
         return bool(places)
 
@@ -112,7 +116,8 @@ class ProbabilisticSeekerModel(SeekerModel):
             self._narrow(possible)
 
     def _narrow(self, consistent: list[int]) -> None:
-        self._compared, self._deltas = self.candidates, {}
+        self._compared = self.candidates
+        self._deltas = {}
         if len(self.candidates) > 1 and not self.planner.engine:
             signs = {goal: self._sign(goal) for goal in self.candidates}
             self._deltas = {goal: 0 for goal, sign in signs.items() if sign == 0}
@@ -131,7 +136,8 @@ class ProbabilisticSeekerModel(SeekerModel):
 
     def _delta(self, goal: int) -> float:
         if goal not in self._deltas:
-            literals, repeated = self.task.goals[goal], self._repeated[goal]
+            literals = self.task.goals[goal]
+            repeated = self._repeated[goal]
             costs = observed_costs(self.planner, literals, self.observations, repeated)
             self._deltas[goal] = costs.delta
         return self._deltas[goal]

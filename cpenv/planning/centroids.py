@@ -68,7 +68,8 @@ def exact_centroid(planner: Planner, state: State, weights: Weights) -> State:
     plans = planner.plans(state, list(weights))
     floor = UNREACHABLE * sum(w for w, p in zip(weights.values(), plans, strict=True) if not p)
     best = (weighted_cost(planner, state, weights), 0, state)
-    queue, seen = [best], {state & facts}
+    queue = [best]
+    seen = {state & facts}
     # The most promising states go first, since one that meets the floor ends the search.
     while queue and best[0] > floor:
         _, depth, state = heapq.heappop(queue)

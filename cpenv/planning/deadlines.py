@@ -45,8 +45,10 @@ def needed_preconditions(
     states = {node: state}
     for parent in range(node, len(graph.plans)):
         for edge in range(*graph.start[parent : parent + 2]) if parent in states else ():
-            number, before = graph.action.item(edge), states[parent]
-            action, needed = game.action(number), []
+            number = graph.action.item(edge)
+            before = states[parent]
+            action = game.action(number)
+            needed = []
             for literal in game.table.row(number)[0]:
                 flipped = before ^ 1 << (literal >> 1)
                 other = game.action(game.variant_in(flipped, number))
@@ -83,14 +85,17 @@ def _needs(
             needing, earliest = (1.0, 1) if is_end and in_all else (0.0, 0)
             for edge in range(graph.start[node], graph.start[node + 1]):
                 child = graph.child[edge]
-                share, later = 1.0 * out.share[child, column], out.deadline[child, column]
+                share = 1.0 * out.share[child, column]
+                later = out.deadline[child, column]
                 step = later + 1 if later else 0
                 if _is_among(literal, precondition_of(table, graph.action[edge])):
-                    share, step = 1.0, step if always[child, column] else 1
+                    share = 1.0
+                    step = step if always[child, column] else 1
                 else:
                     in_all &= always[child, column]
                 needing += share * graph.plans[child]
                 if step and (earliest == 0 or step < earliest):
                     earliest = step
             out.share[node, column] = needing / graph.plans[node]
-            out.deadline[node, column], always[node, column] = earliest, in_all
+            out.deadline[node, column] = earliest
+            always[node, column] = in_all

@@ -88,7 +88,9 @@ class Feints:
         self, planner: Planner, optimal: Mapping[int, PlanGraph], goal: int, extra_cost: int
     ) -> None:
         task = planner.task
-        self._planner, self._optimal, self._goal = planner, optimal, task.goals[goal]
+        self._planner = planner
+        self._optimal = optimal
+        self._goal = task.goals[goal]
         self._relevant_facts = planner.relevant(self._goal)[1]
         self._most_cost = optimal[goal].cost + extra_cost
         self._ways: dict[State, _Way | None] = {}
@@ -134,7 +136,8 @@ class Feints:
         return (False, node.spent) if node.decoys else (True, -way.cost)
 
     def _children(self, node: _Node) -> dict[int, _Node]:
-        game, way = self._planner.game, self._way(node.state)
+        game = self._planner.game
+        way = self._way(node.state)
         if way is None or not way.next_states:  # The goal holds, which ends the episode.
             return {}
         children = {action: _Node(state) for action, state in way.next_states.items()}

@@ -88,7 +88,8 @@ class Planner:
         backend: object = BUILTIN,
         limits: Limits = DEFAULT_LIMITS,
     ) -> None:
-        self.task, self.game = checked_instance("the task", task, Task), task.game
+        self.task = checked_instance("the task", task, Task)
+        self.game = task.game
         self.agent = checked_choice("agent", agent, (*AGENTS, BOTH))
         self.limits = checked_instance("the limits", limits, Limits)
         game = task.game
@@ -125,7 +126,8 @@ class Planner:
     @doing(SEARCHING)
     def plan(self, state: State, goal: Goal) -> Plan | None:
         """Find a cheapest plan for all literals of `goal`, or None. This is the paper's PLANNER."""
-        state, goal = self._checked_state(state), self.game.checked_literals(goal)
+        state = self._checked_state(state)
+        goal = self.game.checked_literals(goal)
         if (goal, state) not in self._plans:
             self._make_room()
             self._plans[goal, state] = self._find_plan(state, goal)
@@ -134,7 +136,8 @@ class Planner:
     @doing(SEARCHING)
     def plans(self, state: State, literals: Sequence[Literal]) -> list[Plan | None]:
         """Find a cheapest plan, or None, for each of several literals by itself."""
-        state, literals = self._checked_state(state), self.game.checked_literals(literals)
+        state = self._checked_state(state)
+        literals = self.game.checked_literals(literals)
         self._make_room()
         keys = {literal: (literal, state & self._scope(literal).facts) for literal in literals}
         groups: dict[bytes, list[Literal]] = {}
@@ -161,7 +164,8 @@ class Planner:
         Returns:
             The cost, or None if there is no such plan.
         """
-        state, goal = self._checked_state(state), self.game.checked_literals(goal)
+        state = self._checked_state(state)
+        goal = self.game.checked_literals(goal)
         observations = checked_indices("observation", observations, len(self.game.actions))
         if not isinstance(holds, bool | np.bool_):
             raise InputError(f"holds must be True or False, not {shown(holds)}")
@@ -175,7 +179,8 @@ class Planner:
         compiled = compile_observations(
             self.table, namesake[self.actions], len(self.game.facts), names, holds
         )
-        table, facts = compiled.table, compiled.facts
+        table = compiled.table
+        facts = compiled.facts
         if holds:  # The world's heuristic knows nothing of the detours that observations force.
             search = self._new_search(table, (*goal, compiled.all_matched), facts, None)
         else:
@@ -192,7 +197,8 @@ class Planner:
             InputError: If an action that matters to the goal costs 0.
             LimitError: If the search goes past a limit, or there are over 10³⁰⁸ plans.
         """
-        state, goal = self._checked_state(state), self.game.checked_literals(goal)
+        state = self._checked_state(state)
+        goal = self.game.checked_literals(goal)
         search = self._search(goal)
         operators = search.task.operators
         if np.count_nonzero(operators["cost"]) < len(operators) - 1:  # The goal operator is free.
@@ -221,7 +227,8 @@ class Planner:
         Returns:
             The causal landmarks of the delete relaxation, or None if that has no plan.
         """
-        state, goal = self._checked_state(state), self.game.checked_literals(goal)
+        state = self._checked_state(state)
+        goal = self.game.checked_literals(goal)
         given = checked_array("given", given, np.bool_)
         if len(given) != 2 * len(self.game.facts):
             raise InputError(
@@ -233,7 +240,8 @@ class Planner:
 
     def might_reach(self, state: State, goal: Goal) -> bool:
         """Test a goal in the delete relaxation, with no search. False means that it has no plan."""
-        state, goal = self._checked_state(state), self.game.checked_literals(goal)
+        state = self._checked_state(state)
+        goal = self.game.checked_literals(goal)
         rows = np.arange(len(self.actions), dtype=np.uint32)
         literals = reachable(self.table, rows, self.game.pack(state), len(self.game.facts)).literals
         return all(literals[literal] for literal in goal)

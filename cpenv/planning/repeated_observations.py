@@ -43,13 +43,16 @@ class _Loop(NamedTuple):
 
 def final_cycle(observations: Actions) -> Actions:
     """The actions whose repetition makes up the longest end of the observations, or none."""
-    size, longest, period = len(observations), 0, 0
+    size = len(observations)
+    longest = 0
+    period = 0
     for length in range(1, size // 2 + 1):
         run = length
         while run < size and observations[-1 - run] == observations[-1 - run + length]:
             run += 1
         if run >= 2 * length and run > longest:
-            longest, period = run, length
+            longest = run
+            period = length
     return observations[size - period :]
 
 
@@ -64,7 +67,9 @@ class RepeatedObservations:
 
     def __init__(self, planner: Planner, goal: Goal, states: StateGraph | None = None) -> None:
         self._states = states
-        self._planner, self._game, self._goal = planner, planner.game, goal
+        self._planner = planner
+        self._game = planner.game
+        self._goal = goal
         self._loops: list[_Loop] = []
         self._head_starts = HeadStarts()
 
@@ -110,7 +115,8 @@ class RepeatedObservations:
         return None
 
     def _search(self, observations: Actions, cycle: Actions) -> _Loop:
-        planner, namesake = self._planner, self._game.namesake
+        planner = self._planner
+        namesake = self._game.namesake
         compiled = compile_observations(
             planner.table,
             namesake[planner.actions],
@@ -130,12 +136,15 @@ class RepeatedObservations:
         return _Loop(observations, cycle, cost, plan, free_rounds, self._splices(plan, cycle))
 
     def _splices(self, plan: Actions, cycle: Actions) -> tuple[int, ...]:
-        steps, state, places = [self._game.action(a) for a in cycle], self._planner.task.initial, []
+        steps = [self._game.action(a) for a in cycle]
+        state = self._planner.task.initial
+        places = []
         for at, action in enumerate(plan, 1):
             state = after = self._game.action(action).apply(state)
             applies = True
             for step in steps:
-                applies, after = applies and step.applicable(after), step.apply(after)
+                applies = applies and step.applicable(after)
+                after = step.apply(after)
             if applies and after == state:
                 places.append(at)
         return tuple(reversed(places))

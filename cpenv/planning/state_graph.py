@@ -32,7 +32,8 @@ class StateGraph:
     """Answers `Planner.observed_cost` with `holds`, from the initial state, if `is_small`."""
 
     def __init__(self, planner: Planner) -> None:
-        self._planner, self._goal_states = planner, dict[Goal, Array]()
+        self._planner = planner
+        self._goal_states = dict[Goal, Array]()
         self._observed: tuple[int, ...] = ()
         self._costs: Array | None = None
 
@@ -42,15 +43,18 @@ class StateGraph:
 
     def cost_with(self, goal: Goal, observations: Sequence[int]) -> int | None:
         """The cost of a cheapest plan that holds the observations as a subsequence, if any."""
-        graph, observed = self._graph, tuple(observations)
+        graph = self._graph
+        observed = tuple(observations)
         assert graph
         if self._costs is None or observed[: len(self._observed)] != self._observed:
-            self._observed, self._costs = (), np.full(len(graph.states), np.inf)
+            self._observed = ()
+            self._costs = np.full(len(graph.states), np.inf)
             self._costs[0] = 0
             _spread(graph, self._costs)
         for action in observed[len(self._observed) :]:
             edges = graph.name == self._planner.game.namesake[action]
-            before, self._costs = self._costs, np.full(len(graph.states), np.inf)
+            before = self._costs
+            self._costs = np.full(len(graph.states), np.inf)
             arriving = before[graph.source[edges]] + graph.cost[edges]
             np.minimum.at(self._costs, graph.target[edges], arriving)
             _spread(graph, self._costs)
@@ -62,8 +66,10 @@ class StateGraph:
 
     @cached_property
     def _graph(self) -> _Graph | None:
-        planner, game = self._planner, self._planner.game
-        states, edges = [planner.task.initial], list[tuple[int, int, int]]()
+        planner = self._planner
+        game = self._planner.game
+        states = [planner.task.initial]
+        edges = list[tuple[int, int, int]]()
         numbers = {states[0]: 0}
         for source, state in enumerate(states):
             if len(states) > _MOST_STATES:

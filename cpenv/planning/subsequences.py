@@ -17,7 +17,8 @@ def is_subsequence(game: Game, observations: Sequence[int], plan: Sequence[int])
 
 def embeds(graph: PlanGraph, namesake: Array, observations: Sequence[int]) -> tuple[bool, bool]:
     """Whether some plan holds the observations as a subsequence, and whether some does not."""
-    fewest, most = np.empty(len(graph.plans), np.int64), np.empty(len(graph.plans), np.int64)
+    fewest = np.empty(len(graph.plans), np.int64)
+    most = np.empty(len(graph.plans), np.int64)
     return _count_matches(graph, namesake, np.array([*observations, -1]), fewest, most)
 
 
@@ -31,15 +32,20 @@ def _count_matches(
     fewer later, so the two extremes are all that a node needs to pass on. `observed` ends with an
     entry that matches nothing. Returns the answer of `embeds`.
     """
-    total, some_do, some_do_not = len(observed) - 1, False, False
+    total = len(observed) - 1
+    some_do = False
+    some_do_not = False
     for node in range(len(graph.plans)):
-        fewest[node], most[node] = 0 if node == ROOT else total, 0
+        fewest[node] = 0 if node == ROOT else total
+        most[node] = 0
     for node in range(len(graph.plans)):
         low, high = fewest[node], most[node]
         if graph.start[node] == graph.start[node + 1]:
-            some_do, some_do_not = some_do or high == total, some_do_not or low < total
+            some_do = some_do or high == total
+            some_do_not = some_do_not or low < total
         for edge in range(graph.start[node], graph.start[node + 1]):
-            child, name = graph.child[edge], namesake[graph.action[edge]]
+            child = graph.child[edge]
+            name = namesake[graph.action[edge]]
             fewest[child] = min(fewest[child], low + (observed[low] == name))
             most[child] = max(most[child], high + (observed[high] == name))
     return some_do, some_do_not

@@ -58,7 +58,9 @@ class Board(ABC, Generic[_World]):
     """
 
     def __init__(self, world: _World, task: Task, sheet: Sheet) -> None:
-        self.world, self.task, self.sheet = world, task, sheet
+        self.world = world
+        self.task = task
+        self.sheet = sheet
         self.start = world.facts(task.initial)
 
     @classmethod

@@ -18,7 +18,8 @@ from cpenv.core.ticking import ticking
 from cpenv.rendering.window import Window
 
 _SIGNAL = signal.Signals["SIGBREAK" if sys.platform == "win32" else "SIGUSR2"]
-_TICK_SECONDS, _PATIENCE_SECONDS = 0.2, 0.6
+_TICK_SECONDS = 0.2
+_PATIENCE_SECONDS = 0.6
 
 
 @contextmanager

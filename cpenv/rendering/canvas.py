@@ -83,7 +83,8 @@ class Canvas:
         weight: float = 1,
     ) -> None:
         """Draw a rectangle with rounded corners. Its `fill` and its `edge` may each be None."""
-        area, radius = self._in_pixels(area), round(radius * self.scale)
+        area = self._in_pixels(area)
+        radius = round(radius * self.scale)
         self.surface.blit(sprites.box(area.size, fill, radius, edge, weight * self.scale), area)
 
     def field(self, area: Rect, colour: Colour) -> None:
@@ -104,7 +105,9 @@ class Canvas:
 
     def line(self, start: Point, end: Point, pen: Pen, bow: float = 0) -> None:
         """Draw a line or an arrow. It bends to the side by `bow`, as a share of its length."""
-        start, end, width = self._pixel(start), self._pixel(end), pen.width * self.scale
+        start = self._pixel(start)
+        end = self._pixel(end)
+        width = pen.width * self.scale
         if start != end:
             reach = (end[0] - start[0], end[1] - start[1])
             image, (x, y) = sprites.stroke(reach, pen.colour, width, pen.dashed, pen.head, bow)
@@ -154,7 +157,8 @@ class Canvas:
             struck: Whether a line runs through it.
         """
         lines, size = fit(text, area.size, size, bold)
-        (x, y), pitch = getattr(area, anchor), line_height(size)
+        (x, y) = getattr(area, anchor)
+        pitch = line_height(size)
         y -= 0 if anchor == "topleft" else pitch * (len(lines) - 1) // 2
         for number, line in enumerate(lines):
             written = self.text(line, (x, y + number * pitch), size, colour, bold, anchor)
@@ -182,7 +186,8 @@ class Canvas:
         """Both corners are rounded, so that rectangles which touch still do at any scale."""
         if self.scale == 1 or not area:
             return area
-        (left, top), (right, bottom) = self._pixel(area.topleft), self._pixel(area.bottomright)
+        (left, top) = self._pixel(area.topleft)
+        (right, bottom) = self._pixel(area.bottomright)
         return Rect(left, top, max(1, right - left), max(1, bottom - top))
 
 

@@ -19,12 +19,20 @@ from cpenv.rendering.view import View
 from cpenv.strips.game import Task
 from cpenv.strips.state import NO_ACTION, State, true_facts
 
-_SIZE, _ROW, _GAP, _PAD = 12, 28, 6, 10
-_MOST_GROUPS, _MOST_ROWS, _MORE = 16, 24, 76
-_BESIDE_NAME, _GOAL_LINES = 116, 36
+_SIZE = 12
+_ROW = 28
+_GAP = 6
+_PAD = 10
+_MOST_GROUPS = 16
+_MOST_ROWS = 24
+_MORE = 76
+_BESIDE_NAME = 116
+_GOAL_LINES = 36
 _SAMPLE = 200
 """Sizes are estimated from about this many names."""
-_OTHER, _LANDMARKS, _CENTROID = "Facts", "Landmarks", "Centroid"
+_OTHER = "Facts"
+_LANDMARKS = "Landmarks"
+_CENTROID = "Centroid"
 
 
 class _Chip(NamedTuple):
@@ -53,7 +61,8 @@ def _label(world: World, fact: int, heading: str) -> str:
 
 def _groups(world: World) -> tuple[int, list[_Group]]:
     """The width of the headings, and the groups, with rows for the facts that may come to hold."""
-    game, initial = world.game, world.task(0).initial
+    game = world.game
+    initial = world.task(0).initial
     members = defaultdict(list)
     for fact, atom in enumerate(game.facts[: game.dynamic_facts]):
         members[atom[0] if len(atom) > 1 else _OTHER].append(fact)
@@ -72,9 +81,11 @@ def _groups(world: World) -> tuple[int, list[_Group]]:
         rows[heading] = math.ceil(expected / per_row)
     while sum(rows.values()) > _MOST_ROWS:
         rows[max(rows, key=rows.__getitem__)] -= 1
-    groups, top = [], 0
+    groups = []
+    top = 0
     for heading, count in (*rows.items(), (_LANDMARKS, 3), (_CENTROID, 1)):
-        top += 12 * (heading == _LANDMARKS)
+        if heading == _LANDMARKS:
+            top += 12
         area = Rect(0, top, indent + room + _PAD, count * _ROW + _PAD)
         groups.append(_Group(heading, sum(1 << fact for fact in members.get(heading, ())), area))
         top = area.bottom + 4
@@ -84,7 +95,8 @@ def _groups(world: World) -> tuple[int, list[_Group]]:
 class FactBoard(Board[World]):
     @classmethod
     def measure(cls, world: World) -> Sheet:
-        task, actions = world.task(0), world.game.actions
+        task = world.task(0)
+        actions = world.game.actions
         goal = max(text_width(world.goal_name(task, n), 13) for n in _sample(len(task.goals)))
         action = max(text_width(" ".join(actions[n]), 13) for n in _sample(len(actions)))
         width = min(480, max(Sheet.panel_width, max(goal, action) + _BESIDE_NAME))
@@ -112,12 +124,14 @@ class FactBoard(Board[World]):
         canvas.paragraph(group.heading, space, _SIZE, style.MUTED, True)
 
     def draw(self, canvas: Canvas, view: View) -> None:
-        scene, game = view.scene, view.game
+        scene = view.scene
+        game = view.game
         before = scene.turns[-2].state if len(scene.turns) > 1 else self.task.initial
         own = game.action(scene.turns[-1].observed if scene.turns else NO_ACTION)
         changed = before ^ scene.state
         for group in self.groups:
-            chips, urgency = [], []
+            chips = []
+            urgency = []
             for fact in true_facts((scene.state | before) & group.facts):
                 chip = _Chip(_label(self.world, fact, group.heading))
                 if changed >> fact & 1:
@@ -130,7 +144,8 @@ class FactBoard(Board[World]):
             self._draw_grounds(canvas, scene.explanation)
 
     def _draw_grounds(self, canvas: Canvas, why: Explanation) -> None:
-        game, chips = self.task.game, []
+        game = self.task.game
+        chips = []
         for literal, weight in sorted(why.landmarks.items(), key=lambda entry: -entry[1]):
             text = f"{game.condition(literal)} {marks.weight_text(weight)}"
             fill = marks.shade(weight)
@@ -154,7 +169,8 @@ class FactBoard(Board[World]):
         if len(places) < len(chips):
             chips = [chips[n] for n in sorted(range(len(chips)), key=lambda n: -urgency[n])]
             places = _flow(chips, area, _MORE)
-            more, at = f"+{len(chips) - len(places)} more", (area.right, area.bottom - 16)
+            more = f"+{len(chips) - len(places)} more"
+            at = (area.right, area.bottom - 16)
             canvas.text(more, at, 11, style.MUTED, anchor="midright")
         for chip, place in zip(chips, places, strict=False):
             canvas.box(place, chip.fill, 6, chip.edge)
@@ -178,7 +194,8 @@ def _flow(chips: Sequence[_Chip], area: Rect, reserve: int) -> list[Rect]:
     x, y = area.topleft
     for chip in chips:
         width = min(text_width(chip.text, _SIZE) + 16, area.width - _MORE)
-        if x + width > area.right - reserve * (y + _ROW >= area.bottom):
+        is_last_row = y + _ROW >= area.bottom
+        if x + width > (area.right - reserve if is_last_row else area.right):
             x, y = area.x, y + _ROW
         if y >= area.bottom:
             break

@@ -25,10 +25,12 @@ from cpenv.rendering.style import MARGIN, WHITE
 from cpenv.rendering.text import line_height
 from cpenv.rendering.view import View
 
-_TITLE, _TITLE_SIZE = 40, 19
+_TITLE = 40
+_TITLE_SIZE = 19
 _BOARD_MARGIN = 4
 """Around a board that stands alone. The page of a paper has margins of its own."""
-SMALLEST_SCALE, LARGEST_SCALE = 0.5, 8
+SMALLEST_SCALE = 0.5
+LARGEST_SCALE = 8
 _MOST_PIXELS = 50_000_000
 """A picture is held three times while it is drawn, which at this size takes 600 MB."""
 
@@ -65,7 +67,8 @@ class Painter:
         self, world: World, upright: bool = False, *, board_only: bool = False, scale: float = 1
     ) -> None:
         scale = check_scale(scale)
-        self.world, self._board_type = world, board_type(world)
+        self.world = world
+        self._board_type = board_type(world)
         self.sheet = self._board_type.measure(world)
         self._sections: list[tuple[Section, Rect]] = []
         self._title: Rect | None = None
@@ -79,12 +82,14 @@ class Painter:
         # Video encoders need even sides.
         self.size = (width + width % 2, height + height % 2)
         check_picture_size(self.size, scale)
-        self._ground, self._frame = Canvas.blank(self.size, scale), Canvas.blank(self.size, scale)
+        self._ground = Canvas.blank(self.size, scale)
+        self._frame = Canvas.blank(self.size, scale)
         self._board: Board[Any] | None = None
 
     def _panel_beside(self, panel: Panel) -> tuple[int, int]:
         self._area = Rect((MARGIN, MARGIN), self.sheet.size)
-        left, width = self._area.right + MARGIN + 4, self.sheet.panel_width
+        left = self._area.right + MARGIN + 4
+        width = self.sheet.panel_width
         self._title = Rect(left, MARGIN - 4, width, _TITLE)
         self._title_anchor = "midleft"
         sections = (
@@ -107,7 +112,8 @@ class Painter:
         self._title = Rect(MARGIN, MARGIN // 2, width, _TITLE)
         self._area = Rect((0, 0), self.sheet.size)
         self._area.midtop = self._title.midbottom
-        top, half = self._area.bottom + 12, (width - MARGIN) // 2
+        top = self._area.bottom + 12
+        half = (width - MARGIN) // 2
         bottom = max(
             self._stack(
                 (panel.status, panel.actions, *self._sightings, panel.plan), MARGIN, top, half
@@ -142,7 +148,8 @@ class Painter:
             self._board = self._board_type(self.world, scene.task, self.sheet)
             self._ground.fill(self._area, WHITE)
             self._board.draw_ground(self._ground.part(self._area))
-        canvas, view = self._frame, View(scene)
+        canvas = self._frame
+        view = View(scene)
         overwrite(canvas.surface, self._ground.surface)
         self._board.draw(canvas.part(self._area), view)
         if self.world.has_cameras:

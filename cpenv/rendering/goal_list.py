@@ -11,7 +11,9 @@ from cpenv.rendering.text import line_height, text_width
 from cpenv.rendering.view import View
 
 MOST_GOALS = 12
-_SIZE, _GAP, _MOST_LINES = 13, 12, 4
+_SIZE = 13
+_GAP = 12
+_MOST_LINES = 4
 _BESIDE_NAME = 140
 """Room for the badge, the star, the percentage, and names longer than those of the first task."""
 
@@ -26,7 +28,9 @@ def draw_goal(canvas: Canvas, area: Rect, view: View, goal: int) -> None:
 
     The row of a dropped goal is hollow, and its name is struck through.
     """
-    scene, why, dropped = view.scene, view.scene.explanation, view.is_dropped(goal)
+    scene = view.scene
+    why = view.scene.explanation
+    dropped = view.is_dropped(goal)
     indent = 20 + 8 * len(str(len(scene.task.goals) - 1))
     row = Rect(area.x + indent, area.y, area.width - indent, area.height)
     marks.goal_badge(canvas, view, goal, (area.x + indent // 2 - 2, row.centery))
@@ -49,7 +53,8 @@ class GoalGrid:
     """The goals in as many columns as fit into some width."""
 
     def __init__(self, world: World, width: int) -> None:
-        task, self._count = world.task(0), min(world.goal_count, MOST_GOALS)
+        task = world.task(0)
+        self._count = min(world.goal_count, MOST_GOALS)
         names = (world.goal_name(task, goal) for goal in range(min(len(task.goals), MOST_GOALS)))
         longest = max(text_width(name, _SIZE) for name in names)
         most_columns = max(1, (width + _GAP) // (longest + _BESIDE_NAME + _GAP))

@@ -35,7 +35,8 @@ def goal_badge(canvas: Canvas, view: View, goal: int, centre: Point, size: int =
 
     A live goal is a solid disc. A dropped one is hollow and crossed out, which needs no colour.
     """
-    label, is_true = str(goal), goal == view.scene.goal
+    label = str(goal)
+    is_true = goal == view.scene.goal
     area = Rect((0, 0), pill_size(label, size))
     area.center = centre
     if is_true:

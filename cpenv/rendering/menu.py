@@ -12,7 +12,9 @@ from cpenv.rendering.style import Colour
 from cpenv.rendering.text import line_height
 from cpenv.rendering.window import pressed
 
-_SEARCH, _SCROLLBAR, _WHEEL_ROWS = 38, 16, 3
+_SEARCH = 38
+_SCROLLBAR = 16
+_WHEEL_ROWS = 3
 
 
 class Menu:
@@ -20,22 +22,28 @@ class Menu:
         self, area: Rect, entries: Mapping[int, str], lines: int = 1, searchable: bool = True
     ) -> None:
         """`entries` gives the text of each command, and a row has room for `lines` lines."""
-        self._entries, self._area, self._pitch = entries, area, 13 + lines * line_height(13)
-        self._searchable, above = searchable, _SEARCH * searchable
+        self._entries = entries
+        self._area = area
+        self._pitch = 13 + lines * line_height(13)
+        self._searchable = searchable
+        above = _SEARCH * searchable
         self._rows = (area.height - above) // self._pitch
-        beside = _SCROLLBAR * (len(entries) > self._rows)
+        beside = _SCROLLBAR if len(entries) > self._rows else 0
         self._list = Rect(area.x, area.y + above, area.width - beside, area.height - above)
         self._track = Rect(self._list.topright, (beside, self._list.height))
         self._search("")
 
     def _search(self, typed: str) -> None:
         words = typed.lower().split()
-        self._typed, self._top, self._chosen = typed, 0, 0
+        self._typed = typed
+        self._top = 0
+        self._chosen = 0
         self._found = [c for c, text in self._entries.items() if all(w in text for w in words)]
 
     def places(self) -> dict[int, Rect]:
         """The row of each command that is in sight."""
-        (x, y), size = self._list.topleft, (self._list.width, self._pitch - 3)
+        (x, y) = self._list.topleft
+        size = (self._list.width, self._pitch - 3)
         shown = self._found[self._top : self._top + self._rows]
         return {command: Rect((x, y + n * self._pitch), size) for n, command in enumerate(shown)}
 

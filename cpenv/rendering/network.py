@@ -66,7 +66,8 @@ class Network:
             canvas.line(self._rim(a, b), self._rim(b, a), pen, bow)
 
     def _rim(self, node: str, toward: str) -> Point:
-        card, (x, y) = self.cards[node], self.cards[toward].center
+        card = self.cards[node]
+        (x, y) = self.cards[toward].center
         across, down = x - card.centerx, y - card.centery
         share = 1 / max(abs(across) / (card.width / 2 + 3), abs(down) / (card.height / 2 + 3))
         return card.centerx + round(across * share), card.centery + round(down * share)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pygame import Rect
 
+from cpenv.core.wording import plural
 from cpenv.interface.objectives import STOPPED
 from cpenv.interface.scene import CommandCost, Scene
 from cpenv.rendering import style
@@ -35,7 +36,8 @@ class Section(NamedTuple):
 
 class Panel:
     def __init__(self, sheet: Sheet, goals: int) -> None:
-        self._sheet, self._goals = sheet, min(goals, MOST_GOALS)
+        self._sheet = sheet
+        self._goals = min(goals, MOST_GOALS)
         extra = (sheet.action_lines - 1) * line_height(13)
         self._goal_pitch = goal_pitch(sheet.goal_lines)
         self.status = Section(42, _status)
@@ -64,7 +66,9 @@ class Panel:
 
     def _flow(self, entries: Mapping[str, str], width: int) -> dict[str, Point]:
         """Where each entry of the legend starts."""
-        places, x, y = {}, 0, 0
+        places = {}
+        x = 0
+        y = 0
         for name in (name for name in entries if name not in self._sheet.unused):
             length = 23 + text_width(entries[name], 12)
             if x and x + length > width:
@@ -101,7 +105,8 @@ class Panel:
             canvas.paragraph(said[agent], space, 15, anchor="topleft")
 
     def _belief(self, canvas: Canvas, area: Rect, view: View) -> None:
-        scene, why = view.scene, view.scene.explanation
+        scene = view.scene
+        why = view.scene.explanation
         heading = "PREVENTER'S BELIEF" if why else "CANDIDATE GOALS"
         canvas.text(heading, (area.x, area.y + 14), 11, style.MUTED, True, "midleft")
         if len(scene.task.goals) > self._goals:
@@ -131,7 +136,8 @@ def ending_of(scene: Scene) -> tuple[str, Colour]:
 
 
 def _status(canvas: Canvas, area: Rect, view: View) -> None:
-    scene, banner = view.scene, Rect(area.topleft, (area.width, area.height - 8))
+    scene = view.scene
+    banner = Rect(area.topleft, (area.width, area.height - 8))
     text, fill = ending_of(scene) if scene.outcome else ("", style.PAPER)
     colour = style.WHITE if text else style.INK
     canvas.box(banner, fill, 8)
@@ -148,19 +154,23 @@ def _reasons(canvas: Canvas, area: Rect, view: View) -> None:
         return
     if why is None:
         return
-    count = f"{len(why.landmarks) or 'no'} landmark{'s' * (len(why.landmarks) != 1)}"
+    count = f"{len(why.landmarks) or 'no'} {plural('landmark', len(why.landmarks))}"
     if why.target is not None:
-        heading, turn = "Counterplan", view.scene.turns[-1:]
+        heading = "Counterplan"
+        turn = view.scene.turns[-1:]
         taken = any(t.preventer_applied and why.counterplan[:1] == (t.preventer,) for t in turn)
         aim = view.game.condition(negation(why.target))
         lines = [f"target: {aim}", _next_of(view.counterplan[taken:])]
     elif why.centroid is not None:
-        heading, lines = "Anticipating", ["heads for the centroid", f"of {count}"]
+        heading = "Anticipating"
+        lines = ["heads for the centroid", f"of {count}"]
     elif why.landmarks or why.chance is None:
-        heading, lines = "No counterplan", [f"{count} within reach"]
+        heading = "No counterplan"
+        lines = [f"{count} within reach"]
     else:
         prize = "a stop" if view.scene.objective == STOPPED else "a lasting block"
-        heading, lines = f"Chance of {prize}", []
+        heading = f"Chance of {prize}"
+        lines = []
     card = _card(canvas, area, heading, "" if why.chance is None else f"{why.chance:.0%}", lines)
     if why.chance is not None and not lines:
         track = Rect(card.x + 10, card.y + 34, card.width - 20, 14)
@@ -216,4 +226,5 @@ def _followed(scene: Scene, plan: tuple[int, ...]) -> int | None:
 def _next_of(actions: Sequence[Atom]) -> str:
     if not actions:
         return "carried out"
-    return f"next: {' '.join(actions[0])}" + f" (+{len(actions) - 1})" * (len(actions) > 1)
+    first = f"next: {' '.join(actions[0])}"
+    return f"{first} (+{len(actions) - 1})" if len(actions) > 1 else first

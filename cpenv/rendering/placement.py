@@ -5,8 +5,11 @@ import math
 from cpenv.core.chance import draw
 from cpenv.core.compiled import Array, inner, kernel
 
-_CROSSING, _NEAR_MISS, _THROUGH_NODE = 6.0, 2.0, 40.0
-_HOT, _COLD = 5.0, 0.3
+_CROSSING = 6.0
+_NEAR_MISS = 2.0
+_THROUGH_NODE = 40.0
+_HOT = 5.0
+_COLD = 0.3
 _MOST_WORK = 400_000_000
 
 
@@ -40,7 +43,8 @@ def _obstruction(at: Array, a: int, b: int, node: int) -> float:
 def _length(at: Array, edges: Array) -> float:
     total = 0.0
     for edge in range(len(edges)):
-        a, b = edges[edge, 0], edges[edge, 1]
+        a = edges[edge, 0]
+        b = edges[edge, 1]
         total += (at[a, 0] - at[b, 0]) ** 2 + (at[a, 1] - at[b, 1]) ** 2
     return total
 
@@ -48,11 +52,14 @@ def _length(at: Array, edges: Array) -> float:
 @inner
 def _tangle(at: Array, nodes: int, edges: Array, edge: int) -> float:
     """The cost of the nodes that an edge passes, and of the earlier edges that it crosses."""
-    a, b, cost = edges[edge, 0], edges[edge, 1], 0.0
+    a = edges[edge, 0]
+    b = edges[edge, 1]
+    cost = 0.0
     for node in range(nodes):
         cost += _obstruction(at, a, b, node)
     for other in range(edge):
-        c, d = edges[other, 0], edges[other, 1]
+        c = edges[other, 0]
+        d = edges[other, 1]
         astride = _side(at, a, b, c) * _side(at, a, b, d) < 0
         if astride and _side(at, c, d, a) * _side(at, c, d, b) < 0:
             cost += _CROSSING
@@ -81,7 +88,8 @@ def _anneal(at: Array, nodes: int, edges: Array, rounds: int) -> None:
     """The first `nodes` rows of `at` are taken, and the others are empty seats."""
     cost = math.inf
     for turn in range(rounds):
-        first, second = draw(turn, 0) % nodes, draw(turn, 1) % len(at)
+        first = draw(turn, 0) % nodes
+        second = draw(turn, 1) % len(at)
         heat = _HOT * (_COLD / _HOT) ** (turn / rounds)
         bound = cost - heat * math.log((1 + draw(turn, 2) % 1000) / 1000)
         _swap(at, first, second)

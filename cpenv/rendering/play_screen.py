@@ -35,7 +35,9 @@ class PlayScreen:
     """
 
     def __init__(self, window: Window, world: World, agent: str) -> None:
-        self.window, self.agent, self._painter = window, agent, Painter(world)
+        self.window = window
+        self.agent = agent
+        self._painter = Painter(world)
         self.sheet = self._painter.sheet
         self.accent = style.SEEKER_COLOUR if agent == SEEKER else style.PREVENTER_COLOUR
         width, height = self._painter.size

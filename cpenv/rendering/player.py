@@ -20,25 +20,29 @@ _AIMS = {
     STOPPED: "Find the seeker's goal, and stop it.",
     VALID: "Find its goal, and block it for good.",
 }
-_HEADING, _HINTS = 56, 58
+_HEADING = 56
+_HINTS = 58
 
 
 class Player:
     def __init__(self, screen: PlayScreen, look: Callable[[], Scene]) -> None:
         """`look` gives the present scene, with as much as this person may know."""
-        self._screen, self._look = screen, look
+        self._screen = screen
+        self._look = look
 
     def reset(self, briefing: Briefing) -> None:
         """The window shows all that a briefing holds."""
 
     @doing(AWAITING_A_PERSON)
     def act(self, observation: Observation, info: Info) -> int:
-        screen, scene = self._screen, self._look()
-        game, sheet, side = scene.task.game, screen.sheet, screen.sidebar
+        screen = self._screen
+        scene = self._look()
+        game = scene.task.game
+        sheet = screen.sheet
+        side = screen.sidebar
         names = game.commands[screen.agent]
-        entries = {
-            c: names[c].strip("()") for c in np.flatnonzero(observation["action_mask"]).tolist()
-        }
+        legal = np.flatnonzero(observation["action_mask"]).tolist()
+        entries = {command: names[command].strip("()") for command in legal}
         area = Rect(side.x, side.y + _HEADING, side.width, side.height - _HEADING - _HINTS)
         menu = Menu(area, entries | {NO_OP: "wait"}, sheet.action_lines)
         arrows = {
@@ -50,7 +54,8 @@ class Player:
         return command
 
     def _draw(self, scene: Scene, arrows_move: bool) -> None:
-        screen, side = self._screen, self._screen.sidebar
+        screen = self._screen
+        side = self._screen.sidebar
         screen.draw(scene, f"You are the {screen.agent}")
         aim = "Reach the goal with the star." if screen.agent == SEEKER else _AIMS[scene.objective]
         screen.canvas.paragraph(aim, Rect(side.x, side.y + 30, side.width, 18), 13)

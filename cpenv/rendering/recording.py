@@ -44,7 +44,8 @@ def check_record_path(
     check_scale(scale)
     if step is not None:
         whole_number("the step", step)
-    name, folder = os.fspath(path), Path(path).parent
+    name = os.fspath(path)
+    folder = Path(path).parent
     try:
         if Path(path).suffix.lower() not in _SUFFIXES:
             problem = f"the name must end in one of {', '.join(_SUFFIXES)}"
@@ -95,7 +96,8 @@ def record(
     last = max(map(len, columns)) - 1
     if step is not None and step > last:
         raise InputError(f"cannot record step {step}: the steps run from 0 to {last}")
-    film, suffix = _Film(columns, board_only, float(scale)), Path(path).suffix.lower()
+    film = _Film(columns, board_only, float(scale))
+    suffix = Path(path).suffix.lower()
     with replacing(path) as draft:
         if suffix == ".png":
             # SDL would report a full disk as an error of its own, or not at all.
@@ -130,7 +132,8 @@ class _Film:
         widths, heights = zip(*(painter.size for painter in painters(min(scale, 1))), strict=True)
         width, self._height = sum(widths) + _GUTTER * (len(columns) - 1), max(heights)
         check_picture_size((width, self._height), scale)
-        self._painters, self._canvas = painters(scale), Canvas.blank((width, self._height), scale)
+        self._painters = painters(scale)
+        self._canvas = Canvas.blank((width, self._height), scale)
         self.size = self._canvas.surface.get_size()
 
     def frame(self, step: int) -> Surface:

@@ -15,7 +15,10 @@ from cpenv.rendering.menu import Menu
 from cpenv.rendering.play_screen import PlayScreen, Quit
 from cpenv.rendering.window import is_quit
 
-_HEADING, _GAP, _CARD, _NOTE = 38, 8, 68, 80
+_HEADING = 38
+_GAP = 8
+_CARD = 68
+_NOTE = 80
 
 
 class Abandoned(KeyboardInterrupt):
@@ -50,8 +53,12 @@ class ResultsScreen:
         cards: Sequence[ResultCard],
         entries: Sequence[str],
     ) -> None:
-        self._screen, self._scene, self._heading, self._cards = screen, scene, heading, cards
-        self._entries, side = entries, screen.sidebar
+        self._screen = screen
+        self._scene = scene
+        self._heading = heading
+        self._cards = cards
+        self._entries = entries
+        side = screen.sidebar
         top = side.y + _HEADING + len(cards) * (_CARD + _GAP) + _NOTE
         area = Rect(side.x, top, side.width, side.bottom - top)
         self._menu = Menu(area, dict(enumerate(entries)), searchable=False)
@@ -92,7 +99,8 @@ class ResultsScreen:
         """
         if self._is_closed:
             raise Quit
-        chosen, self._chosen = self._chosen, None
+        chosen = self._chosen
+        self._chosen = None
         if chosen is None:
             self._draw("")
             chosen = self._screen.choose(self._menu, {})
@@ -100,18 +108,25 @@ class ResultsScreen:
 
     def _draw(self, progress: str) -> None:
         """`progress` stands in for the first result that is not known yet."""
-        screen, canvas, side = self._screen, self._screen.canvas, self._screen.sidebar
+        screen = self._screen
+        canvas = self._screen.canvas
+        side = self._screen.sidebar
         screen.draw(self._scene, self._heading)
         for place, card in enumerate(self._cards):
             area = Rect(side.x, side.y + _HEADING + place * (_CARD + _GAP), side.width, _CARD)
             has_note = place == len(self._cards) - 1
-            area.height += _NOTE * has_note
+            if has_note:
+                area.height += _NOTE
             canvas.box(area, style.WHITE, 8)
-            x, width = area.x + 12, area.width - 24
+            x = area.x + 12
+            width = area.width - 24
             canvas.paragraph(card.player, Rect(x, area.y + 4, width, 22), 13, screen.accent, True)
-            text, colour = card.result, style.INK
+            text = card.result
+            colour = style.INK
             if not text:
-                text, colour, progress = progress, style.MUTED, ""
+                text = progress
+                colour = style.MUTED
+                progress = ""
             canvas.paragraph(text, Rect(x, area.y + 27, width, 36), 14, colour, anchor="topleft")
             if has_note:
                 note = Rect(x, area.y + _CARD - 2, width, _NOTE)

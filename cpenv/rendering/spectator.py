@@ -13,7 +13,8 @@ from cpenv.rendering.canvas import Canvas
 from cpenv.rendering.frame import Painter
 from cpenv.rendering.window import Window, is_quit, pressed
 
-STEP_SECONDS, END_SECONDS = 0.8, 3.2
+STEP_SECONDS = 0.8
+END_SECONDS = 3.2
 _BAR = 30
 _STEPS = {pygame.K_RIGHT: 1, pygame.K_n: 1, pygame.K_LEFT: -1}
 
@@ -32,9 +33,11 @@ def watch(scenes: Iterable[Scene]) -> None:
 
 def show_scenes(window: Window, scenes: Iterable[Scene]) -> bool:
     """False if the spectator quits before the end."""
-    coming, seen = iter(scenes), list[Scene]()
+    coming = iter(scenes)
+    seen = list[Scene]()
     painter: Painter | None = None
-    at, paused = 0, False
+    at = 0
+    paused = False
     while True:
         if at == len(seen):
             with showing_slow_work(window):
@@ -72,7 +75,8 @@ def _await_key(window: Window, seconds: float) -> int | None:
 
 def _with_bar(frame: Surface, paused: bool) -> Surface:
     width, height = frame.get_size()
-    canvas, bar = Canvas.blank((width, height + _BAR)), Rect(0, height, width, _BAR)
+    canvas = Canvas.blank((width, height + _BAR))
+    bar = Rect(0, height, width, _BAR)
     canvas.surface.blit(frame, (0, 0))
     canvas.fill(bar, style.INK)
     hints = f"Space: {'go on' if paused else 'pause'}  ·  ← →: one step  ·  Esc: quit"

@@ -41,7 +41,8 @@ def box(
     size: tuple[int, int], fill: Colour | None, radius: int, edge: Colour | None, weight: float
 ) -> Surface:
     """A rounded rectangle. All its measures are in pixels."""
-    (width, height), inset = size, weight / 2 if edge else 0
+    (width, height) = size
+    inset = weight / 2 if edge else 0
     place = f'x="{inset}" y="{inset}" width="{width - 2 * inset}" height="{height - 2 * inset}"'
     paint = f'fill="{fill or "none"}" stroke="{edge or "none"}" stroke-width="{weight}"'
     radius = min(radius, width // 2, height // 2)
@@ -51,7 +52,8 @@ def box(
 @lru_cache(maxsize=64)
 def brackets(size: tuple[int, int], colour: Colour, scale: float) -> Surface:
     """The four corners of a rectangle, with `scale` pixels to each unit of its size."""
-    (width, height), arm = size, min(min(size) // 4, 16)
+    (width, height) = size
+    arm = min(min(size) // 4, 16)
     corners = "".join(
         f"M{x + across} {y} H{x} V{y + down} "
         for x, across in ((2, arm), (width - 2, -arm))
@@ -72,14 +74,18 @@ def stroke(
     """
     end = Vector2(reach)
     bend = end / 2 + end.rotate(-90) * bow
-    xs, ys, pad = (0, bend.x, end.x), (0, bend.y, end.y), math.ceil(2 * width) + 2
+    xs = (0, bend.x, end.x)
+    ys = (0, bend.y, end.y)
+    pad = math.ceil(2 * width) + 2
     left, top = math.floor(min(xs)) - pad, math.floor(min(ys)) - pad
     tip = ""
     if head:
         way = (end - bend).normalize() * width
-        base, side = end - way * 3, way.rotate(90) * 1.7
+        base = end - way * 3
+        side = way.rotate(90) * 1.7
         points = " ".join(f"{x:.2f},{y:.2f}" for x, y in (end, base + side, base - side))
-        tip, end = f'<polygon points="{points}" fill="{colour}"/>', base
+        tip = f'<polygon points="{points}" fill="{colour}"/>'
+        end = base
     dashes = f'stroke-dasharray="{width} {2 * width}"' if dashed else ""
     line = (
         f'<path d="M0 0 Q{bend.x:.2f} {bend.y:.2f} {end.x:.2f} {end.y:.2f}" fill="none" '

@@ -23,7 +23,8 @@ class View:
     """
 
     def __init__(self, scene: Scene) -> None:
-        self.scene, self.game = scene, scene.task.game
+        self.scene = scene
+        self.game = scene.task.game
         self.facts = self._changing(scene.state)
         self.landmarks: dict[Atom, float] = {}
         self.target: Atom | None = None
@@ -87,7 +88,8 @@ class View:
         Returns:
             Their indices in order: the true goal if it is revealed, and then the likeliest ones.
         """
-        scene, goals = self.scene, range(len(self.scene.task.goals))
+        scene = self.scene
+        goals = range(len(self.scene.task.goals))
         if len(goals) <= most:
             return goals
         belief = scene.explanation.belief if scene.explanation else [0.0] * len(goals)

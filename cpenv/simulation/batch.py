@@ -82,15 +82,18 @@ class Batch:
         threads: int | None,
         copies_arrays: bool,
     ) -> None:
-        world, game = rules.world, rules.world.game
-        self.rules, self.numbers, self._threads = rules, numbers, threads
+        world = rules.world
+        game = rules.world.game
+        self.rules = rules
+        self.numbers = numbers
+        self._threads = threads
         self._copies_arrays = copies_arrays
         self._public = public = world.encoding.high.size
         marks = math.prod(world.encoding.mark_shape) if shows_seeker else 0
         seeker_cells = public + marks if shows_seeker else 0
         seekers = len(game.commands[SEEKER]) if shows_seeker else 0
         preventers = len(game.commands[PREVENTER])
-        floats = (public + world.goal_count + preventers * len(ACTION_FEATURES)) * features
+        floats = public + world.goal_count + preventers * len(ACTION_FEATURES) if features else 0
         threads = thread_count(threads, copies, public + seeker_cells + 4 * floats)
         # Beside ours stand the arrays that a step returns, and the bounds of the batched spaces.
         cells = (public + 4 * floats + seeker_cells) * 6
@@ -162,7 +165,8 @@ class Batch:
         """A batch that goes on with these episodes, and shows the seeker from its next ones on."""
         if self._settings.shows_seeker:
             return self
-        count, threads = len(self._all_rows), self._threads
+        count = len(self._all_rows)
+        threads = self._threads
         twin = Batch(
             self.rules,
             self.numbers,
@@ -266,7 +270,8 @@ class Batch:
         else:
             output = Output(last.shown, Results(*map(np.copy, last.results)))
         self.arrays.copies["ending"][rows] = TIMED_OUT
-        unread, shown_rows = self._all_rows, self._all_rows if last is None else rows
+        unread = self._all_rows
+        shown_rows = self._all_rows if last is None else rows
         self._play(unread, unread, output, self._shares[0], rows, shown_rows)
         return output
 
@@ -293,7 +298,8 @@ class Batch:
         shown_rows: Array,
     ) -> None:
         """Step some copies in this thread, and fill in some rows of the output."""
-        arrays, results = self.arrays, output.results
+        arrays = self.arrays
+        results = output.results
         copied = output.shown if self._copies_arrays else self._nothing
         if self._tracking:
             copied = copied._replace(preventer_observations=self._nothing.preventer_observations)

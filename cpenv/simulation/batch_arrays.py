@@ -104,5 +104,6 @@ class Results(NamedTuple):
 
     @classmethod
     def empty(cls, copies: int) -> "Results":
-        whole, real = np.empty((7, copies), np.int64), np.empty((2, copies), np.float64)
+        whole = np.empty((7, copies), np.int64)
+        real = np.empty((2, copies), np.float64)
         return cls(*whole, *real, *np.empty((10, copies), np.bool_))

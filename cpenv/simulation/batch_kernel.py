@@ -8,7 +8,7 @@ from cpenv.planning.search.plan_graph import PlanGraph, pick_edge
 from cpenv.simulation.action_index import (
     PREVENTER_SIDE,
     SEEKER_SIDE,
-    TaskFiles,
+    TaskBuckets,
     Triggers,
     find_legal_commands,
 )
@@ -44,8 +44,10 @@ from cpenv.strips.variants import applicable_variant
 _Copy = Any
 """One record of the type `COPY`."""
 
-_ROWS_AHEAD, _CACHE_LINE = 4, 64
-_SEEKER_ALONE, _BOTH_AGENTS = 1, 2
+_ROWS_AHEAD = 4
+_CACHE_LINE = 64
+_SEEKER_ALONE = 1
+_BOTH_AGENTS = 2
 _ending = inner(ending)
 _is_forfeit = inner(is_forfeit)
 _may_be_dead_end = inner(may_be_dead_end)
@@ -53,10 +55,12 @@ _zero_sum_flags = inner(zero_sum_flags)
 
 
 @inner
-def _files(triggers: Triggers, tasks: TaskArrays, copy: _Copy) -> TaskFiles:
+def _buckets(triggers: Triggers, tasks: TaskArrays, copy: _Copy) -> TaskBuckets:
     if len(triggers.shared.start):
         return triggers.shared
-    return TaskFiles(tasks.file_starts[copy.task], tasks.actions[tasks.first_action[copy.task] :])
+    return TaskBuckets(
+        tasks.bucket_starts[copy.task], tasks.actions[tasks.first_action[copy.task] :]
+    )
 
 
 @inner
@@ -78,7 +82,9 @@ def _prefetch_step(tasks: TaskArrays, graph: PlanGraph, copy: _Copy) -> None:
 
 @inner
 def _enter_node(graph: PlanGraph, copy: _Copy, node: int) -> None:
-    copy.node, copy.edge, copy.end_edge = node, graph.start[node], graph.start[node + 1]
+    copy.node = node
+    copy.edge = graph.start[node]
+    copy.end_edge = graph.start[node + 1]
 
 
 @inner
@@ -92,7 +98,8 @@ def _begin_episode(
 ) -> None:
     copy = batch.copies[row]
     copy.key = key = draw(copy.key, signed(NEXT_EPISODE))
-    task, goal = signed(copy.chosen_task), signed(copy.chosen_goal)
+    task = signed(copy.chosen_task)
+    goal = signed(copy.chosen_goal)
     copy.chosen_task = copy.chosen_goal = DRAWN
     if task == DRAWN:
         task = draw(key, signed(TASK)) % len(tasks.states)
@@ -102,13 +109,13 @@ def _begin_episode(
     if goal == ANY_GOAL:
         goal = draw(key, signed(GOAL)) % (tasks.first_goal[task + 1] - tasks.first_goal[task])
     copy.goal = tasks.first_goal[task] + goal
-    copy.first_literal, copy.end_literal = (
-        tasks.first_literal[copy.goal],
-        tasks.first_literal[copy.goal + 1],
-    )
+    copy.first_literal = tasks.first_literal[copy.goal]
+    copy.end_literal = tasks.first_literal[copy.goal + 1]
     copy.steps = copy.flags = 0
     copy.seeker_command = copy.preventer_command = NO_OP
-    copy.ending, copy.valid, copy.needs_search = RUNNING, False, False
+    copy.ending = RUNNING
+    copy.valid = False
+    copy.needs_search = False
     public = tasks.observations.shape[1]
     copy_start(batch.states[row], tasks.states[task])
     copy_start(batch.observations[row, :public], tasks.observations[task])
@@ -188,7 +195,7 @@ def _judge(
     rules: EndingRules,
     settings: Settings,
     triggers: Triggers,
-    files: TaskFiles,
+    buckets: TaskBuckets,
     copy: _Copy,
     state: Array,
     goal: Array,
@@ -198,13 +205,13 @@ def _judge(
     is_dead_end = copy.needs_search = False
     if _may_be_dead_end(rules, copy.flags):
         is_dead_end = not goal_is_in_reach(
-            triggers, files, signed(_BOTH_AGENTS), state, goal, 2 * copy.goal, memory
+            triggers, buckets, signed(_BOTH_AGENTS), state, goal, 2 * copy.goal, memory
         )
         copy.needs_search = not (is_dead_end or settings.relaxation_decides)
     copy.ending = _ending(rules, copy.flags, copy.steps, is_dead_end)
     if rules.needs_lasting_block and copy.ending != RUNNING and copy.ending != REACHED:
         copy.valid = not goal_is_in_reach(
-            triggers, files, signed(_SEEKER_ALONE), state, goal, 2 * copy.goal + 1, memory
+            triggers, buckets, signed(_SEEKER_ALONE), state, goal, 2 * copy.goal + 1, memory
         )
         copy.needs_search |= not (copy.valid or settings.relaxation_decides)
 
@@ -216,14 +223,18 @@ def _report(
     is_beaten = copy.valid or _is_forfeit(rules, copy.flags)
     payout = settings.payouts[signed(is_beaten), copy.ending]
     ended = copy.ending != RUNNING
-    results.tasks[row], results.steps[row] = copy.task, copy.steps
-    results.endings[row], results.valid[row] = copy.ending, copy.valid
+    results.tasks[row] = copy.task
+    results.steps[row] = copy.steps
+    results.endings[row] = copy.ending
+    results.valid[row] = copy.valid
     results.seeker_commands[row] = copy.seeker_command
     results.preventer_commands[row] = copy.preventer_command
     results.seeker_applied[row] = copy.seeker_applied
     results.preventer_applied[row] = copy.preventer_applied
-    results.seeker_rewards[row], results.preventer_rewards[row] = payout.seeker, payout.preventer
-    results.stepped[row], results.ended[row] = copy.steps > 0, ended
+    results.seeker_rewards[row] = payout.seeker
+    results.preventer_rewards[row] = payout.preventer
+    results.stepped[row] = copy.steps > 0
+    results.ended[row] = ended
     results.terminated[row] = ended and not payout.truncates
     results.truncated[row] = payout.truncates
     results.interfered[row] = copy.flags & INTERFERED != 0
@@ -271,17 +282,24 @@ def step_copies(
     """
     plain_triggers, cells, plain_rules, plain_settings, plain_tasks, plain_graph = constants
     plain_table, plain_shared = plain_triggers[:2]
-    triggers = Triggers(ActionTable(*plain_table), TaskFiles(*plain_shared), *plain_triggers[2:])
+    triggers = Triggers(ActionTable(*plain_table), TaskBuckets(*plain_shared), *plain_triggers[2:])
     rules = EndingRules(*plain_rules)
-    settings, tasks = Settings(*plain_settings), TaskArrays(*plain_tasks)
-    graph, batch = PlanGraph(*plain_graph), BatchArrays(*plain_batch)
-    memory, rows = ReachMemory(*plain_memory), stepped_rows
+    settings = Settings(*plain_settings)
+    tasks = TaskArrays(*plain_tasks)
+    graph = PlanGraph(*plain_graph)
+    batch = BatchArrays(*plain_batch)
+    memory = ReachMemory(*plain_memory)
+    rows = stepped_rows
     for at, row in enumerate(rows):
         if at + _ROWS_AHEAD < len(rows):
             _prefetch_step(tasks, graph, batch.copies[rows[at + _ROWS_AHEAD]])
-        copy, state, observation = batch.copies[row], batch.states[row], batch.observations[row]
-        seeker_mask, seeker_actions = batch.seeker_masks[row], batch.seeker_actions[row]
-        preventer_mask, preventer_actions = batch.preventer_masks[row], batch.preventer_actions[row]
+        copy = batch.copies[row]
+        state = batch.states[row]
+        observation = batch.observations[row]
+        seeker_mask = batch.seeker_masks[row]
+        seeker_actions = batch.seeker_actions[row]
+        preventer_mask = batch.preventer_masks[row]
+        preventer_actions = batch.preventer_actions[row]
         if copy.ending != RUNNING:
             _begin_episode(rules, settings, tasks, graph, batch, row)
         else:
@@ -323,16 +341,23 @@ def step_copies(
                 _let_preventer_see(triggers, cells, tasks, copy, tried, batch.preventer_views[row])
             copy.steps += 1
             _judge(
-                rules, settings, triggers, _files(triggers, tasks, copy), copy, state, goal, memory
+                rules,
+                settings,
+                triggers,
+                _buckets(triggers, tasks, copy),
+                copy,
+                state,
+                goal,
+                memory,
             )
-        files = _files(triggers, tasks, copy)
+        buckets = _buckets(triggers, tasks, copy)
         find_legal_commands(
-            triggers, files, signed(PREVENTER_SIDE), state, preventer_mask, preventer_actions
+            triggers, buckets, signed(PREVENTER_SIDE), state, preventer_mask, preventer_actions
         )
         if settings.shows_seeker and rules.zero_sum:
             _find_planned_commands(triggers, graph, copy, seeker_mask, seeker_actions)
         elif settings.shows_seeker:
             find_legal_commands(
-                triggers, files, signed(SEEKER_SIDE), state, seeker_mask, seeker_actions
+                triggers, buckets, signed(SEEKER_SIDE), state, seeker_mask, seeker_actions
             )
     _show(rules, settings, batch, shown_rows, Shown(*plain_shown), Results(*plain_results))

@@ -12,7 +12,8 @@ from cpenv.interface.world import World
 
 def check_cell_map(world: World) -> None:
     """Raise `InputError` unless each fact that can change has cells within the observation."""
-    cells, size = world.encoding.cells, world.encoding.high.size
+    cells = world.encoding.cells
+    size = world.encoding.high.size
     if cells.dtype != CELL_MAP or cells.shape != (world.game.dynamic_facts,):
         raise _refusal(world, "`cells` needs one CELL_MAP record for each fact that can change")
     ends = np.maximum(cells["first"], 0).astype(np.int64) + cells["count"]

@@ -102,8 +102,12 @@ class Episode:
         key: int,
         mask_sizes: dict[str, int],
     ) -> None:
-        self.rules, self.prepared, self.goal, self.key = rules, prepared, goal, key
-        self.task, self.number = prepared.task, number
+        self.rules = rules
+        self.prepared = prepared
+        self.goal = goal
+        self.key = key
+        self.task = prepared.task
+        self.number = number
         self.outcome: str | None = None
         self.commands: list[tuple[int, int]] = []
         """The seeker's and the preventer's command at each step so far."""
@@ -152,7 +156,8 @@ class Episode:
             seeker = seeker if seeker < len(names[SEEKER]) else NO_OP
             preventer = preventer if preventer < len(names[PREVENTER]) else NO_OP
         self.commands.append((seeker, preventer))
-        rules, steps = self.rules.endings, len(self.commands)
+        rules = self.rules.endings
+        steps = len(self.commands)
         if flags or steps >= rules.max_cycles:  # Most steps have no flag, and end nothing.
             is_dead_end = may_be_dead_end(rules, flags) and self._is_lost(BOTH)
             self.outcome = OUTCOMES[ending(rules, flags, steps, is_dead_end)]
@@ -252,7 +257,8 @@ class Episode:
 
     def briefing(self, agent: str, with_secret: bool) -> Briefing:
         """What an agent knows at the start. The secret is the true goal and the optimal plan."""
-        rules, world = self.rules, self.rules.world
+        rules = self.rules
+        world = self.rules.world
         rows, *row_shape = world.encoding.high.shape
         if agent == SEEKER:
             rows += world.encoding.mark_shape[0]

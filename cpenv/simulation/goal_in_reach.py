@@ -22,9 +22,10 @@ from cpenv.core.compiled import (
     unsigned,
 )
 from cpenv.planning.heuristics.relaxed_goal import begin_relaxation, is_enabled, is_reached
-from cpenv.simulation.action_index import NO_FILE, TaskFiles, Triggers
+from cpenv.simulation.action_index import NO_BUCKET, TaskBuckets, Triggers
 
-_MOST_SUPPORTS, _LONGEST_SUPPORT = 2**15, 30
+_MOST_SUPPORTS = 2**15
+_LONGEST_SUPPORT = 30
 _NO_QUESTION = -1
 
 
@@ -46,7 +47,8 @@ class ReachMemory(NamedTuple):
 
     @classmethod
     def of(cls, state_words: int, actions: int, questions: int) -> "ReachMemory":
-        literals, rows = 2 * 64 * state_words, min(questions, _MOST_SUPPORTS)
+        literals = 2 * 64 * state_words
+        rows = min(questions, _MOST_SUPPORTS)
         return cls(
             reached=np.zeros((2, state_words), np.uint64),
             queue=np.zeros(actions, np.int32),
@@ -61,7 +63,7 @@ class ReachMemory(NamedTuple):
 @inner
 def goal_is_in_reach(
     triggers: Triggers,
-    files: TaskFiles,
+    buckets: TaskBuckets,
     sides: int,
     state: Array,
     goal: Array,
@@ -79,11 +81,18 @@ def goal_is_in_reach(
     lacking = _list_lacking(memory, row, state) if memory.questions[row] == question else -1
     if not lacking:
         return True
-    table, reached, queue, lost = triggers.table, memory.reached, memory.queue, memory.literals
-    missing, listed = begin_relaxation(state, goal, reached), lacking
-    size, grew = _enqueue_triggered(triggers, files, sides, state, queue), True
+    table = triggers.table
+    reached = memory.reached
+    queue = memory.queue
+    lost = memory.literals
+    missing = begin_relaxation(state, goal, reached)
+    listed = lacking
+    size = _enqueue_triggered(triggers, buckets, sides, state, queue)
+    grew = True
     while grew and missing:
-        at, kept, grew = 0, 0, False
+        at = 0
+        kept = 0
+        grew = False
         while at < size and missing:
             action = signed(queue[unsigned(at)])
             at += 1
@@ -96,7 +105,8 @@ def goal_is_in_reach(
                 if is_reached(reached, literal):
                     continue
                 set_bit(reached[literal & 1], literal >> 1)
-                memory.achievers[unsigned(literal)], grew = action, True
+                memory.achievers[unsigned(literal)] = action
+                grew = True
                 for wanted in goal:
                     missing -= wanted == literal
                 for place in range(listed):
@@ -104,9 +114,9 @@ def goal_is_in_reach(
                 if not lacking:
                     return True
                 for side in range(0 if literal & 1 else sides):
-                    file = triggers.file_of_fact[side, literal >> 1]
-                    if file != NO_FILE:
-                        size = _enqueue(files, signed(file), queue, size)
+                    bucket = triggers.bucket_of_fact[side, literal >> 1]
+                    if bucket != NO_BUCKET:
+                        size = _enqueue(buckets, signed(bucket), queue, size)
         size = kept
     if not missing:
         is_short = _trace_support(triggers, state, goal, memory, row)
@@ -125,25 +135,25 @@ def _list_lacking(memory: ReachMemory, row: int, state: Array) -> int:
 
 
 @inner
-def _enqueue(files: TaskFiles, file: int, queue: Array, size: int) -> int:
-    for at in range(files.start[unsigned(file)], files.start[unsigned(file + 1)]):
-        queue[unsigned(size)] = files.actions[at]
+def _enqueue(buckets: TaskBuckets, bucket: int, queue: Array, size: int) -> int:
+    for at in range(buckets.start[unsigned(bucket)], buckets.start[unsigned(bucket + 1)]):
+        queue[unsigned(size)] = buckets.actions[at]
         size += 1
     return size
 
 
 @inner
 def _enqueue_triggered(
-    triggers: Triggers, files: TaskFiles, sides: int, state: Array, queue: Array
+    triggers: Triggers, buckets: TaskBuckets, sides: int, state: Array, queue: Array
 ) -> int:
     size = 0
     for side in range(sides):
-        size = _enqueue(files, side, queue, size)
+        size = _enqueue(buckets, side, queue, size)
         for word in range(triggers.facts.shape[1]):
             facts = state[word] & triggers.facts[side, word]
             while facts:
-                file = triggers.file_of_fact[side, 64 * word + signed(trailing_zeros(facts))]
-                size = _enqueue(files, signed(file), queue, size)
+                bucket = triggers.bucket_of_fact[side, 64 * word + signed(trailing_zeros(facts))]
+                size = _enqueue(buckets, signed(bucket), queue, size)
                 facts &= facts - ONE
     return size
 
@@ -174,7 +184,8 @@ def _trace_support(
     triggers: Triggers, state: Array, goal: Array, memory: ReachMemory, row: int
 ) -> bool:
     """Walk back from a reached goal, and write its support. False if that is too long."""
-    table, changing_facts = triggers.table, triggers.file_of_fact.shape[1]
+    table = triggers.table
+    changing_facts = triggers.bucket_of_fact.shape[1]
     size = length = 0
     for wanted in goal:
         size = _push_once(memory, signed(wanted), size)

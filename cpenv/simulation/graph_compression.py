@@ -40,7 +40,8 @@ def compressed(graph: PlanGraph, roots: Array) -> tuple[PlanGraph, Array]:
 
 @inner
 def _have_equal_edges(graph: PlanGraph, node: int, other: int) -> bool:
-    first, shift = graph.start[node], graph.start[other] - graph.start[node]
+    first = graph.start[node]
+    shift = graph.start[other] - graph.start[node]
     if graph.start[other + 1] - graph.start[node + 1] != shift:
         return False
     for edge in range(first, graph.start[node + 1]):
@@ -56,13 +57,17 @@ def _merge(graph: PlanGraph, merged: PlanGraph, renumbered: Array, slots: Array)
     kept = signed(0)
     for node in range(len(graph.plans) - 1, -1, -1):
         # Write the node in the next free place, and keep it there only if it is new.
-        end, code = signed(merged.start[kept]), np.uint64(0)
+        end = signed(merged.start[kept])
+        code = np.uint64(0)
         for edge in range(graph.start[node], graph.start[node + 1]):
-            action, child = graph.action[edge], renumbered[graph.child[edge]]
-            merged.action[end], merged.child[end] = action, child
+            action = graph.action[edge]
+            child = renumbered[graph.child[edge]]
+            merged.action[end] = action
+            merged.child[end] = child
             code = scramble(code + np.uint64(signed(action) << 32 | child) + ONE)
             end += 1
-        merged.start[kept + 1], merged.plans[kept] = end, graph.plans[node]
+        merged.start[kept + 1] = end
+        merged.plans[kept] = graph.plans[node]
         slot = signed(code >> ONE) & (len(slots) - 1)
         while slots[slot] >= 0 and not _have_equal_edges(merged, kept, signed(slots[slot])):
             slot = (slot + 1) & (len(slots) - 1)

@@ -66,14 +66,16 @@ def joint_step(
     """
     flags = SEEKER_ILLEGAL * (seeker == ILLEGAL) + PREVENTER_ILLEGAL * (preventer == ILLEGAL)
     flags += SEEKER_WAITED * (seeker == NO_ACTION)
-    seeker, preventer = max(seeker, NO_ACTION), max(preventer, NO_ACTION)
+    seeker = max(seeker, NO_ACTION)
+    preventer = max(preventer, NO_ACTION)
     if interfere_in(table, variants, seeker, preventer, state):
         return flags | INTERFERED
     for action in (seeker, preventer):
         if action == NO_ACTION:
             continue
         for at in range(table.start[2 * action + 1], table.start[2 * action + 2]):
-            fact, true = signed(table.literals[at] >> 1), 1 - (table.literals[at] & 1)
+            fact = signed(table.literals[at] >> 1)
+            true = 1 - (table.literals[at] & 1)
             show_fact(cells, anchors, fact, true, observation)
             if true:
                 set_bit(state, fact)

@@ -74,7 +74,8 @@ class ArraySupply:
     """
 
     def __init__(self, shape: tuple[int, ...], dtype: type) -> None:
-        self._shape, self._dtype = shape, dtype
+        self._shape = shape
+        self._dtype = dtype
         self._lent: list[tuple[memoryview, weakref.ref[Array]]] = []
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:

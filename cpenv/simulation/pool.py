@@ -14,7 +14,7 @@ from cpenv.interface.world import World
 from cpenv.planning.feints import plans_that_fit
 from cpenv.planning.planner import BOTH, Planner
 from cpenv.planning.search.plan_graph import PlanGraph, offsets, stack
-from cpenv.simulation.action_index import NO_FILES, TaskFiles, task_files, triggers_of
+from cpenv.simulation.action_index import NO_BUCKETS, TaskBuckets, task_buckets, triggers_of
 from cpenv.simulation.graph_compression import compressed
 from cpenv.simulation.prepared_task import PreparedTask
 from cpenv.strips.sight import seen_actions
@@ -60,8 +60,8 @@ class TaskArrays(NamedTuple):
     first_action: Array
     actions: Array
     """Task t has the ground actions `actions[first_action[t]:first_action[t + 1]]`."""
-    file_starts: Array
-    """For each task, how its actions are cut into files: see `TaskFiles`."""
+    bucket_starts: Array
+    """For each task, how its actions are cut into buckets: see `TaskBuckets`."""
 
 
 class Pool(NamedTuple):
@@ -81,7 +81,9 @@ NO_PLANS = PlanGraph(
 def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits: Limits) -> Pool:
     """Generate some tasks in this process, and work out the wanted parts."""
     tasks = [PreparedTask(world, number, limits) for number in numbers]
-    graphs, tables, filed = list[PlanGraph](), list[FeatureTables](), list[TaskFiles]()
+    graphs = list[PlanGraph]()
+    tables = list[FeatureTables]()
+    own_buckets = list[TaskBuckets]()
     triggers = triggers_of(world.game)
     whose = BOTH if contents.seeker_actions else PREVENTER
     for number, prepared in zip(numbers, tasks, strict=True):
@@ -100,9 +102,9 @@ def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits:
             padded = own + [None] * (world.goal_count - len(own))
             tables.append(feature_tables(seeker, preventer, padded, task.initial, task.initial))
         if len(triggers.shared.start):
-            filed.append(NO_FILES)
+            own_buckets.append(NO_BUCKETS)
         else:
-            filed.append(task_files(triggers, Planner(task, whose, limits=limits).actions))
+            own_buckets.append(task_buckets(triggers, Planner(task, whose, limits=limits).actions))
     goals = [goal for prepared in tasks for goal in prepared.goals]
     marks = [world.encoding.mark(p.task, goal) for p in tasks for goal in range(len(p.goals))]
     arrays = TaskArrays(
@@ -115,11 +117,12 @@ def small_pool(world: World, numbers: Sequence[int], contents: Contents, limits:
         marks=np.stack([mark.ravel() for mark in marks]),
         first_literal=offsets([len(goal) for goal in goals]),
         literals=np.concatenate(goals),
-        first_action=offsets([len(own.actions) for own in filed]),
-        actions=np.concatenate([own.actions for own in filed]),
-        file_starts=np.stack([own.start for own in filed]),
+        first_action=offsets([len(own.actions) for own in own_buckets]),
+        actions=np.concatenate([own.actions for own in own_buckets]),
+        bucket_starts=np.stack([own.start for own in own_buckets]),
     )
-    graph, roots = NO_PLANS, np.zeros(0, np.int32)
+    graph = NO_PLANS
+    roots = np.zeros(0, np.int32)
     if graphs:
         graph, roots = stack(graphs)
         graph, roots = compressed(graph, roots)

@@ -49,11 +49,13 @@ def _parts(
 ) -> Iterator[Pool]:
     """Work here until the rest proves worth starting workers for."""
     yield small_pool(world, runs[0], contents, limits)  # This also loads the kernels.
-    started, parcel = time.monotonic(), None
+    started = time.monotonic()
+    parcel = None
     may_use_workers = cores > 1 and not multiprocessing.current_process().daemon
     for timed, run in enumerate(runs[1:], 1):
         yield small_pool(world, run, contents, limits)
-        spent, rest = time.monotonic() - started, runs[timed + 1 :]
+        spent = time.monotonic() - started
+        rest = runs[timed + 1 :]
         is_slow = spent > _SAMPLE_SECONDS and spent / timed * len(rest) > _WORTH_WORKERS_SECONDS
         if is_slow and may_use_workers:
             if parcel := _pickled(world):

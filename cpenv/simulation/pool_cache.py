@@ -31,7 +31,8 @@ from cpenv.simulation.pool import Contents, Pool, TaskArrays
 
 VERSION = 1
 """Goes up when the arrays of a pool change their meaning."""
-SIZE_VARIABLE, DEFAULT_MEGABYTES = "CPENV_POOL_CACHE_MB", 4096
+SIZE_VARIABLE = "CPENV_POOL_CACHE_MB"
+DEFAULT_MEGABYTES = 4096
 
 _FEWEST_TASKS = 256
 """A smaller pool is built sooner than the cache would pay off."""

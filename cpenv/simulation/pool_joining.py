@@ -24,7 +24,8 @@ class _GrowingArray:
 
     def append(self, rows: Array) -> None:
         self._memory += rows.tobytes()
-        self._dtype, self._row_shape = rows.dtype, rows.shape[1:]
+        self._dtype = rows.dtype
+        self._row_shape = rows.shape[1:]
         self.rows += len(rows)
 
     def append_offsets(self, offsets: Array) -> None:
@@ -45,11 +46,10 @@ def _shifted(indices: Array, by: int) -> Array:
 
 def joined_pools(parts: Iterable[Pool]) -> Pool:
     """One or more pools as one, in order."""
-    tasks, graph = (
-        defaultdict[str, _GrowingArray](_GrowingArray),
-        defaultdict[str, _GrowingArray](_GrowingArray),
-    )
-    roots, tables = _GrowingArray(), []
+    tasks = defaultdict[str, _GrowingArray](_GrowingArray)
+    graph = defaultdict[str, _GrowingArray](_GrowingArray)
+    roots = _GrowingArray()
+    tables = []
     for part in parts:
         for name, array in part.tasks._asdict().items():
             if name.startswith("first_"):

@@ -35,7 +35,8 @@ class PreparedTask:
         if self.true_goal is not None and self.true_goal not in range(len(task.goals)):
             raise unknown("goal", self.true_goal, map(str, range(len(task.goals))))
         self.goals = [indices(goal) for goal in task.goals]
-        self._limits, self._name = limits, f"task {number} of {world.name}"
+        self._limits = limits
+        self._name = f"task {number} of {world.name}"
         self._graphs: dict[int, PlanGraph] = {}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:

@@ -84,7 +84,8 @@ class Rules:
     @cached_property
     def world_arrays(self) -> Any:
         """For a kernel: the actions and their variants, each agent's matcher, and the cell map."""
-        game, cells = self.world.game, self.world.encoding.cells
+        game = self.world.game
+        cells = self.world.encoding.cells
         return without_names((game.table, game.variants, *map(game.matchers.get, AGENTS), cells))
 
     def lost_goal_test(self, task: Task, agent: str) -> LostGoalTest:

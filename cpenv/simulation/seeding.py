@@ -50,12 +50,14 @@ class UsersGenerator:
     def assign(self, generator: np.random.Generator) -> None:
         if not isinstance(generator, np.random.Generator):
             raise InputError(f"np_random must be a numpy.random.Generator, not {generator!r}")
-        self._generator, self._is_assigned = generator, True
+        self._generator = generator
+        self._is_assigned = True
 
     def seed_of_reset(self, seed: int | None) -> int | None:
         """A given seed also seeds the generator. Otherwise a newly assigned one gives the seed."""
         if seed is not None:
-            self._generator, self._seed = None, int(seed)
+            self._generator = None
+            self._seed = int(seed)
         elif self._is_assigned:
             seed = int(self.get().integers(KEYS))
         self._is_assigned = False

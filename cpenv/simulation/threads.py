@@ -13,7 +13,8 @@ from cpenv.core.errors import whole_number
 
 _BYTES_A_THREAD = 1_000_000
 """Of observations in one step. With less, waking a thread takes about as long as its work."""
-_MOST_BY_DEFAULT, _MOST = 8, 256
+_MOST_BY_DEFAULT = 8
+_MOST = 256
 
 _Result = TypeVar("_Result")
 

@@ -93,8 +93,11 @@ def belief_graph(
     if is_told:
         nodes = [(_PlanNode(g, node),) for g in graphs for node in range(len(graphs[g].plans))]
     number = {plan_nodes: node for node, plan_nodes in enumerate(nodes)}
-    first_edge, first_case = [0], [0]
-    actions, children, cases = list[int](), list[int](), list[_PlanNode]()
+    first_edge = [0]
+    first_case = [0]
+    actions = list[int]()
+    children = list[int]()
+    cases = list[_PlanNode]()
     for expanded, plan_nodes in enumerate(nodes):
         by_action = defaultdict(list)
         for goal, node in plan_nodes if expanded < budget else ():

@@ -81,7 +81,8 @@ class Equilibrium:
 
     def commands(self, place: Place) -> dict[int, float]:
         """The chance of each command that the preventer may give."""
-        outlook, moves = self.outlooks[place.step], self._moves(place)
+        outlook = self.outlooks[place.step]
+        moves = self._moves(place)
         kind = outlook.kind.item(place.position)
         if chances := self.preventer_chances.get((place.history, kind)):
             kinds = {command: outlook.move_kind.item(move) for command, move in moves.items()}
@@ -91,10 +92,12 @@ class Equilibrium:
 
     def after(self, place: Place, seeker_command: int, preventer_command: int) -> Place | None:
         """The place after a step. None if the game is decided, or if either agent has left it."""
-        layer, beliefs = self.layers[place.step], self.solver.beliefs
+        layer = self.layers[place.step]
+        beliefs = self.solver.beliefs
         if (move := self._moves(place).get(preventer_command)) is None:
             return None
-        node, command = layer.node.item(place.position), self.solver.problem.seeker.game.command
+        node = layer.node.item(place.position)
+        command = self.solver.problem.seeker.game.command
         actions = beliefs.action[beliefs.first_edge.item(node) : beliefs.first_edge.item(node + 1)]
         for branch, action in enumerate(actions.tolist(), layer.first_branch.item(move)):
             if command(action) == seeker_command and (child := layer.child.item(branch)) != ENDED:
@@ -108,7 +111,8 @@ class Equilibrium:
 
     def _moves(self, place: Place) -> dict[int, int]:
         """The moves of a position, by their commands."""
-        layer, solver = self.layers[place.step], self.solver
+        layer = self.layers[place.step]
+        solver = self.solver
         first, end = layer.first_move[place.position : place.position + 2].tolist()
         actions = [
             solver.choices[row - solver.game.wait_row] for row in layer.row[first:end].tolist()
@@ -138,7 +142,8 @@ def equilibrium(solver: ExactSolver, start: Decision, average: float, budget: in
     if not found[0].kind.item(0):
         return Equilibrium(solver, sure, sure, layers, found)
 
-    game, action_of = sequence_form(solver.beliefs, layers, found, budget), solver.beliefs.action
+    game = sequence_form(solver.beliefs, layers, found, budget)
+    action_of = solver.beliefs.action
     lower, upper = _bounds(game, average * goals, goals, _MOST_WORK_A_POSITION * budget)
     result = Equilibrium(solver, sure, average, layers, found)
     _, parents, edges = game.histories
@@ -164,8 +169,10 @@ class _Bound(NamedTuple):
 
 def _bounds(game: SequenceForm, known: float, goals: int, most_work: int) -> tuple[_Bound, _Bound]:
     """Let both players learn until the bounds meet, or the lower one meets a `known` upper one."""
-    preventer, seeker = Learner(game.preventer), Learner(game.seeker)
-    payoff, seekers_payoff = game.sure_payoff, (-game.sure_payoff.T).tocsr()
+    preventer = Learner(game.preventer)
+    seeker = Learner(game.seeker)
+    payoff = game.sure_payoff
+    seekers_payoff = (-game.sure_payoff.T).tocsr()
     lower, upper = _Bound(-np.inf, preventer.flow), _Bound(np.inf, seeker.flow)
     work = 0
     while work < most_work:
@@ -188,7 +195,8 @@ def _bounds(game: SequenceForm, known: float, goals: int, most_work: int) -> tup
 
 def _without_negligible(decisions: Decisions, flow: Array) -> Array:
     largest = np.maximum.reduceat(flow, decisions.first_choice[:-1])
-    return decisions.flow(flow * (flow >= _NEGLIGIBLE * largest[owners(decisions.first_choice)]))
+    matters = flow >= _NEGLIGIBLE * largest[owners(decisions.first_choice)]
+    return decisions.flow(np.where(matters, flow, 0.0))
 
 
 def _chances(

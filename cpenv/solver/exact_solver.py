@@ -11,7 +11,7 @@ far tell about its goal and its plan. Read the folder in this order.
 5. This file runs that search within a budget.
 6. `open_loop.py` builds on it, for a preventer that does not watch.
 7. `equilibrium.py` builds on it too, for a seeker that chooses its plan, and
-   `soft_equilibrium.py` turns that game into lessons for a network.
+   `soft_equilibrium.py` turns that game into labels for a network.
 8. `belief_solver.py` builds on it for a preventer behind cameras, which has a `seeker_belief.py`.
 """
 
@@ -74,7 +74,9 @@ class ExactSolver:
     """
 
     def __init__(self, problem: Problem, beliefs: BeliefGraph, budget: int) -> None:
-        self.problem, self.beliefs, self._budget = problem, beliefs, budget
+        self.problem = problem
+        self.beliefs = beliefs
+        self._budget = budget
         self.game = game = reduced_game(problem, beliefs)
         self._validity = ValidityTest.of(problem, game)
         self.choices: list[int] = [NO_ACTION, *problem.preventer_actions.tolist()]
@@ -116,13 +118,15 @@ class ExactSolver:
 
     def position(self, decision: Decision) -> Positions:
         """A decision as a position of the reduced game."""
-        task, goals = self.problem.seeker.task, decision.goal_probabilities
+        task = self.problem.seeker.task
+        goals = decision.goal_probabilities
         state = reduced_state(self.game, task, decision.state, goals)
         return Positions(state[None], np.array([decision.node]))
 
     def successors(self, positions: Positions, rows: Array, horizon: Horizon) -> Successors:
         """Play `rows[m]` of the reduced game, which must be applicable, in each position m."""
-        found, done = Successors.unfilled(self.game, positions), 0
+        found = Successors.unfilled(self.game, positions)
+        done = 0
         while True:
             done = fill_successors(self.game, self._validity, positions, rows, horizon, done, found)
             if done == len(rows):
@@ -173,7 +177,8 @@ class ExactSolver:
 
     def _values(self, positions: Positions, horizon: Horizon) -> Array | None:
         """Run the kernel to its end. None if the budget runs out first."""
-        values, progress = np.empty(len(positions.nodes)), self._stack.progress
+        values = np.empty(len(positions.nodes))
+        progress = self._stack.progress
         progress["finished"] = progress["depth"] = 0
         while True:
             allowance = min(int(progress["searched"][0]) + _WORK_BETWEEN_PAUSES, self._budget)

@@ -96,8 +96,11 @@ def _look_up(
 
 @inner
 def _begin_action(game: ReducedGame, frame: _Frame, row: int) -> None:
-    frame.row, frame.edge = row, game.beliefs.first_edge[frame.node]
-    frame.won, frame.unexplored, frame.child_cut_off = 0.0, frame.probability, False
+    frame.row = row
+    frame.edge = game.beliefs.first_edge[frame.node]
+    frame.won = 0.0
+    frame.unexplored = frame.probability
+    frame.child_cut_off = False
 
 
 @inner
@@ -115,8 +118,12 @@ def _enter_position(
     frame = stack.frames[progress.depth]
     progress.depth += 1
     progress.searched += 1
-    frame.entry, frame.node, frame.steps = entry, node, steps
-    frame.probability, frame.alpha, frame.best = probability, alpha, -np.inf
+    frame.entry = entry
+    frame.node = node
+    frame.steps = steps
+    frame.probability = probability
+    frame.alpha = alpha
+    frame.best = -np.inf
     frame.solved = False
     _begin_action(game, frame, game.wait_row)
 
@@ -137,7 +144,8 @@ def _add_next_edge(
     nothing, if that would go past the `allowance` or if `validity` has an open question.
     """
     progress = stack.progress[0]
-    frame, after = stack.frames[progress.depth - 1], stack.next_state
+    frame = stack.frames[progress.depth - 1]
+    after = stack.next_state
     state = table.keys[frame.entry, :-1]
     here = Horizon(frame.steps, horizon.times_out, horizon.discount)
     branch = take_step(game, validity, state, frame.row, frame.edge, here, after)
@@ -156,7 +164,8 @@ def _add_next_edge(
                 return False
             _enter_position(game, stack, entry, node, there.steps, branch.going_on, needed)
             return True
-        later, frame.child_cut_off = horizon.discount * known.value, not known.exact
+        later = horizon.discount * known.value
+        frame.child_cut_off = not known.exact
     frame.won += branch.won + later
     frame.unexplored -= branch.total
     frame.edge += 1
@@ -167,7 +176,8 @@ def _add_next_edge(
 def _finish_action(frame: _Frame, complete: bool) -> None:
     """The choice step: keep the action's value if it is the best so far."""
     if complete and frame.won > frame.alpha:
-        frame.best, frame.solved = frame.won, True
+        frame.best = frame.won
+        frame.solved = True
         frame.alpha = frame.won + ROUNDING * frame.probability
     elif not frame.solved:
         frame.best = max(frame.best, min(frame.won + frame.unexplored, frame.alpha))
@@ -186,7 +196,8 @@ def _begin_next_action(game: ReducedGame, table: TranspositionTable, frame: _Fra
     """Go on to the next action that is useful and applicable. Returns False if there is none."""
     if frame.alpha >= frame.probability:  # Nothing can do better.
         return False
-    state, useful = table.keys[frame.entry], game.useful_rows[frame.node]
+    state = table.keys[frame.entry]
+    useful = game.useful_rows[frame.node]
     if game.waits_until_certain and _possible_goals(game, state) > 1:
         return False
     for row in range(frame.row + 1, game.first_seeker_row):
@@ -219,7 +230,8 @@ def expectimax(
         if is_full(table):
             return TABLE_FULL
         if progress.depth == 0:
-            state, node = positions.states[progress.finished], positions.nodes[progress.finished]
+            state = positions.states[progress.finished]
+            node = positions.nodes[progress.finished]
             value = probability = position_probability(game, state, node)
             if probability > 0:
                 entry = _look_up(game, table, state, node, horizon, probability)
@@ -239,7 +251,8 @@ def expectimax(
             if not _begin_next_action(game, table, frame):
                 # Return from `value`.
                 known = table.entries[frame.entry]
-                known.value, known.exact = frame.best, frame.solved
+                known.value = frame.best
+                known.exact = frame.solved
                 progress.depth -= 1
         elif not _add_next_edge(game, validity, table, stack, horizon, allowance):
             return OPEN_QUESTION if has_open_question(validity) else OUT_OF_WORK

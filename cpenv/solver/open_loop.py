@@ -84,7 +84,8 @@ class _BeamSearch:
     """Keeps the best sequence that any of its runs has found."""
 
     def __init__(self, solver: ExactSolver, start: Decision) -> None:
-        self._solver, self._start = solver, start
+        self._solver = solver
+        self._start = start
         self._commands, self._column_of_row = _relevant_commands(solver)
         self._rng = np.random.default_rng(0)
         self.best_won = 0.0
@@ -98,7 +99,8 @@ class _BeamSearch:
             won=np.zeros(1),
             commands=np.zeros((1, 0), np.int64),
         )
-        horizon, exact = self._solver.horizon(self._start), True
+        horizon = self._solver.horizon(self._start)
+        exact = True
         for steps in range(horizon.steps, 0, -1):
             step = self._expand(frontier.positions, horizon._replace(steps=steps))
             won, promising = self._rank(frontier, step)
@@ -159,7 +161,8 @@ class _BeamSearch:
         hopeful = hopeful[np.argsort(-won[hopeful], kind="stable")]
         hopeful = hopeful[np.sort(np.unique(projection[hopeful], return_index=True)[1])]
         # The one that has won the most always stays, so that what waiting adds to it is counted.
-        first, rest = hopeful[:1], hopeful[1:]
+        first = hopeful[:1]
+        rest = hopeful[1:]
         return won, np.append(first, rest[np.argsort(-bound[rest].round(10), kind="stable")])
 
     def _advance(self, frontier: _Frontier, step: _Step, won: Array, kept: Array) -> _Frontier:
@@ -184,9 +187,11 @@ def _relevant_commands(solver: ExactSolver) -> tuple[Array, Array]:
     command illegal in some positions. So a command is left out only if none of its actions touches
     a fact that the seeker or a goal mentions, or changes one that a relevant command reads.
     """
-    game, command_of = solver.game, solver.problem.seeker.game.command_of
+    game = solver.game
+    command_of = solver.problem.seeker.game.command_of
     own = range(game.wait_row + 1, game.first_seeker_row)
-    reads, writes = dict[int, set[int]](), dict[int, set[int]]()
+    reads = dict[int, set[int]]()
+    writes = dict[int, set[int]]()
     commands = [command_of[action] for action in solver.problem.preventer_actions.tolist()]
     for row, command in zip(own, commands, strict=True):
         precondition, effects, _ = game.table.row(row)

@@ -72,7 +72,8 @@ class Outlook(NamedTuple):
 
 def reachable_layers(solver: ExactSolver, start: Decision, budget: int) -> list[Layer] | None:
     """The layers from a decision on, or None if they have more than `budget` positions."""
-    positions, horizon = solver.position(start), solver.horizon(start)
+    positions = solver.position(start)
+    horizon = solver.horizon(start)
     layers: list[Layer] = []
     while len(positions.nodes):
         budget -= len(positions.nodes)
@@ -97,7 +98,8 @@ def expand(
     solver: ExactSolver, positions: Positions, first_move: Array, rows: Array, horizon: Horizon
 ) -> tuple[Layer, Positions]:
     """The layer of some positions with these moves, and the positions of the next one."""
-    game, beliefs = solver.game, solver.beliefs
+    game = solver.game
+    beliefs = solver.beliefs
     all_goals = np.uint64(2**game.goals - 1)
     movers = positions.select(owners(first_move))
     found = solver.successors(movers, rows, horizon)
@@ -171,10 +173,13 @@ class _Result(NamedTuple):
 
 @inner
 def _result(layer: Layer, later: Outlook, branch: int) -> _Result:
-    at_risk, winnable, kind = layer.lost[branch], layer.won[branch], _NO_GOALS
+    at_risk = layer.lost[branch]
+    winnable = layer.won[branch]
+    kind = _NO_GOALS
     child = layer.child[branch]
     if child != ENDED:
-        at_risk, winnable = at_risk | later.at_risk[child], winnable | later.winnable[child]
+        at_risk = at_risk | later.at_risk[child]
+        winnable = winnable | later.winnable[child]
         kind = later.kind[child]
     return _Result(at_risk, winnable, scramble(scramble(kind + winnable) + at_risk))
 
@@ -194,7 +199,8 @@ def _dominates(layer: Layer, later: Outlook, move: int, other: int) -> bool:
 def _count(goals: np.uint64) -> int:
     count = 0
     while goals:
-        goals, count = goals & (goals - ONE), count + 1
+        goals = goals & (goals - ONE)
+        count = count + 1
     return count
 
 
@@ -205,11 +211,13 @@ def _find_safe_move(layer: Layer, later: Outlook, position: int, now: Outlook) -
         at_risk = kind = _NO_GOALS
         for branch in range(layer.first_branch[move], layer.first_branch[move + 1]):
             result = _result(layer, later, branch)
-            at_risk, kind = at_risk | result.at_risk, scramble(kind + result.kind)
+            at_risk = at_risk | result.at_risk
+            kind = scramble(kind + result.kind)
             now.winnable[position] |= result.winnable
         now.move_kind[move] = kind | ONE
         if move == layer.first_move[position] or _count(at_risk) < _count(now.at_risk[position]):
-            now.safe_move[position], now.at_risk[position] = move, at_risk
+            now.safe_move[position] = move
+            now.at_risk[position] = at_risk
 
 
 @kernel

@@ -65,8 +65,10 @@ class Problem(NamedTuple):
 
 def reduced_game(problem: Problem, beliefs: BeliefGraph) -> ReducedGame:
     """Cut a task down to what can matter if the seeker acts as `beliefs` describe."""
-    task, actions = problem.seeker.task, problem.preventer_actions
-    goals, changing = len(task.goals), 2 * task.game.dynamic_facts
+    task = problem.seeker.task
+    actions = problem.preventer_actions
+    goals = len(task.goals)
+    changing = 2 * task.game.dynamic_facts
     seeker_actions = np.unique(beliefs.action[beliefs.action != NO_ACTION])
     if problem.needs_lasting_block:  # Whether a block lasts depends on all other plans too.
         goal_literals = [literal for goal in task.goals for literal in goal]
@@ -82,7 +84,8 @@ def reduced_game(problem: Problem, beliefs: BeliefGraph) -> ReducedGame:
     facts, renumbered = np.unique(table.literals >> 1, return_inverse=True)
     literals = (2 * (renumbered + goals) + (table.literals & 1)).astype(np.uint32)
     first_seeker_row = goals + 1 + len(actions)
-    nodes, words = len(beliefs.children_first), (goals + len(facts)) // 64 + 1
+    nodes = len(beliefs.children_first)
+    words = (goals + len(facts)) // 64 + 1
     game = ReducedGame(
         table=table._replace(literals=literals),
         variants=_variants(task, table, np.append(actions, seeker_actions)),
@@ -167,7 +170,8 @@ def _achieves_any(table: ActionTable, row: int, literals: Array) -> bool:
 @inner
 def _find_goal_support(game: ReducedGame, goal: int) -> None:
     """Gather the goal's literals, the preconditions of their achievers, and so on."""
-    table, support = game.table, game.goal_support[goal]
+    table = game.table
+    support = game.goal_support[goal]
     _mark_preconditions(table, goal, False, support)
     grew = True
     while grew:
@@ -188,7 +192,9 @@ def _negations(literals: np.uint64) -> np.uint64:
 
 @inner
 def _is_useful(game: ReducedGame, node: int, row: int, helpful_later: Array) -> bool:
-    table, variants, beliefs = game.table, game.variants, game.beliefs
+    table = game.table
+    variants = game.variants
+    beliefs = game.beliefs
     if _achieves_any(table, row, helpful_later):
         return True
     for edge in range(beliefs.first_edge[node], beliefs.first_edge[node + 1]):
@@ -227,11 +233,13 @@ def _analyse_relevance(game: ReducedGame, helpful_by_node: Array) -> None:
 
     `helpful_by_node` is working memory: for each node, one bit for each literal, all clear.
     """
-    table, beliefs = game.table, game.beliefs
+    table = game.table
+    beliefs = game.beliefs
     for goal in range(game.goals if game.needs_lasting_block else 0):
         _find_goal_support(game, goal)
     for node in beliefs.children_first:
-        helpful, useful = helpful_by_node[node], game.useful_rows[node]
+        helpful = helpful_by_node[node]
+        useful = game.useful_rows[node]
         edges = range(beliefs.first_edge[node], beliefs.first_edge[node + 1])
         for edge in edges:
             child = beliefs.child[edge]

@@ -47,7 +47,8 @@ class Learner:
     """
 
     def __init__(self, decisions: Decisions) -> None:
-        self._decisions, self._rounds = decisions, 0
+        self._decisions = decisions
+        self._rounds = 0
         self._regrets, self._weights, self.total_flow = np.zeros((3, decisions.first_choice[-1]))
         self._values = np.empty(len(decisions.first_choice) - 1)
         self.flow = decisions.flow(self._weights)
@@ -65,7 +66,8 @@ def _spread(decisions: Decisions, weights: Array, reach: Array, flow: Array) -> 
     """`reach` is working memory, all zero. Choices whose weights are all 0 are equally likely."""
     for decision in range(len(reach)):
         first, end = decisions.first_choice[decision], decisions.first_choice[decision + 1]
-        arriving, total = reach[decision] + (decision < decisions.roots), 0.0
+        arriving = reach[decision] + (decision < decisions.roots)
+        total = 0.0
         for choice in range(first, end):
             total += weights[choice]
             flow[choice] = 0.0

@@ -84,7 +84,9 @@ def sequence_form(
     sizes = []
     # The history and a position of each decision of the present step.
     history, position = np.zeros((2, 1), np.int64)
-    history_count, decision_count, choice_count = 1, 1, 0
+    history_count = 1
+    decision_count = 1
+    choice_count = 0
     for step, layer in enumerate(layers):
         now, later = outlooks[step : step + 2]
         (kept,) = now.move_kind.nonzero()
@@ -97,9 +99,12 @@ def sequence_form(
         )
 
         choice, branch = _members(layer.first_branch, move)
-        node, before = layer.node[position][decision][choice], history[decision][choice]
+        node = layer.node[position][decision][choice]
+        before = history[decision][choice]
         edge = beliefs.first_edge[node] + branch - layer.first_branch[move][choice]
-        child, sure, best = layer.child[branch], layer.won[branch], layer.won[branch]
+        child = layer.child[branch]
+        sure = layer.won[branch]
+        best = layer.won[branch]
         has_room = choice_count + len(move) + len(branch) <= budget
         goes_on = child != ENDED
         goes_on[goes_on] = (later.kind[child[goes_on]] != 0) & has_room
@@ -107,7 +112,9 @@ def sequence_form(
         sure[stops] |= later.winnable[child[stops]] & ~later.at_risk[child[stops]]
         best[stops] |= later.winnable[child[stops]]
 
-        before_it, edge_to_it, child = before[goes_on], edge[goes_on], child[goes_on]
+        before_it = before[goes_on]
+        edge_to_it = edge[goes_on]
+        child = child[goes_on]
         new, history_of = _distinct(before_it, edge_to_it)
         histories.append(Histories(beliefs.child[edge_to_it[new]], before_it[new], edge_to_it[new]))
         examples, decision_of = _distinct(history_of, later.kind[child])
@@ -115,8 +122,10 @@ def sequence_form(
         following[goes_on] = decision_count + decision_of
         branches.append(_Branches(choice_count + choice, before, edge, following, sure, best))
 
-        history, position = history_count + history_of[examples], child[examples]
-        history_count, decision_count = history_count + len(new), decision_count + len(examples)
+        history = history_count + history_of[examples]
+        position = child[examples]
+        history_count = history_count + len(new)
+        decision_count = decision_count + len(examples)
         choice_count += len(move)
         if not len(examples):
             break
@@ -137,7 +146,8 @@ def _joined(
     branches: _Branches,
 ) -> SequenceForm:
     """Add the seeker's side and the payoffs to the preventer's side."""
-    goals, edges = int(beliefs.goal.max()) + 1, len(beliefs.action)
+    goals = int(beliefs.goal.max()) + 1
+    edges = len(beliefs.action)
     history, case = _members(beliefs.first_case[beliefs.first_edge], histories.node)
     keys = np.sort(
         (history * goals + beliefs.goal[case]) * edges + owners(beliefs.first_case)[case]
@@ -157,9 +167,11 @@ def _joined(
         return csr_array(entries, (len(choices.history), len(keys)))
 
     _, first, sizes = np.unique(keys // edges, return_index=True, return_counts=True)
-    history, goal = seeker_choices.history[first], seeker_choices.goal[first]
+    history = seeker_choices.history[first]
+    goal = seeker_choices.goal[first]
     (later,) = history.nonzero()
-    parent, last_edge = histories.parent[history[later]], histories.edge[history[later]]
+    parent = histories.parent[history[later]]
+    last_edge = histories.edge[history[later]]
     linked = branches.decision != ENDED
     return SequenceForm(
         histories=histories,

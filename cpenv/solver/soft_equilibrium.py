@@ -25,8 +25,10 @@ from cpenv.strips.state import NO_ACTION
 
 TEMPERATURE = 0.025
 """A move whose chance is lower by this much is played e times less often."""
-_ROUNDS, _FIRST_STEP = 10, 6.0
-_WARY_OF_ACTIONS, _WARY_OF_GOALS = 0.5, 0.3
+_ROUNDS = 10
+_FIRST_STEP = 6.0
+_WARY_OF_ACTIONS = 0.5
+_WARY_OF_GOALS = 0.3
 _TINY = 1e-300
 _STRAY = 0.01
 """Beliefs allow for so much play of every move, so that they exist after a mistake too."""
@@ -82,7 +84,8 @@ class SoftEquilibrium:
     """
 
     def __init__(self, beliefs: BeliefGraph, layers: list[Layer], goals: int) -> None:
-        self.beliefs, self.layers = beliefs, layers
+        self.beliefs = beliefs
+        self.layers = layers
         sizes = [*((len(layer.node), len(layer.row)) for layer in layers), (0, 0)]
         self.soft_layers = [SoftLayer.unfilled(*size, goals) for size in sizes]
         self.soft_layers[0].reach[0, list(beliefs.goal_probabilities(ROOT, range(goals)))] = 1
@@ -95,16 +98,19 @@ class SoftEquilibrium:
             seeker = self._reply_to(played)
             conceded = seeker.conceded / np.maximum(seeker.reach, _TINY)
             played = self._normalised(played * np.exp(-_FIRST_STEP / number**0.5 * conceded))
-            total += played * (number > _ROUNDS // 2)
+            if number > _ROUNDS // 2:
+                total += played
         self._seeker = self._reply_to(self._normalised(total))
 
     def draw_plan(self, goal: int, rng: np.random.Generator, uniformly: bool) -> tuple[int, ...]:
         """A plan for a goal, by the seeker's strategy or else with the same chance for each."""
-        beliefs, plan, node = self.beliefs, list[int](), ROOT
+        beliefs = self.beliefs
+        plan = list[int]()
+        node = ROOT
         weights = beliefs.probability if uniformly else self._seeker.played
         while True:
             first, end = beliefs.first_case[beliefs.first_edge[node : node + 2]]
-            own = weights[first:end] * (beliefs.goal[first:end] == goal)
+            own = np.where(beliefs.goal[first:end] == goal, weights[first:end], 0.0)
             case = first + rng.choice(len(own), p=own / own.sum())
             edge = beliefs.first_case.searchsorted(case, "right") - 1
             if (action := beliefs.action.item(edge)) == NO_ACTION:
@@ -127,7 +133,8 @@ class SoftEquilibrium:
 
     def _reply_to(self, played: Array) -> _Seeker:
         """Find the preventer's beliefs against a strategy of the seeker, and then its moves."""
-        seeker, soft = _Seeker(played, *np.zeros((2, len(played)))), self.soft_layers
+        seeker = _Seeker(played, *np.zeros((2, len(played))))
+        soft = self.soft_layers
         steps = list(zip(self.layers, soft, soft[1:], strict=False))
         for layer, now, later in steps:
             later.reach[:] = 0
@@ -153,7 +160,8 @@ def _look_ahead(
         for move in range(layer.first_move[position], layer.first_move[position + 1]):
             for edge in range(beliefs.first_edge[node], beliefs.first_edge[node + 1]):
                 branch = layer.first_branch[move] + edge - beliefs.first_edge[node]
-                child, ended = layer.child[branch], layer.won[branch] | layer.lost[branch]
+                child = layer.child[branch]
+                ended = layer.won[branch] | layer.lost[branch]
                 for case in range(beliefs.first_case[edge], beliefs.first_case[edge + 1]):
                     goal = beliefs.goal[case]
                     if child != ENDED and not _has(ended, goal):
@@ -173,9 +181,11 @@ def _chance(layer: Layer, later: SoftLayer, branch: int, goal: int) -> float:
 
 @inner
 def _find_belief(reach: Array, belief: Array) -> None:
-    total, possible = _TINY, _TINY
+    total = _TINY
+    possible = _TINY
     for goal in range(len(reach)):
-        total, possible = total + reach[goal], possible + (reach[goal] > 0)
+        total = total + reach[goal]
+        possible = possible + (reach[goal] > 0)
     for goal in range(len(reach)):
         even = (reach[goal] > 0) / possible
         belief[goal] = (1 - _WARY_OF_GOALS) * reach[goal] / total + _WARY_OF_GOALS * even
@@ -192,9 +202,11 @@ def _weigh_move(
     scratch: _Scratch,
 ) -> None:
     """Find the `chance` after a move against each goal. It is 0 for one that has no edge here."""
-    first_edge, (_, chance, least) = beliefs.first_edge[node], scratch
+    first_edge = beliefs.first_edge[node]
+    (_, chance, least) = scratch
     for goal in range(len(chance)):
-        chance[goal], least[goal] = 0.0, 1.0
+        chance[goal] = 0.0
+        least[goal] = 1.0
     for edge in range(first_edge, beliefs.first_edge[node + 1]):
         branch = layer.first_branch[move] + edge - first_edge
         for case in range(beliefs.first_case[edge], beliefs.first_case[edge + 1]):
@@ -218,7 +230,8 @@ def _look_back(
     """Fill in all of a soft layer but its `reach`, from the next one."""
     for position in range(len(layer.node)):
         first, end = layer.first_move[position], layer.first_move[position + 1]
-        value, total = now.value[position], 0.0
+        value = now.value[position]
+        total = 0.0
         _find_belief(now.reach[position], scratch.belief)
         value[:] = 0
         for move in range(first, end):

@@ -89,8 +89,10 @@ class Successors(NamedTuple):
 @inner
 def position_probability(game: ReducedGame, state: Array, node: int) -> float:
     """The sum over the goals that are still possible."""
-    beliefs, total = game.beliefs, 0.0
-    first_edge, end_edge = beliefs.first_edge[node], beliefs.first_edge[node + 1]
+    beliefs = game.beliefs
+    total = 0.0
+    first_edge = beliefs.first_edge[node]
+    end_edge = beliefs.first_edge[node + 1]
     for case in range(beliefs.first_case[first_edge], beliefs.first_case[end_edge]):
         if bit(state, beliefs.goal[case]):
             total += beliefs.probability[case]
@@ -127,7 +129,8 @@ def take_step(
     A goal stays possible in `after` if the seeker takes the edge under it, it does not hold yet,
     and the episode goes on. If `validity` has an open question afterwards, the result is void.
     """
-    beliefs, seeker = game.beliefs, game.seeker_row[edge]
+    beliefs = game.beliefs
+    seeker = game.seeker_row[edge]
     failed = _apply_both(game, state, seeker, row, after)
     # A seeker that waits has run out of its plan. Under the objective `valid` that ends the
     # episode. Under `stopped` the preventer need only wait for the timeout, which pays nothing
@@ -138,7 +141,8 @@ def take_step(
     total = won = going_on = 0.0
     won_goals = np.uint64(0)
     for case in range(beliefs.first_case[edge], beliefs.first_case[edge + 1]):
-        goal, probability = beliefs.goal[case], beliefs.probability[case]
+        goal = beliefs.goal[case]
+        probability = beliefs.probability[case]
         if not bit(state, goal):
             continue
         total += probability
@@ -170,7 +174,8 @@ def fill_successors(
     open question.
     """
     for move in range(first_move, len(rows)):
-        state, edge = positions.states[move], game.beliefs.first_edge[positions.nodes[move]]
+        state = positions.states[move]
+        edge = game.beliefs.first_edge[positions.nodes[move]]
         found.won[move] = 0.0
         for child in range(found.first_child[move], found.first_child[move + 1]):
             after = found.children.states[child]

@@ -50,7 +50,8 @@ class TranspositionTable(NamedTuple):
                 f"the exact solver can keep {_MOST_ENTRIES:,} positions; lower its budget"
             )
         larger = self.empty(words - 1, capacity * (4 if capacity < 2**16 else 2))
-        larger.keys[:capacity], larger.entries[:capacity] = self.keys, self.entries
+        larger.keys[:capacity] = self.keys
+        larger.entries[:capacity] = self.entries
         larger.counts["entries"] = self.size
         return larger
 
@@ -84,6 +85,7 @@ def find_or_add(
     key[-1] = np.uint64(tag)
     entry = find_row(table.slots, table.keys, counts.entries)
     if entry == counts.entries:
-        table.entries[entry].value, table.entries[entry].exact = upper_bound, False
+        table.entries[entry].value = upper_bound
+        table.entries[entry].exact = False
         counts.entries = counts.hashed = entry + 1
     return entry

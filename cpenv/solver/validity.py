@@ -64,12 +64,16 @@ def has_open_question(test: ValidityTest) -> bool:
 
 def answered(test: ValidityTest, problem: Problem, game: ReducedGame) -> ValidityTest:
     """Answer the open question by a search. Returns the test, with room for the next question."""
-    searches, task = test.searches, problem.seeker.task
-    key, entry = searches.keys[searches.size - 1], searches.entries[searches.size - 1]
-    state, goal = key[:-1], key[-1]
+    searches = test.searches
+    task = problem.seeker.task
+    key = searches.keys[searches.size - 1]
+    entry = searches.entries[searches.size - 1]
+    state = key[:-1]
+    goal = key[-1]
     plan = problem.seeker.plan(
         task_state(game, task, state, test.goal_facts[goal]), task.goals[goal]
     )
-    entry["value"], entry["exact"] = plan is None, True
+    entry["value"] = plan is None
+    entry["exact"] = True
     is_full = searches.size == len(searches.entries)
     return test._replace(searches=searches.grown()) if is_full else test

@@ -126,7 +126,8 @@ class GroundAdl(NamedTuple):
 
     def _fewest_variants(self) -> int:
         """Once the precondition holds, each condition on facts of its own doubles the variants."""
-        least, taken = int(self.precondition == TRUE), set[Atom]()
+        least = int(self.precondition == TRUE)
+        taken = set[Atom]()
         for effect in self.effects if least else ():
             atoms = {condition.atom for condition in conditions_in(effect.condition)}
             if atoms and taken.isdisjoint(atoms):

@@ -13,7 +13,8 @@ class Budget:
     """
 
     def __init__(self, limits: Limits, work: str = "a search") -> None:
-        self._limits, self._work = limits, work
+        self._limits = limits
+        self._work = work
         self._start: float | None = None
         self.bytes = limits.memory_megabytes * 2**20
 

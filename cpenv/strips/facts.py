@@ -16,7 +16,7 @@ from cpenv.strips.checks import (
     shown,
 )
 from cpenv.strips.lifted import Atom, Condition, pddl
-from cpenv.strips.state import Goal, Literal, State, fact_set, true_facts
+from cpenv.strips.state import Goal, Literal, State, fact_set, literal_of, true_facts
 from cpenv.strips.table import pack
 
 
@@ -39,7 +39,8 @@ class NumberedFacts:
 
     def state(self, atoms: Iterable[Atom]) -> State:
         """Build the state in which these facts are true."""
-        items, number = checked_items("the atoms", atoms), self.fact_number
+        items = checked_items("the atoms", atoms)
+        number = self.fact_number
         try:
             return fact_set([number[atom] for atom in items])
         except (KeyError, TypeError):
@@ -59,12 +60,13 @@ class NumberedFacts:
 
     def goal(self, conditions: Iterable[Condition]) -> Goal:
         """Build a goal: the literals of the conditions in the same order, each of them once."""
-        items, number = checked_items("a goal", conditions), self.fact_number
+        items = checked_items("a goal", conditions)
+        number = self.fact_number
         try:
-            literals = [2 * number[atom] + (not positive) for atom, positive in items]
+            literals = [literal_of(number[atom], positive) for atom, positive in items]
         except (KeyError, TypeError, ValueError):
             checked = [checked_condition(item) for item in items]
-            literals = [2 * self._fact(atom) + (not positive) for atom, positive in checked]
+            literals = [literal_of(self._fact(atom), positive) for atom, positive in checked]
         return tuple(dict.fromkeys(literals))
 
     def condition(self, literal: Literal) -> Condition:

@@ -125,8 +125,11 @@ class Game(NumberedFacts):
         self.situation = situation
         self.schemas = (*seeker.schemas, *preventer.schemas)
         self.origins: Sequence[int] = range(len(self.schemas))
-        self.fixed, self.dynamic_facts = ground.fixed, ground.dynamic_facts
-        self.actions, self.schema_of, self.table = ground.actions, ground.schema_of, ground.table
+        self.fixed = ground.fixed
+        self.dynamic_facts = ground.dynamic_facts
+        self.actions = ground.actions
+        self.schema_of = ground.schema_of
+        self.table = ground.table
         split = bisect_left(self.schema_of, len(seeker.schemas))
         self.actions_of = {SEEKER: range(split), PREVENTER: range(split, len(self.actions))}
         self.common_start = self.state(a for a in situation.facts if a in self.fact_number)
@@ -181,8 +184,10 @@ class Game(NumberedFacts):
 
     def joint_step(self, state: State, seeker: int, preventer: int) -> JointStep:
         """Let each agent try a ground action, or whichever of its variants applies."""
-        seeker, preventer = self.variant_in(state, seeker), self.variant_in(state, preventer)
-        first, second = self.action(seeker), self.action(preventer)
+        seeker = self.variant_in(state, seeker)
+        preventer = self.variant_in(state, preventer)
+        first = self.action(seeker)
+        second = self.action(preventer)
         step = joint_step(state, first, second)
         is_plain = not (step.interfered and len(self.variants))
         if is_plain or variants_interfere(
@@ -194,7 +199,8 @@ class Game(NumberedFacts):
     @cached_property
     def matchers(self) -> dict[str, Matcher]:
         """For each agent, the index with which kernels find its legal commands in a state."""
-        start, literals = self.table.start.tolist(), self.table.literals.tolist()
+        start = self.table.start.tolist()
+        literals = self.table.literals.tolist()
         return {
             agent: Matcher.of(
                 len(self.facts),
@@ -264,7 +270,8 @@ class Game(NumberedFacts):
     def legal(self, agent: str, state: State) -> dict[int, int]:
         """Give the ground action of each legal command of an agent, in order, from the no-op on."""
         size = len(self.commands[checked_choice("agent", agent, AGENTS)])
-        mask, chosen = np.empty(size, np.int8), np.empty(size, np.int32)
+        mask = np.empty(size, np.int8)
+        chosen = np.empty(size, np.int32)
         legal_commands(self.matchers[agent], self.pack(state), mask, chosen)
         (commands,) = mask.nonzero()
         return dict(zip(commands.tolist(), chosen[commands].tolist(), strict=True))
@@ -277,7 +284,8 @@ class Game(NumberedFacts):
             the most true literals, and its later literals break ties. It is `NO_ACTION` if the
             command has no ground action.
         """
-        legal, state = self.legal(agent, state), self.checked_state(state)
+        legal = self.legal(agent, state)
+        state = self.checked_state(state)
         command = checked_index(f"the {agent}'s command", command, len(self.commands[agent]))
         if command in legal:
             return legal[command]

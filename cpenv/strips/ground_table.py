@@ -15,6 +15,7 @@ from cpenv.strips.grounding import AtomTemplates
 from cpenv.strips.lifted import EQUALS, MAX_COST, Atom, Domain, Schema, Situation, pddl
 from cpenv.strips.logic import filled
 from cpenv.strips.reachable_actions import ReachableActions, reachable_actions
+from cpenv.strips.state import literal_of
 from cpenv.strips.table import ActionTable, Row
 
 
@@ -94,10 +95,11 @@ def _rows(
     """A schema's ground actions, without the preconditions that grounding has settled."""
     conditions = [condition for condition in schema.precondition if condition.atom[0] != EQUALS]
     needed = AtomTemplates(schema, [condition.atom for condition in conditions])
-    adds, deletes = AtomTemplates(schema, schema.add), AtomTemplates(schema, schema.delete)
+    adds = AtomTemplates(schema, schema.add)
+    deletes = AtomTemplates(schema, schema.delete)
     for arguments in argument_lists:
         pre = [
-            2 * seen.setdefault(atom, len(seen)) + (not condition.positive)
+            literal_of(seen.setdefault(atom, len(seen)), condition.positive)
             for condition, atom in zip(conditions, needed.fill(arguments), strict=True)
             if atom[0] in changed or atom in seen
         ]
@@ -106,7 +108,9 @@ def _rows(
 
 
 def _row(variant: Variant, cost: int, seen: dict[Atom, int]) -> Row:
-    pre = [2 * seen.setdefault(atom, len(seen)) + (not true) for atom, true in variant.precondition]
+    pre = [
+        literal_of(seen.setdefault(atom, len(seen)), true) for atom, true in variant.precondition
+    ]
     return [*dict.fromkeys(pre)], _effects(variant.add, variant.delete, seen), cost
 
 

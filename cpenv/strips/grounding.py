@@ -106,7 +106,9 @@ class Grounder:
             if not isinstance(schema.cost, int) and schema.cost[0] not in functions:
                 raise InputError(f"{pddl(schema.cost)}, the cost of {schema.name!r}, has no values")
         self._priced = priced
-        self._schemas, self._always, self._limits = schemas, always, limits
+        self._schemas = schemas
+        self._always = always
+        self._limits = limits
         self._admitted = [
             {
                 variable: set().union(*(members.get(kind, ()) for kind in either))
@@ -183,7 +185,8 @@ class Grounder:
             free = {term for term in atom[1:] if term[0] == "?"} - bound
             return bool(free), bound.isdisjoint(atom[1:]), len(free)
 
-        joins, atoms = [], list(atoms)
+        joins = []
+        atoms = list(atoms)
         while atoms:
             self._tick()
             atom = min(atoms, key=rank)
@@ -228,7 +231,8 @@ class Grounder:
                     stack.append((depth + 1, extended))
 
     def _new_effects(self, number: int, joins: list[_Join]) -> Iterator[Atom]:
-        schema, found = self._schemas[number], self._found[number]
+        schema = self._schemas[number]
+        found = self._found[number]
         for binding in self._bindings(number, joins):
             arguments = tuple([binding[variable] for variable, _ in schema.parameters])
             if arguments in found or not self._passes(self._tests[number], arguments):

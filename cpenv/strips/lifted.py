@@ -52,7 +52,8 @@ class Quantified(NamedTuple):
 
 Formula = Condition | Junction | Quantified
 """Only its atoms are negated."""
-TRUE, FALSE = Junction(True, ()), Junction(False, ())
+TRUE = Junction(True, ())
+FALSE = Junction(False, ())
 
 
 class Effect(NamedTuple):

@@ -156,7 +156,9 @@ class Universe:
     def __init__(
         self, members: Mapping[str, set[str]], truth: Truth, tick: Callable[[], None]
     ) -> None:
-        self._members, self._truth, self._tick = members, truth, tick
+        self._members = members
+        self._truth = truth
+        self._tick = tick
         self._admitted: dict[Sequence[str], list[str]] = {}
 
     def expansion(self, formula: Formula) -> int:

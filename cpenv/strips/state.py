@@ -30,6 +30,10 @@ def other_agent(agent: str) -> str:
     return SEEKER if agent == PREVENTER else PREVENTER
 
 
+def literal_of(fact: int, is_true: bool) -> Literal:
+    return 2 * fact if is_true else 2 * fact + 1
+
+
 def negation(literal: Literal) -> Literal:
     return literal ^ 1
 
@@ -92,7 +96,8 @@ class JointStep(NamedTuple):
 
 def joint_step(state: State, seeker: Action, preventer: Action) -> JointStep:
     """Equation 1. An action whose precondition is false counts as a no-op."""
-    seeker_legal, preventer_legal = seeker.applicable(state), preventer.applicable(state)
+    seeker_legal = seeker.applicable(state)
+    preventer_legal = preventer.applicable(state)
     seeker = seeker if seeker_legal else WAIT
     preventer = preventer if preventer_legal else WAIT
     if interfere(seeker, preventer):

@@ -90,14 +90,16 @@ def match(matcher: Matcher, state: Array, mask: Array, chosen: Array) -> None:
         while facts:
             fact = 64 * word + signed(trailing_zeros(facts))
             facts &= facts - ONE
-            at, end = np.uint64(matcher.start[fact]), np.uint64(matcher.start[fact + 1])
+            at = np.uint64(matcher.start[fact])
+            end = np.uint64(matcher.start[fact + 1])
             while at < end:
                 test = matcher.tests[at]
                 passed = test.literal == _ALWAYS or true_in(state, signed(test.literal))
                 if test.action != NO_ACTION:
                     # A failure is written to the no-op, which saves an unpredictable branch.
                     command = unsigned(test.command * passed)
-                    mask[command], chosen[command] = 1, test.action
+                    mask[command] = 1
+                    chosen[command] = test.action
                     at += ONE
                 else:
                     at = at + ONE if passed else np.uint64(test.on_failure)

@@ -87,7 +87,8 @@ class ActionTable(NamedTuple):
 
     def select(self, actions: Array, wanted: Array) -> "ActionTable":
         """Some of the actions, with only the literals whose entry in `wanted` is true."""
-        start, cost = np.empty(2 * len(actions) + 1, np.uint32), np.empty(len(actions), np.int64)
+        start = np.empty(2 * len(actions) + 1, np.uint32)
+        cost = np.empty(len(actions), np.int64)
         literals = np.empty(_count_literals(self.start, actions), np.uint32)
         size = _select(self, actions, wanted, start, literals, cost)
         return ActionTable(start, literals[:size], cost)
@@ -142,7 +143,8 @@ def _select(
         for at in range(table.start[part], table.start[part + 1]):
             literals[size] = table.literals[at]
             size += wanted[table.literals[at]]
-        start[number + 1], cost[number >> 1] = size, table.cost[action]
+        start[number + 1] = size
+        cost[number >> 1] = table.cost[action]
     return size
 
 
@@ -168,7 +170,8 @@ def apply_effects(table: ActionTable, action: int, state: Array) -> None:
 @inner
 def _affects(table: ActionTable, action: int, other: int) -> bool:
     """Whether an action changes a fact in the other's precondition, or opposes an effect of it."""
-    start, literals = table.start, table.literals
+    start = table.start
+    literals = table.literals
     for at in range(start[2 * action + 1], start[2 * action + 2]):
         for pre in range(start[2 * other], start[2 * other + 1]):
             if literals[at] >> 1 == literals[pre] >> 1:
@@ -198,7 +201,8 @@ def clash(table: ActionTable, first: int, second: int) -> bool:
     """
     if first == NO_ACTION or second == NO_ACTION:
         return False
-    one, other = _fingerprints(table, first), _fingerprints(table, second)
+    one = _fingerprints(table, first)
+    other = _fingerprints(table, second)
     if not (one[0] & other[1]) | (other[0] & one[1]):
         return False
     return _affects(table, first, second) or _affects(table, second, first)

@@ -24,7 +24,8 @@ def variant_records(table: ActionTable, actions: Iterable[Hashable]) -> Array:
     sizes = [len(list(run)) for _, run in groupby(actions)]
     if len(sizes) == len(table.cost):
         return NO_VARIANTS
-    records, outcomes = np.zeros(len(table.cost), VARIANT), dict[frozenset[int], int]()
+    records = np.zeros(len(table.cost), VARIANT)
+    outcomes = dict[frozenset[int], int]()
     records["end"] = np.repeat(np.cumsum(sizes), sizes)
     records["first"] = records["end"] - np.repeat(sizes, sizes)
     effects = (frozenset(table.row(row)[1]) for row in range(len(records)))
@@ -87,7 +88,9 @@ def _is_affected(
     exclude each other, so all values are covered just if the shares add up to 1. A float would
     round that sum, so it is taken in whole numbers, `_DIGITS` bits at a time from the last.
     """
-    own, place, total = range(variants[action].first, variants[action].end), 0, 0
+    own = range(variants[action].first, variants[action].end)
+    place = 0
+    total = 0
     for variant in own:
         place = max(place, _halvings(table, variants, variant, action, other, state))
     for last in range(-(-place // _DIGITS) * _DIGITS, -1, -_DIGITS):

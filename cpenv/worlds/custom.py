@@ -30,7 +30,9 @@ class CustomWorld(World):
     distinct_tasks = 1
 
     def __init__(self, name: str, scenario: Scenario, limits: Limits) -> None:
-        self.name, self.id, self.settings = name, f"custom/{scenario_digest(scenario)}", {}
+        self.name = name
+        self.id = f"custom/{scenario_digest(scenario)}"
+        self.settings = {}
         self.true_goal = scenario.true_goal
         with naming(name):
             self._task = task = Task.of(scenario, limits)
@@ -77,7 +79,8 @@ def cycles_needed(task: Task, scenario: Scenario, limits: Limits) -> int:
     """
     if not task.goals:
         raise InputError("there is no candidate goal")
-    planner, longest = Planner(task, limits=limits), 0
+    planner = Planner(task, limits=limits)
+    longest = 0
     with Mistakes() as mistakes:
         for number, goal in enumerate(task.goals):
             with mistakes.noting():

@@ -18,7 +18,8 @@ def why_no_plan(scenario: Scenario, goal: tuple[Condition, ...], limits: Limits)
 
     The cause is the first that holds up a plan which is found without all such obstacles.
     """
-    seeker, situation = scenario.seeker, scenario.situation
+    seeker = scenario.seeker
+    situation = scenario.situation
     changed = {name for schema in seeker.schemas for name in schema.changed_predicates()}
     read = [*goal, *(each for schema in seeker.schemas for each in conditions_of(schema))]
     unwanted = {each.atom[0] for each in read if not each.positive} - changed
@@ -46,7 +47,8 @@ def why_no_plan(scenario: Scenario, goal: tuple[Condition, ...], limits: Limits)
         return None
 
     for action in plan.actions:
-        schema, name = seeker.schemas[game.schema_of[action]], game.actions[action]
+        schema = seeker.schemas[game.schema_of[action]]
+        name = game.actions[action]
         if not isinstance(schema.cost, int):
             term = filled(schema.cost, dict(zip(dict(schema.parameters), name[1:], strict=True)))
             if term not in situation.values:

@@ -91,7 +91,8 @@ def _labelled(domain: Domain) -> dict[str, Schema]:
     counts: dict[str, int] = {}
     for schema in domain.schemas:
         count = counts[schema.name] = counts.get(schema.name, 0) + 1
-        labelled[f"the action {schema.name!r}" + f" (number {count})" * (count > 1)] = schema
+        label = f"the action {schema.name!r}"
+        labelled[f"{label} (number {count})" if count > 1 else label] = schema
     return labelled
 
 

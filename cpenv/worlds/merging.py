@@ -58,7 +58,9 @@ def merge(scenarios: Sequence[Scenario]) -> Merged:
     guards = _Guards(len(scenarios), list(plain.values()))
     types = _TypeGuards(scenarios, objects_by_type(list(plain.values()), objects), guards)
     costs = _CostVariants(scenarios, guards)
-    domains, origins, originals = [], list[int](), 0
+    domains = []
+    origins = list[int]()
+    originals = 0
     for agent, domain in plain.items():
         is_priced = [has_costs(each) for each in own[agent]]
         schemas: list[Schema] = []
@@ -117,7 +119,8 @@ class _TypeGuards:
     def __init__(
         self, scenarios: Sequence[Scenario], merged: dict[str, set[str]], guards: _Guards
     ) -> None:
-        self._merged, self._guards = merged, guards
+        self._merged = merged
+        self._guards = guards
         self._members = [
             objects_by_type([s.seeker, s.preventer], s.situation.objects) for s in scenarios
         ]
@@ -133,7 +136,8 @@ class _TypeGuards:
     def _retyped(
         self, variables: Variables, bound: Collection[str] = ()
     ) -> tuple[Variables, list[Condition]]:
-        typed, guards = [], []
+        typed = []
+        guards = []
         for variable, kinds in variables:
             if (key := (kinds, variable in bound)) not in self._predicates:
                 self._predicates[key] = self._predicate(*key)
@@ -229,7 +233,8 @@ def _variant(schema: Schema, guard: Condition, cost: int | Atom) -> Schema:
 
 def _declaring(domain: Domain, schemas: Sequence[Schema]) -> Domain:
     """The domain with other schemas, and with the guards and cost functions that those use."""
-    predicates, functions = dict(domain.predicates), dict(domain.functions)
+    predicates = dict(domain.predicates)
+    functions = dict(domain.functions)
     for schema in schemas:
         for name, *arguments in (condition.atom for condition in conditions_of(schema)):
             if name != EQUALS:

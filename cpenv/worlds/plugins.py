@@ -64,7 +64,9 @@ def checked_world_class(kind: Any) -> "type[GeneratedWorld[Any]]":
 
     if not (isinstance(kind, type) and issubclass(kind, GeneratedWorld)):
         raise InputError(f"expected a subclass of cpenv.authoring.GeneratedWorld, not {kind!r}")
-    missing = [*sorted(kind.__abstractmethods__), *["name"] * (not hasattr(kind, "name"))]
+    missing = sorted(kind.__abstractmethods__)
+    if not hasattr(kind, "name"):
+        missing.append("name")
     if missing:
         raise InputError(f"{kind.__name__} must define {' and '.join(missing)}")
     option_defaults(kind.option_type)

@@ -148,7 +148,8 @@ def unusable_entry_points() -> dict[str, str]:
 
 
 def _from_packages() -> tuple[dict[str, Entry], dict[str, str]]:
-    usable, unusable = dict[str, Entry](), dict[str, str]()
+    usable = dict[str, Entry]()
+    unusable = dict[str, str]()
     for name, targets in declared_worlds().items():
         if name in _added:
             continue

@@ -57,7 +57,8 @@ def _join_variants(game: Game, origins: Sequence[int]) -> None:
         for schema, action in zip(game.schema_of, game.actions, strict=True)
     ]
     order: list[int] = []
-    game.command_of, game.origins = [], origins
+    game.command_of = []
+    game.origins = origins
     for agent, own in game.actions_of.items():
         commands = [NO_OP_NAME]
         for _, run in groupby(sorted(own, key=places.__getitem__), key=places.__getitem__):

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from cpenv.core.errors import InputError, LimitError, whole_number
 from cpenv.core.limits import Limits
+from cpenv.core.wording import plural
 from cpenv.interface.camera_encoding import encoding_of_tasks
 from cpenv.interface.options import parse_options
 from cpenv.interface.world import World
@@ -41,7 +42,8 @@ class FolderSet:
         content = [
             (path.name, scenario_digest(scenario), scenario.true_goal) for path, scenario in folders
         ]
-        self.name, self._folders = name, folders
+        self.name = name
+        self._folders = folders
         self.id = f"set/{hashlib.sha256(ascii(content).encode()).hexdigest()[:16]}"
         self._choose(SetOptions())
 
@@ -55,13 +57,14 @@ class FolderSet:
         count = len(self._folders)
         if options.hold_back >= count:
             raise InputError(
-                f"{self.name} has {count:,} task folder{'s' * (count > 1)}, so hold_back must be "
-                f"below {count:,}, not {options.hold_back:,}"
+                f"{self.name} has {count:,} task {plural('folder', count)}, so hold_back must "
+                f"be below {count:,}, not {options.hold_back:,}"
             )
         split = count - options.hold_back
         self._played = range(split, count) if options.only_held_back else range(count)
         self._training = range(options.hold_back if options.only_held_back else split)
-        self.settings, self.distinct_tasks = vars(options), len(self._played)
+        self.settings = vars(options)
+        self.distinct_tasks = len(self._played)
 
     def _place(self, number: int) -> int:
         return self._played[whole_number("task", number) % len(self._played)]
@@ -78,7 +81,9 @@ class TaskSet(FolderSet, World):
         self, name: str, folders: Sequence[TaskFolder], tasks: Sequence[Task], limits: Limits
     ) -> None:
         super().__init__(name, folders)
-        self._tasks, self.game, self.max_cycles = tasks, tasks[0].game, 0
+        self._tasks = tasks
+        self.game = tasks[0].game
+        self.max_cycles = 0
         for folder, task in zip(folders, tasks, strict=True):
             with naming(str(folder.path)):
                 _check_cost_functions(folder.scenario, limits)

@@ -121,7 +121,9 @@ def train(world, minutes, seed, out, has_memory):
 
         # Play.
         first_memory = memory
-        inputs, decisions, outcomes = [], [], []
+        inputs = []
+        decisions = []
+        outcomes = []
         for _ in range(ROLLOUT_STEPS):
             inputs.append([*map(torch.as_tensor, (observations, infos["action_mask"], is_first))])
             scores, value, memory = agent.step(*inputs[-1], memory)

@@ -16,7 +16,7 @@ from cpenv_agents.learning.training.settings import Settings
 from cpenv_agents.learning.training.teacher import RobustTeacher
 from cpenv_agents.learning.training.validation import worst_case
 from cpenv_agents.minimax import Minimax
-from cpenv_agents.rehearsal.moments import first_sight
+from cpenv_agents.rehearsal.episode_graph import first_arrival
 from helpers import SLOW, steps
 
 import cpenv
@@ -105,7 +105,7 @@ def test_the_gains_of_descent_give_the_gradient_of_the_chance(seed, monkeypatch)
     model, policy = untrained(env)
     plan = min(naive_play.feint_plans(naive_play.ground(env.world.task(0)), 0, 0), key=repr)
     env.reset(seed=0, options={"task": 0, "goal": 0})
-    found, _ = descent.exact_gains(model, {first_sight(env).moment: [a.name for a in plan]})
+    found, _ = descent.exact_gains(model, {first_arrival(env).episode_node: [a.name for a in plan]})
     scores, _ = model(found.observations, found.followed)
     (scores.softmax(1) * torch.tensor(found.gains)).sum().backward()
 

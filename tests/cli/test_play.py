@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pygame
 import pytest
 from cpenv_agents.bayes import BayesOptimal
+from helpers import exits_with
 from pygame import Rect
 from pygame.event import Event
 from slow_search import searching_until
@@ -17,6 +18,7 @@ from cpenv.core.errors import LimitError
 from cpenv.rendering.frame import Painter
 from cpenv.rendering.menu import Menu
 from cpenv.rendering.panel import ending_of
+from cpenv.rendering.player import Player
 from cpenv.rendering.style import PREVENTER_COLOUR
 from cpenv.rendering.window import Window
 
@@ -61,7 +63,7 @@ def play(monkeypatch, capsys):
         monkeypatch.setattr(Window, "show", showing)
         monkeypatch.setattr(Menu, "draw", lambda m, *rest: menus.append(m) or draw(m, *rest))
         monkeypatch.setattr(Painter, "paint", lambda p, s: shown.append(s) or paint(p, s))
-        with pytest.raises(SystemExit, match="0"):
+        with exits_with(0):
             main(["play", *arguments.split()])
         assert not pygame.display.get_init()
         return capsys.readouterr().out, shown
@@ -169,7 +171,14 @@ def test_a_person_need_not_wait_for_a_slow_solver(play, monkeypatch):
         while len(searches) < number:
             yield None
 
-    events = chain(keys(LOSE), until_search(1), keys("RETURN " + LOSE), until_search(2))
+    def until_it_plays_again():
+        """How many pictures the timer shows before the key is read depends on the machine."""
+        while len(episodes) < 2:
+            yield key("RETURN")
+
+    episodes = []
+    monkeypatch.setattr(Player, "reset", lambda player, briefing: episodes.append(briefing))
+    events = chain(keys(LOSE), until_search(1), until_it_plays_again(), keys(LOSE), until_search(2))
     output, _ = play("paper-example --goal 0", events)
     assert output.count("You: lost") == output.count("ADICP against optimal: won") == 2
     assert "bayes-optimal" not in output
@@ -236,7 +245,7 @@ def test_leaving_early_gives_nothing_away(play):
     ],
 )
 def test_bad_arguments_are_refused(arguments, cause, capsys):
-    with pytest.raises(SystemExit, match="2"):
+    with exits_with(2):
         main(["play", "paper-example", *arguments.split()])
     assert cause in capsys.readouterr().err
 

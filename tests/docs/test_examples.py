@@ -10,6 +10,7 @@ from pathlib import Path
 import imageio.v3 as imageio
 import numpy as np
 import pytest
+from helpers import exits_with
 
 from cpenv.cli import main
 from cpenv.planning import Planner
@@ -102,6 +103,11 @@ def test_every_picture_of_an_episode_has_a_caption_that_is_tested():
     assert shown == CAPTIONS.keys() == PICTURES.keys()
 
 
+def is_same_picture(first, second):
+    """A GIF's palette shifts many pixels a little, but another step changes some of them much."""
+    return (np.abs(first.astype(np.int16) - second).max(axis=2) > 96).sum() < 30
+
+
 @pytest.mark.parametrize("name", PICTURES)
 def test_a_picture_is_that_of_its_episode(name, tmp_path):
     """If this fails after a change to the drawing, run scripts/make_media.py."""
@@ -111,7 +117,9 @@ def test_a_picture_is_that_of_its_episode(name, tmp_path):
     record(columns, tmp_path / "now.png", **framing)
     frames = imageio.imread(path, index=..., mode="RGB")
     assert len(frames) == (max(map(len, columns)) if picture.step is None else 1)
-    assert np.abs(frames[-1].astype(np.int16) - imageio.imread(tmp_path / "now.png")).mean() < 2
+    now = imageio.imread(tmp_path / "now.png")
+    assert is_same_picture(frames[-1], now)
+    assert not any(is_same_picture(earlier, now) for earlier in frames[:-1])
     assert path.stat().st_size < 3e6
 
 
@@ -203,19 +211,20 @@ def commands():
 
 @pytest.mark.parametrize("words", commands())
 def test_the_preventer_wins_in_an_example_command(words, tmp_path, monkeypatch, capfd):
-    """Of several preventers that are compared, the last one is the example."""
+    """Of several preventers that are compared, the last one is the example. A review is of a loss."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     saved = re.findall(r"`(\w+\.py)`:\s+```python\n(.*?)```", PAGES["docs/tutorial.md"], re.S)
     for name, source in saved:
         Path(name).write_text(source, "utf-8")
     monkeypatch.setattr("cpenv.rendering.record", lambda *arguments, **framing: None)
-    with pytest.raises(SystemExit, match="0"):
+    with exits_with(0):
         main(list(words))
     verdicts = re.findall(r"^objective \w+: (.*) \(", capfd.readouterr().out, re.M)
     if "adversary" in words:  # Such a command shows an exploit.
         assert verdicts.pop() == "the seeker wins"
-    assert verdicts[-1] == "the preventer wins"
+    is_mistake = "--review" in words
+    assert verdicts[-1] == ("the seeker wins" if is_mistake else "the preventer wins")
 
 
 def test_the_patrol_wins_by_what_it_did_not_see():

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 import torch
-from helpers import AGENTS
+from helpers import AGENTS, exits_with
 
 import cpenv
 from cpenv.cli import main
@@ -40,7 +40,7 @@ def test_the_command_line_evaluates_both_trained_agents(script, tmp_path, capsys
     arguments = ["evaluate", "--world=police-control", "--episodes=3", "--jobs=1", "--json"]
     arguments += [f"--{agent}={tmp_path / agent}.zip" for agent in AGENTS]
     capsys.readouterr()
-    with pytest.raises(SystemExit, match="0"):
+    with exits_with(0):
         main(arguments + [f"--option={option}" for option in options])
     (row,) = json.loads(capsys.readouterr().out)["rows"]
     assert (row["episodes"], row["errors"]) == (3, 0)

@@ -5,9 +5,9 @@ import pickle
 import gymnasium
 import numpy as np
 import pytest
+from batches import draw_commands
 from gymnasium.utils.env_checker import data_equivalence
 from naive_play import contest
-from test_vector_parallel import draw_commands
 
 import cpenv
 from cpenv.envs.sb3 import CounterplanningVecEnv

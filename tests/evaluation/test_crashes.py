@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
-from test_sweeps import running, wait_until
+from processes import running, wait_until
 
 from cpenv import InputError, evaluate
 from cpenv.evaluation import read_report

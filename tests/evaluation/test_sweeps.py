@@ -8,8 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
-import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,14 +16,15 @@ import numpy as np
 import psutil
 import pytest
 from cpenv_agents.adicp import Adicp
+from damage import damaged
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pddl_samples import make_folder
-from test_episode_files import damaged
+from processes import running, wait_until
 
 from cpenv import InputError, Limits, evaluate
 from cpenv.evaluation import read_report
-from cpenv.evaluation.playing import cluster, pool
+from cpenv.evaluation.playing import cluster, local_workers
 
 SAMPLE = Path(__file__).parents[1] / "data" / "results-v1"
 SAMPLE_SWEEP = {"worlds": "paper-example", "preventers": ["adicp", "clairvoyant"], "episodes": 4}
@@ -60,14 +60,6 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != ".lock"}
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 180
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
-
-
 @pytest.fixture
 def gated(tmp_path, monkeypatch):
     """A sweep's arguments, its command, and its episodes when nothing disturbs it."""
@@ -83,18 +75,6 @@ def gated(tmp_path, monkeypatch):
     Path(f"waiting-{os.getpid()}").unlink()
     Path("gate").touch()
     return sweep, command.split(), expected
-
-
-@contextmanager
-def running(*module_and_arguments, **keywords):
-    command = [sys.executable, "-m", *module_and_arguments]
-    keywords = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | keywords
-    with subprocess.Popen(command, start_new_session=True, **keywords) as process:
-        try:
-            yield process
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
 
 
 def held_up():
@@ -209,10 +189,12 @@ def test_objects_lambdas_and_endless_loops_are_the_same_in_workers(tmp_path):
 
 def test_a_long_sweep_moves_to_workers(monkeypatch):
     for name in ("_SAMPLE_SECONDS", "_WORTH_WORKERS_SECONDS"):
-        monkeypatch.setattr(pool, name, 0)
-    monkeypatch.setattr(pool, "usable_cores", lambda: 2)
-    sent, play = [], pool.Worker.play
-    monkeypatch.setattr(pool.Worker, "play", lambda w, job: sent.append(job.task) or play(w, job))
+        monkeypatch.setattr(local_workers, name, 0)
+    monkeypatch.setattr(local_workers, "usable_cores", lambda: 2)
+    sent, play = [], local_workers.Worker.play
+    monkeypatch.setattr(
+        local_workers.Worker, "play", lambda w, job: sent.append(job.task) or play(w, job)
+    )
     sweep = {"worlds": "paper-example", "preventers": "random-adicp", "episodes": 5}
     assert untimed(evaluate(**sweep)) == untimed(evaluate(**sweep, jobs=1))
     assert sorted(sent) == [1, 2, 3, 4]

@@ -3,6 +3,7 @@
 import sys
 
 import pytest
+from helpers import exits_with
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from cpenv.cli import main
@@ -47,7 +48,7 @@ def test_the_list_keeps_names_whole_in_a_narrow_terminal(monkeypatch, capsys):
     names = ["adicp-consistent", "bayes-optimal", "goal-oracle", "long-" * 20 + "name"]
     monkeypatch.setattr("cpenv.interface.policy_loading.policy_names", lambda agent: names)
     narrow_the_terminal(monkeypatch, 30)
-    with pytest.raises(SystemExit, match="0"):
+    with exits_with(0):
         main(["list"])
     lines = capsys.readouterr().out.partition("\npreventers\n")[2].splitlines()
     assert set(names) <= {word.rstrip(",") for line in lines for word in line.split()}

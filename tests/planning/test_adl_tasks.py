@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from helpers import SLOW
+from helpers import SLOW, exits_with
 from pddl_samples import read_texts
 from typed_adl import TypedTask
 
@@ -84,7 +84,7 @@ def test_plan_solves_a_task_with_too_many_variants(backend, tmp_path, capsys):
     goal = f"(and {ALL_BUT_TWO} (not (lit l0)) (not (lit l1)))"
     read_texts(tmp_path, HALL, NIGHT.replace("<HYPOTHESIS>", goal))
     files = [str(tmp_path / name) for name in ("domain.pddl", "problem.pddl")]
-    with pytest.raises(SystemExit, match="0"):
+    with exits_with(0):
         main(["plan", *files, "--json", "--backend", backend])
     assert json.loads(capsys.readouterr().out) == {"cost": 2, "plan": ["(light l1)", "(invert)"]}
 

@@ -8,9 +8,9 @@ import imageio.v3 as imageio
 import imageio_ffmpeg
 import numpy as np
 import pytest
+from frames import board, differ, episode, frame
 from helpers import ALL_WORLDS
 from PIL import Image
-from test_rendering import board, differ, episode, frame
 
 import cpenv
 from cpenv.cli import main

@@ -12,9 +12,9 @@ import numpy as np
 import psutil
 import pygame
 import pytest
-from helpers import ALL_WORLDS
+from frames import differ, episode, frame
+from helpers import ALL_WORLDS, exits_with
 from pettingzoo.test import render_test
-from test_rendering import differ, episode, frame
 
 import cpenv
 from cpenv.cli import main
@@ -200,7 +200,7 @@ def no_display(request, monkeypatch):
 def test_without_a_display_the_message_points_to_record(capsys):
     with pytest.raises(cpenv.InputError, match="--record"):
         watch(episode("paper-example", 0))
-    with pytest.raises(SystemExit, match="2"):
+    with exits_with(2):
         main(["play", "paper-example"])
     assert "--record" in capsys.readouterr().err
     with pytest.warns(UserWarning, match="rgb_array"):
@@ -209,15 +209,15 @@ def test_without_a_display_the_message_points_to_record(capsys):
 
 def test_replay_records_a_saved_episode_and_refuses_a_damaged_one(tmp_path, capfd):
     saved, picture = tmp_path / "episode.json", tmp_path / "end.png"
-    with pytest.raises(SystemExit, match="0"):
+    with exits_with(0):
         main(["run", "paper-example", "--preventer", "passive", "--json"])
     saved.write_text(capfd.readouterr().out)
     for extra in ([], ["--record", str(picture)]):
-        with pytest.raises(SystemExit, match="0"):
+        with exits_with(0):
             main(["replay", str(saved), *extra])
     last = replace(episode("paper-example", 0, "passive")[-1], title="passive")
     assert not differ(imageio.imread(picture), frame(last))
     saved.write_text(saved.read_text().replace("(move c1-1", "(fly c1-1"))
-    with pytest.raises(SystemExit, match="2"):
+    with exits_with(2):
         main(["replay", str(saved), "--record", str(picture)])
     assert "step 1" in capfd.readouterr().err

@@ -1,6 +1,7 @@
 """Playing episodes in tests."""
 
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,13 @@ SLOW = bool(os.environ.get("CPENV_SLOW_TESTS"))
 slow = pytest.mark.skipif(not SLOW, reason="CPENV_SLOW_TESTS=1 runs the long comparisons")
 DATA = Path(os.environ.get("CPENV_DATA") or Path(__file__).parents[3] / "shared" / "data")
 DATA = DATA.expanduser().resolve()
+
+
+@contextmanager
+def exits_with(status):
+    with pytest.raises(SystemExit) as ending:
+        yield
+    assert ending.value.code == status
 
 
 def steps(env, seeker, preventer, seed, **options):

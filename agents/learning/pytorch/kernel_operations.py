@@ -19,7 +19,8 @@ def _array(tensor: Tensor) -> Array:
 class _Messages(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, edges: Edges, *inputs: Tensor) -> Tensor:
-        context.edges, context.arrays = edges, [_array(tensor) for tensor in inputs]
+        context.edges = edges
+        context.arrays = [_array(tensor) for tensor in inputs]
         return torch.from_numpy(kernels.sum_messages(edges, *context.arrays))
 
     @staticmethod

@@ -9,8 +9,10 @@ from torch import Tensor
 
 from cpenv.core.errors import InputError
 
-_MOMENTUM, _SQUARE_DECAY = 0.9, 0.99
-_STEPS_BETWEEN_BASES, _WARM_UP_STEPS = 20, 20
+_MOMENTUM = 0.9
+_SQUARE_DECAY = 0.99
+_STEPS_BETWEEN_BASES = 20
+_WARM_UP_STEPS = 20
 _SIDES = ("left", "right")
 _LARGEST_BASIS = 256
 """Along a longer side of a matrix it is plain Adam, since the eigenvectors would take too long."""

@@ -97,7 +97,8 @@ def build_graph(
     Returns:
         The graph. An object or a candidate goal that a task does not have gets no node.
     """
-    atoms, count = structure.true_atoms(observations), len(observations)
+    atoms = structure.true_atoms(observations)
+    count = len(observations)
     present = np.zeros((count, len(structure.objects)), bool)
     for name in structure.identifying:
         present[atoms[name].rows[:, None], atoms[name].objects] = True
@@ -107,7 +108,8 @@ def build_graph(
         found: Array = node_of.take(rows[:, None] * len(structure.objects) + objects)
         return found
 
-    rows, links = [present.nonzero()[0]], {}
+    rows = [present.nonzero()[0]]
+    links = {}
     for name, true in atoms.items():
         if true.objects.shape[1] < 2:
             continue
@@ -134,7 +136,8 @@ def build_graph(
     last_object = node_of.reshape(present.shape)[:, -1:]
     goals = np.where(slots < goal_counts, last_object - goal_counts + 1 + slots, -1)
 
-    legal, commands = structure.legal_commands(observations, masks), []
+    legal = structure.legal_commands(observations, masks)
+    commands = []
     for name, arity in vocabulary.schemas.items():
         none = np.zeros(0, np.int64)
         found = legal.get(name, LegalCommands(none, none, np.zeros((0, arity), np.int64)))

@@ -53,7 +53,8 @@ def _place_edges(pairs: Array, link: int, free: Array, target: Array, kind: Arra
     for pair in range(len(pairs)):
         for side in range(2):
             node = unsigned(pairs[pair, side])
-            target[free[node]], kind[free[node]] = pairs[pair, 1 - side], 2 * link + side
+            target[free[node]] = pairs[pair, 1 - side]
+            kind[free[node]] = 2 * link + side
             free[node] += 1
 
 
@@ -75,7 +76,8 @@ def sorted_edges(links: Mapping[int, Array], nodes: int) -> Edges:
 def _send(edges: Edges, values: Array, scale: Array, shift: Array, sums: Array) -> None:
     for node in range(len(values)):
         for edge in range(edges.first[node], edges.first[node + 1]):
-            target, kind = edges.target[edge], edges.kind[edge]
+            target = edges.target[edge]
+            kind = edges.kind[edge]
             for at in range(values.shape[1]):
                 sums[target, at] += max(values[node, at] * scale[kind, at] + shift[kind, at], _ZERO)
 
@@ -95,10 +97,12 @@ def _send_back(
     gradients: tuple[Array, Array, Array],
     passed: Array,
 ) -> None:
-    (values, scale, shift), (of_values, of_scale, of_shift) = inputs, gradients
+    (values, scale, shift) = inputs
+    (of_values, of_scale, of_shift) = gradients
     for node in range(len(values)):
         for edge in range(edges.first[node], edges.first[node + 1]):
-            target, kind = edges.target[edge], edges.kind[edge]
+            target = edges.target[edge]
+            kind = edges.kind[edge]
             # The compiler vectorises two loops over few arrays, but not one loop over them all.
             for at in range(len(passed)):
                 gradient = of_sums[target, at]
@@ -125,7 +129,9 @@ def _find_largest(rows: Array, values: Array, largest: Array, nodes: Array) -> N
     for node in range(len(values)):
         row = unsigned(rows[node])
         for at in range(values.shape[1]):
-            value, best, owner = values[node, at], largest[row, at], nodes[row, at]
+            value = values[node, at]
+            best = largest[row, at]
+            owner = nodes[row, at]
             nodes[row, at] = node if value > best else owner
             largest[row, at] = max(value, best)
 
@@ -145,22 +151,29 @@ def _relax(
     """The Bellman-Ford algorithm with a circular queue, whose length is a power of two."""
     wrap = len(queue) - 1
     for row in range(len(paths.length)):
-        length, head, tail = paths.length[row], 0, 0
+        length = paths.length[row]
+        head = 0
+        tail = 0
         for node in range(len(length)):
             if length[node] == 0:
-                queue[tail], queued[node] = node, True
+                queue[tail] = node
+                queued[node] = True
                 tail += 1
         while head < tail:
             node = queue[head & wrap]
-            head, queued[node] = head + 1, False
+            head = head + 1
+            queued[node] = False
             for edge in range(edges.first[node], edges.first[node + 1]):
-                target, kind = edges.target[edge], edges.kind[edge]
+                target = edges.target[edge]
+                kind = edges.kind[edge]
                 through = length[node] + kind_cost[kind] * node_cost[target]
                 if through < length[target]:
                     length[target] = through
-                    paths.parent[row, target], paths.last_kind[row, target] = node, kind
+                    paths.parent[row, target] = node
+                    paths.last_kind[row, target] = kind
                     if not queued[target]:
-                        queue[tail & wrap], queued[target] = target, True
+                        queue[tail & wrap] = target
+                        queued[target] = True
                         tail += 1
 
 
@@ -169,10 +182,12 @@ def shortest_paths(edges: Edges, sources: Array, kind_cost: Array, node_cost: Ar
 
     An edge costs the `kind_cost` of its kind times the `node_cost` of its target. Both are above 0.
     """
-    shape, nodes = sources.shape, sources.shape[1]
+    shape = sources.shape
+    nodes = sources.shape[1]
     length = np.full(shape, np.inf, np.float32)
     length[sources] = 0
-    parent, last_kind = np.full(shape, NO_NODE, np.int32), np.zeros(shape, np.uint32)
+    parent = np.full(shape, NO_NODE, np.int32)
+    last_kind = np.zeros(shape, np.uint32)
     paths = Paths(length, np.empty(shape, bool), parent, last_kind)
     queue = np.empty(1 << nodes.bit_length(), np.uint32)
     _relax(edges, kind_cost, node_cost, paths, queue, np.zeros(nodes, bool))
@@ -190,7 +205,8 @@ def _trace_back(
     children: Array,
 ) -> None:
     """Pass each node's gradient up its tree of paths, once all its children have passed theirs."""
-    (kind_cost, node_cost), (of_kind, of_node) = costs, gradients
+    (kind_cost, node_cost) = costs
+    (of_kind, of_node) = gradients
     for row in range(len(flow)):
         parent = paths.parent[row]
         children[:] = 0
@@ -200,7 +216,8 @@ def _trace_back(
         for leaf in range(len(parent)):
             node = leaf
             while children[node] == 0 and parent[node] != NO_NODE:
-                kind, children[node] = paths.last_kind[row, node], -1
+                kind = paths.last_kind[row, node]
+                children[node] = -1
                 of_kind[kind] += flow[row, node] * node_cost[node]
                 of_node[node] += flow[row, node] * kind_cost[kind]
                 flow[row, parent[node]] += flow[row, node]

@@ -22,7 +22,8 @@ DEFAULT_WIDTH = 32
 DEFAULT_LAYERS = 4
 COST_GAIN = 2
 """Multiplies the logarithms of the costs, which so learn faster than the other weights."""
-_DISTANCE_UNIT, _NEARNESS_UNIT = 4, 2
+_DISTANCE_UNIT = 4
+_NEARNESS_UNIT = 2
 _CODES = 2
 """A distance is shown as itself and as a nearness, which falls off exponentially."""
 
@@ -44,7 +45,8 @@ def parameter_shapes(vocabulary: Vocabulary, width: int, layers: int) -> dict[st
         width: The length of a node's vector.
         layers: The number of rounds of message passing.
     """
-    marks, kinds = len(vocabulary.marks), 2 * len(vocabulary.links)
+    marks = len(vocabulary.marks)
+    kinds = 2 * len(vocabulary.links)
     shapes: dict[str, tuple[int, ...]] = {"cost.kind": (kinds,), "cost.mark": (marks,)}
     inputs = {"node": (1 + _CODES) * marks, "graph": len(vocabulary.flags) + marks * marks}
     for layer in range(layers):
@@ -74,11 +76,13 @@ class RelationalNetwork:
     """
 
     def __init__(self, parameters: Mapping[str, Values], operations: Operations) -> None:
-        self._parameters, self._ops = parameters, operations
+        self._parameters = parameters
+        self._ops = operations
 
     def __call__(self, graph: Graph) -> Output:
         """Score the legal commands of a batch of observations."""
-        ops, marks = self._ops, graph.marks.shape[1]
+        ops = self._ops
+        marks = graph.marks.shape[1]
         distance, nearness = self._distances(graph)
         nodes = self._first_nodes(graph, distance[:marks].T, nearness[:marks].T)
         for layer in range(layer_count(self._parameters)):
@@ -95,7 +99,8 @@ class RelationalNetwork:
 
     def _distances(self, graph: Graph) -> tuple[Values, Values]:
         """One row for each mark and then for each goal. Both codes are 0 where there is no path."""
-        ops, parameters = self._ops, self._parameters
+        ops = self._ops
+        parameters = self._parameters
         goals = np.zeros((graph.goals.shape[1], len(graph.rows)), bool)
         rows, slots = (graph.goals >= 0).nonzero()
         goals[slots, graph.goals[rows, slots]] = True
@@ -107,7 +112,9 @@ class RelationalNetwork:
 
     def _first_nodes(self, graph: Graph, distance: Values, nearness: Values) -> Values:
         """Each node starts from its own marks and distances, and from those between the marks."""
-        ops, count, marks = self._ops, len(graph.flags), graph.marks.shape[1]
+        ops = self._ops
+        count = len(graph.flags)
+        marks = graph.marks.shape[1]
         marked, mark = np.divmod(np.flatnonzero(graph.marks > 0), marks)
         groups: Array = graph.rows[marked] * marks + mark
         sizes = np.maximum(np.bincount(groups, minlength=count * marks), 1)[:, None]
@@ -128,7 +135,9 @@ class RelationalNetwork:
     def _commands(
         self, graph: Graph, nodes: Values, summary: Values, from_goals: tuple[Values, Values]
     ) -> Values:
-        ops, by_schema, distances = self._ops, [], []
+        ops = self._ops
+        by_schema = []
+        distances = []
         for schema, legal in enumerate(graph.commands):
             count, arity = legal.objects.shape
             arguments = ops.take(nodes, legal.objects).reshape(count, arity * nodes.shape[1])
@@ -136,7 +145,8 @@ class RelationalNetwork:
             by_schema.append(self._linear(f"schema.{schema}.command", inputs))
             codes = ops.concatenate([ops.take(code, legal.objects) for code in from_goals], 1)
             distances.append(self._linear(f"schema.{schema}.distance", codes.swapaxes(1, 2)))
-        commands, rows = ops.relu(ops.concatenate(by_schema, 0)), graph.command_places()[0]
+        commands = ops.relu(ops.concatenate(by_schema, 0))
+        rows = graph.command_places()[0]
         goals = self._linear("pair.goal", ops.take(nodes, np.maximum(graph.goals, 0)))
         pairs = ops.concatenate(distances, 0) + ops.take(goals, rows)
         pairs = ops.relu(pairs + self._linear("pair.command", commands)[:, None])

@@ -44,9 +44,11 @@ class RelationalScorer:
         shapes = {key: array.shape for key, array in parameters.items()}
         if shapes != parameter_shapes(vocabulary, width, layer_count(parameters)):
             raise InputError(f"the arrays of {name} do not fit the network 'relational'")
-        self._name, self._vocabulary = name, vocabulary
+        self._name = name
+        self._vocabulary = vocabulary
         self._network = RelationalNetwork(parameters, Operations())
-        self._task, self._start = briefing.task, None
+        self._task = briefing.task
+        self._start = None
         self._agent = briefing.agent
         if built_in_name(briefing.world):
             world = load_world(briefing.world, briefing.limits, **briefing.options)
@@ -87,7 +89,8 @@ class RelationalScorer:
 
     def _reencoded(self, seen: Array, start: Array) -> Array:
         game = self._task.game
-        changing, facts = game.dynamic_facts, len(game.facts)
+        changing = game.dynamic_facts
+        facts = len(game.facts)
         if len(seen) < facts or not np.array_equal(seen[changing:facts], start[changing:facts]):
             raise InputError(f"{self._name} needs an observation that begins with the game's facts")
         return np.concatenate([seen[:changing], start[changing:]])

@@ -22,7 +22,9 @@ class Anchor:
     """
 
     def __init__(self, model: Model, first_pull: float, last_pull: float) -> None:
-        self._model, self._first_pull, self._last_pull = model, first_pull, last_pull
+        self._model = model
+        self._first_pull = first_pull
+        self._last_pull = last_pull
         self.reset()
 
     def reset(self) -> None:

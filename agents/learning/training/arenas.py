@@ -24,7 +24,7 @@ class Step(NamedTuple):
     ended: Array
 
 
-class Arena(Protocol):
+class TrainingEnv(Protocol):
     """Copies of a world. Everything is given by the name of the player."""
 
     def reset(self, seed: int) -> Mapping[str, View]:

@@ -19,7 +19,8 @@ from cpenv.interface.exactness import Bounds
 VERSION = 3
 """Version 1 is the curve that `scripts/train_preventer.py` writes. Version 2 had no regret and no
 upper bounds."""
-_PATIENCE, _LEAST_GAIN = 2, 0.02
+_PATIENCE = 2
+_LEAST_GAIN = 0.02
 _CEILINGS = {
     "bayes-optimal": "bayes-optimal, the best average",
     "minimax": "minimax, the best worst case",

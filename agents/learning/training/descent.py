@@ -18,12 +18,13 @@ from cpenv.interface.policy import Policy
 from cpenv.simulation.rules import Rules
 from cpenv.strips.state import NO_OP
 
-from ...rehearsal.moments import Moment, Score, at_the_start, first_sight
+from ...rehearsal.episode_graph import EpisodeNode, Score, at_the_start, first_arrival
 from .models import Model
 from .optimiser import Optimiser
 from .validation import single_env, worst_plans
 
-_TASKS_AT_ONCE, _BATCH = 8, 256
+_TASKS_AT_ONCE = 8
+_BATCH = 256
 _ADVERSARY_BUDGET = 300
 _SMALLEST_SHARE, _SMALLEST_REACH = 0.05, 0.01
 """The likeliest command is always followed. Another one must have this share of its chance, and
@@ -45,16 +46,16 @@ class Gains(NamedTuple):
 
 @dataclass
 class _Decision:
-    """A moment to which the network may come against one plan."""
+    """A node to which the network may come against one plan."""
 
-    moment: Moment
+    episode_node: EpisodeNode
     plan: Sequence[int]
     """The seeker's commands from here on."""
     reach: float = 0.0
     """The probability that the episode comes here."""
     played: dict[int, float] = field(default_factory=dict)
     """The probability of each command that is followed."""
-    results: dict[int, Moment | Score] = field(default_factory=dict)
+    results: dict[int, EpisodeNode | Score] = field(default_factory=dict)
 
 
 class Descent:
@@ -78,8 +79,12 @@ class Descent:
         tasks: Sequence[int],
         extra_cost: int,
     ) -> None:
-        self._model, self._optimiser, self._frozen = model, optimiser, frozen
-        self._env, self._tasks, self._extra_cost = single_env(rules), tasks, extra_cost
+        self._model = model
+        self._optimiser = optimiser
+        self._frozen = frozen
+        self._env = single_env(rules)
+        self._tasks = tasks
+        self._extra_cost = extra_cost
 
     def begin_round(self, rng: np.random.Generator) -> None:
         self._rng = rng
@@ -97,24 +102,27 @@ class Descent:
     def restore(self, state: dict[str, Any]) -> None:
         self._optimiser.restore(state["optimiser"])
 
-    def _worst_plans(self) -> dict[Moment, Sequence[int]]:
+    def _worst_plans(self) -> dict[EpisodeNode, Sequence[int]]:
         """For every goal of some tasks, the start of its episode and the adversary's commands."""
-        env, policy, plans = self._env, self._frozen(), dict[Moment, Sequence[int]]()
+        env = self._env
+        policy = self._frozen()
+        plans = dict[EpisodeNode, Sequence[int]]()
         for place in self._rng.integers(len(self._tasks), size=_TASKS_AT_ONCE).tolist():
-            number, seed = self._tasks[place], int(self._rng.integers(KEYS))
+            number = self._tasks[place]
+            seed = int(self._rng.integers(KEYS))
             found = worst_plans(env, policy, number, self._extra_cost, _ADVERSARY_BUDGET, seed)
             for goal, finding in found.items():
-                start = first_sight(at_the_start(env, goal)).moment
+                start = first_arrival(at_the_start(env, goal)).episode_node
                 plans[start] = list(map(env.world.game.command, finding.plan))
         return plans
 
 
-def exact_gains(model: Model, plans: Mapping[Moment, Sequence[int]]) -> tuple[Gains, int]:
+def exact_gains(model: Model, plans: Mapping[EpisodeNode, Sequence[int]]) -> tuple[Gains, int]:
     """What the network's commands gain against some plans, and how many decisions it looked at.
 
     Args:
         model: The network.
-        plans: The first moment of each episode, with all commands of its seeker.
+        plans: The first node of each episode, with all commands of its seeker.
     """
     present = [_Decision(start, plan, reach=1.0) for start, plan in plans.items()]
     decisions = list[_Decision]()
@@ -123,21 +131,25 @@ def exact_gains(model: Model, plans: Mapping[Moment, Sequence[int]]) -> tuple[Ga
         present = _following(model, present)
 
     observations, masks = _seen(decisions)
-    followed, gains = np.zeros(masks.shape, bool), np.zeros(masks.shape, np.float32)
-    matters, values = np.zeros(len(decisions), bool), dict[Moment, float]()
+    followed = np.zeros(masks.shape, bool)
+    gains = np.zeros(masks.shape, np.float32)
+    matters = np.zeros(len(decisions), bool)
+    values = dict[EpisodeNode, float]()
     for row, decision in reversed(list(enumerate(decisions))):
-        commands, played = list(decision.played), np.array(list(decision.played.values()))
+        commands = list(decision.played)
+        played = np.array(list(decision.played.values()))
         results = decision.results.values()
         chances = np.array([r.won if isinstance(r, Score) else values[r] for r in results])
-        values[decision.moment] = value = played @ chances
-        followed[row, commands], gains[row, commands] = True, decision.reach * (chances - value)
+        values[decision.episode_node] = value = played @ chances
+        followed[row, commands] = True
+        gains[row, commands] = decision.reach * (chances - value)
         matters[row] = played @ abs(gains[row, commands]) > _SMALLEST_STAKE
     return Gains(observations[matters], followed[matters], gains[matters]), len(decisions)
 
 
 def _following(model: Model, present: Sequence[_Decision]) -> list[_Decision]:
     """Fill in the commands and results of one step's decisions, and give those of the next."""
-    following: dict[Moment, _Decision] = {}
+    following: dict[EpisodeNode, _Decision] = {}
     scores, _ = model.predict(*_seen(present))
     for decision, played in zip(present, scores.softmax(1).numpy(), strict=True):
         least = max(_SMALLEST_SHARE * played.max(), _SMALLEST_REACH / decision.reach)
@@ -145,19 +157,19 @@ def _following(model: Model, present: Sequence[_Decision]) -> list[_Decision]:
         seeker_command, *rest = decision.plan or [NO_OP]
         for command in commands.tolist():
             decision.played[command] = chance = float(played[command] / played[commands].sum())
-            after = decision.moment.after(seeker_command, command)
+            after = decision.episode_node.after(seeker_command, command)
             if isinstance(after, Score):
                 decision.results[command] = after
             else:
-                decision.results[command] = moment = after.moment
-                later = following.setdefault(moment, _Decision(moment, rest))
+                decision.results[command] = episode_node = after.episode_node
+                later = following.setdefault(episode_node, _Decision(episode_node, rest))
                 later.reach += decision.reach * chance
     return list(following.values())
 
 
 def _seen(decisions: Sequence[_Decision]) -> tuple[Array, Array]:
     """The observations, flat, and the action masks."""
-    seen = [decision.moment.observation for decision in decisions]
+    seen = [decision.episode_node.observation for decision in decisions]
     observations = np.stack([each["observation"].ravel() for each in seen])
     return observations, np.stack([each["action_mask"] for each in seen])
 

@@ -25,11 +25,14 @@ from .settings import DESCENT, PPO, Settings
 _PPO_TASKS = 8192
 _COSTLY_TASKS = 2048
 """For a pool with the planning features or with feints, which take long to work out."""
-_DISTILLATION_RATE, _PPO_RATE, _DESCENT_RATE = 1.5e-2, 3e-3, 8e-4
+_DISTILLATION_RATE = 1.5e-2
+_PPO_RATE = 3e-3
+_DESCENT_RATE = 8e-4
 _SHARE_BEFORE_DESCENT = 1 / 3
 _WEIGHT_DECAY = 0.05
 _COPIES = 256
-_FIRST_ENTROPY, _LAST_ROBUST_ENTROPY = 0.03, 0.01
+_FIRST_ENTROPY = 0.03
+_LAST_ROBUST_ENTROPY = 0.01
 _PULL = 0.5
 _SEEKER_RATE = 2e-2
 """The seeker learns faster than the preventer, so that it stays near its best reply."""
@@ -92,9 +95,11 @@ def learner(
     model = _new_model(settings, rules.world, PREVENTER).place(placement)
     if settings.method != PPO:
         optimiser = Optimiser(model, _DISTILLATION_RATE, _WEIGHT_DECAY)
-        course = for_the_worst_case(settings.extra_cost) if settings.robust else FOR_THE_AVERAGE
+        supervision = (
+            for_the_worst_case(settings.extra_cost) if settings.robust else FOR_THE_AVERAGE
+        )
         pool = tasks[: settings.tasks]
-        trainer: Trainer = Distillation(model, optimiser, rules, pool, course)
+        trainer: Trainer = Distillation(model, optimiser, rules, pool, supervision)
         if settings.method == DESCENT:
             policy = partial(as_policy, settings, rules.world, model)
             gentle = Optimiser(model, _DESCENT_RATE)
@@ -107,8 +112,8 @@ def learner(
     pool = tasks[: settings.tasks or (_COSTLY_TASKS if is_costly else _PPO_TASKS)]
     if not settings.robust:
         players = {PREVENTER: Player(model, optimiser, _FIRST_ENTROPY)}
-        arena = AgainstOptimalSeeker(rules, _COPIES, pool, settings.features)
-        return Learner(model, optimiser, Ppo(arena, players))
+        env = AgainstOptimalSeeker(rules, _COPIES, pool, settings.features)
+        return Learner(model, optimiser, Ppo(env, players))
 
     seeker = _new_model(settings, rules.world, SEEKER).place(placement)
     entropy = _FIRST_ENTROPY, _LAST_ROBUST_ENTROPY

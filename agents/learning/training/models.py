@@ -66,8 +66,10 @@ class PerAction(nn.Module):
 
     def __init__(self, shape: tuple[int, ...], commands: int) -> None:
         super().__init__()
-        self.commands, self.width = commands, len(ACTION_FEATURES)
-        self.actor, self.critic = mlp(2 * self.width, 64, 1), mlp(self.width, 64, 1)
+        self.commands = commands
+        self.width = len(ACTION_FEATURES)
+        self.actor = mlp(2 * self.width, 64, 1)
+        self.critic = mlp(self.width, 64, 1)
 
     def forward(self, observation: Tensor) -> tuple[Tensor, Tensor]:
         features = observation[:, -self.commands * self.width :].reshape(
@@ -84,7 +86,8 @@ class PerAction(nn.Module):
 class Model(nn.Module, ABC):
     """An actor and a critic, as the trainers see them."""
 
-    device, threads = torch.device("cpu"), 1
+    device = torch.device("cpu")
+    threads = 1
 
     @abstractmethod
     def forward(self, observations: Array, masks: Array) -> tuple[Tensor, Tensor]:

@@ -15,14 +15,16 @@ from torch import nn
 from cpenv.core.compiled import Array
 
 from .anchor import Anchor
-from .arenas import Arena, View
+from .arenas import TrainingEnv, View
 from .models import Model, sample
 from .optimiser import Optimiser
 
 ROLLOUT_STEPS = 16
 _BATCH = 256
-_DISCOUNT, _TRACE_DECAY = 0.99, 0.9
-_CLIP, _VALUE_WEIGHT = 0.2, 0.5
+_DISCOUNT = 0.99
+_GAE_LAMBDA = 0.9
+_CLIP = 0.2
+_VALUE_WEIGHT = 0.5
 
 
 @dataclass
@@ -70,7 +72,7 @@ class _Rollout(NamedTuple):
 
 
 class Ppo:
-    """A `Trainer` that plays in an arena, and learns once from each step.
+    """A `Trainer` that plays in a batch, and learns once from each step.
 
     A step of the environment costs far less than a gradient, so no step is used twice.
 
@@ -78,20 +80,22 @@ class Ppo:
         win_rates: For each player, its share of wins in the last rollout.
     """
 
-    def __init__(self, arena: Arena, players: Mapping[str, Player]) -> None:
-        self._arena, self._players = arena, players
+    def __init__(self, arena: TrainingEnv, players: Mapping[str, Player]) -> None:
+        self._env = arena
+        self._players = players
         self.win_rates: dict[str, float] = {}
 
     def begin_round(self, rng: np.random.Generator) -> None:
         self._rng = rng
-        self._views = self._arena.reset(int(rng.integers(2**31)))
+        self._views = self._env.reset(int(rng.integers(2**31)))
         for player in self._players.values():
             if player.anchor:
                 player.anchor.reset()
 
     def improve(self, share_spent: float) -> int:
         for agent, rollout in self._play(share_spent).items():
-            player, steps = self._players[agent], len(rollout.commands)
+            player = self._players[agent]
+            steps = len(rollout.commands)
             loss = partial(_loss, player.model, player.entropy_reward(share_spent), rollout)
             for rows in np.array_split(self._rng.permutation(steps), -(-steps // _BATCH)):
                 player.optimiser.step(loss, rows, share_spent)
@@ -113,14 +117,16 @@ class Ppo:
             self._players[agent].optimiser.restore(saved["optimiser"])
 
     def _play(self, share_spent: float) -> dict[str, _Rollout]:
-        decisions, steps = [], []
+        decisions = []
+        steps = []
         for _ in range(ROLLOUT_STEPS):
             decisions.append({agent: self._decide(agent) for agent in self._players})
-            step = self._arena.step({agent: own.commands for agent, own in decisions[-1].items()})
+            step = self._env.step({agent: own.commands for agent, own in decisions[-1].items()})
             self._views = step.views
             steps.append(step)
         # A timeout is an ending with a reward of its own, so nothing is estimated beyond it.
-        ended, rollouts = np.stack([step.ended for step in steps]), {}
+        ended = np.stack([step.ended for step in steps])
+        rollouts = {}
         for agent, player in self._players.items():
             own = _Decision(*map(np.stack, zip(*(each[agent] for each in decisions), strict=True)))
             rewards = np.stack([step.rewards[agent] for step in steps])
@@ -139,17 +145,19 @@ class Ppo:
         scores, values = self._players[agent].model.predict(*view)
         commands = sample(scores, self._rng)
         logs = scores.log_softmax(1).numpy()
-        chosen, entropies = logs[np.arange(len(logs)), commands], -(np.exp(logs) * logs).sum(1)
+        chosen = logs[np.arange(len(logs)), commands]
+        entropies = -(np.exp(logs) * logs).sum(1)
         return _Decision(*view, commands, chosen, values.numpy(), entropies)
 
 
 def advantages(rewards: Array, ended: Array, values: Array) -> Array:
     """Generalised advantage estimates. `values` has one more step than the other two."""
-    found, later = np.zeros(rewards.shape, np.float32), np.zeros(rewards.shape[1])
+    found = np.zeros(rewards.shape, np.float32)
+    later = np.zeros(rewards.shape[1])
     for step in reversed(range(len(rewards))):
         discount = _DISCOUNT * ~ended[step]
-        surprise = rewards[step] + discount * values[step + 1] - values[step]
-        found[step] = later = surprise + discount * _TRACE_DECAY * later
+        td_error = rewards[step] + discount * values[step + 1] - values[step]
+        found[step] = later = td_error + discount * _GAE_LAMBDA * later
     return found
 
 

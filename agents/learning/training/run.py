@@ -32,7 +32,8 @@ from .validation import ladder_values, minimax_value, single_env, split_tasks, w
 
 __all__ = ["train"]
 
-WEIGHTS, CHECKPOINT = "weights.npz", "checkpoint.pt"
+WEIGHTS = "weights.npz"
+CHECKPOINT = "checkpoint.pt"
 SEEKER_WEIGHTS = "seeker.npz"
 _CHECKPOINT_VERSION = 1
 _COMPARED_TASKS = 2048
@@ -74,7 +75,8 @@ def train(
         InputError: If a setting is wrong, or `out` is in use or holds another run.
         OSError: If `out` cannot be written.
     """
-    checked, folder = Settings(plain(world), **settings), Path(out)
+    checked = Settings(plain(world), **settings)
+    folder = Path(out)
     rules = CounterplanningEnv(checked.world, limits=limits, **checked.options).rules
     if threads is None:
         threads = min(usable_cores(), _MOST_THREADS_BY_DEFAULT)
@@ -102,7 +104,10 @@ class _Run:
         folder: Path,
         report: Callable[[str], None],
     ) -> None:
-        self._settings, self._rules, self._folder, self._report = settings, rules, folder, report
+        self._settings = settings
+        self._rules = rules
+        self._folder = folder
+        self._report = report
         self._started = time.process_time()
         identity = dataclasses.asdict(settings) | {"world": rules.world.id}
         training, validation = split_tasks(rules.world, settings.validation)
@@ -114,7 +119,8 @@ class _Run:
         self._cutoff = ROBUST_CUTOFF if settings.robust else 1.0
         parts = learner(settings, rules, training, placement)
         self._model, self._optimiser, self._trainer, self._seeker = parts
-        self._steps, self._seconds = 0, 0.0
+        self._steps = 0
+        self._seconds = 0.0
         if saved is None:
             ladder = dict(ladder_values(rules, self._validation))
             if settings.robust:
@@ -135,14 +141,16 @@ class _Run:
         self._optimiser.restore(saved["optimiser"])
         self._trainer.restore(saved["trainer"])
         last = self.curve.points[-1]
-        self._steps, self._seconds = last.steps, last.seconds
+        self._steps = last.steps
+        self._seconds = last.seconds
         self._started -= last.seconds + last.other_seconds
         self._report(f"Resuming after round {len(self.curve.points)}")
         self._publish()  # A kill may have fallen between the checkpoint and these files.
 
     def play_round(self) -> None:
         """Spend the next part of the budget, validate, and write the files."""
-        settings, number = self._settings, len(self.curve.points) + 1
+        settings = self._settings
+        number = len(self.curve.points) + 1
         self._trainer.begin_round(np.random.default_rng([settings.seed, number]))
         reported = time.monotonic()
         while (spent := self._share_spent()) < number / settings.rounds:

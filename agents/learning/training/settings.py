@@ -11,7 +11,9 @@ from cpenv.core.errors import InputError, plain, unknown, whole_number
 
 from ..relational.network import DEFAULT_LAYERS, DEFAULT_WIDTH
 
-PPO, DISTIL, DESCENT = "ppo", "distil", "descent"
+PPO = "ppo"
+DISTIL = "distil"
+DESCENT = "descent"
 _METHODS = (PPO, DISTIL, DESCENT)
 DEFAULT_MINUTES = 5.0
 _NOT_FOR_TRAINING = (

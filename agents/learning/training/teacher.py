@@ -21,7 +21,9 @@ from ...bayes import BayesOptimal, problem_of
 from ...minimax import TooManyFeints, all_plans
 
 ILLEGAL_CHANCE = -1.0
-_FEWEST_EPISODES, _MOST_EPISODES, _POSITIONS_AN_EPISODE = 8, 64, 1000
+_FEWEST_EPISODES = 8
+_MOST_EPISODES = 64
+_POSITIONS_AN_EPISODE = 1000
 _MOST_POSITIONS = 400_000
 """A larger task takes seconds to solve, in which many small ones would teach more."""
 
@@ -74,7 +76,8 @@ class RobustTeacher:
     """Teaches for the worst case, by a soft equilibrium. Make one with `of`."""
 
     def __init__(self, solver: ExactSolver, start: Decision, layers: list[Layer]) -> None:
-        self._solver, self._horizon = solver, solver.horizon(start)
+        self._solver = solver
+        self._horizon = solver.horizon(start)
         self._solution = SoftEquilibrium(solver.beliefs, layers, solver.game.goals)
         self._history = History(solver.problem.seeker.task)
         positions = sum(len(layer.node) for layer in layers)
@@ -86,7 +89,8 @@ class RobustTeacher:
     @classmethod
     def of(cls, briefing: Briefing, extra_cost: int) -> Self | None:
         """None if the task is too large."""
-        problem, task = problem_of(briefing), briefing.task
+        problem = problem_of(briefing)
+        task = briefing.task
         try:
             graphs = all_plans(problem.seeker, extra_cost, _MOST_POSITIONS)
         except TooManyFeints:
@@ -106,7 +110,8 @@ class RobustTeacher:
     def after(self, info: Info) -> Self:
         seeker_command = info["seeker_action"]
         preventer_command = info["preventer_action"]
-        twin, beliefs = copy.copy(self), self._solver.beliefs
+        twin = copy.copy(self)
+        beliefs = self._solver.beliefs
         twin._history = self._history.fork()
         twin._history.advance(seeker_command, preventer_command)
         actions = beliefs.action[
@@ -125,13 +130,17 @@ class RobustTeacher:
 
     def _enter(self, position: int) -> None:
         """Try every legal command. The layers have only those that could be better than waiting."""
-        solver, state, step = self._solver, self._history.state, len(self._history.turns)
+        solver = self._solver
+        state = self._history.state
+        step = len(self._history.turns)
         legal = self._history.task.game.legal(PREVENTER, state)
-        self._commands, self._chances = list(legal), np.zeros(len(legal))
+        self._commands = list(legal)
+        self._chances = np.zeros(len(legal))
         if position == ENDED:
             return
         layer, *later = self._solution.layers[step:]
-        self._node, goals = layer.node.item(position), true_facts(layer.goals.item(position))
+        self._node = layer.node.item(position)
+        goals = true_facts(layer.goals.item(position))
         here = solver.position(Decision(self._node, state, dict.fromkeys(goals, 1.0), 0))
         rows = np.array([solver.row_of[action] for action in legal.values()])
         horizon = self._horizon._replace(steps=self._horizon.steps - step)
@@ -139,7 +148,8 @@ class RobustTeacher:
         if (goes_on := moves.child != ENDED).any():
             places = _places_in(later[0], following) if later else np.full(len(goes_on), ENDED)
             moves.child[goes_on] = places[moves.child[goes_on]]
-        self._moves, self._chances = moves, self._solution.chances(step, position, moves)
+        self._moves = moves
+        self._chances = self._solution.chances(step, position, moves)
 
 
 def _places_in(layer: Layer, positions: Positions) -> Array:

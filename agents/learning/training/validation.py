@@ -27,7 +27,8 @@ from .models import Model, sample
 _FIRST_VALIDATION_PLACE = 1_900_000
 """In a generated world this is task 2,000,000, which no training pool reaches."""
 _HELD_BACK_PART = 5
-_EPISODES_A_TASK, _FEWEST_EPISODES = 5, 100
+_EPISODES_A_TASK = 5
+_FEWEST_EPISODES = 100
 _ADVERSARY_BUDGET = 500
 """Far below the default, since it is spent in every round. A search that is cut can flatter."""
 _RUNGS = {"open-loop": OpenLoop, "reactive": Reactive, "bayes-optimal": BayesOptimal}
@@ -63,15 +64,19 @@ def win_rate(
 ) -> float:
     """The share of wins against the `optimal` seeker. The episodes are always the same."""
     episodes = max(_EPISODES_A_TASK * len(tasks), _FEWEST_EPISODES)
-    arena, rng = AgainstOptimalSeeker(rules, episodes, tasks, features), np.random.default_rng(0)
-    view, running, wins = arena.reset(seed=0)[PREVENTER], np.arange(episodes), 0
+    env = AgainstOptimalSeeker(rules, episodes, tasks, features)
+    rng = np.random.default_rng(0)
+    view = env.reset(seed=0)[PREVENTER]
+    running = np.arange(episodes)
+    wins = 0
     while len(running):
         commands = np.zeros(episodes, np.int64)
         scores, _ = model.predict(view.observations[running], view.masks[running])
         commands[running] = sample(scores, rng, cutoff)
-        step = arena.step({PREVENTER: commands})
+        step = env.step({PREVENTER: commands})
         wins += int((step.ended & _is_win(step.rewards[PREVENTER]))[running].sum())
-        view, running = step.views[PREVENTER], running[~step.ended[running]]
+        view = step.views[PREVENTER]
+        running = running[~step.ended[running]]
     return wins / episodes
 
 

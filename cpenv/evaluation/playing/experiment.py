@@ -83,7 +83,8 @@ class Experiment:
 
     def env(self, world: str, task: int, seeker: Policy | None = None) -> CounterplanningEnv:
         """A new environment that can play a task."""
-        given, options = self.worlds[world], self.options
+        given = self.worlds[world]
+        options = self.options
         if isinstance(given, MixedSet):
             options = {name: value for name, value in options.items() if name not in given.settings}
             given = given.world_of(task)

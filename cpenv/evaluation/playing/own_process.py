@@ -41,8 +41,11 @@ def take_note_of_death(experiment: Experiment, status: Status) -> EarlierDeath |
     """Warn of the episode that a dead run has left in the status, and mark it as retried."""
     if not (key := status.episode):
         return None
-    party, culprit, is_second = status.party, status.culprit, status.retried == key
-    status.retried, status.episode = key, 0
+    party = status.party
+    culprit = status.culprit
+    is_second = status.retried == key
+    status.retried = key
+    status.episode = 0
     status.set_call()
     for task, match in product(experiment.tasks, experiment.matches()):
         if episode_key(match, task) == key:
@@ -71,7 +74,9 @@ def failing_on_exit(activity: Callable[[], str | None]) -> Iterator[None]:
     on each is the only way to keep an unfinished sweep from looking like success. A forked child
     exits as it likes.
     """
-    process, real_exit, watching = os.getpid(), os._exit, True
+    process = os.getpid()
+    real_exit = os._exit
+    watching = True
 
     def complain() -> bool:
         if not (watching and os.getpid() == process):
@@ -107,7 +112,8 @@ def _at_c_exit(function: Callable[[object], None]) -> Iterator[None]:
 
     The C++ ABI's form takes a handle, and `__cxa_finalize` calls and removes what has that handle.
     """
-    library, handle = ctypes.CDLL(None), ctypes.c_char()
+    library = ctypes.CDLL(None)
+    handle = ctypes.c_char()
     callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(function)
     library["__cxa_atexit"](callback, None, ctypes.byref(handle))
     try:

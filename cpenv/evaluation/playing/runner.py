@@ -70,7 +70,8 @@ class EpisodeRunner:
     """
 
     def __init__(self, experiment: Experiment, status: Status) -> None:
-        self._experiment, self.status = experiment, status
+        self._experiment = experiment
+        self.status = status
         self._policies: dict[tuple[str, str], Policy] = {}
         self._envs: dict[tuple[str, str | None, str], CounterplanningEnv] = {}
         self._tried: set[tuple[CounterplanningEnv, int]] = set()
@@ -214,7 +215,8 @@ class EpisodeRunner:
             with clock.running():
                 yield clock
         finally:
-            self.status.episode, self._playing = 0, None
+            self.status.episode = 0
+            self._playing = None
             self.status.set_call()
 
 
@@ -237,8 +239,10 @@ def _played(
     for infos in steps:
         expectation.follow()
         had_counterplan.append(getattr(preventer, "has_counterplan", None))
-        illegal_commands += bool(infos[PREVENTER]["illegal"])
-    turns, secret = env.history.turns, env.briefing(SEEKER)
+        if infos[PREVENTER]["illegal"]:
+            illegal_commands += 1
+    turns = env.history.turns
+    secret = env.briefing(SEEKER)
     assert secret.plan
     pairs = zip(had_counterplan, turns, strict=True)
     acted = [had for had, turn in pairs if turn.preventer != NO_ACTION]
@@ -285,7 +289,8 @@ def _judged(env: CounterplanningEnv, result: EpisodeResult) -> EpisodeResult:
     That can be told if the seeker had lost its goal by then, or had run into a block that left
     it a way. Otherwise the preventer has not had its chance, and the question stays open.
     """
-    episode, turns = env.episode, env.history.turns
+    episode = env.episode
+    turns = env.history.turns
     planner = Planner(episode.task, limits=env.limits)
     valid = planner.plan(env.history.state, episode.task.goals[episode.goal]) is None
     blocked = any(turn.seeker != NO_ACTION and not turn.seeker_applied for turn in turns)

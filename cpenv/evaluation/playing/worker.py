@@ -102,7 +102,8 @@ class _Process:
     def ask(self, request: Request, timeout: float) -> Iterator[EpisodeResult]:
         """Send a request, and yield the answers. Raises `_Death` if the process ends first."""
         assert self._popen.stdin is not None
-        messages, self._unsent = [*self._unsent, request], []
+        messages = [*self._unsent, request]
+        self._unsent = []
         with suppress(OSError, ValueError):  # It is dead or was stopped, as the loop will find.
             self._popen.stdin.write(b"".join(map(pickle.dumps, messages)))
             self._popen.stdin.flush()
@@ -178,12 +179,14 @@ class Worker:
         self, packed_experiment: bytes, timeout: float, variables: Mapping[str, str]
     ) -> None:
         """`variables` are environment variables for the process, unless the user has set them."""
-        self._packed_experiment, self._timeout = packed_experiment, timeout
+        self._packed_experiment = packed_experiment
+        self._timeout = timeout
         self._variables = variables
         self.deaths = 0
         """How many of its processes have died."""
         self._process: _Process | None = None
-        self._closed, self._lock = False, threading.Lock()
+        self._closed = False
+        self._lock = threading.Lock()
         self._playing: str | None = None
 
     @property
@@ -205,7 +208,8 @@ class Worker:
 
     def play(self, job: Job) -> Iterator[EpisodeResult]:
         """As `EpisodeRunner.play`. The death of the process becomes its episode's result."""
-        left, retried = list(job.matches), set()
+        left = list(job.matches)
+        retried = set()
         while left:
             try:
                 self._playing = f"playing {playing_text(left[0], job.task)}"
@@ -230,7 +234,9 @@ class Worker:
     def close(self, patience: float = 0.0) -> None:
         """End the process, from any thread. With patience, a policy's exit handlers can run."""
         with self._lock:
-            self._closed, process, self._process = True, self._process, None
+            self._closed = True
+            process = self._process
+            self._process = None
         if process:
             if not patience:
                 process.interrupt()
@@ -252,7 +258,8 @@ class Worker:
         try:
             yield from process.ask(request, self._timeout)
         except _Death:
-            self._process, self.deaths = None, self.deaths + 1
+            self._process = None
+            self.deaths = self.deaths + 1
             if self._closed:
                 raise CancelledError from None
             raise

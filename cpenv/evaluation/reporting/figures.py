@@ -26,7 +26,8 @@ class _Style(NamedTuple):
     width: float = 1.3
 
 
-_LEARNED, _ADICP = _Style("#0072b2"), _Style("#7b3294", "--")
+_LEARNED = _Style("#0072b2")
+_ADICP = _Style("#7b3294", "--")
 _STYLES = {
     **dict.fromkeys(["dicp", *ADICPS], _ADICP),
     "open-loop": _Style("#e69f00", "--"),

@@ -106,7 +106,8 @@ def latex(table: Table) -> str:
     ]
     floats = []
     for number, (run, worlds) in enumerate(parts):
-        sentences = [f"{table.title}{', continued' * (number > 0)}.", *table.notes]
+        title = f"{table.title}, continued" if number else table.title
+        sentences = [f"{title}.", *table.notes]
         body = _tabular(table, worlds, names, {index: columns[index] for index in run})
         caption = rf"\caption{{{_escaped(' '.join(sentences), True)}}}"
         lines = [r"\begin{table*}[htbp]", r"\centering\footnotesize", caption, r"\smallskip"]
@@ -131,8 +132,11 @@ def _pages(
             wanted = height(line) if number else 1 + sum(map(height, lines))
             if page and used + wanted > _PAGE_LINES:
                 yield page
-                page, used = {}, 0
-            used += height(line) + (world not in page)
+                page = {}
+                used = 0
+            used += height(line)
+            if world not in page:
+                used += 1
             page.setdefault(world, []).append(line)
     yield page
 

@@ -187,8 +187,10 @@ def _row(match: Match, matches: Mapping[Match, _ByTask]) -> Row:
         default=None,
     )
     wins = [episode for episode in episodes if episode.success() and episode.error is None]
-    ceiling, goal_reached = _ceiling(match, matches), _share(own, _goal_reached)
-    stopped, valid = _rate(own, STOPPED), _rate(own, VALID)
+    ceiling = _ceiling(match, matches)
+    goal_reached = _share(own, _goal_reached)
+    stopped = _rate(own, STOPPED)
+    valid = _rate(own, VALID)
     plan_share = _mean(wins, lambda win: win.plan_share, most=1)
     actions = _mean(wins, lambda win: win.actions)
     anticipatory_share = _mean(wins, _anticipatory_share, most=1)
@@ -249,7 +251,8 @@ def _has_expected_scores(episodes: _ByTask) -> bool:
 def _with_expected_scores(row: Row, episodes: Sequence[EpisodeResult]) -> Row:
     def regret_to(best: _Figure) -> _Estimate:
         def regret(episode: EpisodeResult) -> float | None:
-            score, ceiling = episode.score(), best(episode)
+            score = episode.score()
+            ceiling = best(episode)
             return None if score is None or ceiling is None else ceiling - score
 
         return _bounded_mean(episodes, regret, least=-1 if row.privileged else 0)
@@ -327,7 +330,8 @@ def _count_false(claims: Iterable[bool | None]) -> int | None:
 
 def rate_of(row: Row, objective: str) -> Rate | None:
     """One of a row's two rates, unless no episode counts for it."""
-    valid, stopped = Rate(row.valid, row.valid_interval), Rate(row.stopped, row.stopped_interval)
+    valid = Rate(row.valid, row.valid_interval)
+    stopped = Rate(row.stopped, row.stopped_interval)
     rate = valid if objective == VALID else stopped
     return None if rate.interval == UNKNOWN_RATE else rate
 
@@ -359,7 +363,8 @@ def _anticipatory_share(episode: EpisodeResult) -> float | None:
 def _mean(episodes: Iterable[EpisodeResult], figure: _Figure, most: float = math.inf) -> _Estimate:
     if not (clusters := _clusters(episodes, figure)):
         return _Estimate()
-    mean, interval = fmean(chain(*clusters)), clustered_mean_interval(clusters)
+    mean = fmean(chain(*clusters))
+    interval = clustered_mean_interval(clusters)
     if interval is None:
         return _Estimate(mean)
     low, high = interval

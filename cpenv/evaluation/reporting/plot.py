@@ -30,7 +30,8 @@ _OTHER_RATE = _Series("{}", "s", "none", 0.14)
 _REFERENCES = (BASELINE, *LADDER, WORST_CASE_CEILING)
 _LABEL_WIDTH, _TITLE_WIDTH = 26, 42
 """The letters for which a panel of the usual width has room. A longer name widens it."""
-_PANEL_INCHES, _LETTER_INCHES = 4.6, 0.09
+_PANEL_INCHES = 4.6
+_LETTER_INCHES = 0.09
 
 
 def plot(rows: Sequence[Row], path: str | os.PathLike[str]) -> None:
@@ -96,7 +97,8 @@ def _draw_panel(axes: Axes, rows: Sequence[Row]) -> None:
         axes.plot([], [], color="0.3", label=series.label.format(name), **dot)
         for place, row in enumerate(rows):
             if rate := rate_of(row, name):
-                colour, height = colour_of(row.preventer), place + series.shift
+                colour = colour_of(row.preventer)
+                height = place + series.shift
                 axes.hlines(height, *rate.interval, colors=colour, zorder=3)
                 axes.plot(rate.value, height, color=colour, clip_on=False, zorder=3, **dot)
     for row in rows:

@@ -16,7 +16,8 @@ from cpenv.evaluation.reporting.tables import tables
 from cpenv.evaluation.reporting.terminal import plain
 
 VERSION = 3
-_TERMINAL_DIGITS, _PAGE_DIGITS = 2, 3
+_TERMINAL_DIGITS = 2
+_PAGE_DIGITS = 3
 
 
 @dataclass(frozen=True, repr=False)

@@ -205,5 +205,6 @@ def _marked(episode: EpisodeResult, sign: str) -> EpisodeResult:
     if episode.seeker_chance is not None:
         # The computed chances may be wrong. The true goal is a random one, so on average its
         # outcome less its chance is the error of their mean.
-        expected += bool(episode.success()) - episode.seeker_chance
+        outcome = 1.0 if episode.success() else 0.0
+        expected += outcome - episode.seeker_chance
     return replace(episode, expected=expected, expected_not_exact_reason=sign, seeker_chance=None)

@@ -39,7 +39,8 @@ def difference_interval(wins: float, losses: float, pairs: float) -> Interval:
 
 
 def _lower_difference(wins: float, losses: float, pairs: float) -> float:
-    rejected, kept = -1.0, (wins - losses) / pairs
+    rejected = -1.0
+    kept = (wins - losses) / pairs
     for _ in range(_HALVINGS):
         difference = (rejected + kept) / 2
         # The likeliest chance of a loss, given this difference, is the root of a quadratic.
@@ -63,14 +64,17 @@ def student_margin(variance: float, freedom: int) -> float:
 
 def clustered_rate_interval(clusters: Clusters) -> Interval:
     """Wilson's interval at the effective number of episodes. The values are 0 and 1."""
-    values, effect = _flat(clusters), design_effect(clusters)
+    values = _flat(clusters)
+    effect = design_effect(clusters)
     return rate_interval(sum(values) / effect, len(values) / effect)
 
 
 def clustered_difference_interval(clusters: Clusters) -> Interval:
     """Tango's interval at the effective number of pairs. The values are -1, 0 and 1."""
-    gains, effect = _flat(clusters), design_effect(clusters)
-    wins, losses = gains.count(1), gains.count(-1)
+    gains = _flat(clusters)
+    effect = design_effect(clusters)
+    wins = gains.count(1)
+    losses = gains.count(-1)
     return difference_interval(wins / effect, losses / effect, len(gains) / effect)
 
 
@@ -122,7 +126,8 @@ def design_effect(clusters: Clusters) -> float:
         return worst
     mean = fmean(values)
     independent = fmean((value - mean) ** 2 for value in values) / (len(values) - 1)
-    seen, freedom = _jackknife_variance(clusters) / independent, len(clusters) - 1
+    seen = _jackknife_variance(clusters) / independent
+    freedom = len(clusters) - 1
     leaning = (freedom * seen + _ALIKE_CLUSTERS * worst) / (freedom + _ALIKE_CLUSTERS)
     return min(max(leaning, 1.0), worst)
 
@@ -130,7 +135,8 @@ def design_effect(clusters: Clusters) -> float:
 def _jackknife_variance(clusters: Clusters) -> float:
     """The variance of the mean, judged by how far it moves when one cluster is left out."""
     values = _flat(clusters)
-    total, count = math.fsum(values), len(values)
+    total = math.fsum(values)
+    count = len(values)
     without = [(total - math.fsum(cluster)) / (count - len(cluster)) for cluster in clusters]
     return (len(clusters) - 1) * fmean((each - total / count) ** 2 for each in without)
 

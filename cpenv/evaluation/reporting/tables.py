@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cpenv.core.errors import printable
+from cpenv.core.wording import plural
 from cpenv.evaluation.reporting.metrics import (
     ADICPS,
     BASELINE,
@@ -134,7 +135,8 @@ def tables(rows: Sequence[Row], episodes: Sequence[EpisodeResult], digits: int) 
 
 
 def marked_name(row: Row) -> str:
-    return printable(row.preventer) + " *" * row.privileged
+    name = printable(row.preventer)
+    return f"{name} *" if row.privileged else name
 
 
 def objective_first(objective: str) -> tuple[str, str]:
@@ -144,7 +146,8 @@ def objective_first(objective: str) -> tuple[str, str]:
 
 def illegal_command_notes(episodes: Iterable[EpisodeResult]) -> list[str]:
     """A sentence for each preventer that gave commands which its action mask ruled out."""
-    illegal, steps = Counter[str](), Counter[str]()
+    illegal = Counter[str]()
+    steps = Counter[str]()
     for episode in episodes:
         if episode.illegal_commands is not None:
             illegal[episode.preventer] += episode.illegal_commands
@@ -180,9 +183,10 @@ def _rates(rows: Sequence[Row], against: str, digits: int, last_notes: Sequence[
     if has_variants and all(row.strongest_adicp == BASELINE for row in rows):
         notes.append(f"{BASELINE} is the strongest ADICP of this sweep.")
     notes += [*_set_notes(rows), *last_notes]
-    fewest, most = min(row.episodes for row in rows), max(row.episodes for row in rows)
+    fewest = min(row.episodes for row in rows)
+    most = max(row.episodes for row in rows)
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    size = f"{count} episode{'s' * (most > 1)} each"
+    size = f"{count} {plural('episode', most)} each"
     return _table(f"{_RATES[objective]} {against} ({size}, 95% intervals)", rows, columns, notes)
 
 
@@ -191,9 +195,11 @@ def _set_notes(rows: Sequence[Row]) -> Iterator[str]:
     sets = [row for row in rows if row.folders]
     for world in dict.fromkeys(row.world for row in sets):
         row = max((row for row in sets if row.world == world), key=lambda row: row.episodes)
-        played = f"{printable(world)}: {row.folders:,} task folder{'s' * (row.folders != 1)} played"
-        recurs = row.folders != row.episodes
-        yield played + "; the intervals allow for repeated episodes of a folder" * recurs + "."
+        folders = row.folders or 0
+        played = f"{printable(world)}: {folders:,} task {plural('folder', folders)} played"
+        if row.folders != row.episodes:
+            played += "; the intervals allow for repeated episodes of a folder"
+        yield f"{played}."
 
 
 def _expected_scores(rows: Sequence[Row], against: str) -> Table:
@@ -243,7 +249,8 @@ def _seekers_side(rows: Sequence[Row], against: str, digits: int) -> Table:
     notes = ["In the other episodes the seeker was stopped, but had a plan left."]
     if any(row.seeker_not_exact is not None for row in rows):
         columns["not exact"] = lambda row: ranged(row.seeker_not_exact, None, ",")
-        notes += [_NOT_EXACT_NOTE] * any(row.seeker_not_exact for row in rows)
+        if any(row.seeker_not_exact for row in rows):
+            notes.append(_NOT_EXACT_NOTE)
     return _table(f"Endings {against} (95% intervals)", rows, columns, notes)
 
 
@@ -335,7 +342,7 @@ def _matrix(rows: Sequence[Row], seekers: Sequence[str], digits: int) -> Table:
 
     lines = list({(row.world, row.preventer): row for row in rows}.values())
     columns = {name: column(name) for name in seekers}
-    notes = [_TWO_SCORES_NOTE] * ({_USUAL_SEEKER, "adversary"} <= set(seekers))
+    notes = [_TWO_SCORES_NOTE] if {_USUAL_SEEKER, "adversary"} <= set(seekers) else []
     return _table(f"{_RATES[objective]} by seeker", lines, columns, notes)
 
 
@@ -346,7 +353,7 @@ def _table(
     for row in rows:
         cells = [printable(cell(row)) for cell in columns.values()]
         worlds.setdefault(printable(row.world), []).append(Line(marked_name(row), cells))
-    privilege = [PRIVILEGED_NOTE] * any(row.privileged for row in rows)
+    privilege = [PRIVILEGED_NOTE] if any(row.privileged for row in rows) else []
     return Table(printable(title), [*map(printable, columns)], worlds, [*notes, *privilege])
 
 

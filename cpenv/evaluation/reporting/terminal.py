@@ -13,7 +13,8 @@ from rich.cells import cell_len
 
 from cpenv.evaluation.reporting.tables import Table, fitting_columns
 
-_MOST_COLUMNS, _FEWEST_COLUMNS = 80, 20
+_MOST_COLUMNS = 80
+_FEWEST_COLUMNS = 20
 _GAP = "  "
 _USUAL_NAME = 22
 _LEAST_PROSE = 30
@@ -55,13 +56,15 @@ def _grid(table: Table, columns: range, names: int, widths: Sequence[int]) -> It
     for world, lines in table.worlds.items():
         yield world
         for line in lines:
-            name, (*figures, last) = _GAP + line.preventer, line.cells
+            name = _GAP + line.preventer
+            (*figures, last) = line.cells
             if cell_len(name) > names:
                 yield name
                 name = ""
             for piece in _wrapped(last, widths[-1]) if has_prose else [last]:
                 yield joined(name, [*figures, piece])
-                name, figures = "", [""] * len(figures)
+                name = ""
+                figures = [""] * len(figures)
 
 
 def _padded(text: str, width: int) -> str:

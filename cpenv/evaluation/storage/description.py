@@ -124,7 +124,8 @@ def _is_ours(thing: object) -> bool:
 
 
 def _world_description(experiment: Experiment, world: str) -> dict[str, Any]:
-    given, env = experiment.worlds[world], experiment.env(world, experiment.tasks.start)
+    given = experiment.worlds[world]
+    env = experiment.env(world, experiment.tasks.start)
     if isinstance(given, MixedSet):
         return {"id": given.id, "true_goal": None, **given.settings, **options_of(env)}
     return {"id": env.world.id, "true_goal": env.world.true_goal, **options_of(env)}

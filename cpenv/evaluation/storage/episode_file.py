@@ -160,9 +160,11 @@ def _replay(env: CounterplanningEnv, episode: _Episode) -> list[Scene]:
 
 def _command(env: CounterplanningEnv, agent: str, name: str | None, stated: int | None) -> int:
     """The command that means the named action in the present state. Legal ones come first."""
-    game, state = env.world.game, env.history.state
+    game = env.world.game
+    state = env.history.state
     if name is None:
-        named, commands = [NO_ACTION], [NO_OP]
+        named = [NO_ACTION]
+        commands = [NO_OP]
     else:
         atom = tuple(name.lower().replace("(", " ").replace(")", " ").split())
         legal = game.legal(agent, state).values()
@@ -170,7 +172,8 @@ def _command(env: CounterplanningEnv, agent: str, name: str | None, stated: int 
         named = named or [a for a in game.actions_of[agent] if game.actions[a] == atom]
         if not named:
             raise InputError(f"{name!r} is no action of the {agent}")
-        name, commands = game.name(named[0]), [game.command(action) for action in named]
+        name = game.name(named[0])
+        commands = [game.command(action) for action in named]
     if stated is not None:
         commands = [stated] if 0 <= stated < len(game.commands[agent]) else []
     for command in commands:

@@ -28,7 +28,8 @@ from cpenv.strips.state import PREVENTER, SEEKER
 VERSION = 3
 EPISODES = "episodes.jsonl"
 
-_LOCK, _STATUS = ".lock", ".playing"
+_LOCK = ".lock"
+_STATUS = ".playing"
 _HARMLESS = {_LOCK, _STATUS, ".draft", ".DS_Store", "Thumbs.db", "desktop.ini"}
 _READING = Limits(file_megabytes=4096)
 

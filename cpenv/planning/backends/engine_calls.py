@@ -170,7 +170,8 @@ def _launcher(folder: Path, limits: Limits) -> list[str]:
 
 
 def _found_plan(result: Any, limits: Limits) -> bool:
-    status, name = result.status.name, result.engine_name
+    status = result.status.name
+    name = result.engine_name
     if status in ("SOLVED_OPTIMALLY", "SOLVED_SATISFICING"):
         return True
     logs = result.log_messages or ()

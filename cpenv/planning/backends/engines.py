@@ -26,8 +26,11 @@ class EngineBackend:
 
     def __init__(self, task: Task, agent: str, limits: Limits, engine: object) -> None:
         optimal_engine(engine)  # A wrong one is refused now, not in the middle of an episode.
-        self._game, self._limits, self._engine = task.game, limits, engine
-        split, total = len(task.game.domains[SEEKER].schemas), len(task.game.schemas)
+        self._game = task.game
+        self._limits = limits
+        self._engine = engine
+        split = len(task.game.domains[SEEKER].schemas)
+        total = len(task.game.schemas)
         own = {SEEKER: range(split), PREVENTER: range(split, total)}
         self._schemas = own.get(agent, range(total))
         self._memo: dict[_Query, Plan | None] = {}

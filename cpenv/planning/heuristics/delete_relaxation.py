@@ -23,7 +23,8 @@ class Reachable(NamedTuple):
 def reachable(table: ActionTable, candidates: Array, state: Array, facts: int) -> Reachable:
     """Explore from a packed state, with only the rows of the table listed in `candidates`."""
     result = Reachable(np.zeros(len(table.cost), np.bool_), np.empty(2 * facts, np.bool_))
-    first_waiting, following = np.empty(2 * facts, np.int32), np.empty(len(candidates), np.int32)
+    first_waiting = np.empty(2 * facts, np.int32)
+    following = np.empty(len(candidates), np.int32)
     _explore(table, candidates, state, first_waiting, following, result.actions, result.literals)
     return result
 
@@ -55,22 +56,27 @@ def _explore(
     """
     for fact in range(len(literals) // 2):
         is_true = bit(state, fact)
-        literals[2 * fact], literals[2 * fact + 1] = is_true, not is_true
+        literals[2 * fact] = is_true
+        literals[2 * fact + 1] = not is_true
     for literal in range(len(literals)):
         first_waiting[literal] = _END
     for candidate in range(len(candidates)):
         following[candidate] = candidate - 1
     ready = len(candidates) - 1
     while ready != _END:
-        candidate, ready = ready, signed(following[ready])
+        candidate = ready
+        ready = signed(following[ready])
         action = unsigned(candidates[candidate])
         lacking = _first_lacking(table, action, literals)
         if lacking != _END:
-            following[candidate], first_waiting[lacking] = first_waiting[lacking], candidate
+            following[candidate] = first_waiting[lacking]
+            first_waiting[lacking] = candidate
             continue
         actions[action] = True
         for effect in effects_of(table, action):
             literals[effect] = True
             while first_waiting[effect] != _END:
                 woken = signed(first_waiting[effect])
-                first_waiting[effect], following[woken], ready = following[woken], ready, woken
+                first_waiting[effect] = following[woken]
+                following[woken] = ready
+                ready = woken

@@ -30,7 +30,8 @@ def extract_landmarks(
     words = atoms // 64 + 1
     if 8 * atoms * words > budget.bytes:
         raise budget.out_of_memory()
-    labels, stale = np.zeros((atoms + 1, words), np.uint64), np.ones(len(task.operators), np.bool_)
+    labels = np.zeros((atoms + 1, words), np.uint64)
+    stale = np.ones(len(task.operators), np.bool_)
     while not _propagate_labels(task, state, given, labels, stale):
         budget.check_time()
     needed = np.unpackbits(labels[SOLVED].view(np.uint8), count=atoms, bitorder="little")
@@ -84,11 +85,15 @@ def _propagate_labels(
         literal = signed(task.atoms[atom].literal)
         if atom == TRUE or (atom != SOLVED and (true_in(state, literal) or given[literal])):
             set_bit(labels[atom], atom)
-    needed, changed, work = labels[-1], True, 0
+    needed = labels[-1]
+    changed = True
+    work = 0
     while changed and work < _WORK_BETWEEN_PAUSES:
-        changed, work = False, work + len(stale)
+        changed = False
+        work = work + len(stale)
         for operator in range(len(stale)):
-            was_stale, stale[operator] = stale[operator], False
+            was_stale = stale[operator]
+            stale[operator] = False
             if not (was_stale and _unite_preconditions(task, operator, labels, needed)):
                 continue
             work += len(needed) * (len(preconditions(task, operator)) + len(adds(task, operator)))

@@ -86,14 +86,18 @@ def _push(heap: Array, size: int, key: int) -> None:
 
 @inner
 def _pop(heap: Array, size: int) -> int:
-    top, key = heap[1], heap[size]
-    at, child, end = np.uint64(1), np.uint64(2), np.uint64(size)
+    top = heap[1]
+    key = heap[size]
+    at = np.uint64(1)
+    child = np.uint64(2)
+    end = np.uint64(size)
     while child < end:
         child += np.uint64(heap[child + np.uint64(1)] < heap[child])
         if heap[child] >= key:
             break
         heap[at] = heap[child]
-        at, child = child, child << np.uint64(1)
+        at = child
+        child = child << np.uint64(1)
     heap[at] = key
     return int(top)
 
@@ -132,7 +136,8 @@ def _choose_supporter(task: Subtask, memory: LmCutMemory, operator: int) -> None
     for atom in preconditions(task, operator):
         if memory.atoms[atom].hmax > memory.atoms[best].hmax:
             best = atom
-    record.supporter, record.hmax = best, memory.atoms[best].hmax
+    record.supporter = best
+    record.hmax = memory.atoms[best].hmax
 
 
 @inner
@@ -145,7 +150,8 @@ def _update_hmax(task: Subtask, memory: LmCutMemory, size: int, first_round: boo
     while size:
         key = _pop(memory.heap, size)
         size -= 1
-        atom, hmax = unsigned(key & (2**_ATOM_BITS - 1)), key >> _ATOM_BITS
+        atom = unsigned(key & (2**_ATOM_BITS - 1))
+        hmax = key >> _ATOM_BITS
         if hmax > memory.atoms[atom].hmax:
             continue
         for operator in users(task, atom):
@@ -162,7 +168,8 @@ def _update_hmax(task: Subtask, memory: LmCutMemory, size: int, first_round: boo
                 record.unreached -= 1
                 if record.unreached:
                     continue
-                record.supporter, record.hmax = atom, hmax
+                record.supporter = atom
+                record.hmax = hmax
             else:
                 continue
             size = _relax(task, memory, size, operator)
@@ -176,8 +183,12 @@ def _grow_goal_zone(task: Subtask, memory: LmCutMemory) -> tuple[int, int, int]:
     The atoms on the way are listed in `zone`, and their achievers that still cost something in
     `cut`. Returns the lengths of these two lists, and the work done.
     """
-    memory.atoms[SOLVED].in_zone, memory.zone[0] = True, SOLVED
-    zone_size, cut_size, visited, work = 1, 0, 0, 0
+    memory.atoms[SOLVED].in_zone = True
+    memory.zone[0] = SOLVED
+    zone_size = 1
+    cut_size = 0
+    visited = 0
+    work = 0
     while visited < zone_size:
         for operator in achievers(task, memory.zone[unsigned(visited)]):
             record = memory.operators[operator]
@@ -186,10 +197,12 @@ def _grow_goal_zone(task: Subtask, memory: LmCutMemory) -> tuple[int, int, int]:
                 continue
             supporter = unsigned(record.supporter)
             if record.cost:
-                record.in_cut, memory.cut[unsigned(cut_size)] = True, operator
+                record.in_cut = True
+                memory.cut[unsigned(cut_size)] = operator
                 cut_size += 1
             elif not memory.atoms[supporter].in_zone:
-                memory.atoms[supporter].in_zone, memory.zone[unsigned(zone_size)] = True, supporter
+                memory.atoms[supporter].in_zone = True
+                memory.zone[unsigned(zone_size)] = supporter
                 zone_size += 1
         visited += 1
     return zone_size, cut_size, work
@@ -202,7 +215,8 @@ def _find_cut(task: Subtask, memory: LmCutMemory) -> tuple[int, int]:
     size = 0
     for operator in memory.cut[:candidates]:
         record = memory.operators[operator]
-        record.in_cut, memory.cut[unsigned(size)] = False, operator
+        record.in_cut = False
+        memory.cut[unsigned(size)] = operator
         size += not memory.atoms[unsigned(record.supporter)].in_zone
     for atom in memory.zone[:zone_size]:
         memory.atoms[atom].in_zone = False
@@ -214,11 +228,14 @@ def _begin(task: Subtask, state: Array, memory: LmCutMemory) -> int:
     """Restore all costs, and queue the atoms of the state. Returns the heap's size."""
     for operator in range(len(task.operators)):
         record = memory.operators[operator]
-        record.cost, record.supporter = task.operators[operator].cost, _NO_SUPPORTER
-        record.unreached, record.in_cut = len(preconditions(task, operator)), False
+        record.cost = task.operators[operator].cost
+        record.supporter = _NO_SUPPORTER
+        record.unreached = len(preconditions(task, operator))
+        record.in_cut = False
     size = 0
     for atom in range(len(task.atoms)):
-        memory.atoms[atom].hmax, memory.atoms[atom].in_zone = DEAD_END, False
+        memory.atoms[atom].hmax = DEAD_END
+        memory.atoms[atom].in_zone = False
         if bit(state, atom):
             memory.atoms[atom].hmax = 0
             size += 1
@@ -232,7 +249,8 @@ def _take_cut(memory: LmCutMemory, cut: Array, cost: int, written: Array, length
     for operator in cut:
         memory.operators[operator].cost -= cost
     if length + _HEADER + len(cut) <= len(written):
-        written[length], written[length + 1] = cost, len(cut)
+        written[length] = cost
+        written[length + 1] = len(cut)
         for at in range(len(cut)):
             written[length + _HEADER + at] = cut[at]
     return length + _HEADER + len(cut)
@@ -245,12 +263,15 @@ def _inherit_cuts(
     """Take the parent's cuts that lack the applied operator. Returns their cost and length."""
     estimate = length = at = 0
     while at < len(cuts):
-        cost, end = signed(cuts[at]), at + _HEADER + cuts[at + 1]
-        cut, is_used = cuts[at + _HEADER : end], False
+        cost = signed(cuts[at])
+        end = at + _HEADER + cuts[at + 1]
+        cut = cuts[at + _HEADER : end]
+        is_used = False
         for operator in cut:
             is_used |= operator == applied
         if not is_used:
-            estimate, length = estimate + cost, _take_cut(memory, cut, cost, written, length)
+            estimate = estimate + cost
+            length = _take_cut(memory, cut, cost, written, length)
         at = end
     return estimate, length
 
@@ -276,7 +297,8 @@ def lm_cut(
     """
     size = _begin(task, state, memory)
     estimate, length = _inherit_cuts(memory, inherited, applied, written)
-    work, first_round = len(task.operators) + len(inherited), True
+    work = len(task.operators) + len(inherited)
+    first_round = True
     while True:
         work += _update_hmax(task, memory, size, first_round)
         if memory.atoms[SOLVED].hmax == DEAD_END:
@@ -284,10 +306,14 @@ def lm_cut(
         if memory.atoms[SOLVED].hmax == 0 or work > _MOST_WORK:
             return estimate, length, work
         cut_size, cut_work = _find_cut(task, memory)
-        cut, least = memory.cut[:cut_size], DEAD_END
+        cut = memory.cut[:cut_size]
+        least = DEAD_END
         for operator in cut:
             least = min(least, memory.operators[operator].cost)
         length = _take_cut(memory, cut, least, written, length)
-        estimate, work, size, first_round = estimate + least, work + cut_work, 0, False
+        estimate = estimate + least
+        work = work + cut_work
+        size = 0
+        first_round = False
         for operator in cut:
             size = _relax(task, memory, size, operator)

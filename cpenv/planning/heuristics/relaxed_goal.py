@@ -43,7 +43,8 @@ def is_enabled(table: ActionTable, action: int, reached: Array) -> bool:
 def begin_relaxation(state: Array, goal: Array, reached: Array) -> int:
     """Mark the literals of a state as reached. Returns how many of the goal's are not."""
     for word in range(len(state)):
-        reached[0, word], reached[1, word] = state[word], ~state[word]
+        reached[0, word] = state[word]
+        reached[1, word] = ~state[word]
     missing = 0
     for wanted in goal:
         missing += not is_reached(reached, signed(wanted))
@@ -62,7 +63,8 @@ def relaxation_reaches(
     """
     reached = memory.reached
     missing = begin_relaxation(state, goal, reached)
-    size, side = len(actions), 0
+    size = len(actions)
+    side = 0
     for at in range(size):
         memory.waiting[side, at] = actions[size - 1 - at]
     while missing:
@@ -83,5 +85,6 @@ def relaxation_reaches(
                 return True
         if left == size:
             return False
-        size, side = left, 1 - side
+        size = left
+        side = 1 - side
     return True

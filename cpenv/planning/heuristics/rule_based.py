@@ -114,7 +114,8 @@ def _file_rules(
         rule = index.rules[number]
         rule.first = always if first == NO_CONDITION else first
         rule.second = always if second == NO_CONDITION else second
-        rule.head, rule.next = head, index.first_rule[atom]
+        rule.head = head
+        rule.next = index.first_rule[atom]
         index.first_rule[atom] = number
     return True
 
@@ -135,9 +136,14 @@ def _gather_rules(index: RuleIndex, states: Array) -> int:
                 holding |= (states[state, word] >> place & ONE) << np.uint64(state)
             following = index.first_rule[64 * word + signed(place)]
             while following != _END:
-                rule, entry = index.rules[unsigned(following)], index.waiting[unsigned(size)]
-                entry.first, entry.second, entry.head = rule.first, rule.second, rule.head
-                entry.states, following, size = holding, rule.next, size + 1
+                rule = index.rules[unsigned(following)]
+                entry = index.waiting[unsigned(size)]
+                entry.first = rule.first
+                entry.second = rule.second
+                entry.head = rule.head
+                entry.states = holding
+                following = rule.next
+                size = size + 1
     return size
 
 
@@ -148,12 +154,16 @@ def estimate_by_rules(index: RuleIndex, states: Array) -> None:
     The children of one node differ in few atoms, so they are evaluated together: each set of states
     is one word, with a bit for each state. The rules are applied in passes until none fires.
     """
-    conclusions, waiting = index.conclusions, index.waiting
+    conclusions = index.conclusions
+    waiting = index.waiting
     for conclusion in range(len(conclusions) - 1):
         conclusions[conclusion].states = 0
-    size, fired = _gather_rules(index, states), ONE
+    size = _gather_rules(index, states)
+    fired = ONE
     while fired:
-        before, size, fired = size, 0, np.uint64(0)
+        before = size
+        size = 0
+        fired = np.uint64(0)
         for at in range(before):
             rule = waiting[at]
             head = conclusions[rule.head]

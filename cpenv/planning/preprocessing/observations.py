@@ -46,7 +46,8 @@ def compile_observations(
     rows: list[Row] = []
     original: list[int] = []
     for action in np.flatnonzero(seen).tolist():
-        (pre, effects, cost), name = table.row(action), names.item(action)
+        (pre, effects, cost) = table.row(action)
+        name = names.item(action)
         for place in range(len(expected)):
             counter = 2 * (facts + place)
             if name == expected[place] and (holds or place + 1 < len(observations)):

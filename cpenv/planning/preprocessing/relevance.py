@@ -27,7 +27,8 @@ class Relevance(NamedTuple):
 def relevance(table: ActionTable, goal: Sequence[Literal], facts: int) -> Relevance:
     """Find what matters to a goal, in time linear in the size of the table."""
     result = Relevance(np.zeros(len(table.cost), np.bool_), np.zeros(2 * facts, np.bool_))
-    first, pending = np.empty(2 * facts, np.int32), np.empty(2 * facts, np.uint32)
+    first = np.empty(2 * facts, np.int32)
+    pending = np.empty(2 * facts, np.uint32)
     links = np.empty(len(table.literals), _LINK)
     _regress(table, indices(goal), first, links, pending, result.actions, result.literals)
     return result
@@ -41,7 +42,8 @@ def _link_achievers(table: ActionTable, first: Array, links: Array) -> None:
     size = 0
     for action in range(len(table.cost)):
         for literal in effects_of(table, action):
-            links[size].action, links[size].next = action, first[literal]
+            links[size].action = action
+            links[size].next = first[literal]
             first[literal] = size
             size += 1
 
@@ -77,7 +79,8 @@ def _regress(
         size -= 1
         link = first[pending[size]]
         while link != _END:
-            action, link = links[link].action, links[link].next
+            action = links[link].action
+            link = links[link].next
             if not actions[action]:
                 actions[action] = True
                 size = _need(precondition_of(table, action), literals, pending, size)

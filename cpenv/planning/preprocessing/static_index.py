@@ -34,7 +34,8 @@ class StaticIndex(NamedTuple):
         owner = (np.searchsorted(table.start, places, side="right") - 1) // 2
         owners, first, count = np.unique(owner, return_index=True, return_counts=True)
         key, second = np.full((2, len(table.cost)), facts, np.uint32)
-        key[owners], second[owners] = needed[first], needed[first + (count > 1)]
+        key[owners] = needed[first]
+        second[owners] = needed[np.where(count > 1, first + 1, first)]
         order = np.argsort(key, kind="stable")
         start = np.searchsorted(key[order], np.arange(facts + 1))
         return cls(start.astype(np.uint32), order.astype(np.uint32), second[order])

@@ -161,10 +161,13 @@ def _write_operators(
             size += 1
         record.adds = size
         if is_goal:
-            record.action, record.cost, task.items[size] = NO_ACTION, 0, SOLVED
+            record.action = NO_ACTION
+            record.cost = 0
+            task.items[size] = SOLVED
             record.deletes = size = size + 1
         else:
-            record.action, record.cost = action, table.cost[action]
+            record.action = action
+            record.cost = table.cost[action]
             size = _append_atoms(task, size, effects_of(table, action), atom_of, signed(0))
             record.deletes = size
             size = _append_atoms(task, size, effects_of(table, action), atom_of, signed(1))
@@ -175,7 +178,8 @@ def _write_operators(
 @inner
 def _reserve_atom_lists(task: Subtask, size: int) -> None:
     """Count the entries of each atom's three lists, and point each list's field at its end."""
-    atoms, goal = task.atoms, len(task.operators) - 1
+    atoms = task.atoms
+    goal = len(task.operators) - 1
     for operator in range(goal + 1):
         for atom in preconditions(task, operator):
             atoms[atom].users += 1
@@ -193,7 +197,8 @@ def _reserve_atom_lists(task: Subtask, size: int) -> None:
 @inner
 def _fill_atom_lists(task: Subtask) -> None:
     """Fill each list from its end, which leaves its field pointing at its beginning."""
-    atoms, goal = task.atoms, len(task.operators) - 1
+    atoms = task.atoms
+    goal = len(task.operators) - 1
     for operator in range(goal, -1, -1):
         for atom in preconditions(task, operator):
             atoms[atom].users -= 1
@@ -219,7 +224,8 @@ def _build(
     atom = FIRST_ATOM
     for literal in range(len(literals)):
         if literals[literal]:
-            atom_of[literal], task.atoms[atom].literal = atom, literal
+            atom_of[literal] = atom
+            task.atoms[atom].literal = literal
             task.atoms[atom].code = scramble(np.uint64(atom))
             atom += 1
     _reserve_atom_lists(task, _write_operators(table, goal, actions, atom_of, task))

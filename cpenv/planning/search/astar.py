@@ -34,7 +34,8 @@ A unit of work takes one or two nanoseconds.
 @inner
 def _open(space: SearchSpace, node: int) -> None:
     """Put a node on the open list. An older entry for it stays, and is dropped in its turn."""
-    record, progress = space.nodes[node], space.progress[0]
+    record = space.nodes[node]
+    progress = space.progress[0]
     push(space.open_list, progress.queued, record.g + record.h, min(record.h, _LARGEST_TIE), node)
     progress.queued += 1
 
@@ -42,10 +43,16 @@ def _open(space: SearchSpace, node: int) -> None:
 @inner
 def _begin(task: Subtask, space: SearchSpace, initial: Array) -> None:
     translate_state(task, initial, space.states[0])
-    root, progress = space.nodes[0], space.progress[0]
-    root.g, root.h, root.parent, root.closed, root.evaluated = 0, 0, NO_NODE, False, False
+    root = space.nodes[0]
+    progress = space.progress[0]
+    root.g = 0
+    root.h = 0
+    root.parent = NO_NODE
+    root.closed = False
+    root.evaluated = False
     root.hash = 0  # Hashes are only compared with each other, so any start will do.
-    progress.nodes, progress.best = 1, DEAD_END
+    progress.nodes = 1
+    progress.best = DEAD_END
     _open(space, signed(0))
 
 
@@ -60,14 +67,18 @@ def _has_room(space: SearchSpace, successors: int, wanted: int) -> bool:
 @inner
 def _record_edge(space: SearchSpace, parent: int, operator: int, child: int, g: int) -> None:
     edge = space.edges[space.progress[0].edges]
-    edge.parent, edge.operator, edge.child, edge.g = parent, operator, child, g
+    edge.parent = parent
+    edge.operator = operator
+    edge.child = child
+    edge.g = g
     space.progress[0].edges += 1
 
 
 @inner
 def _credit_goal_atoms(task: Subtask, space: SearchSpace, node: int) -> bool:
     """Credit a node with the goal atoms that it is the first to hold. True once all are found."""
-    goal, complete = preconditions(task, len(task.operators) - 1), True
+    goal = preconditions(task, len(task.operators) - 1)
+    complete = True
     for number in range(len(space.found)):
         if space.found[number] == NO_NODE:
             if bit(space.states[node], signed(goal[number])):
@@ -86,7 +97,10 @@ def _reach(space: SearchSpace, node: int, operator: int, child: int, g: int, wan
     if wanted == ALL_PLANS:
         _record_edge(space, node, operator, child, g)
     if g < record.g:
-        record.g, record.parent, record.operator, record.closed = g, node, operator, False
+        record.g = g
+        record.parent = node
+        record.operator = operator
+        record.closed = False
         _open(space, child)
 
 
@@ -96,16 +110,20 @@ def _evaluate(task: Subtask, space: SearchSpace, memory: LmCutMemory, node: int)
 
     It begins with the parent's cuts if those are still in `space.cuts`, and adds its own there.
     """
-    record, progress = space.nodes[node], space.progress[0]
+    record = space.nodes[node]
+    progress = space.progress[0]
     first = length = 0
     if node and space.nodes[record.parent].cuts >= progress.cuts_forgotten:
         first = space.nodes[record.parent].cuts - progress.cuts_forgotten
         length = signed(space.nodes[record.parent].cuts_length)
-    inherited, room = space.cuts[first : first + length], space.cuts[progress.cuts_written :]
+    inherited = space.cuts[first : first + length]
+    room = space.cuts[progress.cuts_written :]
     applied = signed(record.operator)
     estimate, length, work = lm_cut(task, space.states[node], memory, inherited, applied, room)
-    record.h, record.evaluated = max(record.h, estimate), True
-    record.cuts, record.cuts_length = progress.cuts_forgotten + progress.cuts_written, length
+    record.h = max(record.h, estimate)
+    record.evaluated = True
+    record.cuts = progress.cuts_forgotten + progress.cuts_written
+    record.cuts_length = length
     progress.cuts_written += length
     if length > len(room):  # They did not fit. All cuts so far are forgotten, with these.
         progress.cuts_forgotten += progress.cuts_written
@@ -141,7 +159,8 @@ def _expand(
     A child keeps every cut that the operator is not in. So its cost to the goal is at least the
     estimate less what the cuts took from the operator's cost.
     """
-    parent, progress = space.nodes[node], space.progress[0]
+    parent = space.nodes[node]
+    progress = space.progress[0]
     first_new = progress.nodes
     for at in range(successors):
         step = space.successors[at]
@@ -149,12 +168,16 @@ def _expand(
         if step.child == progress.nodes:
             progress.nodes += 1
             child = space.nodes[step.child]
-            child.g, child.h, child.evaluated = DEAD_END, 0, False
+            child.g = DEAD_END
+            child.h = 0
+            child.evaluated = False
     if rules is not None:
         _evaluate_by_rules(space, rules, first_new)
     for at in range(successors):
-        operator, number = signed(space.successors[at].operator), signed(space.successors[at].child)
-        cost, child = task.operators[operator].cost, space.nodes[number]
+        operator = signed(space.successors[at].operator)
+        number = signed(space.successors[at].child)
+        cost = task.operators[operator].cost
+        child = space.nodes[number]
         if cuts is not None:
             by_cuts = estimate - (cost - cuts.operators[operator].cost) if estimate else 0
             child.h = max(child.h, parent.h - cost, by_cuts)
@@ -190,7 +213,9 @@ def _astar(
     Returns:
         `DONE`, `PAUSED` or `FULL`, and the work done.
     """
-    progress, goal, work = space.progress[0], len(task.operators) - 1, 0
+    progress = space.progress[0]
+    goal = len(task.operators) - 1
+    work = 0
     successor_work = _SUCCESSOR_WORK + space.states.shape[1]
     if rules is not None:
         successor_work += len(rules.rules) // 4
@@ -202,8 +227,10 @@ def _astar(
         progress.hashed = progress.nodes
         if work >= allowance:
             return PAUSED, work
-        f, node = space.open_list[0].priority, signed(space.open_list[0].item)
-        record, state = space.nodes[node], space.states[node]
+        f = space.open_list[0].priority
+        node = signed(space.open_list[0].item)
+        record = space.nodes[node]
+        state = space.states[node]
         estimate = successors = 0
         if cuts is not None and not record.evaluated and f == record.g + record.h:
             estimate, estimate_work = _evaluate(task, space, cuts, node)
@@ -226,7 +253,8 @@ def _astar(
             if _credit_goal_atoms(task, space, node):
                 break
         elif applies(task, goal, state):
-            progress.best, space.found[0] = record.g, node
+            progress.best = record.g
+            space.found[0] = node
             if wanted == ONE_PLAN:
                 break
             _record_edge(space, node, signed(GOAL_EDGE), node, record.g)

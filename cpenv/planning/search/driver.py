@@ -75,8 +75,11 @@ class _Run:
 
     def __init__(self, search: "Search", state: Array, wanted: int, is_blind: bool) -> None:
         task = search.task
-        self._task, self._state, self._wanted = task, state, wanted
-        atoms, operators = len(task.atoms), len(task.operators)
+        self._task = task
+        self._state = state
+        self._wanted = wanted
+        atoms = len(task.atoms)
+        operators = len(task.operators)
         uses_lm_cut = not (is_blind or search.rules)
         self._astar: Callable[..., tuple[int, int]] = blind_astar
         if uses_lm_cut:
@@ -103,12 +106,14 @@ class _Run:
             status, done = self._astar(self._task, self.space, self._state, self._wanted, allowance)
             if status == DONE:
                 return True
-            self.last_work, self._is_full = self.last_work + done, status == FULL
+            self.last_work = self.last_work + done
+            self._is_full = status == FULL
             budget.check_time()
         return False
 
     def _grow(self, room: float) -> bool:
-        rows, size = len(self.space.nodes), self.space.nbytes
+        rows = len(self.space.nodes)
+        size = self.space.nbytes
         factor = 4 if rows < 2**16 and size < 2**24 else 2
         # While it is copied, the old space stands beside the new one.
         self.is_out_of_room = (factor + 1) * size > room or factor * rows > MOST_NODES
@@ -147,13 +152,15 @@ class Search:
         """Search blindly for `EACH_ATOM` of the goal. None unless the state space proves small."""
         if self._sweep_failed:
             return None
-        run, budget = _Run(self, state, EACH_ATOM, is_blind=True), Budget(self.limits)
+        run = _Run(self, state, EACH_ATOM, is_blind=True)
+        budget = Budget(self.limits)
         self._sweep_failed = not run.advance(_SWEEP, budget.bytes, budget)
         return None if self._sweep_failed else run.space
 
     def run(self, state: Array, wanted: int, head_starts: HeadStarts) -> SearchSpace:
         """Search to the end, for `ONE_PLAN` or `ALL_PLANS`, from a packed state of the facts."""
-        budget, blind = Budget(self.limits), None
+        budget = Budget(self.limits)
+        blind = None
         if not self.rules and head_starts.is_due():
             blind = _Run(self, state, wanted, is_blind=True)
             work = _HEAD_START * max(1, len(self.task.operators) / _HEAD_START_OPERATORS)

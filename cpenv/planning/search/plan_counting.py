@@ -35,7 +35,8 @@ def plan_graph(task: Subtask, space: SearchSpace, ground_actions: Array) -> Plan
     if space.found[0] == NO_NODE:
         return None
     progress = space.progress[0]
-    edges, marks = space.edges[: progress["edges"]], np.empty(progress["nodes"], _MARK)
+    edges = space.edges[: progress["edges"]]
+    marks = np.empty(progress["nodes"], _MARK)
     stack = np.empty(len(marks), np.int32)
     node_count, edge_count = _keep_optimal_edges(task.operators, space.nodes, edges, marks, stack)
     graph = PlanGraph(
@@ -45,7 +46,8 @@ def plan_graph(task: Subtask, space: SearchSpace, ground_actions: Array) -> Plan
         np.empty(node_count),
         int(progress["best"]),
     )
-    queue, sorter = np.empty(node_count, ENTRY), np.empty(edge_count, ENTRY)
+    queue = np.empty(node_count, ENTRY)
+    sorter = np.empty(edge_count, ENTRY)
     _write_graph(task.operators, ground_actions, edges, marks, queue, sorter, graph)
     if graph.plans.item(ROOT) == math.inf:
         raise LimitError("the goal has over 10^308 optimal plans, which is too many to count")
@@ -62,7 +64,9 @@ def _keep_optimal_edges(
     edges lie on optimal plans.
     """
     for node in range(len(marks)):
-        marks[node].incoming, marks[node].outgoing, marks[node].number = _END, _END, _OFF_PLANS
+        marks[node].incoming = _END
+        marks[node].outgoing = _END
+        marks[node].number = _OFF_PLANS
     top = 0
     for at in range(len(edges)):
         edge = edges[at]
@@ -70,21 +74,25 @@ def _keep_optimal_edges(
             continue
         if edge.operator == GOAL_EDGE:
             if marks[edge.child].number == _OFF_PLANS:
-                marks[edge.child].number, stack[top] = _ON_PLANS, edge.child
+                marks[edge.child].number = _ON_PLANS
+                stack[top] = edge.child
                 top += 1
         elif nodes[edge.parent].g + operators[edge.operator].cost == edge.g:
-            edge.next, marks[edge.child].incoming = marks[edge.child].incoming, at
+            edge.next = marks[edge.child].incoming
+            marks[edge.child].incoming = at
     node_count = edge_count = 0
     while top:
         top -= 1
         node_count += 1
         following = signed(marks[stack[top]].incoming)
         while following != _END:
-            edge, parent = edges[following], marks[edges[following].parent]
+            edge = edges[following]
+            parent = marks[edges[following].parent]
             following, edge.next, parent.outgoing = signed(edge.next), parent.outgoing, following
             edge_count += 1
             if parent.number == _OFF_PLANS:
-                parent.number, stack[top] = _ON_PLANS, edge.parent
+                parent.number = _ON_PLANS
+                stack[top] = edge.parent
                 top += 1
     return node_count, edge_count
 
@@ -95,7 +103,8 @@ def _sort_edges(edges: Array, first: int, sorter: Array) -> int:
     size = 0
     while first != _END:
         push(sorter, size, signed(edges[first].operator), signed(0), first)
-        size, first = size + 1, signed(edges[first].next)
+        size = size + 1
+        first = signed(edges[first].next)
     return size
 
 
@@ -125,11 +134,13 @@ def _write_graph(
     `queue` is the heap that gives that order, and `sorter` the one that orders a node's edges.
     """
     push(queue, signed(0), signed(0), signed(0), signed(0))
-    queued, size = 1, 0
+    queued = 1
+    size = 0
     for number in range(len(graph.plans)):
         mark = marks[pop(queue, queued)]
         queued -= 1
-        mark.number, graph.start[number] = number, size
+        mark.number = number
+        graph.start[number] = size
         for remaining in range(_sort_edges(edges, signed(mark.outgoing), sorter), 0, -1):
             edge = edges[pop(sorter, remaining)]
             graph.action[size] = ground_actions[operators[edge.operator].action]

@@ -14,15 +14,18 @@ def found_plans(space: SearchSpace, operators: Array, action_of_row: Array) -> l
 
     `operators` are the subtask's, and `action_of_row` names each row of its action table.
     """
-    goals, room = len(space.found), _FIRST_ROOM
-    lengths, costs = np.empty(goals, np.int64), np.empty(goals, np.int64)
+    goals = len(space.found)
+    room = _FIRST_ROOM
+    lengths = np.empty(goals, np.int64)
+    costs = np.empty(goals, np.int64)
     while True:
         steps = np.empty(room, np.int64)
         size = _trace(space.nodes, space.found, operators, action_of_row, steps, lengths, costs)
         if size <= room:
             break
         room = size
-    backward, at = steps[:size].tolist(), 0
+    backward = steps[:size].tolist()
+    at = 0
     plans: list[Plan | None] = []
     for length, cost in zip(lengths.tolist(), costs.tolist(), strict=True):
         plans.append(Plan(tuple(backward[at : at + length][::-1]), cost) if cost >= 0 else None)
@@ -46,11 +49,13 @@ def _trace(
     """
     size = 0
     for goal in range(len(found)):
-        node, first = signed(found[goal]), size
+        node = signed(found[goal])
+        first = size
         costs[goal] = -1 if node == NO_NODE else nodes[node].g
         while node > 0:
             if size < len(steps):
                 steps[size] = action_of_row[operators[nodes[node].operator].action]
-            node, size = signed(nodes[node].parent), size + 1
+            node = signed(nodes[node].parent)
+            size = size + 1
         lengths[goal] = size - first
     return size

@@ -106,7 +106,8 @@ def _draw_plan(
             if not node < child[edge] < len(plans):
                 return _MALFORMED
         edge = pick_edge(start, child, plans, node, draw(key, length))
-        plan[length], node = action[edge], signed(child[edge])
+        plan[length] = action[edge]
+        node = signed(child[edge])
         length += 1
     return length
 

@@ -22,21 +22,30 @@ def push(heap: Array, size: int, priority: int, tie: int, item: int) -> None:
     while at and not _precedes(heap, (at - 1) >> 1, priority, tie, item):
         heap[at] = heap[(at - 1) >> 1]
         at = (at - 1) >> 1
-    heap[at].priority, heap[at].tie, heap[at].item = priority, tie, item
+    heap[at].priority = priority
+    heap[at].tie = tie
+    heap[at].item = item
 
 
 @inner
 def pop(heap: Array, size: int) -> int:
     """Remove the least of `size` entries, and return its item."""
-    least, last = heap[0].item, heap[size - 1]
-    priority, tie, item = last.priority, signed(last.tie), signed(last.item)
-    at, child = 0, 1
+    least = heap[0].item
+    last = heap[size - 1]
+    priority = last.priority
+    tie = signed(last.tie)
+    item = signed(last.item)
+    at = 0
+    child = 1
     while child < size - 1:
         left = heap[child]
         child += _precedes(heap, child + 1, left.priority, signed(left.tie), signed(left.item))
         if not _precedes(heap, child, priority, tie, item):
             break
         heap[at] = heap[child]
-        at, child = child, 2 * child + 1
-    heap[at].priority, heap[at].tie, heap[at].item = priority, tie, item
+        at = child
+        child = 2 * child + 1
+    heap[at].priority = priority
+    heap[at].tie = tie
+    heap[at].item = item
     return signed(least)

@@ -44,7 +44,9 @@ def list_applicable(task: Subtask, state: Array, successors: Array) -> tuple[int
 @inner
 def find_node(space: SearchSpace, node: int) -> int:
     """The earlier node with the same state as a node. If there is none, file it and return it."""
-    states, code, last_slot = space.states, space.nodes[node].hash, unsigned(len(space.slots) - 1)
+    states = space.states
+    code = space.nodes[node].hash
+    last_slot = unsigned(len(space.slots) - 1)
     slot = unsigned(code) & last_slot
     while space.slots[slot] != NO_NODE:
         other = unsigned(space.slots[slot])
@@ -63,7 +65,8 @@ def find_node(space: SearchSpace, node: int) -> int:
 def successor(task: Subtask, space: SearchSpace, node: int, operator: int) -> int:
     """The node of the state after an operator: the next free one if that state is new."""
     fresh = space.progress[0].nodes
-    state, code = space.states[fresh], space.nodes[node].hash
+    state = space.states[fresh]
+    code = space.nodes[node].hash
     for word in range(len(state)):
         state[word] = space.states[node, word]
     for atom in deletes(task, operator):

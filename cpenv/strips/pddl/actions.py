@@ -68,7 +68,8 @@ class _EffectReader:
         self, nodes: Iterable[Node], scope: Scope, variables: Variables, condition: Formula
     ) -> Effect:
         """The effects that stand directly under these variables and this condition."""
-        add, delete = list[Atom](), list[Atom]()
+        add = list[Atom]()
+        delete = list[Atom]()
         for group, positive in literals(nodes, scope.mistakes):
             with scope.mistakes.noting():
                 if positive and scope.is_connective(group, "forall", "when"):

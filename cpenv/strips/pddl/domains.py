@@ -80,10 +80,8 @@ def _read_domain(
     _declare(types, [kinds for signature in signatures for kinds in signature])
 
     constants = {constant for constant, _ in declared}
-    scope, actions = (
-        Scope(predicates, constants | {name for name, _ in objects}, types, mistakes),
-        [],
-    )
+    scope = Scope(predicates, constants | {name for name, _ in objects}, types, mistakes)
+    actions = []
     for section in sections[":action"]:
         with mistakes.noting():
             actions.append(read_action(section, scope, functions))

@@ -61,7 +61,8 @@ def _holds(file: Path, content: bytes | None) -> bool:
 
 
 def _files(scenario: Scenario) -> dict[str, str]:
-    seeker, preventer = scenario.seeker, scenario.preventer
+    seeker = scenario.seeker
+    preventer = scenario.preventer
     seekers, preventers = _halves(scenario)
     version = 1 if scenario.watched is None else folders.FORMAT
     header = f"{folders.FORMAT_COMMENT} {version}\n"
@@ -90,7 +91,9 @@ def _goal_line(goal: Iterable[Condition]) -> str:
 
 def _halves(scenario: Scenario) -> tuple[Situation, Situation]:
     """All that the seeker's domain can express, and the rest. Each is valid with its domain."""
-    seeker, preventer, whole = scenario.seeker, scenario.preventer, scenario.situation
+    seeker = scenario.seeker
+    preventer = scenario.preventer
+    whole = scenario.situation
     types = joint_types([seeker, preventer])
     everything = {**whole.objects, **preventer.constants, **seeker.constants}
 

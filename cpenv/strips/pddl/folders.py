@@ -86,7 +86,8 @@ def read_folder(path: Path, limits: Limits = DEFAULT_LIMITS) -> Scenario:
         _check_format(source)
     with _noting_all(files, limits) as mistakes:
         problems = _problems(files, limits, mistakes)
-        template, objects = problems[0], [typed for each in problems for typed in each.objects]
+        template = problems[0]
+        objects = [typed for each in problems for typed in each.objects]
         for goal in (each.goal for each in problems[1:] if each.goal):
             refusal = mistake(goal[0], "the preventer has no goal of its own; leave it empty")
             mistakes.found.append(str(refusal))

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass, field, replace
 
 from cpenv.core.errors import LimitError
+from cpenv.core.wording import plural
 from cpenv.strips.lifted import (
     EQUALS,
     MAX_COST,
@@ -101,7 +102,8 @@ class Scope:
 
     def _junction(self, is_and: bool, signed: list[_Signed]) -> Formula:
         """Negations are pushed inward. Parts of the same kind take no recursion, however deep."""
-        parts, pending = [], signed[::-1]
+        parts = []
+        pending = signed[::-1]
         while pending:
             node, positive = pending.pop()
             with self.mistakes.noting():
@@ -116,7 +118,8 @@ class Scope:
 
     def _split(self, group: Group, positive: bool) -> tuple[bool, list[_Signed]] | None:
         """Whether a formula comes down to an `and` or to an `or`, and its parts."""
-        head, items = group.head, group[1:]
+        head = group.head
+        items = group[1:]
         if self.is_connective(group, "and", "or") or not group:
             return (head != "or") == positive, [(item, positive) for item in items]
         if head == "not":
@@ -149,10 +152,8 @@ class Scope:
         if name not in signatures:
             raise undeclared(name, what, signatures)
         if len(group) - 1 != (arity := len(signatures[name])):
-            plural = "" if arity == 1 else "s"
-            raise mistake(
-                group, f"the {what} {name!r} takes {arity} argument{plural}, not {len(group) - 1}"
-            )
+            takes = f"takes {arity} {plural('argument', arity)}"
+            raise mistake(group, f"the {what} {name!r} {takes}, not {len(group) - 1}")
         return (str(name), *map(self._argument, group[1:]))
 
     def _equality(self, group: Group) -> Atom:
@@ -174,8 +175,8 @@ class Scope:
 
 def operands(group: Group, count: int) -> list[Node]:
     if len(group) != count + 1:
-        plural = "" if count == 1 else "s"
-        raise mistake(group, f"{group.head!r} takes {count} argument{plural}, not {len(group) - 1}")
+        takes = f"takes {count} {plural('argument', count)}"
+        raise mistake(group, f"{group.head!r} {takes}, not {len(group) - 1}")
     return group[1:]
 
 

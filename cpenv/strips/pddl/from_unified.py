@@ -94,7 +94,8 @@ def _domain(problem: Any, agent: str) -> Domain:
 
 
 def _signatures(problem: Any) -> tuple[Signatures, Signatures]:
-    predicates, functions = {}, {}
+    predicates = {}
+    functions = {}
     for fluent in problem.fluents:
         signature = tuple((_type(parameter),) for parameter in fluent.signature)
         if fluent.type.is_bool_type():
@@ -167,7 +168,9 @@ def _candidate(goal: Formula, grounder: GoalGrounder) -> tuple[Condition, ...]:
 def _schema(action: Any, cost: int | Atom) -> Schema:
     if type(action) is not InstantaneousAction or action.simulated_effect is not None:
         raise InputError("only plain instantaneous actions are supported")
-    add, delete, effects = list[Atom](), list[Atom](), list[Effect]()
+    add = list[Atom]()
+    delete = list[Atom]()
+    effects = list[Effect]()
     for effect in action.effects:
         is_plain = not (effect.is_conditional() or effect.is_forall())
         if is_plain and effect.is_increase() and effect.fluent.fluent().name == TOTAL_COST:

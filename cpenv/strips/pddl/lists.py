@@ -31,7 +31,8 @@ _CALL = re.compile(r"([^\s()]+)\s?\(([^()]*)\)")
 
 def read_goals(source: Source, setting: Setting, common: Goal, limits: Limits) -> tuple[Goal, ...]:
     """One goal a line, each joined with what is `common` to all."""
-    goals, mistakes = [], setting.scope.mistakes
+    goals = []
+    mistakes = setting.scope.mistakes
     earlier_mistakes = len(mistakes.found)
     for line in _lines(source, limits, mistakes):
         with mistakes.noting():

@@ -36,7 +36,8 @@ def unused_name(name: str, taken: Container[str]) -> str:
 
 def tidied(task: Problem) -> Problem:
     """The same task with a tree of types, one type a parameter, and every atom well typed."""
-    domain, situation = task.domain, task.situation
+    domain = task.domain
+    situation = task.situation
     tree = _tree(domain.types)
     objects = {**domain.constants, **situation.objects}
     above = {k: (ancestors(domain.types, k), ancestors(tree, k)) for k in set(objects.values())}
@@ -53,7 +54,8 @@ def tidied(task: Problem) -> Problem:
 
     def retyped(variables: Variables, bound: object = None) -> tuple[Variables, list[Condition]]:
         """`bound` is None for the parameters of an action, which are never dropped."""
-        typed, extra = [], []
+        typed = []
+        extra = []
         for variable, kinds in variables:
             admitted = {kind for kind, (real, _) in above.items() if real.intersection(kinds)}
             in_tree = {kind for kind, (_, kept) in above.items() if kinds[0] in kept}

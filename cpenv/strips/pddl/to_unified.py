@@ -25,7 +25,8 @@ from cpenv.strips.pddl.vocabulary import Signatures, ancestors, has_costs
 
 def problem(task: Problem) -> Any:
     task = tidied(task)
-    domain, situation = task.domain, task.situation
+    domain = task.domain
+    situation = task.situation
     result = model.Problem(domain.name)
     expressions = result.environment.expression_manager
     kinds = result.environment.type_manager

@@ -17,8 +17,14 @@ from cpenv.strips.lifted import Atom
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.human_resources.world import HumanResources
 
-_CAMPUS, _ROAD, _FREE, _FREE_RIM = "#e7efe6", "#c2d1c1", "#d5efec", "#3f9c95"
-_BUDGETS, _ROW, _HEAD, _SLOT = 184, 28, 44, 32
+_CAMPUS = "#e7efe6"
+_ROAD = "#c2d1c1"
+_FREE = "#d5efec"
+_FREE_RIM = "#3f9c95"
+_BUDGETS = 184
+_ROW = 28
+_HEAD = 44
+_SLOT = 32
 _STAGES = ("hired", "interviewed", "scheduled")
 
 
@@ -66,7 +72,9 @@ class Drawing(Board[HumanResources]):
 
     def __init__(self, world: HumanResources, task: Task, sheet: Sheet) -> None:
         super().__init__(world, task, sheet)
-        lattice, (width, height), start = _lattice(world), sheet.size, self.start
+        lattice = _lattice(world)
+        (width, height) = sheet.size
+        start = self.start
         self.map = Rect(0, 0, width, lattice.size[1] + 24)
         top = self.map.bottom + 10
         self.table = Rect(0, top, _table_width(world), height - top)
@@ -75,8 +83,10 @@ class Drawing(Board[HumanResources]):
         centres = lattice.arrange(world.universities, start["neighbour"], self.map.move(0, 4))
         self.network = Network({u: square(at, 50).inflate(62, 0) for u, at in centres.items()})
         self.candidates = [world.goal_atoms(task, goal)[0][1] for goal in range(len(task.goals))]
-        self.studies, self.salary = _grouped(start["studies"]), _grouped(start["salary"])
-        self.accepts, self.free = _grouped(start["accepts"]), _grouped(start["free-slot"])
+        self.studies = _grouped(start["studies"])
+        self.salary = _grouped(start["salary"])
+        self.accepts = _grouped(start["accepts"])
+        self.free = _grouped(start["free-slot"])
         self.first_budgets = Counter(team for team, _ in start["covers"])
         self.students = Counter(university for _, university in start["studies"])
 
@@ -116,7 +126,8 @@ class Drawing(Board[HumanResources]):
         return self.table.y + _HEAD + place * _ROW + 12
 
     def _draw_map(self, canvas: Canvas, view: View, goals: Iterable[int]) -> None:
-        network, made = self.network, moves(view.done[SEEKER], "contact")
+        network = self.network
+        made = moves(view.done[SEEKER], "contact")
         visits = moves(view.done[PREVENTER], "visit")
         network.draw_ways(canvas, visits, Pen(style.PREVENTER_TRAIL, 7))
         network.draw_ways(canvas, made, Pen(style.SEEKER_COLOUR, 3.5))
@@ -172,7 +183,8 @@ class Drawing(Board[HumanResources]):
         return Rect(self.columns["SLOTS"].x + 5 + slot * _SLOT, y - 11, _SLOT - 3, 22)
 
     def _draw_candidate(self, canvas: Canvas, view: View, goal: int, y: int) -> None:
-        graduate, columns = self.candidates[goal], self.columns
+        graduate = self.candidates[goal]
+        columns = self.columns
         marks.goal_badge(canvas, view, goal, (columns["CANDIDATE"].x + 17, y))
         dropped = view.is_dropped(goal)
         colour = style.MUTED if dropped else style.INK
@@ -187,8 +199,10 @@ class Drawing(Board[HumanResources]):
             canvas.text(entry, (columns[heading].centerx, y), 12, colour)
         own = [action for action in view.done[SEEKER] if action[1] == graduate]
         for slot in self.free[graduate]:
-            cell, atom = self._slot(self.world.slots.index(slot), y), ("free-slot", graduate, slot)
-            weight, free = view.landmarks.get(atom), atom[1:] in view.facts["free-slot"]
+            cell = self._slot(self.world.slots.index(slot), y)
+            atom = ("free-slot", graduate, slot)
+            weight = view.landmarks.get(atom)
+            free = atom[1:] in view.facts["free-slot"]
             if weight or free:
                 canvas.box(cell, marks.shade(weight) if weight else _FREE, 5, _FREE_RIM, 1.5)
             if not free:
@@ -206,7 +220,8 @@ class Drawing(Board[HumanResources]):
 
     def _draw_budget(self, canvas: Canvas, y: int, at_first: int, now: int) -> None:
         """The bins that a budget covers, with those that the seeker has added in its colour."""
-        bins, right = len(self.world.bins), self.budgets.right - 12
+        bins = len(self.world.bins)
+        right = self.budgets.right - 12
         canvas.text(str(now - 1), (right, y), 12, bold=True, anchor="midright")
         bar = Rect(self.budgets.x + 60, y - 8, 0, 16)
         bar.width = right - bar.x - 8 - 9 * len(str(bins - 1))

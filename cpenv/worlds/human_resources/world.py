@@ -72,7 +72,8 @@ class HumanResources(GeneratedWorld[Options]):
         self.slots = slots = numbered("slot", options.slots)
         self.bins = bins = numbered("bin", options.bins)
         # Of ten bins, salaries lie in 3 to 9 and budgets start in 0 to 4. Other sizes scale.
-        salaries, self._budgets = bins[3 * len(bins) // 10 :], bins[: len(bins) // 2]
+        salaries = bins[3 * len(bins) // 10 :]
+        self._budgets = bins[: len(bins) // 2]
         optional: list[Atom] = [("neighbour", *pair) for pair in permutations(universities, 2)]
         optional += product(["contacted", "rival-at"], universities)
         traits = {"studies": universities, "salary": salaries, "free-slot": slots, "accepts": teams}
@@ -121,7 +122,8 @@ class HumanResources(GeneratedWorld[Options]):
         return f"hire {self.goal_atoms(task, goal)[0][1]}"
 
     def text(self, task: Task, state: State) -> str:
-        facts, lines = self.facts(state), []
+        facts = self.facts(state)
+        lines = []
         marks = {"contacted": "contact", "thwarted": "thwarted", "rival-at": "RIVAL"}
         for university in self.universities:
             here = [mark for name, mark in marks.items() if (university,) in facts[name]]

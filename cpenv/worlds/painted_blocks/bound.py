@@ -39,7 +39,8 @@ def moves_needed(game: Game, goal: Goal) -> Bound:
     template = _template(len(word), len(number))
     renamed = np.array(word + [block for block in range(len(number)) if block not in word])
     rules = template.bound.rules.copy()
-    first, last = renamed[template.first_block], renamed[template.last_block]
+    first = renamed[template.first_block]
+    last = renamed[template.last_block]
     rules[:, 0] = literals[template.predicate, first, last]
     return Bound(rules, template.bound.weights)
 
@@ -59,7 +60,8 @@ def _literals(game: Game) -> tuple[dict[str, int], Array]:
 @lru_cache(maxsize=64)
 def _template(letters: int, blocks: int) -> _Template:
     numbers: dict[_Conclusion, int] = {}
-    rows, tested = [], []
+    rows = []
+    tested = []
     for head, fact, body in _rules(range(letters), range(blocks)):
         needed = [numbers.setdefault(conclusion, len(numbers)) for conclusion in body]
         first, second, *_ = [*needed, NO_CONDITION, NO_CONDITION]

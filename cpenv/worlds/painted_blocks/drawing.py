@@ -15,12 +15,19 @@ from cpenv.strips.lifted import Atom
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.painted_blocks.world import PaintedBlocks
 
-_WOOD, _DARK_WOOD, _STEEL = "#c9a579", "#a9825a", "#5b6679"
-_FLOOR, _CORRIDOR = "#e9edf2", "#cbd3df"
+_WOOD = "#c9a579"
+_DARK_WOOD = "#a9825a"
+_STEEL = "#5b6679"
+_FLOOR = "#e9edf2"
+_CORRIDOR = "#cbd3df"
 _WIDTH = 700
-_RAIL, _HEADROOM, _TABLE = 28, 84, 30
-_SMALLEST, _LARGEST = 20, 56
-_LEAST_PITCH, _BETWEEN_BLOCKS = 62, 8
+_RAIL = 28
+_HEADROOM = 84
+_TABLE = 30
+_SMALLEST = 20
+_LARGEST = 56
+_LEAST_PITCH = 62
+_BETWEEN_BLOCKS = 8
 _ROOMY, _BESIDE_BLOCK = 36, 30
 """A smaller block has no room for a landmark's weight, which then needs so much room beside it."""
 
@@ -31,7 +38,8 @@ def _lattice(world: PaintedBlocks) -> Lattice:
 
 def _tower_room(world: PaintedBlocks) -> int:
     """The height for the usual towers at full size, and for one of all blocks at the smallest."""
-    blocks, options = len(world.blocks), world.options
+    blocks = len(world.blocks)
+    options = world.options
     usual = max(options.max_letters, math.ceil(1.15 * blocks / options.min_towers))
     return max(_SMALLEST * blocks, min(usual, blocks + 1, 8) * _LARGEST)
 
@@ -77,7 +85,8 @@ class Drawing(Board[PaintedBlocks]):
         self.towers = world.towers(task.initial)
 
     def draw_ground(self, canvas: Canvas) -> None:
-        shop, top = self.shop, self.shop.bottom - _TABLE
+        shop = self.shop
+        top = self.shop.bottom - _TABLE
         canvas.field(shop, style.PAPER)
         for y in range(_RAIL + 32, top - 8, 32):
             for x in range(shop.centerx % 32, shop.width - 8, 32):
@@ -99,7 +108,8 @@ class Drawing(Board[PaintedBlocks]):
         stacks: list[list[str]] = [[] for _ in range(count)]
         for number, tower in enumerate(self.towers):
             stacks[(2 * number + 1) * count // (2 * len(self.towers))] = list(tower)
-        column, tallest = count // 2, max(map(len, stacks))
+        column = count // 2
+        tallest = max(map(len, stacks))
         for action in view.done[SEEKER]:
             column = _column_of(action, stacks, column)
             if action[0] in ("stack", "put-down"):
@@ -140,9 +150,12 @@ class Drawing(Board[PaintedBlocks]):
             canvas.icon("clash", (x, y + side * 3 // 4 if view.facts["holding"] else y + 8), 30)
 
     def _draw_arm(self, canvas: Canvas, grip: Rect, closed: bool) -> None:
-        x, wrist, reach = grip.centerx, grip.top - 4, grip.width // 2 + (2 if closed else 7)
+        x = grip.centerx
+        wrist = grip.top - 4
+        reach = grip.width // 2 + (2 if closed else 7)
         canvas.fill(Rect(x - 2, _RAIL, 4, wrist - _RAIL), _STEEL)
-        pen, tip = Pen(style.SEEKER_COLOUR, 6), grip.centery - (0 if closed else grip.height // 6)
+        pen = Pen(style.SEEKER_COLOUR, 6)
+        tip = grip.centery - (0 if closed else grip.height // 6)
         canvas.line((x - reach, wrist), (x + reach, wrist), pen)
         for finger in (x - reach, x + reach):
             canvas.line((finger, wrist), (finger, tip), pen)
@@ -150,12 +163,14 @@ class Drawing(Board[PaintedBlocks]):
         canvas.icon(self.sheet.seeker, (x, _RAIL), TOKEN)
 
     def _draw_block(self, canvas: Canvas, view: View, block: str, area: Rect) -> None:
-        weight, painted = view.landmarks.get(("painted", block)), (block,) in view.facts["painted"]
+        weight = view.landmarks.get(("painted", block))
+        painted = (block,) in view.facts["painted"]
         canvas.box(area, marks.shade(weight) if weight else style.WHITE, area.width // 6, _STEEL, 2)
         if painted:
             canvas.icon("paint", area.center, area.width + 2)
         colour = style.WHITE if painted else style.INK
-        (x, y), side = area.center, area.width
+        (x, y) = area.center
+        side = area.width
         weight = None if painted else weight  # A figure could not be read on the paint.
         if weight and side >= _ROOMY:
             canvas.text(block.upper(), (x, y - side // 7), side * 4 // 9, colour, True)

@@ -116,7 +116,8 @@ class PaintedBlocks(GeneratedWorld[Options]):
         atoms += random_graph(dice, "door", self.rooms, 0)
         atoms += [("workshop", workshop), ("painter-in", dice.choice(self.rooms))]
         atoms += [("bucket-in", room) for room in others]
-        words, taken = list[str](), set(towers)
+        words = list[str]()
+        taken = set(towers)
         while len(words) < options.words:
             length = dice.choice(options.lengths)
             real = [word for word in self._words[length] if word not in taken]
@@ -140,7 +141,8 @@ class PaintedBlocks(GeneratedWorld[Options]):
         return towers
 
     def text(self, task: Task, state: State) -> str:
-        facts, towers = self.facts(state), self.towers(state)
+        facts = self.facts(state)
+        towers = self.towers(state)
 
         def show(block: str) -> str:
             return f"#{block.upper()}#" if (block,) in facts["painted"] else f"[{block.upper()}]"

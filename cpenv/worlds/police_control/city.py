@@ -40,7 +40,8 @@ class Options:
 
     @property
     def places(self) -> int:
-        return 2 + self.stations + self.booths + bool(self.booths)
+        police_stations = 1 if self.booths else 0
+        return 2 + self.stations + self.booths + police_stations
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,8 @@ def random_city(dice: Dice, grid: Grid, options: Options) -> City:
     # With so much river that chance rarely joins the land, grow it in one piece. The patrol
     # takes the last tile, which no other depends on.
     land = [dice.choice(tiles)]
-    seen, shore = set(land), list[int]()
+    seen = set(land)
+    shore = list[int]()
     while len(land) < options.land:
         shore += [near for near in grid.neighbours[land[-1]] if near not in seen]
         seen.update(grid.neighbours[land[-1]])
@@ -99,14 +101,16 @@ def random_city(dice: Dice, grid: Grid, options: Options) -> City:
 
 def _furnish(land: list[int], options: Options) -> City:
     patrol, seeker, *rest = land[: options.places]
-    stations, booths = rest[: options.stations], rest[options.stations :]
+    stations = rest[: options.stations]
+    booths = rest[options.stations :]
     police_station = booths.pop() if booths else None
     return City(land, seeker, patrol, stations, sorted(booths), police_station)
 
 
 def _solvable(city: City, grid: Grid) -> bool:
     unreached = set(city.land) - {city.patrol, city.seeker}
-    reached, neighbours = [city.seeker], grid.neighbours
+    reached = [city.seeker]
+    neighbours = grid.neighbours
     for tile in reached:
         for near in neighbours[tile]:
             if near in unreached:

@@ -14,8 +14,11 @@ from cpenv.strips.lifted import Atom
 from cpenv.strips.state import PREVENTER, SEEKER
 from cpenv.worlds.police_control.world import PoliceControl
 
-_LAND, _RIVER, _BOOTH = "#efece4", "#a6d1ec", "#2f7f7a"
-_PALE_RIVER, _LANDMARK_RIM = "#c6e0f1", "#a8740a"
+_LAND = "#efece4"
+_RIVER = "#a6d1ec"
+_BOOTH = "#2f7f7a"
+_PALE_RIVER = "#c6e0f1"
+_LANDMARK_RIM = "#a8740a"
 _STATIONS = ("train", "bus", "plane")
 _AXIS = 24
 _ROOMY = 44
@@ -36,7 +39,8 @@ def _rim(side: int) -> int:
 class Drawing(Board[PoliceControl]):
     @classmethod
     def measure(cls, world: PoliceControl) -> Sheet:
-        side, legend = _tile_size(world), {"train": "station", "river": "river"}
+        side = _tile_size(world)
+        legend = {"train": "station", "river": "river"}
         if world.booths:
             legend |= {"booth": "booth", "blocked": "tapped", "police-station": "police station"}
         around = _AXIS + 2 * _rim(side) - 4
@@ -53,7 +57,9 @@ class Drawing(Board[PoliceControl]):
         super().__init__(world, task, sheet)
         self.side = side = _tile_size(world)
         self.mark = max(side, _LEAST_MARK)
-        width, start, rim = world.grid.width, self.start, _rim(side)
+        width = world.grid.width
+        start = self.start
+        rim = _rim(side)
         self.tiles = {
             name: Rect(_AXIS + rim - 4 + at % width * side, rim + at // width * side, side, side)
             for at, name in enumerate(world.grid.names)
@@ -65,7 +71,8 @@ class Drawing(Board[PoliceControl]):
         self.buildings |= {tile: _STATIONS[n % 3] for n, tile in enumerate(self.stations)}
 
     def draw_ground(self, canvas: Canvas) -> None:
-        grid, side = self.world.grid, self.side
+        grid = self.world.grid
+        side = self.side
         land = {tile for name in ("free", "seeker-at", "patrol-at") for (tile,) in self.start[name]}
         areas = list(self.tiles.values())
         river = {at for at, name in enumerate(grid.names) if name not in land}
@@ -81,14 +88,17 @@ class Drawing(Board[PoliceControl]):
                 canvas.fill(square(areas[at].topleft, 4), water)
         for at in river:
             canvas.icon("waves", areas[at].center, side)
-        gap, size = 9 + _rim(side), 11 if side >= _ROOMY else 13
+        gap = 9 + _rim(side)
+        size = 11 if side >= _ROOMY else 13
         for column, area in enumerate(areas[-grid.width :]):
             canvas.text(str(column + 1), (area.centerx, area.bottom + gap), size, style.MUTED)
         for row, area in enumerate(areas[:: grid.width]):
             canvas.text(str(grid.height - row), (area.left - gap, area.centery), size, style.MUTED)
 
     def draw(self, canvas: Canvas, view: View) -> None:
-        side, mark, tiles = self.side, self.mark, self.tiles
+        side = self.side
+        mark = self.mark
+        tiles = self.tiles
         weights = defaultdict[str, float](float)
         for atom, weight in view.landmarks.items():
             weights[self._tile_of(atom)] += weight
@@ -163,9 +173,11 @@ class Drawing(Board[PoliceControl]):
         mark = self.mark
         dropped = {tile for goal, tile in enumerate(self.stations) if view.is_dropped(goal)}
         for tile in tiles:
-            at, size = self._within(tile, 0, -0.03), mark * 5 // 8
+            at = self._within(tile, 0, -0.03)
+            size = mark * 5 // 8
             if taken:
-                at, size = self._on_mark(tile, 0.32, -0.32), mark // 3
+                at = self._on_mark(tile, 0.32, -0.32)
+                size = mark // 3
                 canvas.box(square(at, mark * 9 // 20), style.WHITE, mark, style.RULE)
             canvas.icon(self.buildings[tile], at, size, faded=tile in dropped)
         for booth, tile in self.booths.items():

@@ -42,7 +42,8 @@ class PoliceControlHard(PoliceControl):
     objective = VALID
 
     def set_up(self) -> None:
-        options, dice = self.options, Dice(self._id_of_tasks())
+        options = self.options
+        dice = Dice(self._id_of_tasks())
         self.check_size(options.ground_actions)
         grid = Grid(options.width, options.height)
         cities = filter(None, (_draw_city(dice, grid, options) for _ in range(_TRIAL_MAPS)))
@@ -89,7 +90,8 @@ def _distances(
     """The least cost to each tile in reach, from source tiles that each have a cost already."""
     found: dict[int, int] = {}
     later = sorted(sources, key=lambda source: -source[1])
-    frontier, cost = list[int](), 0
+    frontier = list[int]()
+    cost = 0
     while frontier or later:
         while later and later[-1][1] == cost:
             frontier.append(later.pop()[0])
@@ -98,5 +100,6 @@ def _distances(
             if tile in passable and tile not in found:
                 found[tile] = cost
                 reached += grid.neighbours[tile]
-        frontier, cost = reached, cost + 1
+        frontier = reached
+        cost = cost + 1
     return found

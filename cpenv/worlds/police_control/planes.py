@@ -35,7 +35,8 @@ class PlaneEncoding:
         self.high = np.ones((len(PLANES), grid.height, grid.width), np.uint8)
         self.high[_PLANE["booth numbers"]] = np.clip(len(booths), 1, 255)
         self.mark_shape: tuple[int, ...] = (1, grid.height, grid.width)
-        self._tiles, self._booths = grid.names, booths
+        self._tiles = grid.names
+        self._booths = booths
         self._area = area = len(grid.names)
 
         def by_tile(*atom: str) -> Array:
@@ -53,14 +54,17 @@ class PlaneEncoding:
             cells["first"][facts] = _PLANE[plane] * area + np.arange(area)
             cells["count"][facts] = 1
         cells["trail"][self._seeker] = _PLANE["seeker trail"] * area + np.arange(area)
-        cells["first"][tapped], cells["count"][tapped] = -1 - np.arange(len(booths)), 1
+        cells["first"][tapped] = -1 - np.arange(len(booths))
+        cells["count"][tapped] = 1
         if booths:
             called = game.fact_number["called",]
-            cells["first"][called], cells["count"][called] = _PLANE["called"] * area, area
+            cells["first"][called] = _PLANE["called"] * area
+            cells["count"][called] = area
 
     def start(self, task: Task) -> Array:
         true = task.game.truth_values(task.initial)
-        seeker, patrol = true[self._seeker], true[self._patrol]
+        seeker = true[self._seeker]
+        patrol = true[self._patrol]
         planes = np.zeros((len(PLANES), self._area), np.uint8)
         planes[_PLANE["river"]] = 1 - true[self._free] - seeker - patrol
         numbers, tiles = true[self._booth_at].nonzero()
@@ -86,7 +90,9 @@ class PlaneEncoding:
     def shown_atoms(self, game: Game) -> Iterator[ShownAtom]:
         """The planes as atoms. They do not number the stations, so each tile has a goal object."""
         for index, tile in enumerate(self._tiles):
-            goal, seeker, patrol = f"goal {tile}", ("seeker-at", tile), ("patrol-at", tile)
+            goal = f"goal {tile}"
+            seeker = ("seeker-at", tile)
+            patrol = ("patrol-at", tile)
             atoms: list[tuple[str, Atom]] = [
                 ("river", ("river", tile)),
                 ("stations", goal_atom(goal, Condition(seeker))),

@@ -43,14 +43,18 @@ class PoliceControl(GeneratedWorld[Options]):
                 return direction[action[1:]]
             return "call" if action[0] == "call" else f"tap {action[1]}"
 
-        predicates = ["seeker-at", "patrol-at", "free", *["police-station"] * bool(self.booths)]
+        predicates = ["seeker-at", "patrol-at", "free"]
+        seeker_commands = [*DIRECTIONS]
+        if self.booths:
+            predicates.append("police-station")
+            seeker_commands.append("call")
         self.ground(
             {"tile": tiles, "booth": self.booths},
             [("adjacent", *pair) for pair in direction],
             [(predicate, tile) for predicate in predicates for tile in tiles]
             + [("booth-at", booth, tile) for booth in self.booths for tile in tiles],
             [
-                Commands([*DIRECTIONS, *["call"] * bool(self.booths)], command),
+                Commands(seeker_commands, command),
                 Commands([*DIRECTIONS, *(f"tap {booth}" for booth in self.booths)], command),
             ],
         )
@@ -61,7 +65,8 @@ class PoliceControl(GeneratedWorld[Options]):
         return random_city(dice, self.grid, self.options)
 
     def generate(self, dice: Dice) -> tuple[list[Atom], list[list[Atom]]]:
-        city, tiles = self.city(dice), self.grid.names
+        city = self.city(dice)
+        tiles = self.grid.names
         taken = (city.seeker, city.patrol)
         atoms: list[Atom] = [("free", tiles[tile]) for tile in city.land if tile not in taken]
         atoms += [("seeker-at", tiles[city.seeker]), ("patrol-at", tiles[city.patrol])]
@@ -76,7 +81,8 @@ class PoliceControl(GeneratedWorld[Options]):
         return f"station {self.goal_atoms(task, goal)[0][1]}"
 
     def text(self, task: Task, state: State) -> str:
-        facts, width = self.facts(state), self.grid.width
+        facts = self.facts(state)
+        width = self.grid.width
         marks = {tile: "o" if tile in (task.watched or ()) else "." for (tile,) in facts["free"]}
         marks |= {tile: "x" if (b,) in facts["tapped"] else "b" for b, tile in facts["booth-at"]}
         marks |= {tile: "H" for (tile,) in facts["police-station"]}
@@ -110,7 +116,9 @@ class PaperExample(PoliceControl):
         river = 1 - len(self._city.land) / len(grid.names)
         sizes = {"width": grid.width, "height": grid.height, "stations": len(self._city.stations)}
         super().__init__(limits, river=river, booths=0, **sizes)
-        self.name, self.id, self.settings = "paper-example", "cpenv/PaperExample-v0", {}
+        self.name = "paper-example"
+        self.id = "cpenv/PaperExample-v0"
+        self.settings = {}
 
     def city(self, dice: Dice) -> City:
         return self._city

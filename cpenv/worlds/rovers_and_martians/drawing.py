@@ -15,11 +15,16 @@ from cpenv.strips.lifted import Atom
 from cpenv.strips.state import SEEKER
 from cpenv.worlds.rovers_and_martians.world import RoversAndMartians
 
-_SAND, _TRACK, _RIM = "#f2d7bf", "#d9b091", "#c49a78"
+_SAND = "#f2d7bf"
+_TRACK = "#d9b091"
+_RIM = "#c49a78"
 _WIDTH = 680
-_ITEM, _NAME = (34, 40), 23
-_ACROSS, _MOST_ITEMS = 4, 8
-_CELL, _SHELF = 42, 74
+_ITEM = (34, 40)
+_NAME = 23
+_ACROSS = 4
+_MOST_ITEMS = 8
+_CELL = 42
+_SHELF = 74
 
 
 class _Item(NamedTuple):
@@ -66,7 +71,9 @@ class Drawing(Board[RoversAndMartians]):
 
     def __init__(self, world: RoversAndMartians, task: Task, sheet: Sheet) -> None:
         super().__init__(world, task, sheet)
-        lattice, (width, height), start = _lattice(world), sheet.size, self.start
+        lattice = _lattice(world)
+        (width, height) = sheet.size
+        start = self.start
         self.map = Rect(0, 0, width, lattice.size[1] + 24)
         self.strip = Rect(0, self.map.bottom + 10, width, height - self.map.bottom - 10)
         self.shelves = {
@@ -90,7 +97,8 @@ class Drawing(Board[RoversAndMartians]):
     def _furnish(self, waypoint: str, centre: Rect, items: list[_Item]) -> Rect:
         """Seat a waypoint's items, and return the card that holds them."""
         if len(items) > _MOST_ITEMS:
-            self.unlisted[waypoint], items = len(items) - _MOST_ITEMS, items[:_MOST_ITEMS]
+            self.unlisted[waypoint] = len(items) - _MOST_ITEMS
+            items = items[:_MOST_ITEMS]
         rows = -(-len(items) // _ACROSS)
         columns = -(-len(items) // rows) if items else 0
         card = centre.inflate(max(52, columns * _ITEM[0] + 10), _NAME + rows * _ITEM[1] + 6)
@@ -102,7 +110,8 @@ class Drawing(Board[RoversAndMartians]):
 
     def draw_ground(self, canvas: Canvas) -> None:
         canvas.field(self.map, _SAND)
-        dice, taken = Dice(str(self.start["path"])), list(self.network.cards.values())
+        dice = Dice(str(self.start["path"]))
+        taken = list(self.network.cards.values())
         for _ in range(2 * len(self.world.waypoints)):
             at = (dice.between(44, self.map.right - 44), dice.between(40, self.map.bottom - 40))
             crater = square(at, dice.choice((24, 36, 64)))
@@ -115,7 +124,8 @@ class Drawing(Board[RoversAndMartians]):
             canvas.text(heading, (cell.x, cell.y - 11), 10, style.MUTED, True, "midleft")
 
     def draw(self, canvas: Canvas, view: View) -> None:
-        network, driven = self.network, moves(view.done[SEEKER], "drive")
+        network = self.network
+        driven = moves(view.done[SEEKER], "drive")
         network.draw_ways(canvas, driven, Pen(style.SEEKER_COLOUR, 3.5))
         ahead = [way for way in moves(view.plan, "drive") if way not in driven]
         network.draw_arrows(canvas, ahead, marks.PLAN, 0.18)
@@ -158,7 +168,8 @@ class Drawing(Board[RoversAndMartians]):
                 )
 
     def _draw_strip(self, canvas: Canvas, view: View, stolen: set[str]) -> None:
-        facts, world = view.facts, self.world
+        facts = view.facts
+        world = self.world
         stored = facts["stored"][0][0] if facts["stored"] else ""
         results = [("sample", name) for name in world.samples]
         results += [("view", name) for name in world.objectives]

@@ -92,7 +92,8 @@ class RoversAndMartians(GeneratedWorld[Options]):
         self.max_cycles = max(DEFAULT_CYCLES, 5 * options.waypoints)
 
     def generate(self, dice: Dice) -> tuple[list[Atom], list[list[Atom]]]:
-        options, waypoints = self.options, self.waypoints
+        options = self.options
+        waypoints = self.waypoints
         atoms = random_graph(dice, "path", waypoints, options.extra_edges)
         atoms += [("rover-at", dice.choice(waypoints)), ("martian-at", dice.choice(waypoints))]
         sites = cycle(dice.shuffled(waypoints))
@@ -109,7 +110,8 @@ class RoversAndMartians(GeneratedWorld[Options]):
         return " + ".join(result for _, result in self.goal_atoms(task, goal))
 
     def text(self, task: Task, state: State) -> str:
-        facts, lines = self.facts(state), []
+        facts = self.facts(state)
+        lines = []
         marks = {"rover-at": "ROVER", "martian-at": "MARTIAN", "link": "link"}
         things = {"sample-at": "sample", "visible": "view of", "calibration-site": "calibrates"}
         for waypoint in self.waypoints:

@@ -23,7 +23,8 @@ class Score(NamedTuple):
 
     def plus(self, chance: float, other: "Score") -> "Score":
         """Rounded, so that sums in another order compare as equal."""
-        won, missed = self.won + chance * other.won, self.missed + chance * other.missed
+        won = self.won + chance * other.won
+        missed = self.missed + chance * other.missed
         return Score(round(won, 12), round(missed, 12))
 
 
@@ -32,10 +33,10 @@ CERTAIN_WIN = Score(0.0, 0.0)
 UNKNOWN_SCORE = Score(np.inf, np.inf)
 
 
-class Sight(NamedTuple):
-    """A moment at which the preventer decides, and the info that it gets on the way there."""
+class Arrival(NamedTuple):
+    """A node at which the preventer decides, and the info that it gets on the way there."""
 
-    moment: "Moment"
+    episode_node: "EpisodeNode"
     info: Info
 
     @property
@@ -44,19 +45,22 @@ class Sight(NamedTuple):
         return tuple(entry for entry in self.info.items() if entry[0] != "action_mask")
 
 
-class Moment:
+class EpisodeNode:
     """A state and the preventer's observation of it, after some number of steps.
 
-    The ways that lead to both share the moment. The state alone is not enough, since an observation
+    The ways that lead to both share the node. The state alone is not enough, since an observation
     may show a trail. With planning features nothing is shared, since those depend on the way.
     """
 
     def __init__(
-        self, env: CounterplanningEnv, observations: Observations, known: dict[Hashable, "Moment"]
+        self,
+        env: CounterplanningEnv,
+        observations: Observations,
+        known: dict[Hashable, "EpisodeNode"],
     ) -> None:
         self._env = env
         self._known = known
-        self._steps: dict[tuple[int, int], Sight | Score] = {}
+        self._steps: dict[tuple[int, int], Arrival | Score] = {}
         self.state = env.episode.state
         seen = observations[PREVENTER]
         self.observation_key = tuple(array.tobytes() for array in seen.values())
@@ -65,24 +69,24 @@ class Moment:
             for (name, array), cells in zip(seen.items(), self.observation_key, strict=True)
         }
 
-    def after(self, seeker_command: int, preventer_command: int) -> Sight | Score:
+    def after(self, seeker_command: int, preventer_command: int) -> Arrival | Score:
         """The next decision, or the score if the step ends the episode."""
         commands = seeker_command, preventer_command
         if commands not in self._steps:
             self._steps[commands] = self._simulate(*commands)
         return self._steps[commands]
 
-    def _simulate(self, seeker_command: int, preventer_command: int) -> Sight | Score:
+    def _simulate(self, seeker_command: int, preventer_command: int) -> Arrival | Score:
         env = self._env.fork()
         observations, *_, infos = env.step({SEEKER: seeker_command, PREVENTER: preventer_command})
         if env.outcome:
             missed = env.outcome != GOAL_REACHED
             return Score(env.valid if env.objective == VALID else missed, missed)
-        moment = Moment(env, observations, self._known)
+        episode_node = EpisodeNode(env, observations, self._known)
         if not env.features:
-            key = moment.state, moment.observation_key, len(env.commands)
-            moment = self._known.setdefault(key, moment)
-        return Sight(moment, infos[PREVENTER])
+            key = episode_node.state, episode_node.observation_key, len(env.commands)
+            episode_node = self._known.setdefault(key, episode_node)
+        return Arrival(episode_node, infos[PREVENTER])
 
 
 def at_the_start(env: CounterplanningEnv, goal: int | None = None) -> CounterplanningEnv:
@@ -97,8 +101,8 @@ def at_the_start(env: CounterplanningEnv, goal: int | None = None) -> Counterpla
     return twin
 
 
-def first_sight(env: CounterplanningEnv) -> Sight:
+def first_arrival(env: CounterplanningEnv) -> Arrival:
     """The start of an environment's episode. It leaves `env` as it is."""
     twin = at_the_start(env)
     observations, infos = twin.restart()
-    return Sight(Moment(twin, observations, {}), infos[PREVENTER])
+    return Arrival(EpisodeNode(twin, observations, {}), infos[PREVENTER])

@@ -20,7 +20,7 @@ from .teacher import ILLEGAL_CHANCE, Teaching
 _SMALLEST_STAKE = 1e-3
 
 
-class Course(NamedTuple):
+class Supervision(NamedTuple):
     """Who teaches, and how strictly."""
 
     teacher_of: Callable[[Briefing], Teaching | None]
@@ -29,7 +29,7 @@ class Course(NamedTuple):
     """A command whose chance is lower by this much is wanted e times less often."""
 
 
-class Lessons(NamedTuple):
+class Dataset(NamedTuple):
     """States in which the choice matters, one a row."""
 
     observations: Array
@@ -38,10 +38,10 @@ class Lessons(NamedTuple):
     """The chance of a win after each command, or `ILLEGAL_CHANCE`."""
 
 
-class Practice(NamedTuple):
+class Collected(NamedTuple):
     """What came of some episodes."""
 
-    lessons: Lessons
+    dataset: Dataset
     episodes: int
     steps: int
 
@@ -55,48 +55,53 @@ class _Group:
     """Each with the plan of its seeker."""
 
 
-def collect_lessons(
+def collect_dataset(
     rules: Rules,
-    course: Course,
+    supervision: Supervision,
     numbers: Sequence[int],
-    behaviour: Callable[[Lessons], Array],
+    behaviour: Callable[[Dataset], Array],
     rng: np.random.Generator,
-) -> Practice:
+) -> Collected:
     """Play some episodes of each task and label their states.
 
     Args:
         rules: The world and the objective.
-        course: The teacher.
+        supervision: The teacher.
         numbers: The tasks.
         behaviour: Gives the probability with which each command is played in some states.
         rng: Draws the goals, the plans and the commands.
     """
-    groups = [group for number in numbers if (group := _first_group(rules, course, number, rng))]
-    size, commands = rules.world.encoding.high.size, len(rules.world.game.commands[PREVENTER])
-    found, steps = [Lessons(np.zeros((0, size), np.uint8), np.zeros((0, commands), np.float32))], 0
+    groups = [
+        group for number in numbers if (group := _first_group(rules, supervision, number, rng))
+    ]
+    size = rules.world.encoding.high.size
+    commands = len(rules.world.game.commands[PREVENTER])
+    found = [Dataset(np.zeros((0, size), np.uint8), np.zeros((0, commands), np.float32))]
+    steps = 0
     episodes = sum(len(group.episodes) for group in groups)
     while groups:
         observations = np.stack([_observation(group.episodes[0][0])[:size] for group in groups])
         chances = np.stack([group.teacher.chance_vector() for group in groups])
-        best, legal = chances.max(axis=1), chances != ILLEGAL_CHANCE
+        best = chances.max(axis=1)
+        legal = chances != ILLEGAL_CHANCE
         matters = best - chances.min(axis=1, where=legal, initial=1) > _SMALLEST_STAKE
-        found.append(Lessons(observations[matters], chances[matters]))
+        found.append(Dataset(observations[matters], chances[matters]))
         # Once the game is lost there is nothing more to learn from it.
         alive = np.flatnonzero(best > 0)
         if not len(alive):
             break
-        probabilities = behaviour(Lessons(observations[alive], chances[alive]))
+        probabilities = behaviour(Dataset(observations[alive], chances[alive]))
         steps += sum(len(groups[index].episodes) for index in alive)
         groups = [
             successor
             for index, weights in zip(alive, probabilities, strict=True)
             for successor in _successors(groups[index], weights, rng)
         ]
-    return Practice(Lessons(*map(np.concatenate, zip(*found, strict=True))), episodes, steps)
+    return Collected(Dataset(*map(np.concatenate, zip(*found, strict=True))), episodes, steps)
 
 
 def _first_group(
-    rules: Rules, course: Course, number: int, rng: np.random.Generator
+    rules: Rules, supervision: Supervision, number: int, rng: np.random.Generator
 ) -> _Group | None:
     prepared = PreparedTask(rules.world, number, rules.limits)
     sizes = {agent: len(rules.world.game.commands[agent]) for agent in AGENTS}
@@ -105,7 +110,9 @@ def _first_group(
         true_goal = goal if prepared.true_goal is None else prepared.true_goal
         return Episode(rules, number, prepared, true_goal, int(rng.integers(KEYS)), sizes)
 
-    if (teacher := course.teacher_of(episode(0).briefing(PREVENTER, with_secret=False))) is None:
+    if (
+        teacher := supervision.teacher_of(episode(0).briefing(PREVENTER, with_secret=False))
+    ) is None:
         return None
     episodes = map(
         episode, np.resize(rng.permutation(len(prepared.goals)), teacher.episodes).tolist()

@@ -31,7 +31,7 @@ def is_worth_workers(seconds: float, started: int, waiting: int) -> bool:
     return seconds > _SAMPLE_SECONDS and left > _WORTH_WORKERS_SECONDS
 
 
-class Pool:
+class LocalWorkers:
     """Workers that take jobs from one queue. No process starts before it is needed.
 
     Attributes:
@@ -47,7 +47,8 @@ class Pool:
 
     def play(self, jobs: Sequence[Job], at_once: bool) -> Iterator[EpisodeResult]:
         """Yield results as they come. Unless `at_once`, one worker plays until more would pay."""
-        waiting, unused = deque(jobs), deque(self.workers[: len(jobs)])
+        waiting = deque(jobs)
+        unused = deque(self.workers[: len(jobs)])
         arrivals: queue.SimpleQueue[EpisodeResult | BaseException] = queue.SimpleQueue()
 
         def keep_busy(worker: Worker) -> None:
@@ -60,7 +61,8 @@ class Pool:
                 arrivals.put(error)
 
         threads: list[threading.Thread] = []
-        began, missing = time.monotonic(), sum(len(job.matches) for job in jobs)
+        began = time.monotonic()
+        missing = sum(len(job.matches) for job in jobs)
         while missing:
             pace = (time.monotonic() - began, len(jobs) - len(waiting), len(waiting))
             while unused and (at_once or not threads or is_worth_workers(*pace)):
