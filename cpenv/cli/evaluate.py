@@ -73,6 +73,9 @@ def evaluate(
             "must be optimal, adversary or adversary-feint-2.",
         ),
     ] = False,
+    summary: Annotated[
+        bool, typer.Option("--summary", help="Print only each row's share of wins, in one table.")
+    ] = False,
     as_json: JsonOption = False,
 ) -> None:
     """Compare preventers; by default, the paper's experiment."""
@@ -101,7 +104,7 @@ def evaluate(
     if as_json:
         print_json(report.to_dict())
     else:
-        print(report, end="")
+        print(report.summary() if summary else report, end="")
     if failures := sweep.failure_summary(report):
         print(f"cpenv: {failures}", file=sys.stderr)
     if out:

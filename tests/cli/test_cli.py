@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import imageio.v3 as imageio
 import pytest
+from helpers import exits_with
 from slow_search import searching_until
 
 import cpenv
@@ -321,3 +322,12 @@ def test_only_the_command_takes_over_ctrl_c_at_import(monkeypatch, argv, orig_ar
             signal.raise_signal(signal.SIGINT)
     finally:
         signal.signal(signal.SIGINT, former)
+
+
+def test_a_summary_is_one_table(capsys):
+    with exits_with(0):
+        main(["evaluate", "--world=paper-example", "--episodes=4", "--jobs=1", "--summary"])
+    report = cpenv.evaluate(["paper-example"], ["adicp"], episodes=4, jobs=1)
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) < 12
+    assert ["adicp", f"{report.row().stopped:.2f}"] in [line.split()[-2:] for line in lines]

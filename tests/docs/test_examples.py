@@ -211,7 +211,7 @@ def commands():
 
 @pytest.mark.parametrize("words", commands())
 def test_the_preventer_wins_in_an_example_command(words, tmp_path, monkeypatch, capfd):
-    """Of several preventers that are compared, the last one is the example. A review is of a loss."""
+    """Of several preventers, the last one is the example. A review is of a loss."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     saved = re.findall(r"`(\w+\.py)`:\s+```python\n(.*?)```", PAGES["docs/tutorial.md"], re.S)

@@ -12,7 +12,7 @@ from cpenv.evaluation.reporting import formats
 from cpenv.evaluation.reporting.latex import latex
 from cpenv.evaluation.reporting.metrics import Row, summarise
 from cpenv.evaluation.reporting.results import EpisodeResult, with_rows_marked
-from cpenv.evaluation.reporting.tables import tables
+from cpenv.evaluation.reporting.tables import summaries, tables
 from cpenv.evaluation.reporting.terminal import plain
 
 VERSION = 3
@@ -80,6 +80,10 @@ class Report:
         from cpenv.evaluation.reporting.plot import plot
 
         plot(self.rows, path)
+
+    def summary(self) -> str:
+        """Give only each row's share of wins, as a short table for a terminal."""
+        return "\n".join(map(plain, summaries(self.rows, _TERMINAL_DIGITS)))
 
     def __repr__(self) -> str:
         return "\n".join(map(plain, tables(self.rows, self.episodes, _TERMINAL_DIGITS)))

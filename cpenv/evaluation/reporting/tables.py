@@ -134,6 +134,13 @@ def tables(rows: Sequence[Row], episodes: Sequence[EpisodeResult], digits: int) 
             yield _matrix(played, seekers, digits)
 
 
+def summaries(rows: Sequence[Row], digits: int) -> Iterator[Table]:
+    """For each objective, one table with each preventer's rate against each seeker."""
+    for objective in dict.fromkeys(row.objective for row in rows):
+        played = [row for row in rows if row.objective == objective]
+        yield _matrix(played, list(dict.fromkeys(row.seeker for row in played)), digits)
+
+
 def marked_name(row: Row) -> str:
     name = printable(row.preventer)
     return f"{name} *" if row.privileged else name
