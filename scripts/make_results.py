@@ -40,7 +40,7 @@ from cpenv.leaderboard.scores import AVERAGE, FEINT, WORST_CASE, Score
 from cpenv.worlds.registry import SUITES
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ("docs/learned.md", "docs/results.md", "docs/reference/more-results.md")
+PAGES = ("README.md", "docs/learned.md", "docs/results.md", "docs/reference/more-results.md")
 PICTURE = ROOT / "docs" / "media" / "leaderboard.png"
 TASKS = 1000
 SEEKER_TASKS = 500

@@ -18,7 +18,7 @@ from cpenv.core.assets import ASSETS
 from cpenv.evaluation import Report
 from cpenv.evaluation.reporting.metrics import LADDER, Rate
 from cpenv.evaluation.reporting.tables import Table, ranged
-from cpenv.leaderboard import Entry, read_leaderboard
+from cpenv.leaderboard import Entry, Leaderboard, read_leaderboard
 from cpenv.leaderboard.entries import (
     DISTILLED,
     FEATURES,
@@ -32,8 +32,8 @@ from cpenv.leaderboard.entries import (
     record_of,
     write_entries,
 )
-from cpenv.leaderboard.scores import AVERAGE, FEINT, WORST_CASE, Score
-from cpenv.leaderboard.standings import Measure, lead, strongest_adicp
+from cpenv.leaderboard.scores import AVERAGE, FEINT, SCORES, WORST_CASE, Score
+from cpenv.leaderboard.standings import Measure, best_possible, lead, strongest_adicp
 from cpenv.leaderboard.tables import SHORT_NAMES, ranking, with_margin
 
 LEARNED_TRACKS = {"ppo": FEATURES, "gnn-distilled": DISTILLED, ROBUST: DISTILLED, "gnn-ppo": REWARD}
@@ -85,6 +85,26 @@ def _by_world(names: Sequence[str], cell: Callable[[str, str], str]) -> str:
     return markdown(["Preventer", *map(str.capitalize, SHORT_NAMES.values())], lines)
 
 
+def _headline(board: Leaderboard) -> str:
+    """ADICP, the best learned preventer by each score, and the ceiling."""
+
+    def best_of(names: Sequence[str], score: Score) -> str:
+        means = {name: board.expected(name, score=score.key) for name in names}
+        known = {name: mean for name, mean in means.items() if mean is not None}
+        if not known:
+            return "not measured"
+        best = max(known, key=known.__getitem__)
+        return f"{known[best]:.2f}" if len(names) == 1 else f"{known[best]:.2f} (`{best}`)"
+
+    ceilings = [best_possible(WORLDS, score, score.tasks).lower for score in SCORES]
+    lines = [
+        ["ADICP", *(best_of(["adicp"], score) for score in SCORES)],
+        ["The best learned one", *(best_of([*LEARNED_TRACKS], score) for score in SCORES)],
+        ["The best possible", *(f"{ceiling:.2f}" for ceiling in ceilings)],
+    ]
+    return markdown(["Preventer", *(score.name.capitalize() for score in SCORES)], lines)
+
+
 def tables() -> dict[str, str]:
     board = read_leaderboard()
     by_name = {entry.name: entry for entry in board.entries}
@@ -111,6 +131,7 @@ def tables() -> dict[str, str]:
 
     unprivileged = [*ADICPS, *LEARNED_TRACKS, "open-loop", "reactive", "bayes-optimal"]
     return {
+        "headline": _headline(board),
         "leaderboard": ranked_by(AVERAGE),
         "worst_case": ranked_by(WORST_CASE),
         "feints": ranked_by(FEINT),

@@ -91,9 +91,10 @@ def new_commands(info: Mapping[str, Any], steps_seen: int) -> tuple[int, int] | 
             f"this policy has seen {steps_seen} steps and was given the info of step "
             f"{shown(step)}: reset it with each episode, and pass it the info of every step"
         )
+    seeker = whole_entry(info, "seeker_action")
     preventer = whole_entry(info, "preventer_action")
     # The seeker of the zero-sum game sees the episode as if the preventer waited.
-    return whole_entry(info, "seeker_action"), NO_OP if preventer == UNSEEN else preventer
+    return seeker, NO_OP if preventer == UNSEEN else preventer
 
 
 def whole_entry(info: Mapping[str, Any], key: str) -> int:

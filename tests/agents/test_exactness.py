@@ -131,7 +131,8 @@ class ForkingGru(Gru):
 @pytest.mark.parametrize("kind", [Gru, ForkingGru, GnnRobust])
 @pytest.mark.parametrize("world", HARD_WORLDS if SLOW else [POLICE])
 def test_the_chance_of_a_network_that_samples_equals_brute_force(world, kind):
-    cycles = 12 if kind is GnnRobust else 3
+    # Brute force plays every line of draws, and a martian has many leaps that are equally likely.
+    cycles = (5 if "rovers" in world else 12) if kind is GnnRobust else 3
     env = cpenv.parallel_env(world, max_cycles=cycles, **SMALL_HARD_WORLDS[world])
     env.objective = "valid" if kind is GnnRobust else "stopped"
     preventer, naive = (kind(), ToldRobust()) if kind is GnnRobust else (kind(env), kind(env))

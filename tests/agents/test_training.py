@@ -254,7 +254,7 @@ def test_two_threads_find_the_gradient_of_one():
     wanted, found = rng.random(101, np.float32), []
     for threads in (1, 2):
         placement = Placement(torch.device("cpu"), threads)
-        model, optimiser, _ = learner(Settings(WORLD, "distil", width=8), rules, [0], placement)
+        model, optimiser, *_ = learner(Settings(WORLD, "distil", width=8), rules, [0], placement)
 
         def loss(rows, model=model):
             values = model(view.observations[rows], view.masks[rows])[1]

@@ -100,7 +100,7 @@ def test_bad_input_to_the_batch():
     env = gymnasium.make_vec("cpenv/PaperExample-v0", num_envs=2)
     with pytest.raises(cpenv.InputError, match="reset"):
         env.step([0, 0])
-    with pytest.raises(cpenv.InputError, match="reset_mask"):
+    with pytest.raises(cpenv.InputError, match="not in this batch's pool"):
         env.reset(options={"task": 1})
     env.reset(seed=[1, 2])
     for actions in ([0], [0, 5], [-1, 0], [0.0, 1.0]):

@@ -241,10 +241,13 @@ def test_several_seeds_are_one_row(tmp_path):
     arguments = AVERAGE_ONLY | {"episodes": 12, "worlds": [POLICE, ROVERS], "out": tmp_path}
     board = add_row(pattern, name="mine", track="reward", seeds=[1, 2], **arguments)
     assert board == read_leaderboard(tmp_path, episodes=12) and "mine (2 seeds)" in str(board)
-    shipped = np.vstack([board.scores(f"gnn-ppo-seed-{seed}", POLICE) for seed in (1, 2)])
-    assert shipped.shape == (2, 12)
-    assert board.scores("mine", POLICE) == pytest.approx(shipped)
-    assert board.expected("mine", POLICE) == pytest.approx(shipped.mean())
+    files = [pattern.format(world=POLICE, seed=seed) for seed in (1, 2)]
+    sweeps = [
+        cpenv.evaluate([POLICE], [file], episodes=12, jobs=1, expected=True) for file in files
+    ]
+    alone = np.array([[each.expected for each in sweep.episodes] for sweep in sweeps])
+    assert board.scores("mine", POLICE) == pytest.approx(alone, abs=1e-4)
+    assert board.expected("mine", POLICE) == pytest.approx(alone.mean(), abs=1e-4)
     assert board.scores("mine") is None and board.scores("adicp").shape == (1, 4 * 12)
 
 

@@ -204,7 +204,7 @@ def test_agents_in_a_large_city_are_as_large_as_in_a_small_one(monkeypatch):
         world = cpenv.load_world("police-control", width=side, height=side, booths=2, stations=14)
         icons.clear()
         picture(Scene(world, world.task(0)), board_only=True)
-        sizes.append({name: size for name, _, size in icons})
+        sizes.append({name: size for name, _, size, *_ in icons})
     assert all(sizes[1][name] >= sizes[0][name] for name in ("fugitive", "patrol", "train"))
 
 

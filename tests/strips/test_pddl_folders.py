@@ -81,7 +81,7 @@ def test_goal_lists_as_people_type_them(tmp_path: Path, scenario: Scenario) -> N
         ("real_hyp.dat", "(has tin)", "real_hyp.dat, line 1: .* not one of the candidates"),
         ("real_hyp.dat", "(has ?p)", "real_hyp.dat, line 1: unknown variable"),
         ("template.pddl", TEMPLATE.replace("<HYPOTHESIS>", ""), "must hold <HYPOTHESIS>"),
-        ("template.pddl", "; cpenv task folder, format 2\n" + TEMPLATE, "format '2'.*upgrade"),
+        ("template.pddl", "; cpenv task folder, format 3\n" + TEMPLATE, "format '3'.*upgrade"),
         ("preventer-domain.pddl", None, "has no preventer-domain.pddl"),
         (
             "preventer-domain.pddl",
