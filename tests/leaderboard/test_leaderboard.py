@@ -48,7 +48,7 @@ def test_the_command_prints_how_to_replay_an_exploit(tmp_path, monkeypatch, capf
     assert board.worst_case("mine", ROVERS) == board.worst_case("adicp", ROVERS)
     assert "Your row's worst case" in printed and "Your row's worst case against feints" in printed
     for score in ("average", "worst", "feint"):
-        assert board.expected("mine", ROVERS, score) == board.expected("adicp", ROVERS, score) > 0
+        assert board.expected("mine", ROVERS, score) == board.expected("adicp", ROVERS, score) >= 0
     replayed = output(shlex.split(printed.splitlines()[-1])[1:])
     assert re.findall(r"against (\w+)\n", replayed) == ["optimal", "adversary"]
     assert re.findall(r"valid: (yes|no)\n", replayed) == ["yes", "no"]

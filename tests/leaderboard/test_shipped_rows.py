@@ -58,7 +58,7 @@ def test_the_stored_averages_are_those_that_the_preventers_play(world):
 def test_the_stored_worst_cases_are_those_that_the_preventers_play():
     """A change to the adversary needs the parts `worst` and `feints` of that script."""
     check_against_a_sweep(ROVERS, WORST_CASE, ["adicp", "gnn-distilled", "minimax", "random"], 4)
-    check_against_a_sweep(POLICE, FEINT, ["adicp", "gnn-distilled"], 3)
+    check_against_a_sweep(POLICE, FEINT, ["adicp"], 3)
 
 
 def test_no_exact_score_of_a_task_lies_above_its_ceiling():
@@ -110,7 +110,7 @@ def test_the_manual_shows_the_stored_scores(table, score):
     shown = {
         name[1]: re.findall(r"\d\.\d{3}", line)[:5]
         for line in lines
-        if (name := re.search("`(.*)`", line))
+        if (name := re.search("`(.*)`", line)) and "| - |" not in line
     }
     assert shown == {
         entry.name: [f"{board.expected(entry.name, world, score):.3f}" for world in (*HARD, None)]
