@@ -1,7 +1,7 @@
 """Where the players of PPO meet. A copy begins its next episode in the step that ends the last."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from cpenv.core.compiled import Array
 from cpenv.envs.observer import Observations
@@ -34,6 +34,11 @@ class TrainingEnv(Protocol):
         """Play one command of each player in each copy."""
 
 
+def arguments_of(rules: Rules) -> dict[str, Any]:
+    """The arguments with which any form of environment plays by the rules of a run."""
+    return {"objective": rules.objective, "max_cycles": rules.max_cycles, "limits": rules.limits}
+
+
 class AgainstOptimalSeeker:
     """The preventer is the only player."""
 
@@ -45,9 +50,7 @@ class AgainstOptimalSeeker:
             autoreset_mode="SameStep",
             copy=False,
             features=features,
-            objective=rules.objective,
-            max_cycles=rules.max_cycles,
-            limits=rules.limits,
+            **arguments_of(rules),
         )
 
     def reset(self, seed: int) -> dict[str, View]:

@@ -13,7 +13,7 @@ from cpenv.simulation.rules import Rules
 from cpenv.strips.state import PREVENTER, SEEKER
 
 from .anchor import Anchor
-from .arenas import AgainstOptimalSeeker, FreePlay
+from .arenas import AgainstOptimalSeeker, FreePlay, arguments_of
 from .descent import Descent
 from .distillation import FOR_THE_AVERAGE, Distillation, for_the_worst_case
 from .models import FeatureModel, Placement, TrainedRelationalModel
@@ -132,9 +132,7 @@ def learner(
         copy=False,
         zero_sum=True,
         extra_cost=settings.extra_cost,
-        objective=rules.objective,
-        max_cycles=rules.max_cycles,
-        limits=rules.limits,
+        **arguments_of(rules),
     )
     assert isinstance(seeker, TrainedRelationalModel)
     return Learner(model, optimiser, Ppo(FreePlay(game), players), seeker)

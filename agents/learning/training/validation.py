@@ -21,7 +21,7 @@ from ...bayes import BayesOptimal, OpenLoop, Reactive
 from ...minimax import Minimax
 from ...rehearsal.search import Finding
 from ...seekers import OptimalSeeker
-from .arenas import AgainstOptimalSeeker
+from .arenas import AgainstOptimalSeeker, arguments_of
 from .models import Model, sample
 
 _FIRST_VALIDATION_PLACE = 1_900_000
@@ -135,9 +135,7 @@ def minimax_value(rules: Rules, tasks: Sequence[int], extra_cost: int) -> Bounds
 
 
 def single_env(rules: Rules) -> CounterplanningEnv:
-    return CounterplanningEnv(
-        rules.world, objective=rules.objective, max_cycles=rules.max_cycles, limits=rules.limits
-    )
+    return CounterplanningEnv(rules.world, **arguments_of(rules))
 
 
 @lru_cache(maxsize=8)
