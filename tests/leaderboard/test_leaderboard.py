@@ -49,6 +49,9 @@ def test_the_command_prints_how_to_replay_an_exploit(tmp_path, monkeypatch, capf
     assert "Your row's worst case" in printed and "Your row's worst case against feints" in printed
     for score in ("average", "worst", "feint"):
         assert board.expected("mine", ROVERS, score) == board.expected("adicp", ROVERS, score) >= 0
+    # Against feints, ADICP has no chance in these twelve tasks.
+    assert board.expected("mine", ROVERS, "average") > 0
+    assert board.expected("mine", ROVERS, "worst") > 0
     replayed = output(shlex.split(printed.splitlines()[-1])[1:])
     assert re.findall(r"against (\w+)\n", replayed) == ["optimal", "adversary"]
     assert re.findall(r"valid: (yes|no)\n", replayed) == ["yes", "no"]
