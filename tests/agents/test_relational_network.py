@@ -159,12 +159,12 @@ def test_the_operations_give_the_values_and_gradients_of_naive_ones(seed, kind):
     for _ in range(nodes):
         through = length[:, sender] + kind_cost[kind] * node_cost[target]
         length = length.scatter_reduce(1, target.expand(4, -1), through, "amin")
-    found, reached = ops.distances(edges, sources, kind_cost, node_cost)
-    assert np.array_equal(reached, length < 1e5)
+    found, reached = ops.distances(edges, sources.T, kind_cost, node_cost)
+    assert np.array_equal(reached.T, length < 1e5)
     for fast, naive in [
         (ops.messages(edges, values, scale, shift), (0 * values).index_add(0, target, messages)),
         (ops.max_by(values, groups, 3), values.view(4, 3, 20).amax(0)),
-        (found, length * (length < 1e5)),
+        (found.T, length * (length < 1e5)),
     ]:
         torch.testing.assert_close(fast, naive)
         weights = torch.randn(naive.shape)

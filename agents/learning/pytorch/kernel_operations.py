@@ -34,15 +34,15 @@ class _PathLengths(torch.autograd.Function):
     """Ties the lengths of paths that have been found to the costs from which they followed."""
 
     @staticmethod
-    def forward(context: Any, paths: Paths, kind_cost: Tensor, node_cost: Tensor) -> Tensor:
-        context.arguments = paths, _array(kind_cost), _array(node_cost)
+    def forward(context: Any, edges: Edges, paths: Paths, *costs: Tensor) -> Tensor:
+        context.arguments = edges, paths, *map(_array, costs)
         return torch.from_numpy(paths.length)
 
     @staticmethod
     def backward(context: Any, of_length: Tensor) -> tuple[Tensor | None, ...]:
-        paths, kind_cost, node_cost = context.arguments
-        gradients = kernels.path_gradients(paths, kind_cost, node_cost, _array(of_length))
-        return None, *(torch.from_numpy(gradient) for gradient in gradients)
+        edges, paths, kind_cost, node_cost = context.arguments
+        gradients = kernels.path_gradients(edges, paths, kind_cost, node_cost, _array(of_length))
+        return None, None, *(torch.from_numpy(gradient) for gradient in gradients)
 
 
 class KernelOperations(TorchOperations):
@@ -58,5 +58,5 @@ class KernelOperations(TorchOperations):
         self, edges: Edges, sources: Array, kind_cost: Tensor, node_cost: Tensor
     ) -> tuple[Any, Tensor]:
         paths = kernels.shortest_paths(edges, sources, _array(kind_cost), _array(node_cost))
-        lengths = _PathLengths.apply(paths, kind_cost, node_cost)  # type: ignore[no-untyped-call]
+        lengths = _PathLengths.apply(edges, paths, kind_cost, node_cost)  # type: ignore[no-untyped-call]
         return lengths, self.constant(paths.reached)

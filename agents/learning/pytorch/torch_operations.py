@@ -59,7 +59,7 @@ class TorchOperations(Operations):
         self, edges: Edges, sources: Array, kind_cost: Tensor, node_cost: Tensor
     ) -> tuple[Tensor, Tensor]:
         sender, target, kind = self._edge_list(edges)
-        is_source = torch.as_tensor(sources.T, device=self._device)
+        is_source = torch.as_tensor(sources, device=self._device)
         costs = kind_cost[kind] * node_cost[target]
         with torch.no_grad():
             length = _bellman_ford(is_source, sender, target, costs)
@@ -67,7 +67,7 @@ class TorchOperations(Operations):
             has_parent = reached & ~is_source
             last_edge = _first_least(length[sender] + costs[:, None], target, len(length))
         if not len(costs):
-            return torch.zeros_like(length).T, self.constant(sources)
+            return torch.zeros_like(length), self.constant(sources)
         # The same lengths once more, as sums along the paths that were found, for their gradients.
         last_edge = last_edge.where(has_parent, 0)
         itself = torch.arange(len(length), device=self._device)[:, None]
@@ -79,7 +79,7 @@ class TorchOperations(Operations):
             if torch.equal(further, ancestor):
                 break
             ancestor = further
-        return length.T, reached.T.to(self._dtype)
+        return length, reached.to(self._dtype)
 
     def indices(self, array: Array) -> Tensor:
         return torch.as_tensor(array.astype(np.int64, copy=False), device=self._device)

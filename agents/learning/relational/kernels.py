@@ -11,12 +11,15 @@ import numpy as np
 
 from cpenv.core.compiled import Array, threaded_kernel, unsigned
 
-NO_NODE = -1
+_NO_EDGE = -1
 _ZERO = np.float32(0)
 
 
 class Edges(NamedTuple):
-    """Directed edges, in the order of the nodes that they leave."""
+    """Directed edges, in the order of the nodes that they leave.
+
+    An edge of kind k has a twin in the opposite direction, whose kind is `k ^ 1`.
+    """
 
     first: Array
     """Node n has the edges `first[n]` up to `first[n + 1]`."""
@@ -30,15 +33,11 @@ class Edges(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Shortest paths from several sets of sources: one row for each set, one column a node."""
+    """Shortest paths from several sets of sources: one row for each node, one column a set."""
 
     length: Array
     """It is 0 where there is no path."""
     reached: Array
-    parent: Array
-    """The node before this one on its path, or `NO_NODE`."""
-    last_kind: Array
-    """The kind of the edge from the parent."""
 
 
 @threaded_kernel
@@ -145,91 +144,109 @@ def largest_nodes(rows: Array, count: int, values: Array) -> Array:
 
 
 @threaded_kernel
-def _relax(
-    edges: Edges, kind_cost: Array, node_cost: Array, paths: Paths, queue: Array, queued: Array
-) -> None:
-    """The Bellman-Ford algorithm with a circular queue, whose length is a power of two."""
-    wrap = len(queue) - 1
-    for row in range(len(paths.length)):
-        length = paths.length[row]
-        head = 0
-        tail = 0
-        for node in range(len(length)):
-            if length[node] == 0:
-                queue[tail] = node
-                queued[node] = True
-                tail += 1
-        while head < tail:
-            node = queue[head & wrap]
-            head = head + 1
-            queued[node] = False
+def _relax(edges: Edges, costs: tuple[Array, Array], length: Array, is_due: Array) -> None:
+    """The Bellman-Ford algorithm, in sweeps that go up and down the nodes in turn.
+
+    All sets of sources cross an edge together, so that the innermost loop is vectorised.
+    """
+    (kind_cost, node_cost) = costs
+    nodes = len(length)
+    upward = True
+    is_settled = False
+    while not is_settled:
+        is_settled = True
+        for place in range(nodes):
+            node = unsigned(place if upward else nodes - 1 - place)
+            if not is_due[node]:
+                continue
+            is_due[node] = False
+            is_settled = False
             for edge in range(edges.first[node], edges.first[node + 1]):
                 target = edges.target[edge]
-                kind = edges.kind[edge]
-                through = length[node] + kind_cost[kind] * node_cost[target]
-                if through < length[target]:
-                    length[target] = through
-                    paths.parent[row, target] = node
-                    paths.last_kind[row, target] = kind
-                    if not queued[target]:
-                        queue[tail & wrap] = target
-                        queued[target] = True
-                        tail += 1
+                cost = kind_cost[edges.kind[edge]] * node_cost[target]
+                shortened = np.int32(0)
+                for column in range(length.shape[1]):
+                    through = length[node, column] + cost
+                    known = length[target, column]
+                    length[target, column] = through if through < known else known
+                    shortened |= np.int32(through < known)
+                is_due[target] |= shortened != 0
+        upward = not upward
 
 
 def shortest_paths(edges: Edges, sources: Array, kind_cost: Array, node_cost: Array) -> Paths:
-    """Find the paths from each row of `sources`, which tells for each node whether it is one.
+    """Find the paths from each column of `sources`, which tells for each node whether it is one.
 
     An edge costs the `kind_cost` of its kind times the `node_cost` of its target. Both are above 0.
     """
-    shape = sources.shape
-    nodes = sources.shape[1]
-    length = np.full(shape, np.inf, np.float32)
+    length = np.full(sources.shape, np.inf, np.float32)
     length[sources] = 0
-    parent = np.full(shape, NO_NODE, np.int32)
-    last_kind = np.zeros(shape, np.uint32)
-    paths = Paths(length, np.empty(shape, bool), parent, last_kind)
-    queue = np.empty(1 << nodes.bit_length(), np.uint32)
-    _relax(edges, kind_cost, node_cost, paths, queue, np.zeros(nodes, bool))
-    np.isfinite(length, out=paths.reached)
-    length[~paths.reached] = 0
-    return paths
+    _relax(edges, (kind_cost, node_cost), length, np.ones(len(sources), bool))
+    reached = np.isfinite(length)
+    length[~reached] = 0
+    return Paths(length, reached)
+
+
+@threaded_kernel
+def _find_parents(
+    edges: Edges, costs: tuple[Array, Array], length: Array, to_parent: Array
+) -> None:
+    """Find each node's edge to its parent, which is the node before it on a shortest path.
+
+    A node without a path gets none, since all its neighbours have the length 0 too.
+    """
+    (kind_cost, node_cost) = costs
+    for node in range(len(length)):
+        for edge in range(edges.first[node], edges.first[node + 1]):
+            neighbour = edges.target[edge]
+            cost = kind_cost[unsigned(edges.kind[edge] ^ 1)] * node_cost[node]
+            for column in range(length.shape[1]):
+                theirs = length[neighbour, column]
+                own = length[node, column]
+                known = to_parent[node, column]
+                is_parent = (theirs + cost == own) & (theirs < own)
+                to_parent[node, column] = np.int32(edge) if is_parent else known
 
 
 @threaded_kernel
 def _trace_back(
-    paths: Paths,
+    edges: Edges,
     costs: tuple[Array, Array],
+    trees: tuple[Array, Array],
     flow: Array,
     gradients: tuple[Array, Array],
-    children: Array,
 ) -> None:
     """Pass each node's gradient up its tree of paths, once all its children have passed theirs."""
     (kind_cost, node_cost) = costs
+    (to_parent, children) = trees
     (of_kind, of_node) = gradients
-    for row in range(len(flow)):
-        parent = paths.parent[row]
-        children[:] = 0
-        for node in range(len(parent)):
-            if parent[node] != NO_NODE:
-                children[parent[node]] += 1
-        for leaf in range(len(parent)):
-            node = leaf
-            while children[node] == 0 and parent[node] != NO_NODE:
-                kind = paths.last_kind[row, node]
-                children[node] = -1
-                of_kind[kind] += flow[row, node] * node_cost[node]
-                of_node[node] += flow[row, node] * kind_cost[kind]
-                flow[row, parent[node]] += flow[row, node]
-                node = parent[node]
-                children[node] -= 1
+    for node in range(len(flow)):
+        for column in range(flow.shape[1]):
+            if to_parent[node, column] != _NO_EDGE:
+                children[edges.target[unsigned(to_parent[node, column])], column] += 1
+    for leaf in range(len(flow)):
+        for column in range(flow.shape[1]):
+            node = unsigned(leaf)
+            while children[node, column] == 0 and to_parent[node, column] != _NO_EDGE:
+                edge = unsigned(to_parent[node, column])
+                kind = unsigned(edges.kind[edge] ^ 1)
+                passed = flow[node, column]
+                children[node, column] = -1
+                of_kind[kind] += passed * node_cost[node]
+                of_node[node] += passed * kind_cost[kind]
+                node = unsigned(edges.target[edge])
+                flow[node, column] += passed
+                children[node, column] -= 1
 
 
 def path_gradients(
-    paths: Paths, kind_cost: Array, node_cost: Array, of_length: Array
+    edges: Edges, paths: Paths, kind_cost: Array, node_cost: Array, of_length: Array
 ) -> tuple[Array, Array]:
     """The gradients of the two costs of `shortest_paths`, given that of the lengths."""
+    costs = (kind_cost, node_cost)
+    to_parent = np.full(of_length.shape, _NO_EDGE, np.int32)
+    _find_parents(edges, costs, paths.length, to_parent)
+    children = np.zeros_like(to_parent)
     gradients = np.zeros_like(kind_cost), np.zeros_like(node_cost)
-    children = np.empty(len(node_cost), np.int32)
-    _trace_back(paths, (kind_cost, node_cost), of_length.copy(), gradients, children)
+    _trace_back(edges, costs, (to_parent, children), of_length.copy(), gradients)
     return gradients

@@ -84,12 +84,12 @@ class RelationalNetwork:
         ops = self._ops
         marks = graph.marks.shape[1]
         distance, nearness = self._distances(graph)
-        nodes = self._first_nodes(graph, distance[:marks].T, nearness[:marks].T)
+        nodes = self._first_nodes(graph, distance[:, :marks], nearness[:, :marks])
         for layer in range(layer_count(self._parameters)):
             nodes = nodes + self._update(f"layer.{layer}", graph, ops.normalise(nodes))
         nodes = ops.normalise(nodes)
         summary = ops.max_by(nodes, graph.rows, len(graph.flags))
-        from_goals = distance[marks:].T, nearness[marks:].T
+        from_goals = distance[:, marks:], nearness[:, marks:]
         commands = self._commands(graph, nodes, summary, from_goals)
         return Output(self._linear("score", commands)[:, 0], summary, commands)
 
@@ -98,13 +98,13 @@ class RelationalNetwork:
         return self._ops.linear(x, parameters[f"{name}.weight"], parameters[f"{name}.bias"])
 
     def _distances(self, graph: Graph) -> tuple[Values, Values]:
-        """One row for each mark and then for each goal. Both codes are 0 where there is no path."""
+        """A column for each mark and then for each goal. Both codes are 0 without a path."""
         ops = self._ops
         parameters = self._parameters
-        goals = np.zeros((graph.goals.shape[1], len(graph.rows)), bool)
+        goals = np.zeros((len(graph.rows), graph.goals.shape[1]), bool)
         rows, slots = (graph.goals >= 0).nonzero()
-        goals[slots, graph.goals[rows, slots]] = True
-        sources = np.concatenate([graph.marks.T > 0, goals])
+        goals[graph.goals[rows, slots], slots] = True
+        sources = np.concatenate([graph.marks > 0, goals], axis=1)
         kind_cost = ops.exp(COST_GAIN * parameters["cost.kind"])
         node_cost = ops.exp(ops.constant(graph.marks) @ (COST_GAIN * parameters["cost.mark"]))
         length, reached = ops.distances(graph.edges, sources, kind_cost, node_cost)
