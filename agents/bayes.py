@@ -17,14 +17,14 @@ from cpenv.planning.feints import optimal_plans
 from cpenv.planning.planner import Planner
 from cpenv.planning.search.plan_graph import ROOT, PlanGraph
 from cpenv.solver.belief_graph import belief_graph
-from cpenv.solver.exact_solver import Chances, Decision, ExactSolver
+from cpenv.solver.exact_solver import Decision, ExactSolver
 from cpenv.solver.open_loop import best_sequence
 from cpenv.solver.reduced_game import Problem, with_variants
-from cpenv.strips.history import History, Turn
 from cpenv.strips.sight import refuse_with_cameras
-from cpenv.strips.state import NO_ACTION, NO_OP, PREVENTER, SEEKER, holds
+from cpenv.strips.state import NO_OP, PREVENTER, SEEKER
 
 from .behind_cameras import PlayBehindCameras
+from .in_full_sight import PlayInFullSight
 from .seekers import secret
 
 __all__ = ["BayesOptimal", "Clairvoyant", "GoalOracle", "OpenLoop", "Reactive"]
@@ -65,7 +65,6 @@ class BayesOptimal:
 
     predictable = True
     _waits_until_certain = False
-    _behind_cameras: PlayBehindCameras | None = None
 
     def __init__(self, *, budget: int = 1_000_000) -> None:
         self.budget = whole_number("budget", budget, 1)
@@ -73,48 +72,27 @@ class BayesOptimal:
 
     def reset(self, briefing: Briefing) -> None:
         """Solve the episode that `briefing` describes, and set `value` and `exact`."""
-        task = briefing.task
-        self._briefing = briefing
-        self._problem = problem_of(briefing, self._waits_until_certain)
-        self._history = History(task)
-        self._view = task.initial
+        problem = problem_of(briefing, self._waits_until_certain)
+        kind = PlayInFullSight if briefing.task.watched is None else PlayBehindCameras
+        plans = self._expected_plans(briefing, problem.seeker)
+        self._play = kind(briefing, problem, plans, self.budget)
+        self._task = briefing.task
         self._explanation = None
-        self.exact = not briefing.allow_replanning
-        graphs = self._first_graphs(briefing)
-        self._behind_cameras = None
-        if task.watched is not None:
-            self._behind_cameras = play = PlayBehindCameras(
-                briefing, self._problem, graphs, self.budget
-            )
-            self.exact = play.exact
-            self.value = max(play.chances.values())
-            return
-        self._first_costs = {goal: graph.cost for goal, graph in graphs.items()}
-        self._goals = set(graphs)
-        self._expect(graphs)
-        self._solve_present_step()
-        self.value = max(self._chances.by_action.values())
+        self.exact = self._play.exact
+        self.value = max(self._play.chances.values())
 
     def act(self, observation: Observation, info: Info) -> int:
         """Choose the best command from the `info` of the last step. `observation` is not read."""
         self._observe(info)
-        if play := self._behind_cameras:
-            command = play.best_command()
-            self._explanation = play.explanation(command)
-            return command
-        decision = self._decision
-        task = self._history.task
-        action = NO_ACTION
-        if decision.goal_probabilities:
-            action = self._solver.best_action(decision, self._chances)
+        command = self._play.best_command()
         belief = self.belief()
         self._explanation = Explanation(
-            state=decision.state,
-            belief=tuple(belief.get(goal, 0.0) for goal in range(len(task.goals))),
+            state=self._play.state,
+            belief=tuple(belief.get(goal, 0.0) for goal in range(len(self._task.goals))),
             candidates=tuple(belief),
-            chance=self._chances.by_action[action],
+            chance=self._play.chances[command],
         )
-        return task.game.command(action)
+        return command
 
     def chances(self, info: Info) -> dict[int, float]:
         """The chance of a win after each legal command, with the best play from then on.
@@ -125,18 +103,11 @@ class BayesOptimal:
             InputError: If the info of an earlier step was left out.
         """
         self._observe(info)
-        if play := self._behind_cameras:
-            return dict(sorted(play.chances.items()))
-        command = self._history.task.game.command
-        return {command(action): chance for action, chance in self._chances.by_action.items()}
+        return dict(sorted(self._play.chances.items()))
 
     def belief(self) -> dict[int, float]:
         """The chance of each goal that is still possible, as of the last info that it got."""
-        if play := self._behind_cameras:
-            return play.belief.goals()
-        weights = self._decision.goal_probabilities or dict.fromkeys(self._goals, 1.0)
-        total = sum(weights.values())
-        return {goal: weights[goal] / total for goal in sorted(weights)}
+        return self._play.goals()
 
     def explain(self) -> Explanation | None:
         """Return its belief and its chance at the last decision, or None before the first."""
@@ -144,70 +115,18 @@ class BayesOptimal:
 
     def fork(self) -> Self:
         """A copy that goes on from this point of the episode."""
-        return forked(self, "_history", "_goals", "_behind_cameras")
+        return forked(self, "_play")
 
     def memory(self) -> Hashable:
         """All that its later decisions depend on, beside the state and the seeker's actions."""
-        if play := self._behind_cameras:
-            return play.memory()
-        return self._solver, self._node, frozenset(self._goals), self._view
+        return self._play.memory()
 
-    def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
-        return optimal_plans(
-            self._problem.seeker, briefing.task.initial, range(len(briefing.task.goals))
-        )
-
-    def _expect(self, graphs: dict[int, PlanGraph]) -> None:
-        """Make a solver for a seeker that follows these plans from here on.
-
-        At the start all goals are equally likely. After the seeker has strayed, those whose cost
-        has fallen the most get the largest prior.
-        """
-        fallen = {goal: self._first_costs[goal] - graph.cost for goal, graph in graphs.items()}
-        prior = {goal: 1 / (1 + max(fallen.values()) - fall) for goal, fall in fallen.items()}
-        beliefs = belief_graph(graphs, prior, self.budget)
-        self._solver = ExactSolver(self._problem, beliefs, self.budget)
-        self._node = ROOT
+    def _expected_plans(self, briefing: Briefing, seeker: Planner) -> dict[int, PlanGraph]:
+        return optimal_plans(seeker, briefing.task.initial, range(len(briefing.task.goals)))
 
     def _observe(self, info: Info) -> None:
-        if play := self._behind_cameras:
-            play.observe(info)
-            self.exact = play.exact
-        elif turn := self._history.observe(info):
-            self._update_belief(turn)
-            self._solve_present_step()
-
-    def _update_belief(self, turn: Turn) -> None:
-        """Follow the seeker in the belief graph, or build a new one if it has left that."""
-        task = self._history.task
-        beliefs = self._solver.beliefs
-        # The episode goes on, so a goal that holds is not the true one.
-        self._goals -= {goal for goal in self._goals if holds(turn.state, task.goals[goal])}
-        self._view = task.game.after(self._view, [task.game.variant_in(self._view, turn.observed)])
-        if turn.seeker_applied:
-            child = beliefs.follow(self._node, task.game.variants_of(turn.seeker))
-            if child is not None and beliefs.goal_probabilities(child, self._goals):
-                self._node = child
-                return
-        self.exact = False
-        if turn.observed != NO_ACTION or not beliefs.goal_probabilities(self._node, self._goals):
-            # A seeker that may plan again does so in the real state.
-            origin = turn.state if self._briefing.allow_replanning else self._view
-            self._expect(optimal_plans(self._problem.seeker, origin, self._goals))
-
-    def _solve_present_step(self) -> None:
-        history = self._history
-        probabilities = self._solver.beliefs.goal_probabilities(self._node, self._goals)
-        steps = max(self._briefing.max_cycles - len(history.turns), 1)
-        self._decision = Decision(self._node, history.state, probabilities, steps)
-        legal = list(history.task.game.legal(PREVENTER, history.state).values())
-        if self._waits_until_certain and len(probabilities) > 1:
-            legal = [NO_ACTION]
-        if probabilities:
-            self._chances = self._solver.chances(self._decision, legal)
-        else:  # No goal has a plan for now, so it assumes a win and says that this is not exact.
-            self._chances = Chances(dict.fromkeys(legal, 1.0), False)
-        self.exact &= self._chances.exact
+        self._play.observe(info)
+        self.exact = self._play.exact
 
 
 class Reactive(BayesOptimal):
@@ -229,9 +148,9 @@ class GoalOracle(BayesOptimal):
 
     privileged = True
 
-    def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
+    def _expected_plans(self, briefing: Briefing, seeker: Planner) -> dict[int, PlanGraph]:
         goal, _ = secret(briefing)
-        return optimal_plans(self._problem.seeker, briefing.task.initial, [goal])
+        return optimal_plans(seeker, briefing.task.initial, [goal])
 
 
 class Clairvoyant(BayesOptimal):
@@ -242,7 +161,7 @@ class Clairvoyant(BayesOptimal):
 
     privileged = True
 
-    def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
+    def _expected_plans(self, briefing: Briefing, seeker: Planner) -> dict[int, PlanGraph]:
         goal, plan = secret(briefing)
         nodes = np.arange(len(plan) + 1)
         cost = int(briefing.task.game.table.cost[list(plan)].sum())

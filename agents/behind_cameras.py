@@ -6,19 +6,19 @@ from typing import Self
 import numpy as np
 
 from cpenv.core.forks import forked
-from cpenv.interface.policy import Briefing, Explanation, Info
+from cpenv.interface.policy import Briefing, Info
 from cpenv.planning.search.plan_graph import PlanGraph
 from cpenv.solver.belief_solver import BeliefSolver
 from cpenv.solver.reduced_game import Problem
 from cpenv.solver.seeker_belief import SeekerBelief
-from cpenv.strips.state import NO_OP, PREVENTER
+from cpenv.strips.state import NO_OP, PREVENTER, State
 
 _DIGITS = 10
 """Chances that agree to so many decimals count as equal."""
 
 
 class PlayBehindCameras:
-    """Follows one episode, and solves each of its decisions.
+    """Follows one episode, and solves each of its decisions, as `PlayInFullSight` does.
 
     Args:
         briefing: The episode.
@@ -42,6 +42,10 @@ class PlayBehindCameras:
         self.exact = True
         self._solve(list(briefing.task.game.legal(PREVENTER, briefing.task.initial)))
 
+    @property
+    def state(self) -> State:
+        return self.belief.state
+
     def observe(self, info: Info) -> None:
         if self.belief.observe(info):
             self._solve(np.flatnonzero(info["action_mask"]).tolist())
@@ -52,14 +56,8 @@ class PlayBehindCameras:
         best = max(rounded, key=rounded.__getitem__)
         return NO_OP if self._is_solved and rounded[NO_OP] == rounded[best] else best
 
-    def explanation(self, command: int) -> Explanation:
-        goals = self.belief.goals()
-        return Explanation(
-            state=self.belief.state,
-            belief=tuple(goals.get(goal, 0.0) for goal in range(len(self.belief.task.goals))),
-            candidates=tuple(goals),
-            chance=self.chances[command],
-        )
+    def goals(self) -> dict[int, float]:
+        return self.belief.goals()
 
     def fork(self) -> Self:
         return forked(self, "belief")

@@ -21,7 +21,8 @@ from cpenv.strips.history import new_commands
 from cpenv.strips.sight import refuse_with_cameras
 from cpenv.strips.state import PREVENTER, SEEKER
 
-from .bayes import BayesOptimal
+from .bayes import problem_of
+from .in_full_sight import PlayInFullSight
 from .seekers import OptimalSeeker, secret
 
 __all__ = ["Minimax"]
@@ -48,28 +49,25 @@ def all_plans(seeker: Planner, extra_cost: int, budget: int) -> dict[int, PlanGr
     return graphs
 
 
-class _AverageReply(BayesOptimal):
+class _AverageReply(PlayInFullSight):
     """The best preventer against a seeker that draws uniformly among its plans, feints included.
 
     Attributes:
         graphs: The plans of each goal.
     """
 
-    def __init__(self, extra_cost: int, budget: int, true_goal: int | None) -> None:
-        super().__init__(budget=budget)
-        self._extra_cost = extra_cost
-        self._true_goal = true_goal
-
-    def _first_graphs(self, briefing: Briefing) -> dict[int, PlanGraph]:
-        self.graphs = all_plans(self._problem.seeker, self._extra_cost, self.budget)
-        if self._true_goal is not None:
-            return {self._true_goal: self.graphs[self._true_goal]}
-        return self.graphs
+    def __init__(
+        self, briefing: Briefing, extra_cost: int, budget: int, true_goal: int | None
+    ) -> None:
+        problem = problem_of(briefing)
+        self.graphs = all_plans(problem.seeker, extra_cost, budget)
+        plans = self.graphs if true_goal is None else {true_goal: self.graphs[true_goal]}
+        super().__init__(briefing, problem, plans, budget)
 
     def equilibrium(self) -> Equilibrium:
         """That of the game at whose start this preventer stands."""
-        average = self.value if self._chances.exact else 1.0
-        return equilibrium(self._solver, self._decision, average, self.budget)
+        average = max(self.chances.values()) if self._solution.exact else 1.0
+        return equilibrium(self._solver, self._decision, average, self._budget)
 
     def after(self, commands: Sequence[tuple[int, int]]) -> Self:
         """A fork that has seen both agents' commands of all steps so far."""
@@ -85,14 +83,12 @@ def _solve(
 ) -> tuple[Equilibrium, _AverageReply]:
     """If the feints do not fit the budget, the game without them still bounds the value."""
     try:
-        reply = _AverageReply(extra_cost, budget, true_goal)
-        reply.reset(briefing)
+        reply = _AverageReply(briefing, extra_cost, budget, true_goal)
         if (found := reply.equilibrium()).layers or not extra_cost:
             return found, reply
     except TooManyFeints:
         pass
-    reply = _AverageReply(0, budget, true_goal)
-    reply.reset(briefing)
+    reply = _AverageReply(briefing, 0, budget, true_goal)
     return replace(reply.equilibrium(), lower_bound=0.0), reply
 
 
@@ -195,7 +191,7 @@ class Minimax:
             return self._equilibrium.commands(self._place)
         self._reply = self._reply.after(self._commands)
         self.exact &= self._reply.exact
-        return {self._reply.act(observation, info): 1.0}
+        return {self._reply.best_command(): 1.0}
 
     def _draw_plan(self, goal: int) -> tuple[int, ...]:
         graph = self._reply.graphs[goal]

@@ -99,12 +99,13 @@ class Planner:
         self._game_memory = _GAMES[game]
         start = game.pack(task.initial)
         candidates = self._game_memory.static_index.candidates(start)
-        possible, literals = reachable(game.table, candidates, start, len(game.facts))
+        found = reachable(game.table, candidates, start, len(game.facts))
+        possible = found.actions
         own = range(len(possible)) if agent == BOTH else game.actions_of[agent]
         self.actions: Array = possible[own.start : own.stop].nonzero()[0] + own.start
         """The ground actions that can ever apply in this task. They are the rows of `table`."""
         # A fact varies if both of its literals can hold. Two flags are read as one number.
-        self._varies = literals.view(np.uint16) == _BOTH_FLAGS
+        self._varies = found.literals.view(np.uint16) == _BOTH_FLAGS
         wanted = (self._varies * np.uint16(_BOTH_FLAGS)).view(np.bool_)
         self.table = game.table.select(self.actions, wanted)
         """Those actions, without the literals that never change in this task."""

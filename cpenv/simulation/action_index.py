@@ -7,6 +7,9 @@ A world is grounded once for all its tasks, so in some worlds most of a trigger'
 apply in a given task: a graduate studies at one university, and not at ten. There, a pool lists for
 each task only the actions that can. Elsewhere all tasks share one list, which stays in the
 processor's cache.
+
+`strips/successor_generator.py` does the same job without a pool. In human resources its trees take
+three times as long as a task's own buckets, and a quarter as long as buckets that all tasks share.
 """
 
 from functools import lru_cache

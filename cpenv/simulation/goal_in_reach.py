@@ -21,7 +21,6 @@ from cpenv.core.compiled import (
     true_in,
     unsigned,
 )
-from cpenv.planning.heuristics.relaxed_goal import begin_relaxation, is_enabled, is_reached
 from cpenv.simulation.action_index import NO_BUCKET, TaskBuckets, Triggers
 
 _MOST_SUPPORTS = 2**15
@@ -85,7 +84,7 @@ def goal_is_in_reach(
     reached = memory.reached
     queue = memory.queue
     lost = memory.literals
-    missing = begin_relaxation(state, goal, reached)
+    missing = _begin(state, goal, reached)
     listed = lacking
     size = _enqueue_triggered(triggers, buckets, sides, state, queue)
     grew = True
@@ -102,7 +101,7 @@ def goal_is_in_reach(
                 continue
             for effect in range(table.start[2 * action + 1], table.start[2 * action + 2]):
                 literal = signed(table.literals[effect])
-                if is_reached(reached, literal):
+                if _is_reached(reached, literal):
                     continue
                 set_bit(reached[literal & 1], literal >> 1)
                 memory.achievers[unsigned(literal)] = action
@@ -159,20 +158,42 @@ def _enqueue_triggered(
 
 
 @inner
+def _begin(state: Array, goal: Array, reached: Array) -> int:
+    """Mark the literals of a state as reached. Returns how many of the goal's are not."""
+    for word in range(len(state)):
+        reached[0, word] = state[word]
+        reached[1, word] = ~state[word]
+    missing = 0
+    for wanted in goal:
+        missing += not _is_reached(reached, signed(wanted))
+    return missing
+
+
+@inner
+def _is_reached(reached: Array, literal: int) -> bool:
+    word = reached[unsigned(literal & 1), unsigned(literal >> 7)]
+    return bool(word >> np.uint64(literal >> 1 & 63) & ONE)
+
+
+@inner
 def _is_enabled(triggers: Triggers, action: int, reached: Array) -> bool:
     """Whether the relaxation has reached the precondition of an action, given its trigger."""
     summary = triggers.summaries[unsigned(action)]
-    enabled = is_reached(reached, signed(summary.first)) & is_reached(
-        reached, signed(summary.second)
-    )
-    enabled &= is_reached(reached, signed(summary.third))
-    return enabled and (not summary.has_more or is_enabled(triggers.table, action, reached))
+    enabled = _is_reached(reached, signed(summary.first))
+    enabled &= _is_reached(reached, signed(summary.second))
+    enabled &= _is_reached(reached, signed(summary.third))
+    if enabled and summary.has_more:
+        table = triggers.table
+        for at in range(table.start[2 * action], table.start[2 * action + 1]):
+            if not _is_reached(reached, signed(table.literals[at])):
+                return False
+    return enabled
 
 
 @inner
 def _push_once(memory: ReachMemory, literal: int, size: int) -> int:
     """The test is over, so a literal's bit in `reached` now says that it was not yet pushed."""
-    if not is_reached(memory.reached, literal):
+    if not _is_reached(memory.reached, literal):
         return size
     clear_bit(memory.reached[literal & 1], literal >> 1)
     memory.literals[size] = literal

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array, inner
-from cpenv.planning.heuristics.relaxed_goal import RelaxationMemory, relaxation_reaches
+from cpenv.planning.heuristics.delete_relaxation import Reachable, relaxation_reaches
 from cpenv.solver.reduced_game import Problem, ReducedGame, task_state
 from cpenv.solver.transposition_table import TranspositionTable, find_or_add, rehash
 
@@ -22,7 +22,7 @@ class ValidityTest(NamedTuple):
     seeker_rows: Array
     goal_facts: Array
     """For each goal, as packed bits: the facts on which its having a plan depends."""
-    memory: RelaxationMemory
+    reachable: Reachable
     searches: TranspositionTable
     """The states that needed a search, tagged with the goal. The value is 1 if there is no plan.
     Only the last entry can be inexact, and it is then the open question."""
@@ -37,7 +37,7 @@ class ValidityTest(NamedTuple):
             relaxation_decides=bool(problem.relaxation_decides),
             seeker_rows=rows,
             goal_facts=facts.view(np.uint64),
-            memory=RelaxationMemory.of(words, len(rows)),
+            reachable=Reachable.empty(game.table, len(rows), 64 * words),
             searches=TranspositionTable.empty(words, capacity=16),
         )
 
@@ -47,7 +47,7 @@ def block_lasts(game: ReducedGame, test: ValidityTest, state: Array, goal: int) 
     """Whether the seeker has no plan for a goal. Meaningless if `has_open_question` afterwards."""
     table = game.table
     literals = table.literals[table.start[2 * goal] : table.start[2 * goal + 1]]
-    if not relaxation_reaches(table, test.seeker_rows, state, literals, test.memory):
+    if not relaxation_reaches(table, test.seeker_rows, state, literals, test.reachable):
         return True
     if test.relaxation_decides or has_open_question(test):
         return False

@@ -66,7 +66,7 @@ class Teacher(BayesOptimal):
         return twin
 
     def chance_vector(self) -> Array:
-        size = len(self._history.task.game.commands[PREVENTER])
+        size = len(self._task.game.commands[PREVENTER])
         vector = np.full(size, ILLEGAL_CHANCE, np.float32)
         vector[list(self._present)] = list(self._present.values())
         return vector

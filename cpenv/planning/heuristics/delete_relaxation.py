@@ -12,21 +12,49 @@ _END = -1
 
 
 class Reachable(NamedTuple):
-    """What can be reached from a state if nothing is ever lost."""
+    """What can be reached from a state if nothing is ever lost, and the memory to find that out."""
 
     actions: Array
     """For each row of the table, whether the action can apply."""
     literals: Array
     """For each literal, whether it can hold."""
+    first_waiting: Array
+    following: Array
+
+    @classmethod
+    def empty(cls, table: ActionTable, candidates: int, facts: int) -> "Reachable":
+        return cls(
+            actions=np.zeros(len(table.cost), np.bool_),
+            literals=np.empty(2 * facts, np.bool_),
+            first_waiting=np.empty(2 * facts, np.int32),
+            following=np.empty(candidates, np.int32),
+        )
 
 
 def reachable(table: ActionTable, candidates: Array, state: Array, facts: int) -> Reachable:
     """Explore from a packed state, with only the rows of the table listed in `candidates`."""
-    result = Reachable(np.zeros(len(table.cost), np.bool_), np.empty(2 * facts, np.bool_))
-    first_waiting = np.empty(2 * facts, np.int32)
-    following = np.empty(len(candidates), np.int32)
-    _explore(table, candidates, state, first_waiting, following, result.actions, result.literals)
-    return result
+    found = Reachable.empty(table, len(candidates), facts)
+    _explore_for_python(table, candidates, state, found)
+    return found
+
+
+@inner
+def relaxation_reaches(
+    table: ActionTable, candidates: Array, state: Array, goal: Array, found: Reachable
+) -> bool:
+    """For kernels: whether the relaxation reaches a goal's literals. If not, no plan does."""
+    _explore(table, candidates, state, found)
+    reaches = True
+    for literal in goal:
+        reaches &= found.literals[literal]
+    return reaches
+
+
+@kernel
+def _explore_for_python(
+    table: ActionTable, candidates: Array, state: Array, found: Reachable
+) -> None:
+    _explore(table, candidates, state, found)
 
 
 @inner
@@ -38,22 +66,15 @@ def _first_lacking(table: ActionTable, action: int, literals: Array) -> int:
     return _END
 
 
-@kernel
-def _explore(
-    table: ActionTable,
-    candidates: Array,
-    state: Array,
-    first_waiting: Array,
-    following: Array,
-    actions: Array,
-    literals: Array,
-) -> None:
+@inner
+def _explore(table: ActionTable, candidates: Array, state: Array, found: Reachable) -> None:
     """Mark the reachable `actions` and `literals`.
 
     A candidate that lacks a literal waits in that literal's list, and is looked at again only when
     the literal is reached. The list begins at `first_waiting[literal]`, and `following` links it.
     The candidates that are ready to be looked at form one more such list.
     """
+    (actions, literals, first_waiting, following) = found
     for fact in range(len(literals) // 2):
         is_true = bit(state, fact)
         literals[2 * fact] = is_true
