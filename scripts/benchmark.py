@@ -1,9 +1,11 @@
 """Measure speed and print a Markdown table. Needs the `benchmark` and `downward` extras.
 
     python scripts/benchmark.py [SECTION]... [--world W]... [--ipc FOLDER] [--peer-python PYTHON]
+                                [--runs FOLDER] [--earlier-cpenv COMMAND]
 
 Run it on an idle machine. Actions are random and legal, and the time to draw them is counted, as
-are resets, observations and masks. The section `batched` also needs the `peers` extra.
+are resets, observations and masks. The section `batched` also needs the `peers` extra. The
+section `learning` needs the extra `train`, takes hours, and resumes if it is interrupted.
 """
 
 import argparse
@@ -24,6 +26,18 @@ from benchmark_planning import Row, cameras, decisions, scale, search, worst_cas
 from cpenv.worlds.registry import SUITES
 
 WORLDS = (*SUITES["paper"], *SUITES["hard"])
+SUITE_OF_SECTION = {
+    **dict.fromkeys(["learning", "opponents", "worst-case"], "hard"),
+    **dict.fromkeys(["decisions", "search", "start-up", "scale"], "paper"),
+    "cameras": "cameras",
+}
+"""The other sections measure the worlds that `--world` names."""
+
+
+def time_to_a_score(runs: Path, earlier_cpenv: Path | None) -> Iterator[Row]:
+    from benchmark_learning import learning  # No other section needs PyTorch.
+
+    return learning(runs, earlier_cpenv)
 
 
 def start_up() -> Iterator[Row]:
@@ -45,6 +59,7 @@ def start_up() -> Iterator[Row]:
 
 def main() -> None:
     sections: dict[str, Callable[[], Iterator[Row]]] = {
+        "learning": lambda: time_to_a_score(arguments.runs, arguments.earlier_cpenv),
         "environments": lambda: environments(worlds),
         "batched": lambda: batched(worlds, arguments.peer_python),
         "pools": lambda: pools(worlds),
@@ -72,10 +87,16 @@ def main() -> None:
         action="append",
         choices=WORLDS,
         metavar="W",
-        help="for the first three sections; default: all",
+        help="for environments, batched and pools; default: all",
     )
     parser.add_argument(
         "--peer-python", default=sys.executable, help="an interpreter that has the `peers` extra"
+    )
+    parser.add_argument(
+        "--runs", type=Path, default=Path("runs", "benchmark"), help="for the runs of `learning`"
+    )
+    parser.add_argument(
+        "--earlier-cpenv", type=Path, help="the command of a release for `learning` to compare with"
     )
     arguments = parser.parse_args()
     worlds = arguments.world or WORLDS
@@ -84,9 +105,7 @@ def main() -> None:
     random.seed(0)
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     for section in arguments.sections or sections:
-        columns = worlds if section in ("environments", "batched", "pools") else SUITES["paper"]
-        columns = SUITES["hard"] if section in ("opponents", "worst-case") else columns
-        columns = SUITES["cameras"] if section == "cameras" else columns
+        columns = SUITES[SUITE_OF_SECTION[section]] if section in SUITE_OF_SECTION else worlds
         print(f"| {section} | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")
         for title, cells in sections[section]():
             padded = [*cells, *[""] * (len(columns) - len(cells))]
