@@ -17,6 +17,7 @@ from cpenv.interface.policy import Policy
 from cpenv.simulation.batch import Batch, Output
 from cpenv.simulation.batch_arrays import Results
 from cpenv.simulation.endings import OUTCOMES, TIMED_OUT
+from cpenv.simulation.rules import check_switches
 from cpenv.simulation.seeding import UsersGenerator, first_key
 from cpenv.simulation.task_numbers import Tasks, task_numbers
 from cpenv.strips.sight import appearances
@@ -52,12 +53,6 @@ def autoreset_mode_of(mode: AutoresetMode | str) -> AutoresetMode:
         return AutoresetMode(mode)
     except ValueError:
         raise unknown("autoreset_mode", mode, [each.value for each in AutoresetMode]) from None
-
-
-def checked_copy(copy: object) -> bool:
-    if not isinstance(copy, bool | np.bool_):
-        raise InputError(f"copy must be True or False, not {copy!r}")
-    return bool(copy)
 
 
 class BatchDriver:
@@ -102,6 +97,7 @@ class BatchDriver:
         if of_all_seekers is not None:
             check_fits_game(opponents[0], single.rules)
             opponents = ()
+        check_switches(copy=copy)
         self.batch = Batch(
             single.rules,
             self.tasks,
@@ -110,7 +106,7 @@ class BatchDriver:
             shows_seeker=SEEKER in agents or bool(opponents),
             features=single.features,
             threads=threads,
-            copies_arrays=checked_copy(copy),
+            copies_arrays=bool(copy),
         )
         self._has_cameras = world.has_cameras
         self._index = PoolIndex(self.tasks, self.batch.pool.tasks)

@@ -13,10 +13,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError
-from cpenv.envs.batch_driver import checked_copy
 from cpenv.envs.opponents import Opponents
 from cpenv.envs.single import SingleAgentEnv
 from cpenv.envs.vector import USE_SINGLE_COPIES, BatchedEnv, make_vector_env
+from cpenv.simulation.rules import check_switches
 from cpenv.worlds.registry import WorldLike
 
 __all__ = ["CounterplanningVecEnv"]
@@ -44,7 +44,8 @@ class CounterplanningVecEnv(VecEnv):
     def __init__(self, world: WorldLike = "police-control", num_envs: int = 1, **arguments: Any):
         if "autoreset_mode" in arguments:
             raise InputError("a VecEnv has no autoreset_mode: it always resets in the same step")
-        if not checked_copy(arguments.get("copy", True)):
+        check_switches(copy=(copy := arguments.get("copy", True)))
+        if not copy:
             raise InputError("a VecEnv needs copy=True: its trainers keep the last observations")
         self.env = env = make_vector_env(
             num_envs, AutoresetMode.SAME_STEP, world=world, **arguments

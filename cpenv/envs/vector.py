@@ -19,7 +19,6 @@ from cpenv.envs.batch_driver import (
     BatchDriver,
     Seeds,
     autoreset_mode_of,
-    checked_copy,
 )
 from cpenv.envs.opponents import (
     Opponents,
@@ -35,6 +34,7 @@ from cpenv.envs.single import SingleAgentEnv
 from cpenv.envs.sync_vector import MaskedSyncVectorEnv
 from cpenv.interface.policy import Policy, has_own
 from cpenv.simulation.batch_size import check_batch_size
+from cpenv.simulation.rules import check_switches
 from cpenv.simulation.task_numbers import Tasks
 from cpenv.strips.state import PREVENTER, SEEKER, other_agent
 from cpenv.worlds.registry import WorldLike
@@ -277,6 +277,7 @@ def make_vector_env(
     collected_mode = _LIST_MODES.get(str(arguments.get("render_mode")))
     if collected_mode:
         arguments["render_mode"] = collected_mode
+    check_switches(copy=copy)
     first = SingleAgentEnv(**arguments)
     cells = spaces.flatdim(first.observation_space)
     own_bytes = _SINGLE_ENV_BYTES + 16 * cells
@@ -289,7 +290,7 @@ def make_vector_env(
         return RenderCollection(env) if collected_mode else env
 
     return MaskedSyncVectorEnv(
-        [single] * copies, copy=checked_copy(copy), autoreset_mode=autoreset_mode_of(autoreset_mode)
+        [single] * copies, copy=bool(copy), autoreset_mode=autoreset_mode_of(autoreset_mode)
     )
 
 

@@ -88,5 +88,5 @@ def test_single_copies_in_a_loop_take_it_as_gymnasium_does():
 def test_it_is_refused_where_it_would_spoil_training():
     with pytest.raises(cpenv.InputError, match="a VecEnv needs copy=True"):
         CounterplanningVecEnv("paper-example", 2, copy=False)
-    with pytest.raises(cpenv.InputError, match="copy must be True or False, not 'no'"):
+    with pytest.raises(cpenv.InputError, match="copy must be true or false, not 'no'"):
         cpenv.vector_parallel_env("paper-example", 2, copy="no")
