@@ -40,7 +40,12 @@ from cpenv.leaderboard.scores import AVERAGE, FEINT, WORST_CASE, Score
 from cpenv.worlds.registry import SUITES
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ("README.md", "docs/learned.md", "docs/results.md", "docs/reference/more-results.md")
+PAGES = (
+    "README.md",
+    "docs/results.md",
+    "docs/reference/more-results.md",
+    "docs/reference/shipped-weights.md",
+)
 PICTURE = ROOT / "docs" / "media" / "leaderboard.png"
 TASKS = 1000
 SEEKER_TASKS = 500

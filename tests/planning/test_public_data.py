@@ -1,6 +1,6 @@
 """Competition tasks and goal-recognition archives give Fast Downward's reference costs.
 
-CPENV_DATA names the folder that holds them. docs/architecture.md has its sources and its layout.
+CPENV_DATA names the folder that holds them. docs/reference/public-data.md describes it.
 """
 
 import json
@@ -28,7 +28,7 @@ def cases(collection: str, pattern: str) -> list[Any]:
     answers = json.loads(recorded.read_text()) if recorded.exists() else {}
     names = {*answers, *(path.relative_to(folder).parts[0] for path in folder.glob(pattern))}
     if not names:
-        reason = f"set CPENV_DATA to a folder with {collection}/{pattern}; see docs/architecture.md"
+        reason = f"set CPENV_DATA to a folder with {collection}/{pattern}"
         return [pytest.param(None, None, marks=pytest.mark.skip(reason=reason))]
     return [pytest.param(folder / name, answers.get(name), id=name) for name in sorted(names)]
 
