@@ -1,5 +1,6 @@
 """Algorithms 1 and 2 of the paper, one iteration of the main loop per call of `act`."""
 
+from collections.abc import Hashable
 from typing import Self
 
 from cpenv.core.errors import InputError, unknown
@@ -120,6 +121,12 @@ class Dicp:
     def fork(self) -> Self:
         """A copy that goes on from this point of the episode."""
         return forked(self, "history", "model")
+
+    def memory(self) -> Hashable:
+        """All that its later decisions depend on, beside the state."""
+        if isinstance(self.history, SeekerBelief):
+            return object()  # Its belief depends on all that it has seen, so no other is alike.
+        return self.counterplan if self.has_counterplan else self.model.memory(), self.target
 
     def observe(self, turn: Turn) -> None:
         """Take in the last step."""
@@ -269,6 +276,9 @@ class RandomGoalAdicp(Dicp):
     def reset(self, briefing: Briefing) -> None:
         super().reset(briefing)
         self._aim = -1
+
+    def memory(self) -> Hashable:
+        return super().memory(), self._aim
 
     def anticipate(self, state: State) -> int:
         """Take a step toward falsifying the drawn landmark."""

@@ -1,8 +1,10 @@
 """ADICP that commits to strong counterplans only: those that work whatever the seeker's plan."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 
+from cpenv.core.caches import Recent
 from cpenv.interface.policy import Briefing, Explanation
 from cpenv.planning.backends.protocol import BUILTIN
 from cpenv.planning.belief_update import SeekerModel
@@ -14,6 +16,8 @@ from .adicp import Adicp
 from .landmarks import SELECT_GOAL, LandmarkLists, extract_cpl
 
 __all__ = ["StrongAdicp"]
+
+_KEPT_VIEWS = 4096
 
 
 def is_strong(model: SeekerModel, goal: int, state: State, counterplan: Sequence[int]) -> bool:
@@ -71,6 +75,7 @@ class StrongAdicp(Adicp):
     def reset(self, briefing: Briefing) -> None:
         refuse_with_cameras(briefing.task, "strong-adicp")
         super().reset(briefing)
+        self._models_by_view = Recent(_KEPT_VIEWS)
         self._replanning = briefing.allow_replanning
         self._trusting = not briefing.allow_replanning
         self._open_goals = list(self.model.candidates)
@@ -80,6 +85,10 @@ class StrongAdicp(Adicp):
     def candidates(self) -> list[int]:
         """The goals against which a counterplan has to be strong."""
         return self.model.candidates if self._trusting else self._open_goals
+
+    def memory(self) -> Hashable:
+        goals = self._trusting, tuple(self._open_goals)
+        return self.model.memory(), goals, self.target, self.counterplan, self._last
 
     def observe(self, turn: Turn) -> None:
         model = self.model
@@ -101,7 +110,8 @@ class StrongAdicp(Adicp):
             self.model = self._all_goals(turn.state if self._replanning else model.view)
 
     def _all_goals(self, view: State) -> SeekerModel:
-        model = SeekerModel(self.model.planner)
+        """The forks of one model share the plans that they find from its view."""
+        model = self._models_by_view.get(view, partial(SeekerModel, self.model.planner)).fork()
         model.view = view
         model.candidates = list(self._open_goals)
         return model

@@ -1,6 +1,6 @@
 """The belief update: the paper's RECOGNIZE during an episode, one observed action at a time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Self
 
 from cpenv.core.forks import forked
@@ -32,6 +32,10 @@ class SeekerModel:
     def fork(self) -> Self:
         """A copy that goes on from this point of the episode."""
         return forked(self, "observations")
+
+    def memory(self) -> Hashable:
+        """All that its later candidates and plans depend on. Its `belief` depends on more."""
+        return self.view, tuple(self.candidates)
 
     def place(self, goal: int) -> tuple[PlanGraph, int] | None:
         """A graph and the node from which its paths are the goal's optimal plans from the view."""
@@ -109,6 +113,9 @@ class ProbabilisticSeekerModel(SeekerModel):
         states = StateGraph(planner)
         self._repeated = [RepeatedObservations(planner, goal, states) for goal in self.task.goals]
         self._deltas: dict[int, float] = {}
+
+    def memory(self) -> Hashable:
+        return super().memory(), tuple(self.observations)
 
     def _narrow_behind_cameras(self, sighting: int, possible: list[int]) -> None:
         """This recogniser allows for gaps between its observations, and learns nothing from one."""

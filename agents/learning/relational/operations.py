@@ -25,11 +25,13 @@ class Operations:
         return array.astype(np.float32)
 
     def linear(self, x: Values, weight: Values, bias: Values) -> Values:
-        return x @ weight.T + bias
+        product = x @ weight.T
+        product += bias
+        return product
 
     def relu(self, x: Values) -> Values:
         """The result may overwrite `x`."""
-        return np.maximum(x, 0)
+        return np.maximum(x, 0, out=x)
 
     def exp(self, x: Values) -> Values:
         return np.exp(x)
