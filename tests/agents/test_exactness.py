@@ -60,6 +60,17 @@ def test_every_goals_exact_chance_equals_brute_force(world, kind):
     assert np.mean(exact) > 0.95
 
 
+@pytest.mark.parametrize("name", ["adicp", "adicp-consistent", "strong-adicp"])
+@pytest.mark.parametrize("world", ["painted-blocks-hard", "rovers-and-martians-hard"])
+def test_merging_the_forks_of_a_planner_loses_no_plan(world, name):
+    env, seeker = cpenv.parallel_env(world), Adversary()
+    naive = cpenv.make_policy("preventer", name)
+    for task in range(100_000, 100_010 if SLOW else 100_001):
+        played(env, seeker, name, task)
+        for goal, found in seeker.every_goal().items():
+            assert found.chance == naive_worst_case(env, naive, task, goal=goal)[0], task
+
+
 @pytest.mark.parametrize("task", [10, 13, 30])
 def test_routes_with_different_trails_are_not_merged(task):
     env, seeker = cpenv.parallel_env(POLICE), Adversary()
