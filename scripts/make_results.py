@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import results_ceilings
+import results_example
 import results_leaderboard
 import results_tables as tables
 from results_tables import (
@@ -42,6 +43,7 @@ from cpenv.worlds.registry import SUITES
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = (
     "README.md",
+    "docs/own-algorithm.md",
     "docs/results.md",
     "docs/reference/more-results.md",
     "docs/reference/shipped-weights.md",
@@ -175,6 +177,25 @@ def transfer(request: Request) -> dict[str, str]:
     return tables.transfer(larger, harder)
 
 
+def with_the_example(suite: str, shipped: Sequence[str], request: Request) -> dict[str, str]:
+    """The one-file PPO beside some shipped preventers. It needs PyTorch."""
+    results_example.train(request.folder, SUITES[suite], request.jobs)
+    report = joined(
+        cpenv.evaluate(
+            [world],
+            {name: name for name in shipped} | results_example.preventers(request.folder, world),
+            episodes=TASKS,
+            jobs=request.jobs,
+            timeout=_TIMEOUT,
+            expected=True,
+        )
+        for world in SUITES[suite]
+    )
+    not_exact = sum(row.expected_not_exact or 0 for row in report.rows)
+    print(f"{sum(row.errors for row in report.rows)} errors, {not_exact} episodes not exact")
+    return {f"example_{suite}": results_example.table(report, shipped)}
+
+
 def seeds(request: Request) -> dict[str, str]:
     """PPO with the default settings, on seeds that no design was chosen with. It needs PyTorch."""
     from cpenv_agents.learning.training.curve import draw_curves
@@ -197,6 +218,8 @@ PARTS: dict[str, Callable[[Request], dict[str, str]]] = {
     "worst": partial(measure, WORST_CASE),
     "feints": partial(measure, FEINT),
     "leaderboard": leaderboard,
+    "example": partial(with_the_example, "hard", ["adicp"]),
+    "cameras": partial(with_the_example, "cameras", ["adicp", "adicp-consistent", "gnn-distilled"]),
     "ladder": ladder,
     "transfer": transfer,
     "paper": paper,

@@ -52,8 +52,14 @@ def train(
         ),
     ] = None,
     validation: Annotated[int, typer.Option(metavar="N", help="Tasks for the curve.")] = 200,
-    width: Annotated[int, typer.Option(metavar="N", help="Of the relational network.")] = 32,
-    layers: Annotated[int, typer.Option(metavar="N", help="Of the relational network.")] = 4,
+    width: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Of the relational network.  [default: 16; 32 unless ppo]"),
+    ] = None,
+    layers: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Of the relational network.  [default: 2; 4 unless ppo]"),
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Fixes the weights and the draws.")] = 0,
     threads: Annotated[
         int | None, typer.Option(metavar="N", help="They share each batch.  [default: 2]")

@@ -1,8 +1,10 @@
 """`cpenv train`: its methods learn, its runs resume, and its labels are the exact solver's."""
 
 import json
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import filelock
@@ -14,7 +16,7 @@ from cpenv_agents.learning.training.arenas import AgainstOptimalSeeker
 from cpenv_agents.learning.training.curve import Curve, Point
 from cpenv_agents.learning.training.methods import learner
 from cpenv_agents.learning.training.models import Placement
-from cpenv_agents.learning.training.ppo import advantages
+from cpenv_agents.learning.training.ppo import advantages, drawn_steps
 from cpenv_agents.learning.training.run import train
 from cpenv_agents.learning.training.settings import Settings
 from cpenv_agents.learning.training.teacher import Teacher
@@ -101,7 +103,7 @@ def test_a_killed_run_ends_as_an_unbroken_one(tmp_path, capsys):
     assert (curve["version"], len(curve["points"])) == (3, 3)
     assert curve["ladder"]["reactive"] <= curve["ladder"]["bayes-optimal"]
     assert (broken / "curve.png").stat().st_size > 5000
-    assert about.command == f"cpenv train paper-example {' '.join(flags)}"
+    assert about.command == f"cpenv train paper-example {' '.join(flags)} --layers 4"
     assert about.cost["steps"] == curve["points"][-1]["steps"] >= 900
     assert about.cost["seconds"] == pytest.approx(curve["points"][-1]["seconds"], abs=0.06)
 
@@ -213,9 +215,32 @@ def test_validation_tasks_are_training_tasks_that_are_not_learned_from():
     assert split_tasks(finite, 200) == (range(16), range(16, 20))
 
 
+def test_the_drawn_steps_with_their_weights_have_the_mean_of_all_steps():
+    rng = np.random.default_rng(0)
+    gains = rng.standard_t(3, 2000)
+    draws = [drawn_steps(gains, 0.4, rng) for _ in range(200)]
+    assert np.mean([len(rows) for rows, _ in draws]) == pytest.approx(800, rel=0.1)
+    assert np.mean([(gains**2)[rows].mean() for rows, _ in draws]) > 1.5 * (gains**2).mean()
+    weighted = [(weights * gains**2)[rows].mean() for rows, weights in draws]
+    assert np.mean(weighted) == pytest.approx((gains**2).mean(), rel=0.01)
+
+
+def test_a_run_of_a_release_with_other_defaults_resumes(tmp_path, capsys):
+    """0f6d2e6 wrote this checkpoint after the first round. Its default was four layers."""
+    stored = Path(__file__).parents[1] / "data" / "released" / "0f6d2e6" / "interrupted-run"
+    shutil.copytree(stored, out := tmp_path / "run")
+    flags = ["--steps", 8192, "--rounds", 2, "--width", 4, "--out", out]
+    assert command("paper-example", *flags, "--layers", 2) == 2
+    assert "holds a run with layers=4, not layers=2" in capsys.readouterr().err
+    assert command("paper-example", *flags) == 0
+    assert "Resuming after round 1" in capsys.readouterr().out
+    about, arrays = read_weights(out / "weights.npz")
+    assert about.cost["steps"] == 8192 and "layer.3.scale" in arrays
+
+
 def test_no_advantage_reaches_back_over_an_ending():
     rewards, ended = np.array([[0.0], [1.0], [-1.0]]), np.array([[False], [True], [False]])
-    found = advantages(rewards, ended, np.array([[0.0], [0.5], [0.0], [1.0]]))
+    found = advantages(rewards, ended, np.array([[0.0], [0.5], [0.0], [1.0]]), gae_lambda=0.9)
     assert found[:, 0] == pytest.approx([0.99 * 0.5 + 0.99 * 0.9 * 0.5, 0.5, -1 + 0.99])
 
 

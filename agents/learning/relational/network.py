@@ -18,8 +18,8 @@ from cpenv.core.compiled import Array
 from .graphs import Graph, Vocabulary
 from .operations import Operations, Values
 
-DEFAULT_WIDTH = 32
-DEFAULT_LAYERS = 4
+DEFAULT_WIDTH = 16
+DEFAULT_LAYERS = 2
 COST_GAIN = 2
 """Multiplies the logarithms of the costs, which so learn faster than the other weights."""
 _DISTANCE_UNIT = 4

@@ -18,7 +18,7 @@ from .descent import Descent
 from .distillation import FOR_THE_AVERAGE, Distillation, for_the_worst_case
 from .models import FeatureModel, Placement, TrainedRelationalModel
 from .optimiser import Optimiser
-from .ppo import Player, Ppo
+from .ppo import Learning, Player, Ppo
 from .publishing import as_policy
 from .settings import DESCENT, PPO, Settings
 
@@ -33,6 +33,10 @@ _WEIGHT_DECAY = 0.05
 _COPIES = 256
 _FIRST_ENTROPY = 0.03
 _LAST_ROBUST_ENTROPY = 0.01
+_QUICK_RATE = 1e-2
+_QUICK_FIRST_ENTROPY = 0.04
+_QUICK_LEARNING = Learning(batch=128, gae_lambda=0.7, share_of_steps=0.4)
+"""These three are for the relational network against `optimal`, where a gradient is dear."""
 _PULL = 0.5
 _SEEKER_RATE = 2e-2
 """The seeker learns faster than the preventer, so that it stays near its best reply."""
@@ -107,14 +111,27 @@ def learner(
             trainer = _InTurn(trainer, descent, _SHARE_BEFORE_DESCENT)
         return Learner(model, optimiser, trainer)
 
-    optimiser = Optimiser(model, _PPO_RATE)
     is_costly = settings.features or settings.extra_cost > 0
     pool = tasks[: settings.tasks or (_COSTLY_TASKS if is_costly else _PPO_TASKS)]
-    if not settings.robust:
-        players = {PREVENTER: Player(model, optimiser, _FIRST_ENTROPY)}
-        env = AgainstOptimalSeeker(rules, _COPIES, pool, settings.features)
-        return Learner(model, optimiser, Ppo(env, players))
+    if settings.robust:
+        return _self_play(model, settings, rules, pool, placement)
+    if settings.features:
+        player = Player(model, Optimiser(model, _PPO_RATE), _FIRST_ENTROPY)
+    else:
+        optimiser = Optimiser(model, _QUICK_RATE)
+        player = Player(model, optimiser, _QUICK_FIRST_ENTROPY, learning=_QUICK_LEARNING)
+    env = AgainstOptimalSeeker(rules, _COPIES, pool, settings.features)
+    return Learner(model, player.optimiser, Ppo(env, {PREVENTER: player}))
 
+
+def _self_play(
+    model: FeatureModel | TrainedRelationalModel,
+    settings: Settings,
+    rules: Rules,
+    pool: Sequence[int],
+    placement: Placement,
+) -> Learner:
+    optimiser = Optimiser(model, _PPO_RATE)
     seeker = _new_model(settings, rules.world, SEEKER).place(placement)
     entropy = _FIRST_ENTROPY, _LAST_ROBUST_ENTROPY
     # With many tasks the preventer changes slowly on each, and a pull would only hold it back.
@@ -145,5 +162,6 @@ def _new_model(
         torch.manual_seed(settings.seed % 2**64)
         if settings.features:
             return FeatureModel(len(world.game.commands[agent]))
-        layers = settings.layers if agent == PREVENTER else _SEEKER_LAYERS
-        return TrainedRelationalModel(world, agent, width=settings.width, layers=layers)
+        width, layers = settings.size
+        layers = layers if agent == PREVENTER else _SEEKER_LAYERS
+        return TrainedRelationalModel(world, agent, width=width, layers=layers)

@@ -4,13 +4,12 @@ One player or two learn at once, each with a network of its own.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from torch import nn
 
 from cpenv.core.compiled import Array
 
@@ -20,11 +19,21 @@ from .models import Model, sample
 from .optimiser import Optimiser
 
 ROLLOUT_STEPS = 16
-_BATCH = 256
 _DISCOUNT = 0.99
-_GAE_LAMBDA = 0.9
 _CLIP = 0.2
 _VALUE_WEIGHT = 0.5
+_LEAST_SIZE = 0.25
+"""In units of the mean, this is added to the size of each advantage, so no weight is huge."""
+
+
+class Learning(NamedTuple):
+    """How a player learns from a rollout."""
+
+    batch: int = 256
+    """The steps for one gradient."""
+    gae_lambda: float = 0.9
+    share_of_steps: float = 1.0
+    """It learns from about this share of its steps, and mostly from the surprising ones."""
 
 
 @dataclass
@@ -37,6 +46,7 @@ class Player:
         first_entropy: What a unit of entropy earns at each step, beside the rewards of 1 and -1.
         last_entropy: The same at the end of the budget.
         anchor: What steadies the model after each rollout, if its opponent learns too.
+        learning: How it learns from a rollout.
     """
 
     model: Model
@@ -44,6 +54,7 @@ class Player:
     first_entropy: float
     last_entropy: float = 0.0
     anchor: Anchor | None = None
+    learning: Learning = field(default_factory=Learning)
 
     def entropy_reward(self, share_spent: float) -> float:
         return self.first_entropy + share_spent * (self.last_entropy - self.first_entropy)
@@ -72,7 +83,7 @@ class _Rollout(NamedTuple):
 
 
 class Ppo:
-    """A `Trainer` that plays in a batch, and learns once from each step.
+    """A `Trainer` that plays in a batch, and learns at most once from each step.
 
     A step of the environment costs far less than a gradient, so no step is used twice.
 
@@ -96,8 +107,11 @@ class Ppo:
         for agent, rollout in self._play(share_spent).items():
             player = self._players[agent]
             steps = len(rollout.commands)
-            loss = partial(_loss, player.model, player.entropy_reward(share_spent), rollout)
-            for rows in np.array_split(self._rng.permutation(steps), -(-steps // _BATCH)):
+            learning = player.learning
+            drawn, weights = drawn_steps(rollout.advantages, learning.share_of_steps, self._rng)
+            entropy_reward = player.entropy_reward(share_spent)
+            loss = partial(_loss, player.model, entropy_reward, rollout, weights)
+            for rows in np.array_split(drawn, -(-len(drawn) // learning.batch)):
                 player.optimiser.step(loss, rows, share_spent)
             if player.anchor:
                 player.anchor.pull(share_spent)
@@ -135,7 +149,8 @@ class Ppo:
             # for later has a price. Without that, a preventer spends its one block at once on a
             # guess, never sees what waiting would have won, and stays there.
             rewards = rewards + player.entropy_reward(share_spent) * own.entropies
-            gains = advantages(rewards, ended, np.vstack([own.values, self._decide(agent).values]))
+            values = np.vstack([own.values, self._decide(agent).values])
+            gains = advantages(rewards, ended, values, player.learning.gae_lambda)
             columns = (own.observations, own.masks, own.commands, own.log_probabilities)
             rollouts[agent] = _Rollout(*map(np.concatenate, (*columns, gains, gains + own.values)))
         return rollouts
@@ -150,28 +165,45 @@ class Ppo:
         return _Decision(*view, commands, chosen, values.numpy(), entropies)
 
 
-def advantages(rewards: Array, ended: Array, values: Array) -> Array:
+def advantages(rewards: Array, ended: Array, values: Array, gae_lambda: float) -> Array:
     """Generalised advantage estimates. `values` has one more step than the other two."""
     found = np.zeros(rewards.shape, np.float32)
     later = np.zeros(rewards.shape[1])
     for step in reversed(range(len(rewards))):
         discount = _DISCOUNT * ~ended[step]
         td_error = rewards[step] + discount * values[step + 1] - values[step]
-        found[step] = later = td_error + discount * _GAE_LAMBDA * later
+        found[step] = later = td_error + discount * gae_lambda * later
     return found
 
 
-def _loss(model: Model, entropy_reward: float, rollout: _Rollout, rows: Array) -> torch.Tensor:
+def drawn_steps(gains: Array, share: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draw a share of the steps, in random order, and give each step's weight in the loss.
+
+    A step's gradient grows with the size of its advantage, and so does its chance to be drawn. The
+    weights make up for that, so the expected gradient is that of all steps.
+    """
+    order = rng.permutation(len(gains))
+    if share == 1:
+        return order, np.ones(len(gains), np.float32)
+    sizes = np.abs(gains - gains.mean())
+    sizes = sizes + _LEAST_SIZE * sizes.mean() + 1e-6
+    chances = np.minimum(share * sizes / sizes.mean(), 1)
+    return order[rng.random(len(order)) < chances[order]], chances.mean() / chances
+
+
+def _loss(
+    model: Model, entropy_reward: float, rollout: _Rollout, weights: Array, rows: Array
+) -> torch.Tensor:
     batch = _Rollout(*(column[rows] for column in rollout))
     scores, values = model(batch.observations, batch.masks)
     logs = scores.log_softmax(1)
     chosen = logs.gather(1, model.tensor(batch.commands)[:, None])[:, 0]
     ratio = (chosen - model.tensor(batch.log_probabilities)).exp()
     gain = model.tensor(batch.advantages - rollout.advantages.mean())
-    clipped = torch.minimum(ratio * gain, ratio.clamp(1 - _CLIP, 1 + _CLIP) * gain).mean()
-    entropy = -(logs.exp() * logs).sum(1).mean()
+    clipped = torch.minimum(ratio * gain, ratio.clamp(1 - _CLIP, 1 + _CLIP) * gain)
+    entropy = -(logs.exp() * logs).sum(1)
     # Both are scaled alike, so that small advantages do not drown the entropy.
     objective = (clipped + entropy_reward * entropy) / (float(rollout.advantages.std()) + 1e-3)
-    value_error = nn.functional.mse_loss(values, model.tensor(batch.returns))
-    loss: torch.Tensor = _VALUE_WEIGHT * value_error - objective
-    return loss
+    value_error = (values - model.tensor(batch.returns)).square()
+    losses: torch.Tensor = _VALUE_WEIGHT * value_error - objective
+    return (model.tensor(weights[rows]) * losses).mean()

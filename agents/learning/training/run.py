@@ -104,7 +104,8 @@ class _Run:
         folder: Path,
         report: Callable[[str], None],
     ) -> None:
-        self._settings = settings
+        saved = _read_checkpoint(folder)
+        self._settings = settings = _with_size(settings, saved)
         self._rules = rules
         self._folder = folder
         self._report = report
@@ -112,7 +113,8 @@ class _Run:
         identity = dataclasses.asdict(settings) | {"world": rules.world.id}
         training, validation = split_tasks(rules.world, settings.validation)
         self._tasks = world_fingerprint(rules.world, [*training[:_COMPARED_TASKS], *validation])
-        saved = _read_checkpoint(folder, identity, self._tasks)
+        if saved:
+            _check_same_run(folder, saved, identity, self._tasks)
         self._validation = validation if isinstance(validation, range) else tuple(validation)
         self._worst_case_tasks = self._validation[: -(-len(validation) // _TASKS_A_WORST_CASE)]
         self._regret = RegretMeter(single_env(rules), self._validation)
@@ -231,10 +233,8 @@ def _scores_text(point: Point) -> str:
     return text
 
 
-def _read_checkpoint(
-    folder: Path, settings: dict[str, Any], tasks: str | None
-) -> dict[str, Any] | None:
-    """The checkpoint of an earlier run with the same settings, or None in a new folder."""
+def _read_checkpoint(folder: Path) -> dict[str, Any] | None:
+    """The checkpoint of an earlier run, or None in a new folder."""
     path = folder / CHECKPOINT
     if not path.exists():
         if others := [name for name in (WEIGHTS, "curve.json") if (folder / name).exists()]:
@@ -246,11 +246,26 @@ def _read_checkpoint(
         saved: dict[str, Any] = torch.load(path, "cpu", weights_only=True)
         if saved["version"] != _CHECKPOINT_VERSION:
             raise ValueError(f"its version is {saved['version']}; we read {_CHECKPOINT_VERSION}")
-        # A setting that is newer than the checkpoint had its default.
-        earlier = dataclasses.asdict(Settings(settings["world"])) | saved["curve"]["settings"]
+        Curve.of(saved["curve"])
     except Exception as error:  # The zip reader and the unpickler each have errors of their own.
         cause = str(error).partition("\n")[0].partition(". ")[0]
         raise InputError(f"{path} is not a checkpoint of cpenv train: {cause}") from error
+    return saved
+
+
+def _with_size(settings: Settings, saved: dict[str, Any] | None) -> Settings:
+    """Fill in the network's size. An earlier run keeps its own, whatever the default is today."""
+    earlier = saved["curve"]["settings"] if saved else {}
+    width = settings.width or earlier.get("width", settings.size.width)
+    layers = settings.layers or earlier.get("layers", settings.size.layers)
+    return dataclasses.replace(settings, width=width, layers=layers)
+
+
+def _check_same_run(
+    folder: Path, saved: dict[str, Any], settings: dict[str, Any], tasks: str | None
+) -> None:
+    # A setting that is newer than the checkpoint had its default.
+    earlier = dataclasses.asdict(Settings(settings["world"])) | saved["curve"]["settings"]
     for name, value in settings.items():
         if earlier.get(name) != value:
             raise InputError(
@@ -262,7 +277,6 @@ def _read_checkpoint(
             f"{folder} holds a run from before the tasks or the true goal of this world changed; "
             "choose another folder"
         )
-    return saved
 
 
 @contextmanager

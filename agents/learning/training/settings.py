@@ -5,7 +5,7 @@ import math
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from cpenv.core.errors import InputError, plain, unknown, whole_number
 
@@ -28,6 +28,17 @@ _NOT_FOR_TRAINING = (
 )
 
 
+class Size(NamedTuple):
+    """Of the relational network."""
+
+    width: int
+    layers: int
+
+
+_SIZE_FOR_PPO = Size(DEFAULT_WIDTH, DEFAULT_LAYERS)
+_SIZE_FOR_IMITATION = Size(32, 4)
+
+
 @dataclass(frozen=True)
 class Settings:
     """The arguments of `cpenv train`, under the names of its flags.
@@ -46,8 +57,9 @@ class Settings:
         rounds: Into how many parts the budget is cut. Each ends with a validation and a checkpoint.
         tasks: The most training tasks to use. The default depends on the method.
         validation: The most validation tasks to use.
-        width: The length of a node's vector in the relational network.
-        layers: Its number of rounds of message passing.
+        width: The length of a node's vector in the relational network. The default is 16 for PPO,
+            and 32 for the other methods. A run that resumes keeps its own.
+        layers: Its number of rounds of message passing. The default is 2 or 4, in the same way.
         seed: Fixes the first weights and all draws.
         options: The world's own options, and `objective` and `max_cycles`.
     """
@@ -60,8 +72,8 @@ class Settings:
     rounds: int = 10
     tasks: int | None = None
     validation: int = 200
-    width: int = DEFAULT_WIDTH
-    layers: int = DEFAULT_LAYERS
+    width: int | None = None
+    layers: int | None = None
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
     robust: bool = False
@@ -94,6 +106,12 @@ class Settings:
                     f"training does not take the option {name}; it takes the world's own options, "
                     "objective and max_cycles"
                 )
+
+    @property
+    def size(self) -> Size:
+        """The width and the layers, with the method's defaults for those that are not given."""
+        default = _SIZE_FOR_PPO if self.method == PPO else _SIZE_FOR_IMITATION
+        return Size(self.width or default.width, self.layers or default.layers)
 
     def share_spent(self, steps: int, seconds: float) -> float:
         """The share of the budget that so many steps and seconds of CPU time have used."""
