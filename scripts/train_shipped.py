@@ -9,6 +9,7 @@ the weights into `assets/`, and draws every seed's curve for the manual.
 
 import shutil
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -28,16 +29,21 @@ class Recipe(NamedTuple):
     """The budget of one run."""
     seeds: int
     settings: dict[str, Any]
+    worlds: Sequence[str] = SUITES["hard"]
+
+
+WORLDS = (*SUITES["hard"], *SUITES["cameras"])
 
 
 RECIPES = {
     "ppo": Recipe(1, 1, {"features": True}),
-    "gnn-distilled": Recipe(5, 1, {"method": "distil"}),
+    "gnn-distilled": Recipe(5, 1, {"method": "distil"}, WORLDS),
     "gnn-ppo": Recipe(15, 3, {}),
     "gnn-robust": Recipe(8, 1, {"method": "distil", "robust": True, "threads": 1}),
 }
 LONGER_BUDGETS = {
     ("gnn-distilled", "police-control-hard"): 20,
+    ("gnn-distilled", "police-control-cameras"): 10,
     ("gnn-robust", "police-control-hard"): 57,
     ("gnn-robust", "rovers-and-martians-hard"): 35,
     ("gnn-robust", "human-resources-hard"): 12,
@@ -45,7 +51,7 @@ LONGER_BUDGETS = {
 """For the worlds that are slower to learn."""
 OTHER_METHODS = {("gnn-robust", "police-control-hard"): {"method": "descent"}}
 """For the world in which imitation alone stays far from its teacher."""
-NETWORK_SIZES = {"police-control-hard": {"layers": 2}}
+NETWORK_SIZES = {"police-control-hard": {"layers": 2}, "police-control-cameras": {"layers": 2}}
 """A layer is dear where there is a node for each tile, and the distances do most of its work."""
 
 
@@ -58,14 +64,14 @@ def main(
     tasks: Annotated[int | None, typer.Option(help="The most training tasks of a run.")] = None,
     install: Annotated[bool, typer.Option(help="Replace the weights and the pictures.")] = False,
 ) -> None:
-    """Train the learned preventers of the hard suite."""
-    for kind, given, known in (("policy", policy, RECIPES), ("world", world, SUITES["hard"])):
+    """Train the learned preventers of the hard suite, and of the worlds with cameras."""
+    for kind, given, known in (("policy", policy, RECIPES), ("world", world, WORLDS)):
         if strangers := [name for name in given or () if name not in known]:
             raise unknown(kind, strangers[0], known)
     for name in policy or RECIPES:
         recipe = RECIPES[name]
         curves: dict[str, list[Any]] = {}
-        for each in world or SUITES["hard"]:
+        for each in (each for each in recipe.worlds if not world or each in world):
             usual = LONGER_BUDGETS.get((name, each), recipe.minutes)
             budget = usual if minutes is None else minutes
             runs = out / f"{name}-{budget:g}-minutes" / each
@@ -78,10 +84,12 @@ def main(
                 curves.setdefault(each, []).append(train(each, runs / f"seed-{seed}", **settings))
                 if install:
                     file = f"{name}-seed-{seed}.npz" if seed else f"{name}.npz"
+                    (ROOT / "assets" / each).mkdir(exist_ok=True)
                     with replacing(ROOT / "assets" / each / file) as draft:
                         shutil.copyfile(runs / f"seed-{seed}" / WEIGHTS, draft)
-        if install and len(curves) == len(SUITES["hard"]):
-            draw_curves(curves, ROOT / "docs" / "media" / f"curves-{name}.png")
+        if install and set(SUITES["hard"]) <= set(curves):
+            of_hard = {each: curves[each] for each in SUITES["hard"]}
+            draw_curves(of_hard, ROOT / "docs" / "media" / f"curves-{name}.png")
 
 
 if __name__ == "__main__":
