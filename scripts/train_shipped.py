@@ -1,4 +1,4 @@
-"""Train the learned preventers of the hard suite, one run after another. Needs the `train` extra.
+"""Train the shipped preventers of the suites hard and cameras. Needs the `train` extra.
 
     python scripts/train_shipped.py --out runs/shipped --install
 
@@ -38,7 +38,7 @@ WORLDS = (*SUITES["hard"], *SUITES["cameras"])
 RECIPES = {
     "ppo": Recipe(1, 1, {"features": True}),
     "gnn-distilled": Recipe(5, 1, {"method": "distil"}, WORLDS),
-    "gnn-ppo": Recipe(15, 3, {}),
+    "gnn-ppo": Recipe(15, 3, {"width": 32, "layers": 4}),
     "gnn-robust": Recipe(8, 1, {"method": "distil", "robust": True, "threads": 1}),
 }
 LONGER_BUDGETS = {
@@ -64,7 +64,7 @@ def main(
     tasks: Annotated[int | None, typer.Option(help="The most training tasks of a run.")] = None,
     install: Annotated[bool, typer.Option(help="Replace the weights and the pictures.")] = False,
 ) -> None:
-    """Train the learned preventers of the hard suite, and of the worlds with cameras."""
+    """Train the shipped preventers of the suites hard and cameras, one run after another."""
     for kind, given, known in (("policy", policy, RECIPES), ("world", world, WORLDS)):
         if strangers := [name for name in given or () if name not in known]:
             raise unknown(kind, strangers[0], known)

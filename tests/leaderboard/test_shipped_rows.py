@@ -28,7 +28,7 @@ def test_the_shipped_board_has_every_track_on_all_episodes():
         assert tuple(entry.records) == tuple(HARD)
         assert entry.privileged == (entry.name == "goal-oracle")
         for record in entry.records.values():
-            for score in SCORES if record.results(FEINT) else (AVERAGE, WORST_CASE):
+            for score in (AVERAGE, WORST_CASE) if entry.track == "reference" else SCORES:
                 results = record.results(score)
                 assert len(results.expected) == score.tasks and not results.errors
             assert (record.training_minutes > 0) == (entry.track not in ("planning", "reference"))
@@ -58,7 +58,7 @@ def test_the_stored_averages_are_those_that_the_preventers_play(world):
 def test_the_stored_worst_cases_are_those_that_the_preventers_play():
     """A change to the adversary needs the parts `worst` and `feints` of that script."""
     check_against_a_sweep(ROVERS, WORST_CASE, ["adicp", "gnn-distilled", "minimax", "random"], 4)
-    check_against_a_sweep(POLICE, FEINT, ["adicp"], 3)
+    check_against_a_sweep(POLICE, FEINT, ["adicp", "gnn-distilled"], 3)
 
 
 def test_no_exact_score_of_a_task_lies_above_its_ceiling():
@@ -110,7 +110,7 @@ def test_the_manual_shows_the_stored_scores(table, score):
     shown = {
         name[1]: re.findall(r"\d\.\d{3}", line)[:5]
         for line in lines
-        if (name := re.search("`(.*)`", line)) and "| - |" not in line
+        if (name := re.search("`(.*)`", line))
     }
     assert shown == {
         entry.name: [f"{board.expected(entry.name, world, score):.3f}" for world in (*HARD, None)]
