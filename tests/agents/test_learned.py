@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 import cpenv
 from cpenv.core.assets import ASSETS
-from cpenv.worlds.registry import HARD_WORLDS, WORLDS
+from cpenv.worlds.registry import HARD_WORLDS, SUITES, WORLDS
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "train_preventer.py"
 RELEASED = Path(__file__).parents[1] / "data" / "released" / "6155f93" / "training"
@@ -148,6 +148,15 @@ def test_a_shipped_policy_of_a_hard_world_blocks_for_good(world, name):
         outcome(env, "optimal", name, seed)
         wins += env.valid
     assert wins >= 3
+
+
+@pytest.mark.parametrize("world", SUITES["cameras"])
+def test_gnn_distilled_has_weights_of_its_own_behind_cameras(world):
+    path = ASSETS / world / "gnn-distilled.npz"
+    players = {"by name": "gnn-distilled", "by file": path}
+    report = cpenv.evaluate([world], players, episodes=20, first_task=2_000_000, jobs=1)
+    by_name, by_file = ([e.valid for e in report.episodes if e.preventer == p] for p in players)
+    assert by_name == by_file and any(by_name)
 
 
 def test_the_shipped_relational_network_plays_another_size_and_an_exported_task():

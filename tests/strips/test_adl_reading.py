@@ -282,7 +282,8 @@ def test_the_narration_says_when_a_belief_is_frozen(capsys):
 
 def test_the_manuals_ferry_is_stopped_by_a_storm_only_without_its_pilot():
     docs = Path(__file__).parents[2] / "docs"
-    shown = (docs / "pddl.md").read_text("utf-8").split("```pddl")[1].partition("```")[0]
+    page = (docs / "reference" / "supported-pddl.md").read_text("utf-8")
+    shown = page.split("```pddl")[1].partition("```")[0]
     assert " ".join(shown.split()) in " ".join(
         (docs / "examples/ferry/domain.pddl").read_text().split()
     )
