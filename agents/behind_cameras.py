@@ -18,13 +18,7 @@ _DIGITS = 10
 
 
 class PlayBehindCameras:
-    """Follows one episode, and solves each of its decisions, as `PlayInFullSight` does.
-
-    Args:
-        briefing: The episode.
-        problem: The same for the solver.
-        plans: The graph of each possible goal's plans.
-        budget: That of each search.
+    """Stands in for `PlayInFullSight`, with the same arguments and methods.
 
     Attributes:
         chances: The chance of a win after each legal command, the most promising first.

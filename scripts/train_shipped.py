@@ -68,6 +68,9 @@ def main(
     for kind, given, known in (("policy", policy, RECIPES), ("world", world, WORLDS)):
         if strangers := [name for name in given or () if name not in known]:
             raise unknown(kind, strangers[0], known)
+    for name in policy or ():
+        if strangers := [each for each in world or () if each not in RECIPES[name].worlds]:
+            raise unknown(f"world for {name}", strangers[0], RECIPES[name].worlds)
     for name in policy or RECIPES:
         recipe = RECIPES[name]
         curves: dict[str, list[Any]] = {}

@@ -246,7 +246,7 @@ def _read_checkpoint(folder: Path) -> dict[str, Any] | None:
         saved: dict[str, Any] = torch.load(path, "cpu", weights_only=True)
         if saved["version"] != _CHECKPOINT_VERSION:
             raise ValueError(f"its version is {saved['version']}; we read {_CHECKPOINT_VERSION}")
-        Curve.of(saved["curve"])
+        Curve.of(saved["curve"])  # This raises if the curve or its settings are missing.
     except Exception as error:  # The zip reader and the unpickler each have errors of their own.
         cause = str(error).partition("\n")[0].partition(". ")[0]
         raise InputError(f"{path} is not a checkpoint of cpenv train: {cause}") from error

@@ -48,13 +48,10 @@ class Teacher(BayesOptimal):
     """`bayes-optimal`, which teaches for the best average against the `optimal` seeker."""
 
     episodes = _FEWEST_EPISODES
-    _present: dict[int, float]
-    """The chances at this point of the episode."""
 
     @classmethod
     def of(cls, briefing: Briefing) -> Self:
         (teacher := cls()).reset(briefing)
-        teacher._present = teacher.chances({})
         return teacher
 
     def seeker_plan(self, episode: Episode, rng: np.random.Generator) -> tuple[int, ...]:
@@ -62,13 +59,14 @@ class Teacher(BayesOptimal):
 
     def after(self, info: Info) -> Self:
         twin = self.fork()
-        twin._present = twin.chances(info)
+        twin._observe(info)
         return twin
 
     def chance_vector(self) -> Array:
         size = len(self._task.game.commands[PREVENTER])
         vector = np.full(size, ILLEGAL_CHANCE, np.float32)
-        vector[list(self._present)] = list(self._present.values())
+        chances = self._play.chances
+        vector[list(chances)] = list(chances.values())
         return vector
 
 
