@@ -41,11 +41,15 @@ def _draw_steps(canvas: Canvas, area: Rect, view: View) -> None:
     canvas.icon("eye", (area.x + 9, area.y + 12), 18)
     canvas.paragraph(f"watched: {watched}", Rect(area.x + 23, area.y + 3, area.width - 23, 18), 12)
     y = area.y + 34
-    label = canvas.text("seen:", (area.x, y), 12, style.MUTED, anchor="midleft")
+    steps = range(1, len(scene.turns) + 1)
+    seen = [step for step in steps if step not in scene.unseen]
+    label = canvas.text(
+        f"seen {len(seen)} of {len(steps)}:", (area.x, y), 12, style.MUTED, anchor="midleft"
+    )
     room = (area.right - label.right - 6) // _STEP
-    for place, step in enumerate(range(1, len(scene.turns) + 1)[-room:]):
+    for place, step in enumerate(steps[-room:]):
         box = Rect(label.right + 6 + place * _STEP, y - 9, _STEP - 2, 18)
-        is_seen = step not in scene.unseen
+        is_seen = step in seen
         canvas.box(box, _WATCHED if is_seen else style.PAPER, 5)
         canvas.text(str(step), box.center, 10, style.WHITE if is_seen else style.MUTED, is_seen)
 

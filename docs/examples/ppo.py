@@ -49,7 +49,7 @@ class Agent(nn.Module):
         self.network = RelationalModel(world, width=WIDTH, layers=LAYERS)
         self.has_memory = has_memory
         if has_memory:
-            self.gru = nn.GRUCell(WIDTH, WIDTH)
+            self.gru = nn.GRUCell(2 * WIDTH, WIDTH)
             self.actor = nn.Sequential(nn.Linear(2 * WIDTH, WIDTH), nn.ReLU(), nn.Linear(WIDTH, 1))
             self.critic = nn.Sequential(nn.Linear(WIDTH, WIDTH), nn.ReLU(), nn.Linear(WIDTH, 1))
 
@@ -60,9 +60,12 @@ class Agent(nn.Module):
         masks = masks.flatten(0, 1)
         if self.has_memory:
             vectors = self.network.vectors(observations, masks)
+            # Behind cameras, which commands are legal tells more than the observation does.
+            legal = torch.zeros_like(vectors.state).index_add(0, vectors.rows, vectors.commands)
+            inputs = torch.cat([vectors.state, legal], dim=1).unflatten(0, steps_and_copies)
             memories = []
-            for step, state in enumerate(vectors.state.unflatten(0, steps_and_copies)):
-                memory = self.gru(state, memory.masked_fill(is_first[step, :, None], 0))
+            for step, seen in enumerate(inputs):
+                memory = self.gru(seen, memory.masked_fill(is_first[step, :, None], 0))
                 memories.append(memory)
             memories = torch.cat(memories)
             with_memory = torch.cat([vectors.commands, memories[vectors.rows]], dim=1)
