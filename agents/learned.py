@@ -23,7 +23,16 @@ from .learning.relational.play import RelationalScorer
 from .learning.sb3_models import load_sb3
 from .learning.weights import FEATURES, RELATIONAL, About, domain_names, read_weights
 
-__all__ = ["GnnDistilled", "GnnPpo", "GnnRobust", "Ppo", "PpoRaw", "load_sb3", "load_weights"]
+__all__ = [
+    "GnnDistilled",
+    "GnnFeint",
+    "GnnPpo",
+    "GnnRobust",
+    "Ppo",
+    "PpoRaw",
+    "load_sb3",
+    "load_weights",
+]
 
 _ROUNDING = 1e-3
 """A score in a batch differs by far less than this from the same score alone."""
@@ -279,3 +288,12 @@ class GnnRobust(GnnDistilled):
     def probabilities(self, observation: Observation, info: Info) -> Array:
         """The chance of each command that `act` would now draw. This changes nothing."""
         return self._policy.probabilities(observation, info)
+
+
+class GnnFeint(GnnRobust):
+    """The shipped relational network that was trained for the worst case against feints.
+
+    Like `GnnRobust`, it learned from the solver, and draws its commands.
+    """
+
+    name = "gnn-feint"

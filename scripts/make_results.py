@@ -18,11 +18,13 @@ from typing import NamedTuple
 
 import results_ceilings
 import results_example
+import results_guard
 import results_leaderboard
 import results_tables as tables
 from results_tables import (
     ADICPS,
     AGAINST_EVERY_SEEKER,
+    AGAINST_FEINTS,
     LADDER,
     LEARNED,
     LEARNED_FOR_PAPER,
@@ -212,12 +214,40 @@ def seeds(request: Request) -> dict[str, str]:
     return tables.ppo_seeds(curves)
 
 
+def guard(request: Request) -> dict[str, str]:
+    report = cpenv.evaluate(
+        [results_guard.WORLD],
+        [results_guard.GuardOneStation],
+        seekers=[FEINT.seeker],
+        episodes=FEINT.tasks,
+        jobs=request.jobs,
+        timeout=_TIMEOUT,
+        out=request.folder,
+        expected=True,
+        ceilings=False,
+    )
+    return {"guard": results_guard.table(report, [AGAINST_FEINTS, "gnn-distilled"])}
+
+
+def self_play(request: Request) -> dict[str, str]:
+    """Two networks that learn against each other in the zero-sum game. It needs PyTorch."""
+    from cpenv_agents.learning.training.curve import draw_curves
+    from cpenv_agents.learning.training.run import train
+
+    world = "rovers-and-martians-hard"
+    curve = train(world, request.folder, robust=True, minutes=8, rounds=8, threads=1)
+    draw_curves({world: [curve]}, PICTURE.with_name("self-play.png"))
+    return {"self_play": tables.exploitability_over_time(curve)}
+
+
 PARTS: dict[str, Callable[[Request], dict[str, str]]] = {
     "ceilings": ceilings,
     "hard": partial(measure, AVERAGE),
     "worst": partial(measure, WORST_CASE),
     "feints": partial(measure, FEINT),
     "leaderboard": leaderboard,
+    "guard": guard,
+    "self-play": self_play,
     "example": partial(with_the_example, "hard", ["adicp"]),
     "cameras": partial(with_the_example, "cameras", ["adicp", "adicp-consistent", "gnn-distilled"]),
     "ladder": ladder,

@@ -1,13 +1,16 @@
 """Trains the one-file PPO with and without memory, and sets it beside the shipped preventers."""
 
+import importlib
 import os
 import subprocess
 import sys
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from cpenv_agents.learning.weights import read_weights, save_weights
 from results_tables import label, markdown
 
 from cpenv.core.compiled import Array
@@ -20,6 +23,8 @@ from cpenv.simulation.threads import usable_cores
 EXAMPLE = Path(__file__).resolve().parents[1] / "docs" / "examples" / "ppo.py"
 PLAIN = "ppo.py"
 WITH_MEMORY = "ppo.py --memory"
+DRAWING = "ppo.py, drawing"
+"""The plain network, played like the one with memory. Drawing can itself be worth something."""
 _FILES = {PLAIN: "weights.npz", WITH_MEMORY: "model.pt"}
 
 
@@ -43,10 +48,15 @@ def train(folder: Path, worlds: Sequence[str], jobs: int | None) -> None:
 
 
 def preventers(folder: Path, world: str) -> dict[str, str]:
-    """The two trained models, as `cpenv.evaluate` takes them."""
+    """The trained models, as `cpenv.evaluate` takes them."""
     sys.path.append(str(EXAMPLE.parent))
     os.environ["PPO_RUNS"] = str(_file(folder, WITH_MEMORY, world).parent)
-    return {PLAIN: str(_file(folder, PLAIN, world)), WITH_MEMORY: "ppo:Recurrent"}
+    plain = _file(folder, PLAIN, world)
+    drawing = plain.with_name("drawing.npz")
+    about, parameters = read_weights(plain)
+    cutoff = importlib.import_module(EXAMPLE.stem).CUTOFF
+    save_weights(drawing, replace(about, samples=True, cutoff=cutoff), parameters)
+    return {PLAIN: str(plain), DRAWING: str(drawing), WITH_MEMORY: "ppo:Recurrent"}
 
 
 def table(report: Report, names: Sequence[str]) -> str:
@@ -67,11 +77,12 @@ def table(report: Report, names: Sequence[str]) -> str:
         return f"{row.expected:.3f} ({with_margin(regret)})"
 
     def gain(world: str) -> str:
-        return with_margin(estimate(scores(world, WITH_MEMORY) - scores(world, PLAIN), least=-1))
+        return with_margin(estimate(scores(world, WITH_MEMORY) - scores(world, DRAWING), least=-1))
 
+    rows = (*names, PLAIN, DRAWING, WITH_MEMORY)
     lines = [
         ["The best possible", *map(best_possible, worlds)],
-        *([label(name), *(with_regret(w, name) for w in worlds)] for name in (*names, *_FILES)),
+        *([label(name), *(with_regret(w, name) for w in worlds)] for name in rows),
         ["The gain from memory", *map(gain, worlds)],
     ]
     return markdown(["Preventer", *worlds], lines)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from cpenv_agents.learning.weights import read_weights
 from results_tables import (
     ADICPS,
+    AGAINST_FEINTS,
     MINIMAX,
     RELATIONAL,
     ROBUST,
@@ -36,13 +37,19 @@ from cpenv.leaderboard.scores import AVERAGE, FEINT, SCORES, WORST_CASE, Score
 from cpenv.leaderboard.standings import Measure, best_possible, lead, strongest_adicp
 from cpenv.leaderboard.tables import SHORT_NAMES, ranking, with_margin
 
-LEARNED_TRACKS = {"ppo": FEATURES, "gnn-distilled": DISTILLED, ROBUST: DISTILLED, "gnn-ppo": REWARD}
+LEARNED_TRACKS = {
+    "ppo": FEATURES,
+    "gnn-distilled": DISTILLED,
+    ROBUST: DISTILLED,
+    AGAINST_FEINTS: DISTILLED,
+    "gnn-ppo": REWARD,
+}
 TRACKS = (
     dict.fromkeys(ADICPS, PLANNING)
     | LEARNED_TRACKS
     | dict.fromkeys([*LADDER, MINIMAX, "random"], REFERENCE)
 )
-_COMPARED = ["adicp", STRONG, "ppo", *RELATIONAL, ROBUST]
+_COMPARED = ["adicp", STRONG, "ppo", *RELATIONAL, ROBUST, AGAINST_FEINTS]
 
 
 def cost(name: str, world: str) -> dict[str, float]:

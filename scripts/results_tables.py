@@ -17,7 +17,8 @@ STRONG = "strong-adicp"
 LEARNED_FOR_PAPER = ["ppo", "ppo-raw"]
 RELATIONAL = ["gnn-distilled", "gnn-ppo"]
 ROBUST = "gnn-robust"
-LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL, ROBUST]
+AGAINST_FEINTS = "gnn-feint"
+LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL, ROBUST, AGAINST_FEINTS]
 """These weights are in `assets/`, and are played by their paths."""
 TWICE_AS_LARGE = {
     "police-control-hard": {"width": 17, "height": 17},
@@ -141,6 +142,16 @@ def ppo_seeds(curves: Mapping[str, Sequence[Curve]]) -> dict[str, str]:
 
     columns = ["World", "Seeds", "Valid", "Highest minus lowest", "`bayes-optimal`"]
     return {"seeds": markdown(columns, [line(*each) for each in curves.items()], 3)}
+
+
+def exploitability_over_time(curve: Curve) -> str:
+    """A worst case that is only an upper bound gives a lower bound here."""
+    cells = [
+        f"{'≥ ' if point.worst_case_is_bound else ''}{exploitability:.2f}"
+        for point, exploitability in zip(curve.points, curve.exploitabilities(), strict=True)
+    ]
+    minutes = [f"{point.seconds / 60:.0f}" for point in curve.points]
+    return markdown(["Minutes", *minutes], [["Exploitability", *cells]])
 
 
 def transfer(larger: Report, harder: Report) -> dict[str, str]:

@@ -148,6 +148,9 @@ def test_it_learns_to_toss_a_coin_where_any_fixed_choice_is_beaten(method, budge
     curve = train(str(folder), out, robust=True, options={"objective": "valid"}, **settings)
     assert curve.ladder["minimax"] == pytest.approx(0.5, abs=0.005)
     assert 0.4 < curve.points[-1].worst_case <= 0.5
+    assert curve.exploitabilities()[-1] == pytest.approx(
+        0.5 - curve.points[-1].worst_case, abs=0.005
+    )
     assert json.loads((out / "curve.json").read_text())["points"][-1]["worst_case"] > 0.4
 
     env = cpenv.parallel_env(folder, objective="valid")

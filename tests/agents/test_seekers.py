@@ -19,6 +19,7 @@ TRAINED_FOR = {
     "gnn-distilled": HARD_WORLDS,
     "gnn-ppo": HARD_WORLDS,
     "gnn-robust": HARD_WORLDS,
+    "gnn-feint": HARD_WORLDS,
 }
 TWO_WAYS = ["one: > a", "short: a door > done", "two: a > b", "long: b gate > done"]
 

@@ -71,6 +71,11 @@ class Curve:
         """Those on a rung's chance. An earlier release stored only the lower one."""
         return Bounds(self.ladder[rung], self.upper_bounds.get(rung, self.ladder[rung]))
 
+    def exploitabilities(self) -> list[float]:
+        """For each point of a robust run, the value of `minimax` minus its worst case."""
+        worst_cases = (point.worst_case for point in self.points)
+        return [self.ladder["minimax"] - worst for worst in worst_cases if worst is not None]
+
     def is_going_nowhere(self) -> bool:
         """Whether it wins under half of what is possible, and has not gained in two rounds."""
         won = [point.won for point in self.points[-_PATIENCE - 1 :]]
@@ -118,6 +123,8 @@ def _draw_regrets(axes: Axes, curves: Sequence[Curve]) -> None:
         minutes = [point.seconds / 60 for point in curve.points]
         regrets = np.array([point.regret for point in curve.points], float)
         axes.plot(minutes, regrets, "o-", **_style())
+        if "minimax" in curve.ladder:
+            axes.plot(minutes, curve.exploitabilities(), "s--", fillstyle="none", **_style())
     axes.set_yscale("symlog", linthresh=0.01)
     ticks = [0, 0.01, 0.03, 0.1, 0.3, 1]
     axes.set_yticks(ticks, map(str, ticks))
@@ -145,7 +152,7 @@ def _figure(worlds: Mapping[str, Sequence[Curve]]) -> Figure:
         column[-1].set_xlabel("minutes of CPU time")
     panels[0, 0].set_ylabel("chance of a win in validation")
     if has_regrets:
-        panels[1, 0].set_ylabel("regret on average")
+        panels[1, 0].set_ylabel("regret")
     lines = {line.get_label(): line for line in panels[0, 0].lines}
     columns = 2 if len(worlds) == 1 else 3 if len(lines) > 4 else 4
     figure.legend(
