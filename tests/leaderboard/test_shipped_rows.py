@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[2]
 HARD = SUITES["hard"]
 POLICE, ROVERS = "police-control-hard", "rovers-and-martians-hard"
 ROUNDING = 1e-4
-NOT_MEASURED = {("gnn-feint", POLICE), ("gnn-feint", ROVERS)}
+NOT_MEASURED = {("gnn-feint", POLICE)}
 
 
 def test_the_shipped_board_has_every_track_on_all_episodes():
