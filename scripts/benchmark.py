@@ -20,8 +20,10 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmark_environments import batched, environments, opponents, pools
-from benchmark_planning import Row, cameras, decisions, scale, search, worst_case
+from benchmark_batches import batched, opponents, pools
+from benchmark_environments import environments
+from benchmark_planning import cameras, decisions, scale, search, worst_case
+from benchmark_rows import Row, two_digits
 
 from cpenv.worlds.registry import SUITES
 
@@ -50,11 +52,12 @@ def start_up() -> Iterator[Row]:
         return time.perf_counter() - start
 
     with tempfile.TemporaryDirectory() as cache:
-        yield "First `cpenv run police-control`, s", [f"{seconds('run police-control', cache):.1f}"]
+        first = seconds("run police-control", cache)
+        yield "First `cpenv run police-control`, s", [two_digits(first)]
         seconds("evaluate --episodes 2", cache)
         for arguments, runs in (("--help", 5), ("run police-control", 5), ("evaluate", 3)):
             median = statistics.median(seconds(arguments, cache) for _ in range(runs))
-            yield f"`cpenv {arguments}`, s", [f"{median:.2f}"]
+            yield f"`cpenv {arguments}`, s", [two_digits(median)]
 
 
 def main() -> None:

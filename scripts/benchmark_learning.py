@@ -9,7 +9,7 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmark_planning import Row
+from benchmark_rows import Row, two_digits
 from cpenv_agents.learned import load_weights
 from cpenv_agents.learning.training.regret import RegretMeter
 from cpenv_agents.learning.training.run import WEIGHTS
@@ -36,10 +36,11 @@ class Contender(NamedTuple):
         return runs / f"{self.name}-{world}-{seed}"
 
     def train(self, runs: Path, world: str, seed: int) -> None:
-        """With the defaults. A run that was interrupted goes on, and a finished one is kept."""
+        """With the defaults, on one core. A run that has begun goes on, or is kept."""
         flags = {
             "--minutes": self.minutes,
             "--seed": seed,
+            "--threads": 1,
             "--validation": _TASKS_OF_A_CURVE,
             "--out": self.folder(runs, world, seed),
         }
@@ -86,4 +87,4 @@ def _regrets(meter: RegretMeter, files: list[Path]) -> str:
 
 def _steps(files: list[Path]) -> str:
     steps = [read_weights(file)[0].cost["steps"] for file in files]
-    return f"{statistics.fmean(steps) / 1e6:.1f}"
+    return two_digits(statistics.fmean(steps) / 1e6)

@@ -15,6 +15,8 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+from benchmark_rows import Row, cells_of, two_digits, with_ratio
+
 import cpenv
 from cpenv.evaluation import EpisodeResult
 from cpenv.leaderboard import add_row
@@ -24,8 +26,6 @@ from cpenv.strips.game import IDLE, Task
 from cpenv.strips.lifted import Scenario
 from cpenv.strips.pddl import read_problem
 from cpenv.worlds.registry import SUITES, WORLDS
-
-Row = tuple[str, list[str]]
 
 COMPARED_EPISODES = 4
 LARGE: dict[str, dict[str, int]] = {
@@ -60,16 +60,14 @@ def decisions() -> Iterator[Row]:
     decision_seconds("paper-example", 1, backend="fast-downward")
     yield (
         "ADICP, ms a decision (200 episodes)",
-        [f"{1e3 * decision_seconds(w, 200):.2f}" for w in WORLDS],
+        cells_of(1e3 * decision_seconds(world, 200) for world in WORLDS),
     )
     ours = [decision_seconds(world, COMPARED_EPISODES) for world in WORLDS]
     theirs = [
         decision_seconds(world, COMPARED_EPISODES, backend="fast-downward") for world in WORLDS
     ]
-    yield f"The same on episodes 0 to {COMPARED_EPISODES - 1}", [f"{1e3 * s:.2f}" for s in ours]
-    cells = [
-        f"{1e3 * slow:,.0f} ({slow / fast:,.0f})" for slow, fast in zip(theirs, ours, strict=True)
-    ]
+    yield f"The same on episodes 0 to {COMPARED_EPISODES - 1}", cells_of(1e3 * s for s in ours)
+    cells = [with_ratio(1e3 * slow, slow / fast) for slow, fast in zip(theirs, ours, strict=True)]
     yield "With `fast-downward` on those (times ours)", cells
 
 
@@ -106,16 +104,16 @@ def search(ipc: Path | None) -> Iterator[Row]:
         ratios.append(ours / theirs)
         yield (
             f"Search in {folder.name}, ms: ours / Fast Downward",
-            [f"{1e3 * ours:,.1f} / {1e3 * theirs:,.1f}"],
+            [f"{two_digits(1e3 * ours)} / {two_digits(1e3 * theirs)}"],
         )
-    yield "Geometric mean of those ratios", [f"{statistics.geometric_mean(ratios):.2f}"]
+    yield "Geometric mean of those ratios", [two_digits(statistics.geometric_mean(ratios))]
 
 
 def peak_megabytes(whose: int = resource.RUSAGE_SELF) -> float:
     return resource.getrusage(whose).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def large(world: str) -> list[str]:
+def large(world: str) -> dict[str, float]:
     decision_seconds(world, 2)
     start = time.perf_counter()
     env = cpenv.parallel_env(world, **LARGE[world])  # type: ignore[arg-type]
@@ -130,12 +128,13 @@ def large(world: str) -> list[str]:
         steps += 1
     stepped = time.perf_counter()
     decision = decision_seconds(world, 20, **LARGE[world])
-    figures = [
-        f"{made - start:.1f}",
-        f"{1e3 * (reset - made) / LARGE_RESETS:.2f}",
-        f"{(stepped - reset) / steps * 1e6:.0f}",
-    ]
-    return [*figures, f"{1e3 * decision:.1f}", f"{peak_megabytes():.0f}"]
+    return {
+        "set-up, s": made - start,
+        "fresh reset, ms": 1e3 * (reset - made) / LARGE_RESETS,
+        "step, µs": 1e6 * (stepped - reset) / steps,
+        "ADICP, ms a decision": 1e3 * decision,
+        "peak memory, MB": peak_megabytes(),
+    }
 
 
 def growth(world: str) -> str:
@@ -151,11 +150,11 @@ def growth(world: str) -> str:
 
 def scale() -> Iterator[Row]:
     """Each world in a process of its own, so that its peak memory is its own."""
-    titles = ["set-up, s", "fresh reset, ms", "step, µs", "ADICP, ms a decision", "peak memory, MB"]
     with get_context("forkserver").Pool(1, maxtasksperchild=1) as pool:
         yield "Large: options", [", ".join(f"{k}={v}" for k, v in LARGE[w].items()) for w in WORLDS]
-        for title, *cells in zip(titles, *pool.map(large, WORLDS, 1), strict=True):
-            yield f"Large: {title}", cells
+        by_world = pool.map(large, WORLDS, 1)
+        for title in by_world[0]:
+            yield f"Large: {title}", cells_of(figures[title] for figures in by_world)
         yield "Memory gained in 100,000 fresh resets, MB", pool.map(growth, WORLDS, 1)
 
 
@@ -186,13 +185,13 @@ def worst_case() -> Iterator[Row]:
         with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
             by_world = list(pool.map(partial(seconds_of_scores, preventer), SUITES["hard"]))
         for title, *figures in zip(titles, *by_world, strict=True):
-            yield f"`{preventer}`: {title}", [f"{figure:,.0f}" for figure in figures]
+            yield f"`{preventer}`: {title}", cells_of(figures)
         seconds = sum(sum(figures[: len(SCORES)]) for figures in by_world)
-        yield f"`{preventer}`: all scores in all worlds, minutes", [f"{seconds / 60:.1f}"]
+        yield f"`{preventer}`: all scores in all worlds, minutes", [two_digits(seconds / 60)]
         start = time.perf_counter()
         add_row(preventer, track="planning", name="preview", episodes=PREVIEW_TASKS, jobs=2)
         seconds = time.perf_counter() - start
-        yield f"`{preventer}`: a preview on {PREVIEW_TASKS} tasks, s", [f"{seconds:.0f}"]
+        yield f"`{preventer}`: a preview on {PREVIEW_TASKS} tasks, s", [two_digits(seconds)]
 
 
 def cameras() -> Iterator[Row]:
@@ -203,9 +202,9 @@ def cameras() -> Iterator[Row]:
     ]
     figures: dict[str, Callable[[Sequence[EpisodeResult]], str]] = {
         "Solved exactly": lambda own: f"{sum(bool(each.exact) for each in own):,} of {len(own):,}",
-        "Mean value": lambda own: f"{statistics.fmean(each.value or 0 for each in own):.3f}",
-        "Mean, s a task": lambda own: f"{statistics.fmean(each.seconds or 0 for each in own):.2f}",
-        "Most, s a task": lambda own: f"{max(each.seconds or 0 for each in own):.1f}",
+        "Mean value": lambda own: two_digits(statistics.fmean(each.value or 0 for each in own)),
+        "Mean, s a task": lambda own: two_digits(statistics.fmean(e.seconds or 0 for e in own)),
+        "Most, s a task": lambda own: two_digits(max(each.seconds or 0 for each in own)),
     }
     for title, figure in figures.items():
         yield title, [figure(episodes) for episodes in by_world]
