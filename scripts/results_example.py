@@ -48,7 +48,11 @@ def train(folder: Path, worlds: Sequence[str], jobs: int | None) -> None:
 
 
 def preventers(folder: Path, world: str) -> dict[str, str]:
-    """The trained models, as `cpenv.evaluate` takes them."""
+    """Make the trained models of one world playable, and name them as `cpenv.evaluate` takes them.
+
+    The example's class `Recurrent` is found by its module, and finds its model by a variable of the
+    environment. So the names hold only until the next call.
+    """
     sys.path.append(str(EXAMPLE.parent))
     os.environ["PPO_RUNS"] = str(_file(folder, WITH_MEMORY, world).parent)
     plain = _file(folder, PLAIN, world)
