@@ -17,7 +17,6 @@ ROOT = Path(__file__).parents[2]
 HARD = SUITES["hard"]
 POLICE, ROVERS = "police-control-hard", "rovers-and-martians-hard"
 ROUNDING = 1e-4
-NOT_MEASURED = {("gnn-feint", POLICE)}
 
 
 def test_the_shipped_board_has_every_track_on_all_episodes():
@@ -26,7 +25,7 @@ def test_the_shipped_board_has_every_track_on_all_episodes():
     tracks = list(dict.fromkeys(entry.track for entry in board.entries))
     assert tracks == ["planning", "features", "distilled", "reward", "reference"]
     for entry in board.entries:
-        assert list(entry.records) == [w for w in HARD if (entry.name, w) not in NOT_MEASURED]
+        assert tuple(entry.records) == tuple(HARD)
         assert entry.privileged == (entry.name == "goal-oracle")
         for record in entry.records.values():
             for score in (AVERAGE, WORST_CASE) if entry.track == "reference" else SCORES:
@@ -53,8 +52,7 @@ def check_against_a_sweep(world, score, policies, episodes):
 @pytest.mark.parametrize("world", HARD)
 def test_the_stored_averages_are_those_that_the_preventers_play(world):
     """New weights, or a change to an agent, need `scripts/make_results.py --part hard`."""
-    names = [entry.name for entry in read_leaderboard().entries if world in entry.records]
-    check_against_a_sweep(world, AVERAGE, names, 6)
+    check_against_a_sweep(world, AVERAGE, [entry.name for entry in read_leaderboard().entries], 6)
 
 
 def test_the_stored_worst_cases_are_those_that_the_preventers_play():
@@ -114,12 +112,8 @@ def test_the_manual_shows_the_stored_scores(table, score):
         for line in lines
         if (name := re.search("`(.*)`", line))
     }
-    stored = {
-        entry.name: [board.expected(entry.name, world, score) for world in (*HARD, None)]
-        for entry in board.entries
-    }
     assert shown == {
-        name: [f"{mean:.3f}" for mean in means if mean is not None]
-        for name, means in stored.items()
-        if any(mean is not None for mean in means)
+        entry.name: [f"{board.expected(entry.name, world, score):.3f}" for world in (*HARD, None)]
+        for entry in board.entries
+        if board.expected(entry.name, score=score) is not None
     }
