@@ -50,6 +50,7 @@ LONGER_BUDGETS = {
     ("gnn-robust", "rovers-and-martians-hard"): 35,
     ("gnn-robust", "human-resources-hard"): 12,
     ("gnn-feint", "police-control-hard"): 36,
+    ("gnn-feint", "painted-blocks-hard"): 30,
     ("gnn-feint", "rovers-and-martians-hard"): 55,
     ("gnn-feint", "human-resources-hard"): 35,
 }
