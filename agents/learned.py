@@ -27,6 +27,7 @@ __all__ = [
     "GnnDistilled",
     "GnnFeint",
     "GnnPpo",
+    "GnnPpoV1",
     "GnnRobust",
     "Ppo",
     "PpoRaw",
@@ -268,8 +269,17 @@ class GnnDistilled(Ppo):
         return worlds.get((domain_names(briefing.task.game), has_cameras), briefing.world)
 
 
-class GnnPpo(GnnDistilled):
+class GnnPpoV1(GnnDistilled):
     """The shipped relational network that learned by PPO, from the reward alone.
+
+    It plays the same worlds as `GnnDistilled`, and sees the plain observation only.
+    """
+
+    name = "gnn-ppo-v1"
+
+
+class GnnPpo(GnnDistilled):
+    """A larger network than `GnnPpoV1`, which learned by PPO with other settings.
 
     It plays the same worlds as `GnnDistilled`, and sees the plain observation only.
     """

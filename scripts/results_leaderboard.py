@@ -52,6 +52,11 @@ TRACKS = (
 _COMPARED = ["adicp", STRONG, "ppo", *RELATIONAL, ROBUST, AGAINST_FEINTS]
 
 
+def weights_name(name: str, seed: int) -> str:
+    """The name of a seed's file in `assets/`. The preventer of that name plays seed 0."""
+    return f"{name}-seed-{seed}" if seed else name
+
+
 def cost(name: str, world: str) -> dict[str, float]:
     about, _ = read_weights(ASSETS / world / f"{name}.npz")
     return dict(about.cost)

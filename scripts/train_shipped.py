@@ -2,19 +2,21 @@
 
     python scripts/train_shipped.py --out runs/shipped --install
 
-The budgets add up to about eight hours of CPU time. Every run keeps its weights and its
+The budgets add up to about twelve hours of CPU time. Every run keeps its weights and its
 curve in a folder of its own, and the same command goes on where it was stopped. `--install` copies
 the weights into `assets/`.
 """
 
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
+from cpenv_agents.learning.training.curve import Curve
 from cpenv_agents.learning.training.run import WEIGHTS, train
+from results_leaderboard import weights_name
 
 from cpenv.core.errors import InputError, unknown
 from cpenv.core.files import replacing
@@ -23,47 +25,77 @@ from cpenv.worlds.registry import SUITES
 ROOT = Path(__file__).parents[1]
 
 
+Settings = Mapping[str, Any]
+"""Arguments of `train`."""
+
+WORLDS = (*SUITES["hard"], *SUITES["cameras"])
+POLICE, BLOCKS, ROVERS, RESOURCES = SUITES["hard"]
+
+
 class Recipe(NamedTuple):
-    minutes: float
-    """The budget of one run."""
-    seeds: int
-    settings: dict[str, Any]
+    settings: Settings
+    exceptions: Mapping[str, Settings] = {}
+    """By world, the settings that differ from those."""
+    seeds: int = 1
     worlds: Sequence[str] = SUITES["hard"]
 
 
-WORLDS = (*SUITES["hard"], *SUITES["cameras"])
-
+# A layer is dear where there is a node for each tile, and the distances do most of its work.
+_FOR_TILES = {"layers": 2}
+# In police control, imitation alone stays far from its teacher.
+_ROBUST_IN_POLICE = _FOR_TILES | {"method": "descent"}
+_ROBUST = {"method": "distil", "robust": True, "threads": 1}
 
 RECIPES = {
-    "ppo": Recipe(1, 1, {"features": True}),
-    "gnn-distilled": Recipe(5, 1, {"method": "distil"}, WORLDS),
-    "gnn-ppo": Recipe(15, 3, {"width": 32, "layers": 4}),
-    "gnn-robust": Recipe(8, 1, {"method": "distil", "robust": True, "threads": 1}),
+    "ppo": Recipe({"minutes": 1, "features": True}),
+    "gnn-distilled": Recipe(
+        {"minutes": 5, "method": "distil"},
+        {
+            POLICE: _FOR_TILES | {"minutes": 20},
+            "police-control-cameras": _FOR_TILES | {"minutes": 10},
+        },
+        worlds=WORLDS,
+    ),
+    "gnn-ppo": Recipe({"minutes": 15, "width": 32, "layers": 4}, {POLICE: _FOR_TILES}, seeds=3),
+    "gnn-ppo-v1": Recipe({"minutes": 15, "threads": 1}, seeds=3),
+    "gnn-robust": Recipe(
+        _ROBUST | {"minutes": 8},
+        {
+            POLICE: _ROBUST_IN_POLICE | {"minutes": 57},
+            ROVERS: {"minutes": 35},
+            RESOURCES: {"minutes": 12},
+        },
+    ),
     "gnn-feint": Recipe(
-        7, 1, {"method": "distil", "robust": True, "extra_cost": 2, "validation": 100, "threads": 1}
+        _ROBUST | {"extra_cost": 2, "validation": 100},
+        {
+            POLICE: _ROBUST_IN_POLICE | {"minutes": 36},
+            BLOCKS: {"minutes": 30},
+            ROVERS: {"minutes": 55},
+            # With all eight candidates, nine tasks of ten have too many feints for the teacher.
+            RESOURCES: {"minutes": 35, "options": {"candidates": 4}, "validation": 50},
+        },
     ),
 }
-LONGER_BUDGETS = {
-    ("gnn-distilled", "police-control-hard"): 20,
-    ("gnn-distilled", "police-control-cameras"): 10,
-    ("gnn-robust", "police-control-hard"): 57,
-    ("gnn-robust", "rovers-and-martians-hard"): 35,
-    ("gnn-robust", "human-resources-hard"): 12,
-    ("gnn-feint", "police-control-hard"): 36,
-    ("gnn-feint", "painted-blocks-hard"): 30,
-    ("gnn-feint", "rovers-and-martians-hard"): 55,
-    ("gnn-feint", "human-resources-hard"): 35,
-}
-"""For the worlds that are slower to learn."""
-OTHER_SETTINGS: dict[tuple[str, str], dict[str, Any]] = {
-    # In police control, imitation alone stays far from its teacher.
-    ("gnn-robust", "police-control-hard"): {"method": "descent"},
-    ("gnn-feint", "police-control-hard"): {"method": "descent"},
-    # With all eight candidates, nine tasks of ten have too many feints for the teacher.
-    ("gnn-feint", "human-resources-hard"): {"options": {"candidates": 4}, "validation": 50},
-}
-NETWORK_SIZES = {"police-control-hard": {"layers": 2}, "police-control-cameras": {"layers": 2}}
-"""A layer is dear where there is a node for each tile, and the distances do most of its work."""
+
+
+def train_seeds(
+    name: str, world: str, out: Path, changes: Settings, install: bool = False
+) -> list[Curve]:
+    """Train each seed of a recipe in one world, or resume its run."""
+    recipe = RECIPES[name]
+    settings = {**recipe.settings, **recipe.exceptions.get(world, {}), **changes}
+    curves = []
+    for seed in range(recipe.seeds):
+        print(f"{name} in {world}, seed {seed}", flush=True)
+        run = out / f"{name}-{settings['minutes']:g}-minutes" / world / f"seed-{seed}"
+        curves.append(train(world, run, seed=seed, **settings))
+        if install:
+            shipped = ROOT / "assets" / world / f"{weights_name(name, seed)}.npz"
+            shipped.parent.mkdir(exist_ok=True)
+            with replacing(shipped) as draft:
+                shutil.copyfile(run / WEIGHTS, draft)
+    return curves
 
 
 def main(
@@ -82,24 +114,13 @@ def main(
     for name in policy or ():
         if strangers := [each for each in world or () if each not in RECIPES[name].worlds]:
             raise unknown(f"world for {name}", strangers[0], RECIPES[name].worlds)
+    changes: dict[str, Any] = {"rounds": rounds, "tasks": tasks}
+    if minutes is not None:
+        changes["minutes"] = minutes
     for name in policy or RECIPES:
-        recipe = RECIPES[name]
-        for each in (each for each in recipe.worlds if not world or each in world):
-            usual = LONGER_BUDGETS.get((name, each), recipe.minutes)
-            budget = usual if minutes is None else minutes
-            runs = out / f"{name}-{budget:g}-minutes" / each
-            for seed in range(recipe.seeds):
-                print(f"{name} in {each}, seed {seed}", flush=True)
-                settings = recipe.settings | {"minutes": budget, "rounds": rounds, "seed": seed}
-                settings |= {"tasks": tasks} | OTHER_SETTINGS.get((name, each), {})
-                if not settings.get("features"):
-                    settings |= NETWORK_SIZES.get(each, {})
-                train(each, runs / f"seed-{seed}", **settings)
-                if install:
-                    file = f"{name}-seed-{seed}.npz" if seed else f"{name}.npz"
-                    (ROOT / "assets" / each).mkdir(exist_ok=True)
-                    with replacing(ROOT / "assets" / each / file) as draft:
-                        shutil.copyfile(runs / f"seed-{seed}" / WEIGHTS, draft)
+        for each in RECIPES[name].worlds:
+            if not world or each in world:
+                train_seeds(name, each, out, changes, install)
 
 
 if __name__ == "__main__":

@@ -136,7 +136,9 @@ def test_a_shipped_policy(world, name):
     assert stops > 5
 
 
-@pytest.mark.parametrize("name", ["ppo", "gnn-distilled", "gnn-ppo", "gnn-robust", "gnn-feint"])
+@pytest.mark.parametrize(
+    "name", ["ppo", "gnn-distilled", "gnn-ppo", "gnn-ppo-v1", "gnn-robust", "gnn-feint"]
+)
 @pytest.mark.parametrize("world", HARD_WORLDS)
 def test_a_shipped_policy_of_a_hard_world_blocks_for_good(world, name):
     path = ASSETS / world / f"{name}.npz"

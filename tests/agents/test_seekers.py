@@ -18,6 +18,7 @@ TRAINED_FOR = {
     "ppo-raw": ["police-control"],
     "gnn-distilled": HARD_WORLDS,
     "gnn-ppo": HARD_WORLDS,
+    "gnn-ppo-v1": HARD_WORLDS,
     "gnn-robust": HARD_WORLDS,
     "gnn-feint": HARD_WORLDS,
 }
