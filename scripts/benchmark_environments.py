@@ -78,7 +78,7 @@ def single_episode(env: Any) -> int:
     while not ended:
         action = pick(info["action_mask"]) if info else int(random.random() * env.action_space.n)
         _, _, terminated, truncated, info = env.step(action)
-        steps = steps + 1
+        steps += 1
         ended = terminated or truncated
     return steps
 

@@ -15,7 +15,7 @@ from results_tables import label, markdown
 
 from cpenv.core.compiled import Array
 from cpenv.evaluation import Report
-from cpenv.evaluation.reporting.metrics import Rate
+from cpenv.evaluation.reporting.row import Rate
 from cpenv.leaderboard.standings import estimate
 from cpenv.leaderboard.tables import with_margin
 from cpenv.simulation.threads import usable_cores

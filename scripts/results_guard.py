@@ -31,7 +31,7 @@ class GuardOneStation:
     """Drives to a random station by a shortest way, and waits there.
 
     It leaves its draw open for as long as the ways to several stations are the same. The chances
-    are those of one draw at the start, but it can tell them, and so its worst case is exact.
+    are those of one draw at the start, but it can tell them, and so it need not be sampled.
     """
 
     predictable = True

@@ -17,8 +17,8 @@ from results_tables import (
 
 from cpenv.core.assets import ASSETS
 from cpenv.evaluation import Report
-from cpenv.evaluation.reporting.metrics import LADDER, Rate
-from cpenv.evaluation.reporting.tables import Table, ranged
+from cpenv.evaluation.reporting.cells import Table, ranged
+from cpenv.evaluation.reporting.row import LADDER, Rate
 from cpenv.leaderboard import Entry, Leaderboard, read_leaderboard
 from cpenv.leaderboard.entries import (
     DISTILLED,

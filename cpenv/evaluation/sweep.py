@@ -30,9 +30,9 @@ from cpenv.evaluation.playing.own_process import (
 )
 from cpenv.evaluation.playing.packing import NotPortableError, pack
 from cpenv.evaluation.playing.runner import EpisodeRunner, playing_text
-from cpenv.evaluation.reporting.metrics import LADDER
 from cpenv.evaluation.reporting.report import Report, ordered_report
 from cpenv.evaluation.reporting.results import EpisodeResult, Match, failed
+from cpenv.evaluation.reporting.row import LADDER
 from cpenv.evaluation.storage.description import Description, fingerprints_of
 from cpenv.evaluation.storage.results_folder import ResultsFolder
 from cpenv.guard.clock import DEFAULT_TIMEOUT, checked_timeout

@@ -12,9 +12,9 @@ import numpy as np
 from cpenv.core.compiled import Array
 from cpenv.core.errors import InputError, unknown, whole_number
 from cpenv.evaluation.reporting import formats
+from cpenv.evaluation.reporting.cells import Table
 from cpenv.evaluation.reporting.latex import latex
-from cpenv.evaluation.reporting.metrics import Rate
-from cpenv.evaluation.reporting.tables import Table
+from cpenv.evaluation.reporting.row import Rate
 from cpenv.evaluation.reporting.terminal import plain
 from cpenv.interface.exactness import Bounds
 from cpenv.leaderboard import standings

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 from cpenv.core.assets import ASSETS
 from cpenv.core.errors import unknown
 from cpenv.core.files import replacing
-from cpenv.evaluation.reporting.metrics import CEILING, WORST_CASE_CEILING
+from cpenv.evaluation.reporting.row import CEILING, WORST_CASE_CEILING
 from cpenv.evaluation.storage.documents import parse
 from cpenv.planning.feints import with_feints
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.evaluation.reporting.metrics import ADICPS, Rate
+from cpenv.evaluation.reporting.row import ADICPS, Rate
 from cpenv.evaluation.reporting.statistics import bounded_mean_interval, student_margin
 from cpenv.interface.exactness import Bounds
 from cpenv.leaderboard.entries import SECTIONS, WORLDS, Entry, Record

@@ -3,14 +3,9 @@
 from collections.abc import Collection, Iterator, Sequence
 
 from cpenv.core.errors import printable
-from cpenv.evaluation.reporting.metrics import Rate
-from cpenv.evaluation.reporting.tables import (
-    PRIVILEGED_NOTE,
-    UNDEFINED,
-    Line,
-    Table,
-    ranged,
-)
+from cpenv.evaluation.reporting.cells import UNDEFINED, Line, Table, ranged
+from cpenv.evaluation.reporting.row import Rate
+from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE
 from cpenv.leaderboard.entries import EPISODES, REFERENCE, WORLDS, Entry, Results
 from cpenv.leaderboard.scores import AVERAGE, FEINT, SCORES, WORST_CASE, Score
 from cpenv.leaderboard.standings import (

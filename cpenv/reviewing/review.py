@@ -17,8 +17,8 @@ from cpenv.envs.parallel import CounterplanningEnv
 from cpenv.evaluation.playing.episodes import make_env
 from cpenv.evaluation.playing.experiment import by_name
 from cpenv.evaluation.playing.judge import check_can_be_reviewed
-from cpenv.evaluation.reporting.metrics import Row
 from cpenv.evaluation.reporting.results import EpisodeResult
+from cpenv.evaluation.reporting.row import Row
 from cpenv.evaluation.sweep import evaluate
 from cpenv.interface.policy_loading import PolicyLike
 from cpenv.reviewing.mistakes import Mistake, mistakes_of, scenes_of

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from cpenv.core.errors import printable
+from cpenv.evaluation.reporting.cells import ranged
 from cpenv.evaluation.reporting.metrics import reasons_not_exact
-from cpenv.evaluation.reporting.tables import illegal_command_notes, ranged, reason_notes
+from cpenv.evaluation.reporting.tables import illegal_command_notes, reason_notes
 from cpenv.evaluation.reporting.terminal import line_width
 from cpenv.reviewing.mistakes import Mistake
 

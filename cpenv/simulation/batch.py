@@ -1,7 +1,6 @@
 """Many running episodes of one world, which one kernel steps together."""
 
 import copy
-import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpenv.core.compiled import Array
-from cpenv.features.action_features import ACTION_FEATURES, Seen, Tracking, write_features
+from cpenv.features.action_features import Seen, Tracking, write_features
 from cpenv.simulation.action_index import triggers_of
 from cpenv.simulation.batch_arrays import COPY, DRAWN, PAYOUT, BatchArrays, Results, Settings, Shown
 from cpenv.simulation.batch_kernel import step_copies
-from cpenv.simulation.batch_plans import WITHOUT_PLANS
+from cpenv.simulation.batch_plans import WITHOUT_PLANS, extra_cost_of_plans
 from cpenv.simulation.batch_search import EndingSearch
-from cpenv.simulation.batch_size import check_batch_size
+from cpenv.simulation.batch_size import RowWidths, check_batch_size
 from cpenv.simulation.endings import (
     OUTCOMES,
     TIMED_OUT,
@@ -30,7 +29,7 @@ from cpenv.simulation.pool import Contents
 from cpenv.simulation.pool_building import task_pool
 from cpenv.simulation.rules import Rules
 from cpenv.simulation.threads import run_together, thread_count
-from cpenv.strips.state import NO_ACTION, PREVENTER, SEEKER
+from cpenv.strips.state import NO_ACTION, SEEKER
 from cpenv.strips.table import unpack
 
 
@@ -83,43 +82,23 @@ class Batch:
         copies_arrays: bool,
     ) -> None:
         world = rules.world
-        game = rules.world.game
         self.rules = rules
         self.numbers = numbers
         self._threads = threads
         self._copies_arrays = copies_arrays
-        self._public = public = world.encoding.high.size
-        marks = math.prod(world.encoding.mark_shape) if shows_seeker else 0
-        seeker_cells = public + marks if shows_seeker else 0
-        seekers = len(game.commands[SEEKER]) if shows_seeker else 0
-        preventers = len(game.commands[PREVENTER])
-        floats = public + world.goal_count + preventers * len(ACTION_FEATURES) if features else 0
-        threads = thread_count(threads, copies, public + seeker_cells + 4 * floats)
-        # Beside ours stand the arrays that a step returns, and the bounds of the batched spaces.
-        cells = (public + 4 * floats + seeker_cells) * 6
-        check_batch_size(rules, copies, cells + 16 * (seekers + preventers) + 2 * COPY.itemsize)
+        self._widths = widths = RowWidths.of(world, shows_seeker=shows_seeker, features=features)
+        threads = thread_count(threads, copies, widths.observation_bytes)
+        check_batch_size(rules, copies, widths.bytes_a_copy)
         seeker_actions = rules.endings.needs_lasting_block or shows_seeker
         self._seeker_extra_cost = seeker_extra_cost
-        extra_cost = self._extra_cost_of_plans(seeker_extra_cost)
+        extra_cost = extra_cost_of_plans(rules, seeker_extra_cost)
         contents = Contents(plans=extra_cost == 0, features=features, seeker_actions=seeker_actions)
         self.pool = pool = task_pool(world, numbers, contents, rules.limits, self._threads)
         words = pool.tasks.states.shape[1]
-        observations = np.zeros((copies, public + marks), np.uint8)
-        has_seeker_views = rules.zero_sum and shows_seeker
-        self.arrays = BatchArrays(
-            copies=np.zeros(copies, COPY),
-            states=np.zeros((copies, words), np.uint64),
-            observations=observations,
-            seeker_views=observations.copy() if has_seeker_views else observations,
-            preventer_views=observations[:, :public].copy() if world.has_cameras else observations,
-            seeker_masks=np.zeros((copies, seekers), np.int8),
-            seeker_actions=np.zeros((copies, seekers), np.int32),
-            preventer_masks=np.zeros((copies, preventers), np.int8),
-            preventer_actions=np.zeros((copies, preventers), np.int32),
-        )
+        self.arrays = _empty_arrays(rules, copies, words, widths)
         self.arrays.copies["seeker_draws"] = seeker_extra_cost is not None
         self.arrays.copies[["chosen_task", "chosen_goal"]] = (DRAWN, DRAWN)
-        triggers = triggers_of(game)
+        triggers = triggers_of(world.game)
         self._plans = WITHOUT_PLANS.with_plans(0, pool) if contents.plans else WITHOUT_PLANS
         self._add_plans(extra_cost)
         self._settings = Settings(
@@ -143,15 +122,17 @@ class Batch:
             for rows in np.array_split(self._all_rows, threads)
         ]
         self._supplies = [
-            ArraySupply((copies, seeker_cells), np.uint8),
-            ArraySupply((copies, seekers), np.int8),
-            ArraySupply((copies, floats), np.float32)
+            ArraySupply((copies, widths.seeker_observation), np.uint8),
+            ArraySupply((copies, widths.seeker_mask), np.int8),
+            ArraySupply((copies, widths.features), np.float32)
             if features
-            else ArraySupply((copies, public), np.uint8),
-            ArraySupply((copies, preventers), np.int8),
+            else ArraySupply((copies, widths.plain_observation), np.uint8),
+            ArraySupply((copies, widths.preventer_mask), np.int8),
         ]
         """One for each field of `Shown`."""
-        self._nothing = Shown(*(np.empty((copies, 0), kind) for kind in (np.uint8, np.int8) * 2))
+        no_observations = np.empty((copies, 0), np.uint8)
+        no_masks = np.empty((copies, 0), np.int8)
+        self._nothing = Shown(no_observations, no_masks, no_observations, no_masks)
         self._search = EndingSearch(rules, numbers)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Batch":
@@ -165,16 +146,14 @@ class Batch:
         """A batch that goes on with these episodes, and shows the seeker from its next ones on."""
         if self._settings.shows_seeker:
             return self
-        count = len(self._all_rows)
-        threads = self._threads
         twin = Batch(
             self.rules,
             self.numbers,
-            count,
+            len(self._all_rows),
             seeker_extra_cost=self._seeker_extra_cost,
             shows_seeker=True,
             features=False,
-            threads=threads,
+            threads=self._threads,
             copies_arrays=self._copies_arrays,
         )
         twin._plans = self._plans
@@ -185,24 +164,16 @@ class Batch:
 
     def prepare_seeker(self, extra_cost: int | None) -> None:
         """Get the plans that `seat_seeker` will need for this argument."""
-        self._add_plans(self._extra_cost_of_plans(extra_cost))
+        self._add_plans(extra_cost_of_plans(self.rules, extra_cost))
         self._gather_constants()
 
     def seat_seeker(self, row: int, extra_cost: int | None) -> None:
         """Give a copy that has just begun an episode its own `seeker_extra_cost`."""
         record = self.arrays.copies[row]
         record["seeker_draws"] = extra_cost is not None
-        of_plans = self._extra_cost_of_plans(extra_cost)
+        of_plans = extra_cost_of_plans(self.rules, extra_cost)
         if of_plans is not None:
-            node = self._plans.roots[of_plans][record["goal"]]
-            record["node"] = node
-            record["edge"], record["end_edge"] = self._plans.graph.start[node : node + 2]
-
-    def _extra_cost_of_plans(self, seeker_extra_cost: int | None) -> int | None:
-        """In the zero-sum game, a seeker whose commands are given has plans too."""
-        if seeker_extra_cost is None and self.rules.zero_sum:
-            return self.rules.extra_cost
-        return seeker_extra_cost
+            self._plans.go_to_root(record, of_plans)
 
     def _add_plans(self, extra_cost: int | None) -> None:
         if extra_cost is not None and extra_cost not in self._plans.roots:
@@ -279,7 +250,7 @@ class Batch:
         if self._copies_arrays:
             return Shown._make(supply.take() for supply in self._supplies)
         arrays = self.arrays
-        plain = _read_only(arrays.preventer_views[:, : self._public])
+        plain = _read_only(arrays.preventer_views[:, : self._widths.plain_observation])
         return Shown(
             seeker_observations=_read_only(arrays.seeker_views),
             seeker_masks=_read_only(arrays.seeker_masks),
@@ -337,6 +308,24 @@ class Batch:
             shown_rows,
             output.shown.preventer_observations,
         )
+
+
+def _empty_arrays(rules: Rules, copies: int, words: int, widths: RowWidths) -> BatchArrays:
+    """An agent that sees everything has no view of its own, and shares `observations`."""
+    plain = widths.plain_observation
+    observations = np.zeros((copies, max(plain, widths.seeker_observation)), np.uint8)
+    has_seeker_views = rules.zero_sum and widths.seeker_observation > 0
+    return BatchArrays(
+        copies=np.zeros(copies, COPY),
+        states=np.zeros((copies, words), np.uint64),
+        observations=observations,
+        seeker_views=observations.copy() if has_seeker_views else observations,
+        preventer_views=observations[:, :plain].copy() if rules.world.has_cameras else observations,
+        seeker_masks=np.zeros((copies, widths.seeker_mask), np.int8),
+        seeker_actions=np.zeros((copies, widths.seeker_mask), np.int32),
+        preventer_masks=np.zeros((copies, widths.preventer_mask), np.int8),
+        preventer_actions=np.zeros((copies, widths.preventer_mask), np.int32),
+    )
 
 
 def _payouts(rules: EndingRules) -> Array:

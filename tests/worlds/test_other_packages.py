@@ -15,7 +15,7 @@ import pytest
 import cpenv
 from cpenv.cli import main
 from cpenv.envs import registration
-from cpenv.evaluation.reporting.metrics import LADDER
+from cpenv.evaluation.reporting.row import LADDER
 from cpenv.worlds import registry
 from cpenv.worlds.human_resources.world import HumanResources
 

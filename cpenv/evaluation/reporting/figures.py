@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from cpenv.core.errors import unknown
 from cpenv.core.files import replacing
-from cpenv.evaluation.reporting.metrics import ADICPS
+from cpenv.evaluation.reporting.row import ADICPS
 
 
 class _Style(NamedTuple):

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 
-from cpenv.evaluation.reporting.metrics import Row
-from cpenv.evaluation.reporting.tables import Table
+from cpenv.evaluation.reporting.cells import Table
+from cpenv.evaluation.reporting.row import Row
 
 # `_` inside a word and brackets that nothing follows are no markup, and read better unescaped.
 _MARKDOWN = re.compile(r"[\\`*<>|&~$]|(?<![^\W_])_|_(?![^\W_])|(?<=\])[(\[]|^#|#$")

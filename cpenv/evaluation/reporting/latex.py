@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from cpenv.evaluation.reporting.tables import UNDEFINED, Line, Table, fitting_columns
+from cpenv.evaluation.reporting.cells import UNDEFINED, Line, Table, fitting_columns
 
 _PAGE_WIDTH, _GAP, _WIDEST_TEXT, _INDENT = 345.0, 6.0, 110.0, 6.0
 """In points. The page is the narrowest of the `article` class."""

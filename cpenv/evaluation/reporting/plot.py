@@ -12,7 +12,7 @@ from matplotlib.typing import FillStyleType
 
 from cpenv.core.errors import InputError, printable
 from cpenv.evaluation.reporting.figures import as_dot_plot, colour_of, line_of, write_figure
-from cpenv.evaluation.reporting.metrics import BASELINE, LADDER, WORST_CASE_CEILING, Row, rate_of
+from cpenv.evaluation.reporting.row import BASELINE, LADDER, WORST_CASE_CEILING, Row, rate_of
 from cpenv.evaluation.reporting.tables import PRIVILEGED_NOTE, marked_name, objective_first
 
 

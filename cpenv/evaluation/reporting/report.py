@@ -10,8 +10,9 @@ from cpenv.core.errors import InputError
 from cpenv.core.version import __version__
 from cpenv.evaluation.reporting import formats
 from cpenv.evaluation.reporting.latex import latex
-from cpenv.evaluation.reporting.metrics import Row, summarise
+from cpenv.evaluation.reporting.metrics import summarise
 from cpenv.evaluation.reporting.results import EpisodeResult, with_rows_marked
+from cpenv.evaluation.reporting.row import Row
 from cpenv.evaluation.reporting.tables import summaries, tables
 from cpenv.evaluation.reporting.terminal import plain
 

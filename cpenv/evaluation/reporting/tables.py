@@ -1,29 +1,29 @@
-"""Which tables a report has, as cells of plain text."""
+"""Which tables a report has."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 from cpenv.core.errors import printable
 from cpenv.core.wording import plural
-from cpenv.evaluation.reporting.metrics import (
-    ADICPS,
-    BASELINE,
-    UNKNOWN_RATE,
-    Row,
-    rate_of,
-    reasons_not_exact,
+from cpenv.evaluation.reporting.cells import (
+    UNDEFINED,
+    Line,
+    Table,
+    bounds_text,
+    mean_text,
+    ranged,
+    share_text,
 )
+from cpenv.evaluation.reporting.metrics import reasons_not_exact
 from cpenv.evaluation.reporting.results import EpisodeResult, Match
-from cpenv.evaluation.reporting.statistics import Interval
+from cpenv.evaluation.reporting.row import ADICPS, BASELINE, UNKNOWN_RATE, Row, rate_of
 from cpenv.guard.status import ENVIRONMENT
 from cpenv.interface.exactness import EXPLANATIONS, Bounds
 from cpenv.interface.objectives import STOPPED, VALID
 from cpenv.strips.state import PREVENTER, SEEKER
 
 PRIVILEGED_NOTE = "* privileged: is told the seeker's goal."
-UNDEFINED = "-"
 
 _USUAL_SEEKER = "optimal"
 _TWO_SCORES_NOTE = "The rate against optimal is the average, and against adversary the worst case."
@@ -52,54 +52,6 @@ _ERROR_NOTES = {
 }
 
 _Column = Callable[[Row], str]
-
-
-class Line(NamedTuple):
-    """A preventer's name, and its cell in each column."""
-
-    preventer: str
-    cells: Sequence[str]
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table before it is given a format.
-
-    Attributes:
-        title: What it shows.
-        columns: The heading of each column after that of the names.
-        worlds: The lines of each world, by its heading.
-        notes: Sentences to go below it.
-        ends_in_prose: Whether the last column holds sentences, which may wrap, and not figures.
-        group_heading: What the keys of `worlds` are, for a format that gives them a column.
-        name_heading: What the name at the start of each line is.
-    """
-
-    title: str
-    columns: Sequence[str]
-    worlds: dict[str, list[Line]]
-    notes: Sequence[str]
-    ends_in_prose: bool = False
-    group_heading: str = "world"
-    name_heading: str = "preventer"
-
-    @property
-    def lines(self) -> list[Line]:
-        return [line for lines in self.worlds.values() for line in lines]
-
-    def column(self, index: int) -> list[str]:
-        """A column's heading, and then its cells."""
-        return [self.columns[index], *(line.cells[index] for line in self.lines)]
-
-
-def fitting_columns(widths: Sequence[float], room: float) -> Iterator[range]:
-    """Runs of columns that fit side by side, for a format that must split a wide table."""
-    first = 0
-    for index in range(1, len(widths)):
-        if sum(widths[first : index + 1]) > room:
-            yield range(first, index)
-            first = index
-    yield range(first, len(widths))
 
 
 def tables(rows: Sequence[Row], episodes: Sequence[EpisodeResult], digits: int) -> Iterator[Table]:
@@ -180,7 +132,7 @@ def _rates(rows: Sequence[Row], against: str, digits: int, last_notes: Sequence[
     columns = {name: _rate_column(name, digits) for name in objective_first(objective)}
     notes = list(_OBJECTIVE_NOTES[objective])
     if any(row.timeout_share for row in rows):
-        columns["timeouts"] = lambda row: _share(row.timeout_share, digits)
+        columns["timeouts"] = lambda row: share_text(row.timeout_share, digits)
         notes.append(_TIMEOUT_NOTE)
     if any(row.difference is not None and row.expected is None for row in rows):
         columns[f"{objective} minus {BASELINE}"] = lambda row: ranged(
@@ -230,11 +182,6 @@ def _expected_scores(rows: Sequence[Row], against: str) -> Table:
     return _table(title, rows, columns, [_EXPECTED_NOTE])
 
 
-def bounds_text(bounds: Bounds) -> str:
-    """One figure where the solver has closed the bounds as far as it tries to, and else both."""
-    return f"{bounds.lower:.3f}" if bounds.are_closed else bounds.text(3)
-
-
 def _lead_over_strongest(rows: Sequence[Row], against: str, digits: int) -> Table:
     measure = rows[0].objective if rows[0].expected is None else "expected"
     columns: dict[str, _Column] = {
@@ -277,9 +224,11 @@ def reason_notes(reasons: Iterable[str]) -> list[str]:
 
 def _effort(rows: Sequence[Row], against: str) -> Table:
     columns: dict[str, _Column] = {
-        "plan executed": lambda row: _mean(row.plan_share, row.plan_share_interval),
-        "actions": lambda row: _mean(row.actions, row.actions_interval),
-        "anticipatory": lambda row: _mean(row.anticipatory_share, row.anticipatory_share_interval),
+        "plan executed": lambda row: mean_text(row.plan_share, row.plan_share_interval),
+        "actions": lambda row: mean_text(row.actions, row.actions_interval),
+        "anticipatory": lambda row: mean_text(
+            row.anticipatory_share, row.anticipatory_share_interval
+        ),
     }
     title = f"Means over the {rows[0].objective} episodes {against} (95% margins)"
     return _table(title, rows, columns)
@@ -287,12 +236,12 @@ def _effort(rows: Sequence[Row], against: str) -> Table:
 
 def _time(rows: Sequence[Row], against: str) -> Table:
     columns: dict[str, _Column] = {
-        "ms/decision": lambda row: _mean(
+        "ms/decision": lambda row: mean_text(
             row.seconds_per_decision, row.seconds_per_decision_interval, 1000
         ),
     }
     if any(row.seconds_per_iteration is not None for row in rows):
-        columns["ms/iteration"] = lambda row: _mean(
+        columns["ms/iteration"] = lambda row: mean_text(
             row.seconds_per_iteration, row.seconds_per_iteration_interval, 1000
         )
     title = f"Time in the {rows[0].objective} episodes {against} (95% margins)"
@@ -362,26 +311,3 @@ def _table(
         worlds.setdefault(printable(row.world), []).append(Line(marked_name(row), cells))
     privilege = [PRIVILEGED_NOTE] if any(row.privileged for row in rows) else []
     return Table(printable(title), [*map(printable, columns)], worlds, [*notes, *privilege])
-
-
-def _share(value: float, digits: int) -> str:
-    """A share that is not 0 is never shown as 0."""
-    least = 10**-digits
-    return f"<{least:.{digits}f}" if 0 < value < least else f"{value:.{digits}f}"
-
-
-def ranged(value: float | None, interval: Interval | None, form: str) -> str:
-    if value is None:
-        return UNDEFINED
-    ends = f" [{interval[0]:{form}}, {interval[1]:{form}}]" if interval else ""
-    return f"{value:{form}}{ends}"
-
-
-def _mean(value: float | None, interval: Interval | None, scale: float = 1) -> str:
-    if value is None:
-        return UNDEFINED
-    size = value * scale
-    form = ".0f" if size >= 100 else ".1f" if size >= 10 else ".3f" if 0 < size < 0.01 else ".2f"
-    if interval is None:
-        return f"{size:{form}}"
-    return f"{size:{form}} ± {max(value - interval[0], interval[1] - value) * scale:{form}}"

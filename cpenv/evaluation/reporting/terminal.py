@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
 
-from cpenv.evaluation.reporting.tables import Table, fitting_columns
+from cpenv.evaluation.reporting.cells import Table, fitting_columns
 
 _MOST_COLUMNS = 80
 _FEWEST_COLUMNS = 20
