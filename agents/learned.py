@@ -272,7 +272,8 @@ class GnnDistilled(Ppo):
 class GnnPpoV1(GnnDistilled):
     """The shipped relational network that learned by PPO, from the reward alone.
 
-    It plays the same worlds as `GnnDistilled`, and sees the plain observation only.
+    It plays the same worlds as `GnnDistilled`, and sees the plain observation only. It is seed 0 of
+    the three that make its row of the leaderboard.
     """
 
     name = "gnn-ppo-v1"
@@ -281,7 +282,7 @@ class GnnPpoV1(GnnDistilled):
 class GnnPpo(GnnDistilled):
     """A larger network than `GnnPpoV1`, which learned by PPO with other settings.
 
-    It plays the same worlds as `GnnDistilled`, and sees the plain observation only.
+    It is kept for the programs that name it, and has no row on the leaderboard.
     """
 
     name = "gnn-ppo"

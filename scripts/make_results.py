@@ -14,7 +14,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import results_ceilings
 import results_example
@@ -25,6 +25,7 @@ from results_tables import (
     ADICPS,
     AGAINST_EVERY_SEEKER,
     AGAINST_FEINTS,
+    FROM_REWARD,
     LADDER,
     LEARNED,
     LEARNED_FOR_PAPER,
@@ -55,7 +56,6 @@ TASKS = 1000
 SEEKER_TASKS = 500
 TRANSFER_TASKS = 300
 TIMED_TASKS = 100
-PPO_SEEDS = dict.fromkeys(SUITES["hard"], (3, 4, 5)) | {"human-resources-hard": range(3, 8)}
 _TIMEOUT = 3600
 """A busy machine must not turn a decision into an error."""
 
@@ -125,22 +125,32 @@ def ceilings(request: Request) -> dict[str, str]:
     return leaderboard(request)
 
 
+def play_for_a_score(
+    score: Score, world: str, preventers: Mapping[str, Any], folder: Path, jobs: int | None
+) -> Report:
+    """A sweep as the leaderboard plays it, which has its ceilings already."""
+    return cpenv.evaluate(
+        [world],
+        preventers,
+        seekers=[score.seeker],
+        episodes=score.tasks,
+        jobs=jobs,
+        timeout=_TIMEOUT,
+        out=folder,
+        expected=True,
+        ceilings=False,
+    )
+
+
 def measure(score: Score, request: Request) -> dict[str, str]:
     """One score of the leaderboard. The rows share a sweep, and so the solutions of its tasks."""
     selection = hashlib.sha256(" ".join(request.rows).encode()).hexdigest()[:8]
     for world in request.worlds:
-        report = cpenv.evaluate(
-            [world],
-            request.rows,
-            seekers=[score.seeker],
-            episodes=score.tasks,
-            jobs=request.jobs,
-            timeout=_TIMEOUT,
-            out=request.folder / f"{world}-{selection}",
-            expected=True,
-            ceilings=False,
-        )
-        results_leaderboard.store(report, score)
+        of_rows = (results_leaderboard.players(name, world) for name in request.rows)
+        preventers = {name: policy for players in of_rows for name, policy in players.items()}
+        folder = request.folder / f"{world}-{selection}"
+        report = play_for_a_score(score, world, preventers, folder, request.jobs)
+        results_leaderboard.store(report, score, request.rows, world)
         errors = sum(row.errors for row in report.rows)
         print(f"{world}, the {score.name}: {errors} errors", flush=True)
     return leaderboard(request)
@@ -199,33 +209,18 @@ def with_the_example(suite: str, shipped: Sequence[str], request: Request) -> di
 
 
 def seeds(request: Request) -> dict[str, str]:
-    """PPO with the default settings, on seeds that no design was chosen with. It needs PyTorch."""
+    """The learning curves of `gnn-ppo-v1`. It trains that anew, and so needs PyTorch."""
     from cpenv_agents.learning.training.curve import draw_curves
-    from cpenv_agents.learning.training.run import train
+    from train_shipped import train_seeds
 
-    curves = {
-        world: [
-            train(world, request.folder / f"{world}-{seed}", minutes=15, seed=seed)
-            for seed in PPO_SEEDS[world]
-        ]
-        for world in SUITES["hard"]
-    }
+    curves = {w: train_seeds(FROM_REWARD, w, request.folder, {}) for w in SUITES["hard"]}
     draw_curves(curves, PICTURE.with_name("curves-seeds.png"))
-    return tables.ppo_seeds(curves)
+    return {}
 
 
 def guard(request: Request) -> dict[str, str]:
-    report = cpenv.evaluate(
-        [results_guard.WORLD],
-        [results_guard.GuardOneStation],
-        seekers=[FEINT.seeker],
-        episodes=FEINT.tasks,
-        jobs=request.jobs,
-        timeout=_TIMEOUT,
-        out=request.folder,
-        expected=True,
-        ceilings=False,
-    )
+    preventers = {"GuardOneStation": results_guard.GuardOneStation}
+    report = play_for_a_score(FEINT, results_guard.WORLD, preventers, request.folder, request.jobs)
     return {"guard": results_guard.table(report, [AGAINST_FEINTS, "gnn-distilled"])}
 
 

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from statistics import fmean
 
 from cpenv_agents.learning.weights import read_weights
 from results_tables import (
     ADICPS,
     AGAINST_FEINTS,
+    FROM_REWARD,
     MINIMAX,
     RELATIONAL,
     ROBUST,
@@ -28,6 +30,7 @@ from cpenv.leaderboard.entries import (
     REWARD,
     SHIPPED,
     WORLDS,
+    Record,
     Results,
     read_entries,
     record_of,
@@ -42,13 +45,15 @@ LEARNED_TRACKS = {
     "gnn-distilled": DISTILLED,
     ROBUST: DISTILLED,
     AGAINST_FEINTS: DISTILLED,
-    "gnn-ppo": REWARD,
+    FROM_REWARD: REWARD,
 }
 TRACKS = (
     dict.fromkeys(ADICPS, PLANNING)
     | LEARNED_TRACKS
     | dict.fromkeys([*LADDER, MINIMAX, "random"], REFERENCE)
 )
+_SEEDS = {FROM_REWARD: 3}
+"""How many seeds the rows have that have several."""
 _COMPARED = ["adicp", STRONG, "ppo", *RELATIONAL, ROBUST, AGAINST_FEINTS]
 
 
@@ -57,24 +62,42 @@ def weights_name(name: str, seed: int) -> str:
     return f"{name}-seed-{seed}" if seed else name
 
 
-def cost(name: str, world: str) -> dict[str, float]:
-    about, _ = read_weights(ASSETS / world / f"{name}.npz")
+def players(name: str, world: str) -> dict[str, str]:
+    """The preventers of a row, as `cpenv.evaluate` takes them. There is one for each seed.
+
+    A network plays by its file, so that a sweep of other weights is never taken for its own.
+    """
+    if name not in LEARNED_TRACKS:
+        return {name: name}
+    names = [weights_name(name, seed) for seed in range(_SEEDS.get(name, 1))]
+    return {each: str(ASSETS / world / f"{each}.npz") for each in names}
+
+
+def cost(player: str, world: str) -> dict[str, float]:
+    about, _ = read_weights(ASSETS / world / f"{player}.npz")
     return dict(about.cost)
 
 
-def store(report: Report, score: Score) -> None:
-    """Replace one score of the shipped rows that a report has, and keep all else."""
+def store(report: Report, score: Score, rows: Sequence[str], world: str) -> None:
+    """Replace one score of some shipped rows in one world, and keep all else."""
     records = {entry.name: dict(entry.records) for entry in read_entries(SHIPPED)}
-    for row in report.rows:
-        name = row.preventer
-        episodes = [e for e in report.episodes if (e.world, e.preventer) == (row.world, name)]
-        of_row = records.setdefault(name, {})
-        if score is AVERAGE:
-            seconds = cost(name, row.world)["seconds"] if name in LEARNED_TRACKS else 0
-            minutes = round(seconds / 60, 2)
-            known = of_row.get(row.world) or record_of({AVERAGE: episodes}, minutes)
-            of_row[row.world] = replace(known, training_minutes=minutes)
-        of_row[row.world] = of_row[row.world].with_results({score: Results.of(episodes)})
+
+    def updated(name: str, seed: int, player: str) -> Record:
+        episodes = [each for each in report.episodes if each.preventer == player]
+        known = records.get(name, {}).get(world)
+        if known is None and score is not AVERAGE:
+            raise SystemExit(f"{name} has no average in {world} yet; begin with --part hard")
+        run = known.runs[seed] if known else record_of({AVERAGE: episodes}, None)
+        seconds = cost(player, world)["seconds"] if name in LEARNED_TRACKS else 0
+        return replace(
+            run.with_results({score: Results.of(episodes)}),
+            training_minutes=round(seconds / 60, 2),
+            seed=seed if name in _SEEDS else None,
+        )
+
+    for name in rows:
+        first, *others = (updated(name, *each) for each in enumerate(players(name, world)))
+        records.setdefault(name, {})[world] = replace(first, other_seeds=tuple(others))
     write_entries(SHIPPED, [Entry(name, TRACKS[name], records[name]) for name in TRACKS])
 
 
@@ -88,8 +111,8 @@ def _by_track(table: Table) -> str:
 
 
 def _row_label(marked_name: str) -> str:
-    name = marked_name.removesuffix(" *")
-    return label(name) if name in TRACKS else name
+    name, *remark = marked_name.removesuffix(" *").split(maxsplit=1)
+    return " ".join([label(name), *remark]) if name in TRACKS else marked_name
 
 
 def _by_world(names: Sequence[str], cell: Callable[[str, str], str]) -> str:
@@ -138,8 +161,17 @@ def tables() -> dict[str, str]:
         return ranged(difference.value, difference.interval, "+z.3f") if difference else "-"
 
     def spent(name: str, world: str) -> str:
-        run = cost(name, world)
-        return f"{run['steps']:,.0f} steps, {run['seconds']:,.0f} + {run['other_seconds']:.0f} s"
+        runs = [cost(player, world) for player in players(name, world)]
+        mean = {key: fmean(run[key] for run in runs) for key in runs[0]}
+        return f"{mean['steps']:,.0f} steps, {mean['seconds']:,.0f} + {mean['other_seconds']:.0f} s"
+
+    def of_each_seed(score: Score, world: str) -> str:
+        by_seed = board.scores(FROM_REWARD, world, score.key)
+        if by_seed is None:
+            return "-"
+        return ", ".join(f"{mean:.3f}" for mean in by_seed.mean(axis=1))
+
+    seeds = [[s.name.capitalize(), *(of_each_seed(s, world) for world in WORLDS)] for s in SCORES]
 
     unprivileged = [*ADICPS, *LEARNED_TRACKS, "open-loop", "reactive", "bayes-optimal"]
     return {
@@ -151,5 +183,6 @@ def tables() -> dict[str, str]:
         "exploitability": regrets(WORST_CASE),
         "feint_regret": regrets(FEINT),
         "hard_difference": _by_world(unprivileged, over_strongest_adicp),
+        "seeds": markdown(["Score", *map(str.capitalize, SHORT_NAMES.values())], seeds),
         "training_cost": _by_world(list(LEARNED_TRACKS), spent),
     }

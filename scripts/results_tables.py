@@ -1,6 +1,6 @@
 """The tables of the manual, from the reports of `make_results.py`."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from cpenv_agents.learning.training.curve import Curve
 
@@ -15,11 +15,11 @@ LADDER = ["open-loop", "reactive", "bayes-optimal", "goal-oracle", "clairvoyant"
 MINIMAX = "minimax"
 STRONG = "strong-adicp"
 LEARNED_FOR_PAPER = ["ppo", "ppo-raw"]
-RELATIONAL = ["gnn-distilled", "gnn-ppo"]
+FROM_REWARD = "gnn-ppo-v1"
+RELATIONAL = ["gnn-distilled", FROM_REWARD]
 ROBUST = "gnn-robust"
 AGAINST_FEINTS = "gnn-feint"
 LEARNED = [*LEARNED_FOR_PAPER, *RELATIONAL, ROBUST, AGAINST_FEINTS]
-"""These weights are in `assets/`, and are played by their paths."""
 TWICE_AS_LARGE = {
     "police-control-hard": {"width": 17, "height": 17},
     "painted-blocks-hard": {"blocks": 17, "min_towers": 12, "max_towers": 14, "rooms": 8},
@@ -125,23 +125,6 @@ def paired(report: Report, first: Match, second: Match) -> str:
     tasks = report.row(first.world, first.preventer, first.seeker).episodes
     low, high = difference_interval(len(ours - theirs), len(theirs - ours), tasks)
     return f"{(len(ours) - len(theirs)) / tasks:+.3f} [{low:+.3f}, {high:+.3f}]"
-
-
-def ppo_seeds(curves: Mapping[str, Sequence[Curve]]) -> dict[str, str]:
-    """The last round of each run, beside the best that is possible on the validation tasks."""
-
-    def line(world: str, runs: Sequence[Curve]) -> list[str]:
-        won = [run.points[-1].won for run in runs]
-        return [
-            label(world),
-            ", ".join(str(run.settings["seed"]) for run in runs),
-            ", ".join(f"{share:.3f}" for share in won),
-            f"{max(won) - min(won):.3f}",
-            f"{runs[0].ladder['bayes-optimal']:.3f}",
-        ]
-
-    columns = ["World", "Seeds", "Valid", "Highest minus lowest", "`bayes-optimal`"]
-    return {"seeds": markdown(columns, [line(*each) for each in curves.items()], 3)}
 
 
 def exploitability_over_time(curve: Curve) -> str:

@@ -1,6 +1,7 @@
 """The stored rows and ceilings are what the preventers and the solvers give."""
 
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,10 @@ POLICE, ROVERS = "police-control-hard", "rovers-and-martians-hard"
 ROUNDING = 1e-4
 
 
+def runs_of(entry):
+    return [run for record in entry.records.values() for run in record.runs]
+
+
 def test_the_shipped_board_has_every_track_on_all_episodes():
     board = read_leaderboard()
     assert board.episodes == 1000 and board.own == ()
@@ -27,7 +32,7 @@ def test_the_shipped_board_has_every_track_on_all_episodes():
     for entry in board.entries:
         assert tuple(entry.records) == tuple(HARD)
         assert entry.privileged == (entry.name == "goal-oracle")
-        for record in entry.records.values():
+        for record in runs_of(entry):
             for score in (AVERAGE, WORST_CASE) if entry.track == "reference" else SCORES:
                 results = record.results(score)
                 assert len(results.expected) == score.tasks and not results.errors
@@ -55,6 +60,19 @@ def test_the_stored_averages_are_those_that_the_preventers_play(world):
     check_against_a_sweep(world, AVERAGE, [entry.name for entry in read_leaderboard().entries], 6)
 
 
+@pytest.mark.parametrize("world", HARD)
+def test_the_row_from_the_reward_holds_the_play_of_three_seeds(world):
+    (entry,) = (each for each in read_leaderboard().entries if each.track == "reward")
+    record = entry.records[world]
+    assert entry.name == "gnn-ppo-v1" and [run.seed for run in record.runs] == [0, 1, 2]
+    assert len({run.expected for run in record.runs}) == 3
+    for run in record.other_seeds:
+        weights = ROOT / "assets" / world / f"{entry.name}-seed-{run.seed}.npz"
+        report = cpenv.evaluate([world], [str(weights)], episodes=6, jobs=1, expected=True)
+        played = Results.of(report.episodes)
+        assert run.expected[:6] == pytest.approx(played.expected, abs=2 * ROUNDING), run.seed
+
+
 def test_the_stored_worst_cases_are_those_that_the_preventers_play():
     """A change to the adversary needs the parts `worst` and `feints` of that script."""
     check_against_a_sweep(ROVERS, WORST_CASE, ["adicp", "gnn-distilled", "minimax", "random"], 4)
@@ -65,8 +83,8 @@ def test_no_exact_score_of_a_task_lies_above_its_ceiling():
     """The rehearsals and `minimax` share no search, so each checks the other."""
     for entry in read_leaderboard().entries:
         for world, record in entry.records.items() if not entry.privileged else ():
-            for score in filter(record.results, SCORES):
-                results = record.results(score)
+            for run, score in product(record.runs, filter(record.results, SCORES)):
+                results = run.results(score)
                 excess = np.subtract(results.expected, shipped_ceilings()[world][score.key].upper)
                 exact = np.delete(excess, list(results.not_exact))
                 assert (exact <= 2 * ROUNDING).all(), (entry.name, world, score.key)
@@ -81,7 +99,7 @@ def test_the_rungs_reach_their_ceilings():
 
 def test_feints_never_raise_an_exact_worst_case():
     for entry in read_leaderboard().entries:
-        for record in entry.records.values():
+        for record in runs_of(entry):
             if feints := record.results(FEINT):
                 plain = record.results(WORST_CASE)
                 gains = np.subtract(feints.expected, plain.expected)
@@ -96,7 +114,7 @@ def test_no_exact_worst_case_wins_an_episode_that_the_average_loses():
     """
     for entry in read_leaderboard(episodes=250).entries:
         is_fixed = not re.match("random|minimax|gnn-robust|gnn-feint|ppo", entry.name)
-        for record in entry.records.values() if is_fixed else ():
+        for record in runs_of(entry) if is_fixed else ():
             assert ("0", "1") not in zip(record.wins, record.worst_case_wins, strict=True)
 
 
