@@ -10,8 +10,10 @@ preventers and worlds.
 
 import argparse
 import hashlib
+import json
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -71,25 +73,22 @@ class Request(NamedTuple):
     """The worlds in which to measure those rows, or the ceilings."""
 
 
-def is_shipped(name: str, world: str) -> bool:
-    """Whether a preventer exists and plays a world. The learned ones play only some."""
-    env = cpenv.parallel_env(world)
-    env.reset(seed=0)
-    try:
-        env.brief("preventer", cpenv.make_policy("preventer", name))
-    except cpenv.InputError:
-        return False
-    return True
-
-
 def joined(reports: Iterable[Report]) -> Report:
     return Report(tuple(episode for report in reports for episode in report.episodes))
 
 
-def groups(world: str, preventers: Sequence[str]) -> dict[str, list[str]]:
-    """Each learned preventer has a sweep of its own, so that new weights replay no other."""
-    learned = {name: [name] for name in preventers if name in LEARNED and is_shipped(name, world)}
-    planners = [name for name in preventers if name not in LEARNED]
+def groups(world: str, preventers: Sequence[str]) -> dict[str, dict[str, str]]:
+    """The preventers of each sweep. A learned one plays only the worlds for which it has weights.
+
+    It has a sweep of its own, so that new weights replay no other preventer.
+    """
+    files = {name: results_leaderboard.weights_file(name, world) for name in LEARNED}
+    learned = {
+        name: {name: str(files[name])}
+        for name in preventers
+        if name in files and files[name].exists()
+    }
+    planners = {name: name for name in preventers if name not in files}
     return ({"planners": planners} if planners else {}) | learned
 
 
@@ -214,7 +213,10 @@ def seeds(request: Request) -> dict[str, str]:
     from train_shipped import train_seeds
 
     curves = {w: train_seeds(FROM_REWARD, w, request.folder, {}) for w in SUITES["hard"]}
-    draw_curves(curves, PICTURE.with_name("curves-seeds.png"))
+    picture = PICTURE.with_name("curves-seeds.png")
+    draw_curves(curves, picture)
+    with replacing(picture.with_suffix(".json")) as draft:
+        draft.write_text(f"{json.dumps(curves, default=asdict)}\n", "utf-8")
     return {}
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from statistics import fmean
 
 from cpenv_agents.learning.weights import read_weights
@@ -62,19 +63,21 @@ def weights_name(name: str, seed: int) -> str:
     return f"{name}-seed-{seed}" if seed else name
 
 
-def players(name: str, world: str) -> dict[str, str]:
-    """The preventers of a row, as `cpenv.evaluate` takes them. There is one for each seed.
+def weights_file(player: str, world: str) -> Path:
+    """A network plays by its file, so that a sweep of other weights is never taken for its own."""
+    return ASSETS / world / f"{player}.npz"
 
-    A network plays by its file, so that a sweep of other weights is never taken for its own.
-    """
+
+def players(name: str, world: str) -> dict[str, str]:
+    """The preventers of a row, as `cpenv.evaluate` takes them. There is one for each seed."""
     if name not in LEARNED_TRACKS:
         return {name: name}
     names = [weights_name(name, seed) for seed in range(_SEEDS.get(name, 1))]
-    return {each: str(ASSETS / world / f"{each}.npz") for each in names}
+    return {each: str(weights_file(each, world)) for each in names}
 
 
 def cost(player: str, world: str) -> dict[str, float]:
-    about, _ = read_weights(ASSETS / world / f"{player}.npz")
+    about, _ = read_weights(weights_file(player, world))
     return dict(about.cost)
 
 
