@@ -3,9 +3,11 @@
 import statistics
 import subprocess
 import sys
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from itertools import product
+from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -62,29 +64,28 @@ def learning(runs: Path, earlier_cpenv: Path | None) -> Iterator[Row]:
     for training in trainings:
         training.result()
 
-    meters = {world: _regret_meter(world) for world in worlds}
-    for contender in contenders:
-        files = {
-            world: [contender.folder(runs, world, seed) / WEIGHTS for seed in SEEDS]
-            for world in worlds
-        }
-        title = f"{contender.name}, {contender.minutes} minutes"
-        yield f"{title}: regret", [_regrets(meters[world], files[world]) for world in worlds]
-        yield f"{title}: millions of steps", [_steps(files[world]) for world in worlds]
+    with ProcessPoolExecutor(usable_cores(), get_context("forkserver")) as workers:
+        by_world = list(workers.map(partial(figures_of, contenders, runs), worlds))
+    for title in by_world[0]:
+        yield title, [figures[title] for figures in by_world]
 
 
-def _regret_meter(world: str) -> RegretMeter:
+def figures_of(contenders: Sequence[Contender], runs: Path, world: str) -> dict[str, str]:
+    """One world's column, by the titles of the rows. All networks play the same episodes."""
     env = cpenv.parallel_env(world)
-    return RegretMeter(env, split_tasks(env.world, VALIDATION_TASKS).validation)
+    meter = RegretMeter(env, split_tasks(env.world, VALIDATION_TASKS).validation)
+    figures = {}
+    for contender in contenders:
+        files = [contender.folder(runs, world, seed) / WEIGHTS for seed in SEEDS]
+        scores = [meter.measure(load_weights(file)) for file in files]
+        regrets = [score.regret for score in scores if score]
+        assert len(regrets) == len(files), "the solver was not exact in a validation task"
+        millions = [read_weights(file)[0].cost["steps"] / 1e6 for file in files]
+        title = f"{contender.name}, {contender.minutes} minutes"
+        figures[f"{title}: regret"] = _with_range(regrets, "{:.3f}".format)
+        figures[f"{title}: millions of steps"] = _with_range(millions, two_digits)
+    return figures
 
 
-def _regrets(meter: RegretMeter, files: list[Path]) -> str:
-    scores = [meter.measure(load_weights(file)) for file in files]
-    regrets = [score.regret for score in scores if score]
-    assert len(regrets) == len(files), "the solver was not exact in a validation task"
-    return f"{statistics.fmean(regrets):.3f} ({min(regrets):.3f} to {max(regrets):.3f})"
-
-
-def _steps(files: list[Path]) -> str:
-    steps = [read_weights(file)[0].cost["steps"] for file in files]
-    return two_digits(statistics.fmean(steps) / 1e6)
+def _with_range(by_seed: Sequence[float], text: Callable[[float], str]) -> str:
+    return f"{text(statistics.fmean(by_seed))} ({text(min(by_seed))} to {text(max(by_seed))})"
