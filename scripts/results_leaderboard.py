@@ -53,7 +53,7 @@ TRACKS = (
     | LEARNED_TRACKS
     | dict.fromkeys([*LADDER, MINIMAX, "random"], REFERENCE)
 )
-_SEEDS = {FROM_REWARD: 3}
+SEEDS = {FROM_REWARD: 3}
 """How many seeds the rows have that have several."""
 _COMPARED = ["adicp", STRONG, "ppo", *RELATIONAL, ROBUST, AGAINST_FEINTS]
 
@@ -72,7 +72,7 @@ def players(name: str, world: str) -> dict[str, str]:
     """The preventers of a row, as `cpenv.evaluate` takes them. There is one for each seed."""
     if name not in LEARNED_TRACKS:
         return {name: name}
-    names = [weights_name(name, seed) for seed in range(_SEEDS.get(name, 1))]
+    names = [weights_name(name, seed) for seed in range(SEEDS.get(name, 1))]
     return {each: str(weights_file(each, world)) for each in names}
 
 
@@ -95,7 +95,7 @@ def store(report: Report, score: Score, rows: Sequence[str], world: str) -> None
         return replace(
             run.with_results({score: Results.of(episodes)}),
             training_minutes=round(seconds / 60, 2),
-            seed=seed if name in _SEEDS else None,
+            seed=seed if name in SEEDS else None,
         )
 
     for name in rows:

@@ -16,7 +16,8 @@ from typing import Annotated, Any, NamedTuple
 import typer
 from cpenv_agents.learning.training.curve import Curve
 from cpenv_agents.learning.training.run import WEIGHTS, train
-from results_leaderboard import weights_name
+from results_leaderboard import SEEDS, weights_name
+from results_tables import FROM_REWARD
 
 from cpenv.core.errors import InputError, unknown
 from cpenv.core.files import replacing
@@ -57,7 +58,7 @@ RECIPES = {
         worlds=WORLDS,
     ),
     "gnn-ppo": Recipe({"minutes": 15, "width": 32, "layers": 4}, {POLICE: _FOR_TILES}, seeds=3),
-    "gnn-ppo-v1": Recipe({"minutes": 15, "threads": 1}, seeds=3),
+    FROM_REWARD: Recipe({"minutes": 15, "threads": 1}, seeds=SEEDS[FROM_REWARD]),
     "gnn-robust": Recipe(
         _ROBUST | {"minutes": 8},
         {
